@@ -1,0 +1,106 @@
+"""Agents by name, as `--agent` takes them."""
+
+import importlib
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from ldfenv.agents.informed import ApproxMaxWeight, MaxWeight, Optimal
+from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
+from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.policy_file import load_policy, shipped_policy
+from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
+from ldfenv.support.errors import InputError, suggest
+from ldfenv.support.files import PathLike
+
+
+class Entry(NamedTuple):
+    build: Callable[[Scenario], Any]
+    knows: tuple[str, ...]
+
+
+def _ldf(scenario: Scenario) -> LDF:
+    agent = LDF()
+    agent.n_users = scenario.n_users
+    return agent
+
+
+def _fixed_classes(scenario: Scenario) -> HierarchicalLDF:
+    return HierarchicalLDF(scenario.system.classes, class_order=range(len(scenario.system.class_names)))
+
+
+DEFICITS, HISTORY, PAYOFFS = KNOWLEDGE = ("deficits", "failure history", "expected payoffs")
+
+NAMED = {
+    "ldf": Entry(_ldf, (DEFICITS,)),
+    "hierarchical-ldf": Entry(lambda scenario: HierarchicalLDF(scenario.system.classes), (DEFICITS,)),
+    "fixed-class-ldf": Entry(_fixed_classes, (DEFICITS,)),
+    "max-weight": Entry(MaxWeight, (DEFICITS, PAYOFFS)),
+    "approx-max-weight": Entry(ApproxMaxWeight, (DEFICITS, PAYOFFS)),
+    "time-sharing": Entry(TimeSharing, (PAYOFFS,)),
+    "optimal": Entry(Optimal, (DEFICITS, PAYOFFS)),
+    "static": Entry(lambda scenario: Static(range(scenario.n_users)), ()),
+    "round-robin": Entry(lambda scenario: RoundRobin(scenario.n_users), ()),
+    "random": Entry(lambda scenario: Random(scenario.n_users), ()),
+    "ppo": Entry(lambda scenario: shipped_policy("ppo", scenario), (DEFICITS,)),
+    "ppo-clustering": Entry(lambda scenario: shipped_policy("ppo-clustering", scenario), (DEFICITS, HISTORY)),
+}
+
+
+def is_factory(name: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d][\w.]*:[^\W\d]\w*", name)) and not Path(name).is_file()
+
+
+def make(name: PathLike, scenario: ScenarioLike) -> Any:
+    """The agent that `--agent name` means: a name in docs/agents.md, a policy file, or `module:factory`."""
+    return builder(str(name))(load_scenario(scenario))
+
+
+def builder(name: str) -> Callable[[Scenario], Any]:
+    """What builds this agent for a scenario. An unknown name is refused here, before any work."""
+    if name in NAMED:
+        return NAMED[name].build
+    if name.partition(":")[0] == "w-ldf":
+        try:
+            weights = [float(weight) for weight in name.partition(":")[2].split(",")]
+        except ValueError:
+            raise InputError(f'"{name}" needs one weight for each user, as in w-ldf:10,1,1') from None
+        WeightedLDF(weights)
+        return lambda scenario: _weighted(weights, scenario)
+    if is_factory(name):
+        return import_factory(name)
+    if name.endswith(".safetensors") or (len(name) < 250 and Path(name).is_file()):
+        load_policy(name)
+        return lambda scenario: load_policy(name, scenario)
+    raise InputError(
+        f'unknown agent "{name}". {suggest(name, [*NAMED, "w-ldf:W"])} A policy file or module:factory also works.'
+    )
+
+
+def _weighted(weights: list[float], scenario: Scenario) -> WeightedLDF:
+    if len(weights) != scenario.n_users:
+        raise InputError(f"w-ldf has {len(weights)} weights, but {scenario.name} has {scenario.n_users} users")
+    return WeightedLDF(weights)
+
+
+def import_module(name: str, folder: Path | None = None) -> ModuleType:
+    """The module of `module:factory`, looked for in `folder`, by default the current one, before elsewhere."""
+    module, place = name.partition(":")[0], str(folder or Path.cwd())
+    if place not in sys.path:
+        sys.path.insert(0, place)
+    importlib.invalidate_caches()
+    try:
+        return importlib.import_module(module)
+    except Exception as error:
+        raise InputError(f'agent "{name}": importing {module} failed: {type(error).__name__}: {error}') from error
+
+
+def import_factory(name: str, folder: Path | None = None) -> Callable[[Scenario], Any]:
+    module, attribute = import_module(name, folder), name.partition(":")[2]
+    if not callable(factory := getattr(module, attribute, None)):
+        public = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+        raise InputError(f'agent "{name}": {module.__name__} has no function "{attribute}". {suggest(attribute, public)}')
+    return factory

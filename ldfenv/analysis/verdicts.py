@@ -1,0 +1,93 @@
+"""An analysis in plain words. A theorem is named only when its conditions are known to hold."""
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ldfenv.analysis.facts import Analysis, Facts
+
+
+def sentences(facts: "Analysis") -> Iterator[str]:
+    yield from _feasibility(facts)
+    if facts.feasible is not False:
+        yield from _inner_bound(facts)
+    yield from _efficiency(facts)
+    if facts.classes is not None and len(facts.classes.names) > 1:
+        yield _hierarchy(facts, facts.classes)
+
+
+def _named(facts: "Facts", users: Iterable[int]) -> str:
+    names = [facts.names[user] for user in users]
+    return "(" + ", ".join(names[:16]) + (f", and {len(names) - 16} more)" if len(names) > 16 else ")")
+
+
+def _feasibility(facts: "Analysis") -> Iterator[str]:
+    low, high = facts.load_bounds
+    load = f"between {low:.3f} and {high:.3f}" if facts.load is None else f"{facts.load:.4f}"
+    if high < 1 - 1e-9:
+        yield f"The requirements can be met: the load is {load}, so exact max-weight is stable (the max-weight theorem)."
+    elif facts.feasible is False:
+        yield f"No policy can meet the requirements: the load is {load}, so they lie outside C (the feasibility lemma)."
+        weights = facts.capacity.weights
+        who = "some users" if weights is None else _named(facts, np.flatnonzero(weights > 1e-9))
+        if np.isfinite(high):
+            yield f"Scale them all below {1 / high:.1%} of what they are, or give {who} more resources."
+        else:
+            yield f"Lower what {who} ask for, or give them more resources."
+    elif facts.feasible:
+        yield "The load is 1: the requirements lie on the boundary of C, where the theory promises nothing."
+    else:
+        yield f"Whether the requirements can be met is undecided: the load lies between {low:.4f} and {high:.4f}."
+
+
+def _inner_bound(facts: "Analysis") -> Iterator[str]:
+    if (bound := facts.inner_bound) is None:
+        yield "The system is too large for the inner bound to be computed."
+    elif bound.inside:
+        yield f"Every w-LDF meets them: the inner-bound load is {bound.load:.4f} (the inner-bound theorem)."
+    elif bound.inside is None:
+        yield f"Whether they lie in R_IB is undecided: the inner-bound load is {bound.load:.4f}, too close to 1 to tell."
+    else:
+        yield f"LDF is not sure to meet them: the inner-bound load is {bound.load:.4f}, so they lie outside R_IB."
+        if np.isfinite(bound.high):
+            yield f"For a guarantee, use max-weight or scale them below {1 / bound.high:.1%} of what they are."
+
+
+def _efficiency(facts: "Analysis") -> Iterator[str]:
+    if (example := facts.counter_example) is not None:
+        yield (
+            f"The system is not monotone, so the optimality and efficiency theorems do not apply: "
+            f"{facts.names[example.user]} gains {example.favoured_payoff:.3f} under {_named(facts, example.favoured)}, "
+            f"but {example.crowded_payoff:.3f} under {_named(facts, example.crowded)}, behind all the same users."
+        )
+    elif not facts.monotone:
+        yield "Monotonicity is undecided, so the optimality and efficiency theorems are not invoked."
+    elif facts.subset_payoff_equivalence:
+        yield (
+            "The system is monotone and has subset payoff equivalence, so every w-LDF is stable at any load "
+            "below 1 (the optimality theorem)."
+        )
+    elif (bottleneck := facts.bottleneck) is not None:
+        about = "" if facts.payoffs.method.exact else f" (an estimate, with a standard error up to {bottleneck.error:.3f})"
+        yield (
+            f"The system is monotone, so every w-LDF is stable at any load below {bottleneck.sigma:.4f}{about}, "
+            f"whatever the requirements (the efficiency theorem). The bottleneck is the subset "
+            f"{_named(facts, bottleneck.subset)}: to raise the bound, make {_named(facts, bottleneck.worst)} "
+            f"serve it as well as {_named(facts, bottleneck.best)} does."
+        )
+
+
+def _hierarchy(facts: "Analysis", classes: "Facts") -> str:
+    conditions = {
+        "exchangeable classes": all(facts.exchangeable_classes.values()),
+        "monotonicity": facts.monotone,
+        "subset payoff equivalence between classes": len(classes.names) == 2 or classes.subset_payoff_equivalence,
+    }
+    if missing := [name for name, holds in conditions.items() if not holds]:
+        return f"The hierarchical-LDF theorem is not invoked: it needs {' and '.join(missing)}."
+    return (
+        "Hierarchical-LDF is feasibility optimal among policies that serve class by class (the hierarchical-LDF "
+        f"theorem); for such policies the load is {classes.load:.4f}."
+    )

@@ -1,0 +1,16 @@
+"""Deficits, rewards, the permutation space, the single and vector envs, and wrappers."""
+
+from ldfenv.envs.single import SchedulingEnv
+from ldfenv.envs.spaces import Permutation
+from ldfenv.envs.vector import SchedulingVectorEnv
+from ldfenv.envs.wrappers import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
+
+__all__ = [
+    "IndexActions",
+    "Permutation",
+    "SchedulingEnv",
+    "SchedulingVectorEnv",
+    "ScoreActions",
+    "VectorIndexActions",
+    "VectorScoreActions",
+]

@@ -1,0 +1,53 @@
+"""The action space."""
+
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import MultiDiscrete
+from gymnasium.vector.utils import batch_differing_spaces, batch_space
+
+from ldfenv.support.arrays import IntArray
+from ldfenv.support.errors import InputError, whole_number
+from ldfenv.systems.priorities import as_priorities
+
+
+class Permutation(MultiDiscrete[np.int64]):
+    """Orders of `n` users, the first served first. `batch` is the shape of a stack of them.
+
+    It is a `MultiDiscrete` so that Stable-Baselines3 and `flatten` accept it.
+    """
+
+    def __init__(self, n: int, seed: int | np.random.Generator | None = None, *, batch: tuple[int, ...] = ()) -> None:
+        self.n = whole_number("the number of users", n, 1)
+        super().__init__(np.full((*batch, n), n), seed=seed)
+
+    def sample(self, mask: Any = None, probability: Any = None) -> IntArray:
+        if mask is not None or probability is not None:
+            raise InputError("a Permutation is sampled uniformly; it takes no mask or probability")
+        return self.np_random.permuted(np.broadcast_to(np.arange(self.n), self.shape), axis=-1).copy(order="C")
+
+    def contains(self, x: Any) -> bool:
+        try:
+            as_priorities(x, self.shape)
+        except InputError:
+            return False
+        return np.asarray(x).dtype.kind != "f"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Permutation) and self.shape == other.shape
+
+    def __repr__(self) -> str:
+        return f"Permutation({self.n}{f', batch={self.shape[:-1]}' if len(self.shape) > 1 else ''})"
+
+
+@batch_space.register(Permutation)
+def _batch(space: Permutation, n: int = 1) -> Permutation:
+    return Permutation(space.n, deepcopy(space.np_random), batch=(n, *space.shape[:-1]))
+
+
+@batch_differing_spaces.register(Permutation)
+def _batch_differing(spaces: list[Permutation]) -> Permutation:
+    if any(space != spaces[0] for space in spaces):
+        raise InputError(f"only permutations of one size can be batched; got {spaces}")
+    return _batch(spaces[0], len(spaces))

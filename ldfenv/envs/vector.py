@@ -1,0 +1,158 @@
+"""The native vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ldfenv.envs.dynamics import settle_each
+from ldfenv.envs.options import Options
+from ldfenv.envs.spaces import Permutation
+from ldfenv.envs.viewer import METADATA, Viewer
+from ldfenv.scenarios import ScenarioLike
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, check_choice, whole_number
+from ldfenv.support.jit import runner
+from ldfenv.systems.base import allocate_each
+from ldfenv.systems.priorities import as_priorities
+from ldfenv.systems.streams import workload_stream
+
+MAX_ENVS = 1_000_000
+
+
+class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
+    """Many copies of `SchedulingEnv`, stepped in compiled code. It takes the same options.
+
+    Sub-env `i` of a vector env seeded `s` is the single env seeded `s + i`. If any action is no permutation,
+    no sub-env moves. `options={"deficits": ...}` takes one vector for all, or a row for each.
+
+    Arguments:
+        max_episode_steps: Periods until truncation; None or -1 for no limit.
+        autoreset_mode: Any of Gymnasium's three. The dummy step of a next-step reset is not a period.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | None = None,
+        *,
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)
+        self._limit = 2**62 if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
+        self._options = Options(scenario, **options)
+        self.scenario, self.render_mode = self._options.scenario, render_mode
+        self.single_observation_space = self._options.observation_space()
+        self.single_action_space = Permutation(self.scenario.n_users)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._viewers = [Viewer(self.scenario, render_mode) for _ in range(num_envs)] if render_mode else []
+        self._allocator = self.scenario.system.allocator()
+        self._blank = self._options.start(None)
+        self._states = self._options.start(None, (num_envs,))
+        self._streams, self._started = np.zeros(num_envs, np.uint64), False
+        self._elapsed, self._ended = np.zeros(num_envs, np.int64), np.zeros(num_envs, np.bool_)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[FloatArray, dict[str, Any]]:
+        states = self._options.start(options, (self.num_envs,))
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans; got {mask.dtype} of shape {mask.shape}")
+        if not (self._started or mask.all()):
+            raise ResetNeeded("reset every sub-env before resetting some")
+        if seed is None or isinstance(seed, int | np.integer):
+            seeds = [None if seed is None else int(seed) + i for i in range(self.num_envs)]
+        elif not isinstance(seed, Sequence | np.ndarray) or len(seeds := list(seed)) != self.num_envs:
+            raise InputError(f"seed must be a whole number or a list of {self.num_envs}; got {seed!r:.60}")
+        streams = self._streams.copy()
+        for i in np.flatnonzero(mask):
+            if seeds[i] is not None or not self._started:
+                streams[i] = workload_stream(seeds[i])[0]
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        self._streams, self._started = streams, True
+        self._restart(mask, states[mask])
+        return self._observe(), {}
+
+    def _restart(self, mask: BoolArray, states: FloatArray) -> None:
+        self._states[mask], self._elapsed[mask], self._ended[mask] = states, 0, False
+        for viewer, state, restarted in zip(self._viewers, self._states, mask):
+            if restarted:
+                viewer.start(state)
+
+    def _observe(self) -> FloatArray:
+        observations = self._states[:, : self._options.observation_size].copy()
+        observations[:, : self.scenario.n_users] /= TICKS
+        return observations
+
+    def step(self, actions: IntArray) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
+        if not self._started:
+            raise ResetNeeded("call reset() before step()")
+        active, waiting = ~self._ended, np.count_nonzero(self._ended)
+        if waiting and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(f"sub-env {self._ended.argmax()} was truncated and autoreset is disabled; reset it first")
+        shape = self.num_envs, self.scenario.n_users
+        if waiting and np.shape(actions) == shape:  # as in Gymnasium, a dummy step's action is not looked at
+            actions = np.where(active[:, None], np.asarray(actions), np.arange(shape[1]))
+        observations, rewards, payoffs, failures = self._play(as_priorities(actions, shape), active)
+        self._elapsed += 1
+        if waiting:
+            self._restart(~active, self._blank)
+            observations = self._observe()
+        truncated = self._elapsed >= self._limit
+        infos = _infos(payoffs, failures, active) if waiting < self.num_envs else {}
+        self._ended = truncated.copy()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = np.full(self.num_envs, None, dtype=object)
+            for i in np.flatnonzero(truncated):
+                final[i] = observations[i].copy()
+            going, ended = (_infos(payoffs * m[:, None], failures & m[:, None], m) for m in (~truncated, truncated))
+            infos = {} if truncated.all() else going
+            infos |= {"final_obs": final, "_final_obs": truncated.copy(), "final_info": ended, "_final_info": truncated.copy()}
+            self._restart(truncated, self._blank)
+            observations = self._observe()
+        return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, infos
+
+    def _play(self, priorities: IntArray, active: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+        """One period of the active sub-envs. Users' own code may raise, so nothing is kept until the end."""
+        options, streams = self._options, self._streams.copy()
+        states = self._states if options.reward_function is None else self._states.copy()
+        workloads = self.scenario.system.sampler.draw_across(streams, active)
+        payoffs, failures = np.zeros(priorities.shape), np.zeros(priorities.shape, np.bool_)
+        runner(allocate_each, self._allocator)(self._allocator, workloads, priorities, active, payoffs, failures)
+        observations, rewards = np.empty((self.num_envs, options.observation_size)), np.empty(self.num_envs)
+        settle_each(options.ledger, states, active, payoffs, failures, observations, rewards)
+        if options.reward_function is not None:
+            for i in np.flatnonzero(active):
+                rewards[i] = options.custom_reward(self._states[i], states[i], payoffs[i], failures[i])
+        self._streams, self._states = streams, states
+        for i, viewer in enumerate(self._viewers):
+            if active[i]:
+                viewer.record(workloads[i], priorities[i], states[i], payoffs[i], failures[i])
+        return observations, rewards, payoffs, failures
+
+    def render(self) -> tuple[Any, ...]:
+        return tuple(viewer.render() for viewer in self._viewers) or (None,) * self.num_envs
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for viewer in getattr(self, "_viewers", ()):
+            viewer.close()
+
+
+def _infos(payoffs: FloatArray, failures: BoolArray, mask: BoolArray) -> dict[str, Any]:
+    return {"payoff": payoffs, "_payoff": mask.copy(), "failure": failures, "_failure": mask.copy()}

@@ -1,0 +1,77 @@
+"""What an env remembers in order to be drawn. The drawing itself loads only when asked for."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ldfenv.scenarios import Scenario
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import check_choice
+from ldfenv.systems import Schedule
+
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
+RECENT = 40  # periods of failures on show
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The latest period. Before the first, `priority` and the schedule are empty."""
+
+    scenario: Scenario
+    period: int
+    priority: IntArray
+    schedule: Schedule
+    deficits: FloatArray
+    payoffs: FloatArray
+    failures: BoolArray  # (recent periods, users), oldest first
+
+
+class Viewer:
+    def __init__(self, scenario: Scenario, mode: str) -> None:
+        check_choice("render_mode", mode, METADATA["render_modes"])
+        self._scenario, self._mode = scenario, mode
+        self._canvas: Any = None
+        self._clear(np.zeros(scenario.n_users))
+
+    def _clear(self, state: FloatArray) -> None:
+        self._period, self._failures = 0, deque[BoolArray](maxlen=RECENT)
+        self._latest = np.zeros(0), np.zeros(0, np.int64), state.copy(), np.zeros(self._scenario.n_users)
+
+    def start(self, state: FloatArray) -> None:
+        self._clear(state)
+        self._show()
+
+    def record(
+        self, workloads: FloatArray, priority: IntArray, state: FloatArray, payoffs: FloatArray, failures: BoolArray
+    ) -> None:
+        self._period += 1
+        self._latest = workloads, priority.copy(), state.copy(), payoffs.copy()
+        self._failures.append(failures.copy())
+        self._show()
+
+    def _show(self) -> None:
+        if self._mode == "human":
+            self.render()
+
+    def render(self) -> Any:
+        from ldfenv.reports import frames
+
+        workloads, priority, state, payoffs = self._latest
+        n = self._scenario.n_users
+        schedule = self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
+        failures = np.array(self._failures, np.bool_).reshape(-1, n)
+        frame = Frame(self._scenario, self._period, priority, schedule, state[:n] / TICKS, payoffs, failures)
+        if self._mode == "ansi":
+            return frames.as_text(frame)
+        self._canvas = self._canvas or frames.Canvas(on_screen=self._mode == "human")
+        return self._canvas.show(frame, 1 / METADATA["render_fps"]) if self._mode == "human" else self._canvas.pixels(frame)
+
+    def close(self) -> None:
+        if self._canvas is not None:
+            self._canvas.close()
+            self._canvas = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_canvas": None}

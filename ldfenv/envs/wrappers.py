@@ -1,0 +1,106 @@
+"""Wrappers that let stock algorithms, which cannot emit permutations, choose a priority."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorActionWrapper, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ldfenv.envs.spaces import Permutation
+from ldfenv.support.arrays import IntArray
+from ldfenv.support.errors import InputError, finite_array
+from ldfenv.systems.priorities import all_priorities
+
+
+def tie_breaker(seed: Any) -> np.random.Generator:
+    """A generator for ties, apart from the workloads of the same seed."""
+    seeds = [int(one) for one in np.ravel(np.array(seed, dtype=object)) if one is not None]
+    return np.random.default_rng(np.random.SeedSequence(seeds or None, spawn_key=(3,)))
+
+
+def rank_scores(scores: Any, shape: tuple[int, ...], rng: np.random.Generator) -> IntArray:
+    """Highest score first. Clipping makes ties common, and breaking them by index would favour some users."""
+    array = finite_array("scores", scores)
+    if array.shape != shape:
+        raise InputError(f"scores need one entry for each user, with shape {shape}; got shape {array.shape}")
+    return np.lexsort((rng.random(shape), -array), axis=-1)
+
+
+def priorities_at(indices: Any, shape: tuple[int, ...]) -> IntArray:
+    priorities, array = all_priorities(shape[-1]), np.asarray(indices)
+    if array.dtype.kind not in "iu" or array.shape != shape[:-1] or array.min() < 0 or array.max() >= len(priorities):
+        raise InputError(
+            f"an action must be a whole number from 0 to {len(priorities) - 1}, with shape {shape[:-1]}; got {indices!r:.60}"
+        )
+    return priorities[array].copy()
+
+
+def _shape(space: gym.Space[Any]) -> tuple[int, ...]:
+    if not isinstance(space, Permutation):
+        raise InputError(f"this wrapper needs an env whose action is a Permutation, not {space}")
+    return space.shape
+
+
+class ScoreActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+    """The action is a score in [-1, 1] for each user, ranked highest first, with ties at random. For PPO and SAC."""
+
+    def __init__(self, env: gym.Env[Any, IntArray]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._shape, self._rng = _shape(env.action_space), tie_breaker(None)
+        self.action_space = Box(-1, 1, self._shape, np.float32)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self._rng = self._rng if seed is None else tie_breaker(seed)
+        return result
+
+    def action(self, action: Any) -> IntArray:
+        return rank_scores(action, self._shape, self._rng)
+
+
+class IndexActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+    """The action is an index into the priorities, in lexical order. For DQN, with up to 8 users."""
+
+    def __init__(self, env: gym.Env[Any, IntArray]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._shape = _shape(env.action_space)
+        self.action_space = Discrete(len(all_priorities(self._shape[-1])))
+
+    def action(self, action: Any) -> IntArray:
+        return priorities_at(action, self._shape)
+
+
+class VectorScoreActions(VectorActionWrapper):  # type: ignore[type-arg]
+    """`ScoreActions` for a vector env."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._shape, self._rng = _shape(env.action_space), tie_breaker(None)
+        self.single_action_space = Box(-1, 1, self._shape[1:], np.float32)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self._rng = self._rng if seed is None else tie_breaker(seed)
+        return result
+
+    def actions(self, actions: Any) -> IntArray:
+        return rank_scores(actions, self._shape, self._rng)
+
+
+class VectorIndexActions(VectorActionWrapper):  # type: ignore[type-arg]
+    """`IndexActions` for a vector env."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._shape = _shape(env.action_space)
+        self.single_action_space = Discrete(len(all_priorities(self._shape[-1])))
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def actions(self, actions: Any) -> IntArray:
+        return priorities_at(actions, self._shape)

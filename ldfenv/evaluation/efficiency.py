@@ -1,0 +1,111 @@
+"""Measured efficiency: how high a load an agent withstands, and how close any can come to the optimum."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ldfenv.agents import Optimal, make
+from ldfenv.agents.catalogue import is_factory
+from ldfenv.evaluation.runs import PERIODS, SEEDS, checked_plan, evaluate
+from ldfenv.evaluation.results import Evaluation
+from ldfenv.evaluation.statistics import Estimate
+from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.support.errors import InputError, vector
+from ldfenv.support.files import plain
+
+LOADS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.02, 1.1)
+_LEAST_LOAD, _GREATEST_LOAD = 0.02, 8.0
+
+
+def stable_range(verdicts: Iterable[tuple[float, str]]) -> tuple[float | None, float | None]:
+    """The least load found unstable, and before it, the greatest below that found stable. None if none was."""
+    found = list(verdicts)
+    high = min((load for load, verdict in found if verdict == "unstable"), default=None)
+    below = [load for load, verdict in found if verdict == "stable" and (high is None or load < high)]
+    return max(below, default=None), high
+
+
+@dataclass(frozen=True)
+class LoadSweep:
+    """An agent at several loads. Its greatest stable load lies between `low` and `high`.
+
+    It was found stable at `low` and unstable at `high`. Either is None if no load tried gave that verdict.
+    """
+
+    results: dict[float, Evaluation]
+    low: float | None
+    high: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        points = [
+            {"load": load, "verdict": found.stability.verdict, "mean_total_deficit": found.mean_total_deficit.to_dict()}
+            for load, found in self.results.items()
+        ]
+        return plain({"greatest_stable_load": {"low": self.low, "high": self.high}, "loads": points})
+
+
+def sweep_loads(
+    scenario: ScenarioLike,
+    agent: Any,
+    *,
+    loads: Sequence[float] = LOADS,
+    resolution: float | None = 0.005,
+    periods: int = PERIODS,
+    seeds: int | Iterable[int] = SEEDS,
+    **options: Any,
+) -> LoadSweep:
+    """Evaluate an agent at `loads`, then bisect for its greatest stable load down to `resolution`.
+
+    The same agent runs at every load, except that a `module:factory` name is built again for each.
+    Other options go to `evaluate`.
+    """
+    periods, seeds, _ = checked_plan(periods, seeds, 0)
+    if resolution is not None and not resolution >= 1e-6:
+        raise InputError(f"the resolution must be at least 1e-6, not {resolution}")
+    loaded = load_scenario(scenario)
+    if isinstance(agent, str) and not is_factory(agent):
+        agent = make(agent, loaded)
+    results: dict[float, Evaluation] = {}
+
+    def measure(load: float) -> tuple[float | None, float | None]:
+        results[load] = evaluate(loaded.at_load(load), agent, periods=periods, seeds=seeds, **options)
+        return stable_range((tried, result.stability.verdict) for tried, result in results.items())
+
+    for load in vector("loads", loads, None).tolist():
+        low, high = measure(load)
+    while resolution is not None:
+        if low is None or high is None:  # reach further out
+            load = min(results) / 2 if low is None else max(results) * 1.25
+            if low == high or not _LEAST_LOAD <= load <= _GREATEST_LOAD:
+                break
+        else:  # close in from both ends; inconclusive loads may remain between them
+            inside = sorted(tried for tried in results if low <= tried <= high)
+            left, right = max((inside[:2], inside[-2:]), key=lambda pair: pair[1] - pair[0])
+            if right - left <= resolution * (1 + 1e-9):
+                break
+            load = (left + right) / 2
+        low, high = measure(round(load, 8))
+    return LoadSweep(dict(sorted(results.items())), low, high)
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """The least mean total deficit lies between `low`, the capped problem's value, and `high`.
+
+    `high` is the top of the 95% interval of `simulated`, the policy's own mean. Unless `exact`, `low` rests on
+    estimated payoffs.
+    """
+
+    low: float
+    high: float
+    simulated: Estimate
+    cap: float
+    exact: bool
+
+
+def optimal_bracket(scenario: ScenarioLike, *, cap: float | None = None, periods: int = 2_000_000) -> Bracket:
+    """Bracket the least mean total deficit of any policy. Raises `LimitError` at once if the lattice is too large."""
+    agent = Optimal(scenario, cap=cap)
+    periods = periods if isinstance(load_scenario(scenario).system.allocator(), tuple) else periods // 200
+    simulated = evaluate(scenario, agent, periods=periods, seeds=32, warmup=1000).mean_total_deficit
+    return Bracket(agent.lower_bound, simulated.high, simulated, agent.solution.cap, agent.solution.exact)

@@ -1,0 +1,97 @@
+"""What an evaluation found."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ldfenv.evaluation.stability import judge
+from ldfenv.evaluation.statistics import Estimate, estimate, sd_ratio
+from ldfenv.evaluation.tally import Run, window_edges
+from ldfenv.scenarios import Scenario
+from ldfenv.support.errors import InputError
+from ldfenv.support.files import plain
+
+FORMAT = 1
+TOTALS = ("mean_total_deficit", "p99_total_deficit", "max_total_deficit", "growth", "repeat_failures")
+PER_USER = ("achieved", "excess", "failure_rate", "gap_mean", "gap_sd", "sd_ratio", "longest_run", "repeat_rate")
+
+_POOLED = ("deficits", "gap_counts", "run_counts")
+
+
+class Evaluation:
+    """One agent on one scenario. docs/metrics.md defines each figure.
+
+    Attributes:
+        stability: The verdict, the growth and the reason.
+        mean_total_deficit, p99_total_deficit, max_total_deficit, growth, repeat_failures: `Estimate`s.
+        achieved, excess, failure_rate, gap_mean, gap_sd, sd_ratio, longest_run, repeat_rate: `Estimate`s
+            with an entry for each user.
+        gap_counts, run_counts: Histograms over all seeds, shape (users, 257). Entry `k` counts the gaps
+            between failures, or runs of them, of length `k`; the last counts all of 256 and more.
+        times, deficits_over_time: The middle of each window, and each user's mean deficit in it.
+        recent_failures: The first seed's last periods, shape (periods, users).
+    """
+
+    def __init__(
+        self, scenario: Scenario, agent: str, runs: Iterable[Run], seeds: list[int], periods: int, warmup: int, deficits: str
+    ) -> None:
+        self.scenario, self.agent, self.seeds = scenario, agent, seeds
+        self.periods, self.warmup, self.deficits = periods, warmup, deficits
+        pooled: dict[str, Any] = dict.fromkeys(_POOLED, 0)
+        kept: dict[str, list[Any]] = {}
+        for run in runs:
+            for name, value in vars(run).items():
+                if name in pooled:
+                    pooled[name] = pooled[name] + value
+                else:
+                    kept.setdefault(name, []).append(value)
+        seen = {name: np.array(values) for name, values in kept.items()}
+        self.stability = judge(seen["positive_deficits"], periods, scenario.requirements)
+        self.growth = self.stability.growth
+        self.mean_total_deficit = estimate(seen["mean_total_deficit"])
+        self.p99_total_deficit = estimate(seen["p99_total_deficit"])
+        self.max_total_deficit = estimate(seen["max_total_deficit"])
+        self.repeat_failures = estimate(seen["repeat_rate"].sum(axis=1))
+        self.achieved = estimate(seen["achieved"])
+        self.excess = estimate(seen["achieved"] - scenario.requirements)
+        self.failure_rate = estimate(seen["failure_rate"])
+        self.gap_mean = estimate(seen["gap_mean"])
+        self.gap_sd = estimate(seen["gap_sd"])
+        self.sd_ratio = estimate(sd_ratio(seen["gap_sd"], seen["failure_rate"]))
+        self.longest_run = estimate(seen["longest_run"])
+        self.repeat_rate = estimate(seen["repeat_rate"])
+        self.gap_counts, self.run_counts = pooled["gap_counts"], pooled["run_counts"]
+        edges = window_edges(periods)
+        self.times, self.deficits_over_time = warmup + (edges[1:] + edges[:-1]) / 2, pooled["deficits"] / len(seeds)
+        self.recent_failures = kept["recent_failures"][0]
+
+    def minus(self, other: "Evaluation") -> dict[str, Estimate]:
+        """Each figure less another agent's, paired seed by seed on the same workloads."""
+        if self._conditions() != other._conditions():
+            raise InputError("a paired difference needs the same scenario, seeds, periods, warm-up and kind of deficits")
+        return {name: getattr(self, name) - getattr(other, name) for name in (*TOTALS, *PER_USER)}
+
+    def _conditions(self) -> dict[str, Any]:
+        return {
+            "fingerprint": self.scenario.fingerprint,
+            "periods": self.periods,
+            "warmup": self.warmup,
+            "seeds": self.seeds,
+            "deficits": self.deficits,
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """In JSON's types, with None for what is undefined."""
+        about = {"format": FORMAT, "scenario": self.scenario.name, "agent": self.agent, **self._conditions()}
+        users = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
+        stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
+        figures = {name: getattr(self, name).to_dict() for name in (*TOTALS, *PER_USER)}
+        counts = {name: [np.trim_zeros(row, "b") for row in getattr(self, name)] for name in ("gap_counts", "run_counts")}
+        return plain(about | users | {"stability": stability} | figures | counts)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.agent} on {self.scenario.name}: {self.stability.verdict}, mean total deficit "
+            f"{self.mean_total_deficit.value:.4g}, repeat failures {self.repeat_failures.value:.4g}>"
+        )

@@ -1,0 +1,57 @@
+"""The test of stability. docs/metrics.md explains it, and gives its calibration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ldfenv.evaluation.statistics import Estimate, estimate, mean_and_margin
+from ldfenv.support.arrays import FloatArray
+
+TOLERANCE = 1e-3  # growth per period, as a share of the requirement, that still counts as none
+FEWEST_PERIODS = 1_000
+_FEWEST_SEEDS = 4  # with fewer, stretches of each run stand in for seeds
+_STABLE, _UNSTABLE = 0.99, 0.999  # the confidence that each verdict needs
+
+
+@dataclass(frozen=True)
+class Stability:
+    """`verdict` is "stable", "unstable" or "inconclusive". `growth` is that of the total deficit, per period."""
+
+    verdict: str
+    growth: Estimate
+    reason: str
+
+
+def _stretches(windows: FloatArray, count: int) -> FloatArray:
+    return np.stack([part.mean(axis=1) for part in np.array_split(windows, count, axis=1)], axis=1)
+
+
+def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stability:
+    """Judge mean positive deficits over equal windows of each run, shape (seeds, windows, users).
+
+    Only positive deficits count, so under signed deficits a growing surplus cannot hide a shortfall.
+    """
+    seeds, count, n = windows.shape
+    if count < 4:
+        return Stability("inconclusive", estimate(np.full(seeds, np.nan)), "the run is too short to judge")
+    quarters = _stretches(windows, 4)
+    slopes = (quarters[:, 3] - quarters[:, 1]) / (periods / 2)
+    growth = estimate(slopes.sum(axis=1))
+    if periods < FEWEST_PERIODS:
+        return Stability("inconclusive", growth, f"a verdict needs at least {FEWEST_PERIODS:,} periods")
+    if seeds < _FEWEST_SEEDS:
+        slopes = np.diff(_stretches(windows, 16)[:, 4:], axis=1).reshape(-1, n) / (periods / 16)
+
+    # The total joins the users as one more column.
+    slopes, levels, asked = (np.concatenate([x, x.sum(axis=-1, keepdims=True)], -1) for x in (slopes, quarters.mean(axis=0), requirements))
+    mean, margin = mean_and_margin(slopes, 1 - (1 - _UNSTABLE) / (n + 1))
+    least = mean - margin
+    # Linear growth rises as much late as early. A random walk on the boundary rises about half as much.
+    sustained = levels[3] - levels[2] >= 0.75 * (levels[1] - levels[0])
+    if np.any((least > TOLERANCE * asked) & sustained):
+        return Stability("unstable", growth, "deficits grow steadily")
+    # A rise under a twentieth of the level may be only the phase of a periodic system.
+    rising = np.any(least * periods / 2 > 0.05 * levels[1] + 1e-9 * periods)
+    if np.all(mean + mean_and_margin(slopes, _STABLE)[1] <= TOLERANCE * asked) and not rising:
+        return Stability("stable", growth, "no user's deficit grows")
+    return Stability("inconclusive", growth, "growth is neither shown nor ruled out; try more periods or seeds")

@@ -1,0 +1,90 @@
+"""PPO on one scenario, advanced a round at a time."""
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import set_random_seed
+
+from ldfenv.agents.learned import LearnedPolicy
+from ldfenv.agents.policy_file import Tensors
+from ldfenv.envs import SchedulingVectorEnv
+from ldfenv.envs.options import Options
+from ldfenv.learning.objective import Objective, Rewarded
+from ldfenv.learning.paired import PairedAdvantages
+from ldfenv.learning.policy import PlackettLucePolicy, export_policy
+from ldfenv.learning.settings import Settings
+from ldfenv.learning.vec_env import SB3VecEnv, spawn_seeds
+from ldfenv.scenarios import Scenario
+from ldfenv.support.arrays import TICKS
+from ldfenv.systems.streams import analysis_stream
+
+
+def payoff_unit(scenario: Scenario) -> float:
+    """A typical user's best payoff in a period, so that one set of defaults serves any scale."""
+    system = scenario.system
+    priorities = np.random.default_rng(0).random((256, system.n_users)).argsort(axis=1)
+    return float(system.play(system.sampler.draw(analysis_stream(3), 256), priorities)[0].max(axis=0).mean() / TICKS) or 1.0
+
+
+class Learner:
+    """A round is one episode of every env. It takes all its randomness from the seed and its own number, so
+    the weights and the optimiser are all that a run needs in order to resume exactly."""
+
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        self.scenario, self.settings, unit = scenario, settings, payoff_unit(scenario)
+        observation = "history" if settings.objective == "clustering" else "deficits"
+        self._options = Options(scenario, observation=observation)
+        self.objective = Objective(scenario.n_users, unit, settings.drift, settings.repeat_cost)
+        native = SchedulingVectorEnv(settings.envs, scenario, max_episode_steps=None, observation=observation)
+        self.env = Rewarded(SB3VecEnv(native, spawn=True, period_infos=False), self.objective)
+        self._remaining = 1.0
+        self.model = PPO(
+            PlackettLucePolicy,
+            self.env,
+            learning_rate=lambda _: settings.learning_rate * self._remaining,
+            n_steps=settings.rollout,
+            batch_size=min(settings.batch, settings.envs * settings.rollout),
+            n_epochs=settings.epochs,
+            gamma=settings.discount,
+            gae_lambda=settings.gae_lambda,
+            policy_kwargs={"width": settings.width, "classes": scenario.system.classes, "unit": unit, "entropy": False},
+            seed=spawn_seeds(settings.seed, 1, 1)[0] % 2**32,
+            device="cpu",
+        )
+        self.model.set_logger(Logger(None, []))
+
+    def play_round(self, number: int) -> None:
+        settings = self.settings
+        for_env, for_torch, for_starts, for_pairs = spawn_seeds(settings.seed, 4, 2, number)
+        self._remaining = 1 - number / settings.rounds
+        set_random_seed(for_torch % 2**32)
+        self.env.seed(for_env)
+        starts = self.objective.starts(settings.envs, settings.large_starts, np.random.default_rng(for_starts))
+        self.env.set_options([{"deficits": start} for start in starts])
+        self.model.set_env(self.env, force_reset=True)
+        self.model.num_timesteps = number * settings.round_steps
+        paired = PairedAdvantages(self._options, self.objective, settings, for_pairs, settings.temperature * self._remaining)
+        self.model.learn(settings.round_steps, paired if settings.pairs else None, None, reset_num_timesteps=False)  # type: ignore[arg-type]
+
+    def policy(self) -> LearnedPolicy:
+        return export_policy(self.model, self.scenario, settings=self.settings.model_dump())
+
+    def state(self) -> Tensors:
+        tensors = {f"model.{name}": tensor for name, tensor in self.model.policy.state_dict().items()}
+        for index, moments in self.model.policy.optimizer.state_dict()["state"].items():
+            tensors |= {f"adam.{index}.{name}": tensor for name, tensor in moments.items()}
+        return {name: tensor.numpy() for name, tensor in tensors.items()}
+
+    def restore(self, tensors: Tensors, rounds: int) -> None:
+        weights, optimiser = {}, self.model.policy.optimizer.state_dict()
+        for key, array in tensors.items():
+            part, _, name = key.partition(".")
+            if part == "model":
+                weights[name] = torch.tensor(array)
+            elif part == "adam":
+                index, _, moment = name.partition(".")
+                optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(array)
+        self.model.policy.load_state_dict(weights)
+        self.model.policy.optimizer.load_state_dict(optimiser)
+        self.model.num_timesteps = rounds * self.settings.round_steps

@@ -1,0 +1,159 @@
+"""An actor-critic policy for PPO and A2C whose actions are permutations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import Space
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from ldfenv.agents.features import COUNTS, describe_batch
+from ldfenv.agents.learned import LearnedPolicy, Weights
+from ldfenv.agents.policy_file import About, save_policy
+from ldfenv.envs import Permutation
+from ldfenv.learning.distribution import PlackettLuce
+from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.support.errors import InputError
+from ldfenv.support.files import PathLike
+
+_OWN_WIDTH = 16
+_GAIN = 4.0  # on the scores, so that ordinary learning rates can make a policy decisive; it changes no order
+
+
+class _Tower(nn.Module):
+    """The network that `Weights` describes: a number for each user, from (batch, users, features)."""
+
+    def __init__(self, n: int, features: int, width: int) -> None:
+        super().__init__()
+        shapes = Weights.shapes(n, features, width, _OWN_WIDTH)
+        # What all users share is learned from all their data at once, and folded into each user's on export.
+        shapes |= {f"shared_{name}": shapes[name][1:] for name in ("own_b", "own_out", "linear")}
+        self.p = nn.ParameterDict({name: nn.Parameter(torch.zeros(shape)) for name, shape in shapes.items()})
+        for name in ("w1", "w2", "own_w"):
+            nn.init.normal_(self.p[name], std=shapes[name][0] ** -0.5)
+
+    def weights(self) -> dict[str, Tensor]:
+        p = self.p
+        return {name: p[name] + p[f"shared_{name}"] if f"shared_{name}" in p else p[name] for name in Weights._fields}
+
+    def forward(self, features: Tensor) -> Tensor:
+        w = self.weights()
+        hidden = torch.addmm(w["b1"], features.flatten(1), w["w1"]).relu_()
+        joint = torch.addmm(w["b3"], torch.addmm(w["b2"], hidden, w["w2"]).relu_(), w["w3"])
+        by_user = features.transpose(0, 1)
+        own = torch.baddbmm(w["own_b"][:, None], by_user, w["own_w"].expand(len(by_user), -1, -1)).relu_()
+        alone = torch.bmm(w["own_out"][:, None], own.mT) + torch.bmm(w["linear"][:, None], by_user.mT)
+        return joint + alone[:, 0].T
+
+
+class _Towers(nn.Module):
+    """Takes the place of SB3's `MlpExtractor`. The actor's latent vector is the users' scores."""
+
+    def __init__(self, n: int, features: int, width: int) -> None:
+        super().__init__()
+        self.actor, self.critic = _Tower(n, features, width), _Tower(n, features, width)
+        self.latent_dim_pi, self.latent_dim_vf = n, 1
+        with torch.no_grad():  # scores start as log-deficits, so the untrained policy is a noisy LDF
+            self.actor.p["shared_linear"][0] = 1.0
+
+    def forward_actor(self, features: Tensor) -> Tensor:
+        return _GAIN * self.actor(features)
+
+    def forward_critic(self, features: Tensor) -> Tensor:
+        return self.critic(features).sum(-1, keepdim=True)
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(features), self.forward_critic(features)
+
+
+class PlackettLucePolicy(ActorCriticPolicy):
+    """Scores each user, and samples a priority from the Plackett-Luce distribution of the scores.
+
+    It takes raw observations, so do not normalise them. Arguments, through `policy_kwargs`:
+        width: Of the hidden layers.
+        classes: `scenario.system.classes`, to let it see each class's summed deficit.
+        unit: The size of a typical payoff.
+        entropy: False spares computing the entropy, for runs that give it no weight.
+    """
+
+    def __init__(
+        self,
+        observation_space: Space[Any],
+        action_space: Space[Any],
+        lr_schedule: Schedule,
+        *,
+        width: int = 64,
+        classes: Sequence[int] | None = None,
+        unit: float = 1.0,
+        entropy: bool = True,
+        **options: Any,
+    ) -> None:
+        if not isinstance(action_space, Permutation):
+            raise InputError(f"PlackettLucePolicy needs an env whose action is a Permutation, not {action_space}")
+        n = action_space.n
+        if observation_space.shape not in ((n,), (2 * n,)) or (classes is not None and len(classes) != n):
+            raise InputError(f"PlackettLucePolicy needs the env's own observations, and classes for its {n} users")
+        if "net_arch" in options or "activation_fn" in options:
+            raise InputError("PlackettLucePolicy has a network of its own; size it with width, not net_arch")
+        self.observation = "deficits" if observation_space.shape == (n,) else "history"
+        self.classes = np.arange(n) if classes is None else np.unique(classes, return_inverse=True)[1]
+        self.width, self.unit, self._entropy = width, float(unit), entropy
+        super().__init__(observation_space, action_space, lr_schedule, **options | {"ortho_init": False})
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.action_dist = PlackettLuce(len(self.classes))
+        super()._build(lr_schedule)
+        nn.init.ones_(self.value_net.weight)
+        nn.init.zeros_(self.value_net.bias)
+
+    def _build_mlp_extractor(self) -> None:
+        self.mlp_extractor = _Towers(len(self.classes), COUNTS[self.observation], self.width)  # type: ignore[assignment]
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        inherited = super()._get_constructor_parameters()
+        own = {"width": self.width, "classes": self.classes.tolist(), "unit": self.unit, "entropy": self._entropy}
+        return {key: value for key, value in inherited.items() if key not in ("net_arch", "activation_fn")} | own
+
+    def extract_features(self, obs: Any, features_extractor: Any = None) -> Tensor:
+        # SB3 would first round to float32, which ties large deficits that differ.
+        return torch.from_numpy(describe_batch(obs.cpu().numpy(), self.unit, self.classes)).to(self.device)
+
+    def get_distribution(self, obs: Any) -> Any:
+        return self._get_action_dist_from_latent(self.mlp_extractor.forward_actor(self.extract_features(obs)))
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self.value_net(self.mlp_extractor.forward_critic(self.extract_features(obs)))
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        scores, latent = self.mlp_extractor(self.extract_features(obs))
+        distribution = self._get_action_dist_from_latent(scores)
+        return self.value_net(latent), distribution.log_prob(actions), distribution.entropy() if self._entropy else None
+
+
+def export_policy(
+    model: Any, scenario: ScenarioLike, path: PathLike | None = None, settings: dict[str, Any] | None = None
+) -> LearnedPolicy:
+    """The deterministic policy of a model trained with `PlackettLucePolicy`, saved if `path` is given."""
+    policy, loaded = getattr(model, "policy", None), load_scenario(scenario)
+    if not isinstance(policy, PlackettLucePolicy) or len(policy.classes) != loaded.n_users:
+        raise InputError(f"only a model with a PlackettLucePolicy for the {loaded.n_users} users can be exported")
+    actor = policy.mlp_extractor.get_submodule("actor")
+    assert isinstance(actor, _Tower)
+    weights = Weights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})
+    about = About(
+        scenario=loaded.name,
+        fingerprint=loaded.fingerprint,
+        system=loaded.system.fingerprint,
+        observation="history" if policy.observation == "history" else "deficits",
+        classes=tuple(policy.classes.tolist()),
+        unit=policy.unit,
+        steps=model.num_timesteps,
+        settings=settings or {},
+    )
+    learned = LearnedPolicy(weights, about)
+    if path is not None:
+        save_policy(learned, path)
+    return learned

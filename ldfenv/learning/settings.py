@@ -1,0 +1,56 @@
+"""The settings of a training run."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ldfenv.support.documents import Model, read_toml, validate
+from ldfenv.support.files import PathLike
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Weight = Annotated[float, Field(ge=0)]
+
+
+class Settings(Model):
+    """The keys of a settings file. docs/training.md says what each is for."""
+
+    format: Literal[1] = 1
+    objective: Literal["deficit", "clustering"] = "deficit"
+    seed: int = Field(0, ge=0)
+    steps: int = Field(3_000_000, ge=1, le=10**11)
+
+    envs: int = Field(512, ge=2, le=16_384)
+    rollout: int = Field(32, ge=1, le=1_024)  # periods between updates
+    episode: int = Field(128, ge=1)  # periods between fresh starts, and so between checkpoints
+    large_starts: Share = 0.2
+
+    width: int = Field(64, ge=1, le=1_024)
+    learning_rate: float = Field(3e-3, gt=0, le=1)
+    batch: int = Field(2_048, ge=2)
+    epochs: int = Field(2, ge=1, le=100)
+    discount: float = Field(0.98, ge=0, lt=1)
+    gae_lambda: Share = 0.8
+    pairs: int = Field(2, ge=0, le=64)
+    temperature: Weight = 0.02
+
+    drift: Weight = 0.2
+    repeat_cost: Weight = 3.0
+
+    validation_periods: int = Field(10_000, ge=1_000, le=10**8)
+
+    @classmethod
+    def load(cls, path: PathLike | None = None, **overrides: Any) -> "Settings":
+        """The defaults, changed by a TOML file and then by any overrides that are not None."""
+        given = {key: value for key, value in overrides.items() if value is not None}
+        return validate(cls, (read_toml(Path(path)) if path else {}) | given, path or "settings")
+
+    @property
+    def round_steps(self) -> int:
+        return self.envs * self.rollout * math.ceil(min(self.episode, self.steps / self.envs) / self.rollout)
+
+    @property
+    def rounds(self) -> int:
+        """Whole episodes of all envs, as many as fit in `steps`, and at least one."""
+        return max(self.steps // self.round_steps, 1)

@@ -1,0 +1,20 @@
+"""A system plus requirements: the file format, its checks, and the built-in catalogue."""
+
+from typing import TYPE_CHECKING
+
+from ldfenv.scenarios.catalogue import BUILT_IN
+from ldfenv.scenarios.loader import ScenarioLike, load_scenario
+from ldfenv.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from ldfenv.analysis import Analysis
+
+__all__ = ["BUILT_IN", "Scenario", "ScenarioLike", "analyze", "load_scenario"]
+
+
+def analyze(scenario: ScenarioLike) -> "Analysis":
+    """Whether the requirements can be met, whether LDF is sure to meet them, and what to fix if not."""
+    from ldfenv.analysis import Analysis
+
+    loaded = load_scenario(scenario)
+    return Analysis(loaded.system, loaded.requirements)

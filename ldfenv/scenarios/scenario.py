@@ -1,0 +1,68 @@
+"""A system, and what its users require of it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from ldfenv.support.arrays import TICKS, FloatArray, to_ticks
+from ldfenv.support.errors import InputError, LimitError, finite_array, vector
+from ldfenv.systems import System
+from ldfenv.systems.base import MAX_PAYOFF, digest
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Scenario:
+    """A system plus the long-run mean payoff that each user requires, kept to nine decimal places."""
+
+    system: System
+    name: str
+    description: str
+    _requirements: tuple[float, ...]
+
+    def __init__(
+        self, system: System, requirements: Sequence[float] | FloatArray, name: str = "Custom", description: str = ""
+    ) -> None:
+        if not isinstance(system, System):
+            raise InputError(f"a scenario needs one of the systems in ldfenv.systems, not {system!r:.60}")
+        asked = vector("requirements", requirements, system.n_users, least=0)
+        if asked.max() > MAX_PAYOFF:
+            raise LimitError(f"a requirement is {asked.max():g}; the limit is {MAX_PAYOFF:,.0f}")
+        rounded = tuple((to_ticks(asked) / TICKS).tolist())
+        self.__dict__.update(system=system, name=name, description=description, _requirements=rounded)
+
+    @property
+    def requirements(self) -> FloatArray:
+        return finite_array("requirements", self._requirements)
+
+    @property
+    def n_users(self) -> int:
+        return self.system.n_users
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the dynamics and the requirements. Names and comments do not change it."""
+        return digest([self.system.fingerprint, self._requirements])
+
+    def with_requirements(self, requirements: Sequence[float] | FloatArray) -> Self:
+        return type(self)(self.system, requirements, self.name, self.description)
+
+    def at_load(self, load: float) -> Self:
+        """The same system, with all requirements scaled to this load.
+
+        Where the load is known only by bounds, it is the load that a search achieved that is set.
+        """
+        from ldfenv.analysis.capacity import MAX_MIXTURE_USERS, capacity
+
+        if (wanted := finite_array("the load", load)).ndim or wanted <= 0:
+            raise InputError(f"the load must be a number above 0, not {load!r}")
+        found = capacity(self.system, self._requirements)
+        if found.mixture is None and math.isinf(found.reached):
+            raise LimitError(f"the load of more than {MAX_MIXTURE_USERS} users cannot be found; set requirements instead")
+        if not 0 < found.reached < math.inf:
+            why = "every requirement is 0" if found.reached == 0 else "a user requires a payoff that it can never gain"
+            raise InputError(f"{self.name} cannot be scaled to a load: {why}")
+        return self.with_requirements(self.requirements * (wanted / found.reached))
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {self.n_users} users>"

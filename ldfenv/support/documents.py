@@ -1,0 +1,134 @@
+"""TOML documents: read as people save them, and checked with messages that name the place."""
+
+import re
+import tomllib
+import types
+import typing
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ldfenv.support.errors import InputError, suggest
+from ldfenv.support.files import decode, decode_unicode, read_bytes
+
+MAX_MEGABYTES = 32
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Model(BaseModel):
+    """A checked, immutable record with no keys but its own."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True
+    )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, MAX_MEGABYTES)
+    text = decode_unicode(path, data)
+    if text is None:
+        text = _decode_code_page(path, data)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}.{_syntax_hint(text, str(error))}") from None
+    document.pop("encoding", None)
+    return document
+
+
+def _decode_code_page(path: Path, data: bytes) -> str:
+    if declared := re.search(rb"""(?m)^\s*encoding\s*=\s*["']([\w-]+)["']""", data):
+        return decode(path, data, declared[1].decode())
+    advice = 'Save it as UTF-8, or name its code page on the first line, as in encoding = "cp1251".'
+    # Western text has the odd accent; a run of high bytes is another script, and which one cannot be told.
+    if re.search(rb"[\x80-\xff]{3}", re.sub(rb"(?m)^\s*#.*$", b"", data)):
+        raise InputError(f"{path}: the file is in a legacy code page that it does not name. {advice}")
+    warnings.warn(f"{path}: not Unicode, so names were read as Windows-1252. {advice}", stacklevel=2)
+    return decode(path, data.decode("cp1252", errors="replace").encode(), "utf-8")
+
+
+def _syntax_hint(text: str, message: str) -> str:
+    found = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search(r"=\s*\d+,\d", line):
+        return " Write decimals with a point, as in 0.9."
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return " Use straight quotes."
+    return " Write paths with / or inside 'single quotes'." if "\\" in line else ""
+
+
+def validate(model: type[M], document: Any, source: object) -> M:
+    """`document` as a `model`, or an error that gives the source, the place and the cause."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and the misspelling is the better clue.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_explain(model, document, first)}") from None
+
+
+def _explain(model: type[BaseModel], document: Any, error: Mapping[str, Any]) -> str:
+    kind, location, given = error["type"], error["loc"], error["input"]
+    if kind == "extra_forbidden":
+        location, key = location[:-1], location[-1]
+        problem = f'unknown key "{key}". {suggest(key, _keys_at(model, location))}'
+    elif kind == "missing":
+        location, problem = location[:-1], f'"{location[-1]}" is missing'
+    elif kind == "union_tag_invalid":
+        what, tag = error["ctx"]["discriminator"].strip("'"), error["ctx"]["tag"]
+        problem = f'unknown {what} "{tag}". {suggest(tag, re.findall(r"[a-z]+", error["ctx"]["expected_tags"]))}'
+    elif kind == "union_tag_not_found":
+        problem = f"{error['ctx']['discriminator']} is missing".replace("'", '"')
+    elif kind == "literal_error":
+        options = re.findall(r"'([^']+)'", error["ctx"]["expected"]) or [error["ctx"]["expected"]]
+        problem = f'"{given}" is not known. {suggest(given, options)}'
+    elif kind == "value_error":
+        problem = str(error["ctx"]["error"])
+    elif kind == "too_long":
+        problem = f"there are {len(given):,}; the limit is {error['ctx']['max_length']:,}"
+    elif kind == "too_short":
+        problem = f"needs at least {error['ctx']['min_length']}"
+    else:
+        wanted = re.sub(r"^(Input|String) should", "must", error["msg"])
+        wanted = re.sub(r"valid (tuple|list)", "list", wanted)
+        wanted = re.sub(r"valid dictionary.*", "table, as in { key = value }", wanted)
+        problem = f"{wanted}, not {given!r:.60}"
+    place = ", ".join(_describe(document, location))
+    return f"{place}: {problem}" if place else problem
+
+
+def _describe(node: Any, location: tuple[Any, ...]) -> list[str]:
+    words: list[str] = []
+    for step in location:
+        if isinstance(step, int) and isinstance(node, list | tuple) and words:
+            node = node[step]
+            name = node.get("name") if isinstance(node, dict) else None
+            noun = re.sub("s$", "", re.sub("ies$", "y", words.pop()))
+            words.append(f'{noun} "{name:.60}"' if isinstance(name, str) else f"{noun} {step + 1}")
+        elif isinstance(node, dict) and step in node:
+            node = node[step]
+            words.append(str(step))
+    return words
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and not isinstance(annotation, types.GenericAlias):
+        if issubclass(annotation, BaseModel):
+            yield annotation
+    else:
+        for argument in typing.get_args(annotation):
+            yield from _models_in(argument)
+
+
+def _keys_at(root: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    models = [root]
+    for step in location:
+        fields = [model.model_fields[step] for model in models if step in model.model_fields]
+        tagged = [m for m in models if any(field.default == step for field in m.model_fields.values())]
+        if isinstance(step, str):
+            models = [inner for field in fields for inner in _models_in(field.annotation)] or tagged
+    return [field.alias or name for model in models for name, field in model.model_fields.items()]

@@ -1,0 +1,80 @@
+"""The errors that users meet, and the checks that raise them."""
+
+import difflib
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ldfenv.support.arrays import FloatArray
+
+
+class InputError(ValueError):
+    """Bad input. The message says what was wrong, where, and what would be right."""
+
+
+class LimitError(InputError):
+    """A request that is well formed, but past a stated limit."""
+
+
+class MissingExtraError(ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+    @classmethod
+    def of(cls, feature: str, extra: str) -> "MissingExtraError":
+        return cls(f'{feature} needs the "{extra}" extra. In a clone of ldfenv: pip install ".[{extra}]"')
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them."""
+    by_fold = {option.casefold(): option for option in known}
+    if close := difflib.get_close_matches(str(name).casefold(), by_fold, n=1):
+        return f'Did you mean "{by_fold[close[0]]}"?'
+    options = list(by_fold.values())
+    return f"Choose from: {', '.join(options[:20])}{', ...' * (len(options) > 20)}." if options else ""
+
+
+def check_choice(what: str, name: object, known: Iterable[str]) -> None:
+    options = list(known)
+    if not isinstance(name, str) or name not in options:
+        raise InputError(f'unknown {what} "{name}". {suggest(name, options)}')
+
+
+def check_distinct(what: str, names: Iterable[object]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f'{what} "{name}" is repeated; each must be different')
+        seen.add(name)
+
+
+def whole_number(what: str, value: Any, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least:,}, not {value!r}")
+    if most is not None and value > most:
+        raise LimitError(f"{what} is {value:,}; the limit is {most:,}")
+    return operator.index(value)
+
+
+def finite_array(what: str, values: Any) -> FloatArray:
+    """A float64 copy of `values`, which must all be finite numbers."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be numbers, not {values!r:.80}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite, with no NaN or infinity: got {values!r:.80}")
+    return array
+
+
+def vector(what: str, values: Any, size: int | None, *, least: float = -np.inf) -> FloatArray:
+    """A list of `size` finite numbers, none below `least`."""
+    array = finite_array(what, values)
+    if array.ndim != 1 or len(array) == 0 or (size is not None and len(array) != size):
+        found = f"{len(array)}" if array.ndim == 1 else f"shape {array.shape}"
+        raise InputError(f"{what} must be a list of length {size or '1 or more'}; got {found}")
+    if (array < least).any():
+        bound = "negative" if least == 0 else f"below {least:g}"
+        raise InputError(f"{what} must not be {bound}; entry {array.argmin()} is {array.min():g}")
+    return array

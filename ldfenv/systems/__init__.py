@@ -1,0 +1,39 @@
+"""One period: workloads and a priority in, payoffs out. Nothing here knows of deficits."""
+
+from ldfenv.systems.base import Schedule, System
+from ldfenv.systems.general import FunctionSystem, TableSystem
+from ldfenv.systems.links import LinkSystem
+from ldfenv.systems.parts import Resource, Task, User
+from ldfenv.systems.resources import ResourceSystem
+from ldfenv.systems.workloads import (
+    Constant,
+    Discrete,
+    Exponential,
+    Gamma,
+    Geometric,
+    Lognormal,
+    Pareto,
+    Samples,
+    Uniform,
+)
+
+__all__ = [
+    "Constant",
+    "Discrete",
+    "Exponential",
+    "FunctionSystem",
+    "Gamma",
+    "Geometric",
+    "LinkSystem",
+    "Lognormal",
+    "Pareto",
+    "Resource",
+    "ResourceSystem",
+    "Samples",
+    "Schedule",
+    "System",
+    "TableSystem",
+    "Task",
+    "Uniform",
+    "User",
+]

@@ -1,0 +1,153 @@
+"""What every kind of system offers."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, check_distinct, whole_number
+from ldfenv.support.jit import kernel, kernel_method, runner
+from ldfenv.systems.sampler import Sampler
+
+MAX_USERS = 10_000
+MAX_PAYOFF = 1e6
+SIMULTANEOUS = 1e-10  # instants closer than this share of the period are one, so rounding decides nothing
+
+T = TypeVar("T")
+
+
+class Allocator(Protocol):
+    """The second half of a period: a pure function of its workloads and priority.
+
+    A compiled allocator is a NamedTuple of arrays. Some are scratch space, so threads cannot share one.
+    """
+
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
+        """Fill in each user's payoff, in ticks, and whether it failed."""
+
+
+kernel_method("allocate")
+
+
+class Slice(NamedTuple):
+    """A stretch of time in one lane. The lane spends `start` to `working` on a switch of class."""
+
+    lane: int
+    user: int
+    task: str
+    start: float
+    working: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Who had each core or link, and when, in one period."""
+
+    period: float
+    lanes: tuple[str, ...]
+    slices: tuple[Slice, ...]
+
+
+class System(ABC):
+    """One period: workloads and a priority in, payoffs out. Immutable, and knows nothing of deficits.
+
+    Attributes:
+        names: The users' names.
+        classes: Each user's class, numbered by first appearance.
+        class_names: The name of each class. A user with no class is one, under its own name.
+    """
+
+    def __init__(self, users: int | Sequence[str], classes: Sequence[object] | None, sampler: Sampler) -> None:
+        self.names = user_names(users)
+        self.n_users = len(self.names)
+        if classes is not None and len(classes) != self.n_users:
+            raise InputError(f"classes must name one class for each of {self.n_users} users; got {len(classes)}")
+        labels = [None] * self.n_users if classes is None else classes
+        keys = [(False, name) if label is None else (True, str(label)) for name, label in zip(self.names, labels)]
+        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        self.classes = tuple(numbers[key] for key in keys)
+        self.class_names = tuple(name for _, name in numbers)
+        self.sampler = sampler
+        self._memo: dict[object, Any] = {}
+
+    @abstractmethod
+    def allocator(self) -> Allocator:
+        """A fresh allocator, with scratch space of its own."""
+
+    @abstractmethod
+    def dynamics(self) -> Any:
+        """All that decides the payoffs, in JSON's types. Names decide nothing, and are left out."""
+
+    def schedule(self, workloads: FloatArray, priority: IntArray) -> Schedule:
+        return Schedule(1.0, (), ())
+
+    def twins(self) -> list[list[int]]:
+        """The users, in groups whose members are interchangeable by construction."""
+        return [[user] for user in range(self.n_users)]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return digest([self.dynamics(), self.classes])
+
+    def play(self, workloads: FloatArray, priorities: IntArray) -> tuple[FloatArray, BoolArray]:
+        """Payoffs, in ticks, and failures for rows of workloads, under one priority or one for each row."""
+        shape = len(workloads), self.n_users
+        payoffs, failures = np.zeros(shape), np.zeros(shape, np.bool_)
+        rows = np.array(np.broadcast_to(priorities, shape), dtype=np.int64, order="C")
+        allocator = self.allocator()
+        runner(allocate_each, allocator)(allocator, workloads, rows, np.ones(len(rows), np.bool_), payoffs, failures)
+        return payoffs, failures
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memo": {}}
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.n_users} users>"
+
+
+def user_names(users: int | Sequence[str]) -> tuple[str, ...]:
+    count = users if isinstance(users, int | np.integer) else len(users)
+    whole_number("the number of users", count, 1, MAX_USERS)
+    names = tuple(f"user {i}" for i in range(count)) if isinstance(users, int | np.integer) else tuple(users)
+    check_distinct("the user name", names)
+    return names
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def once_per_system(function: Callable[..., T]) -> Callable[..., T]:
+    """Remember results for as long as the system lives. Further arguments must be hashable."""
+
+    @wraps(function)
+    def remembered(system: System, *args: Any) -> T:
+        if (function, args) not in system._memo:
+            system._memo[function, args] = function(system, *args)
+        return system._memo[function, args]
+
+    return remembered
+
+
+@kernel
+def allocate_each(
+    allocator: Allocator,
+    workloads: FloatArray,
+    priorities: IntArray,
+    active: BoolArray,
+    payoffs: FloatArray,
+    failures: BoolArray,
+) -> None:
+    for row in range(len(workloads)):
+        if active[row]:
+            allocator.allocate(workloads[row], priorities[row], payoffs[row], failures[row])

@@ -1,0 +1,85 @@
+"""Unreliable links that interfere."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, suggest, vector
+from ldfenv.support.jit import inlined
+from ldfenv.systems.base import Schedule, Slice, System, user_names
+from ldfenv.systems.sampler import Sampler
+from ldfenv.systems.workloads import Uniform
+
+
+class LinkAllocator(NamedTuple):
+    """Link `i` conflicts with `neighbours[starts[i] : starts[i + 1]]`. Its workload is a uniform coin."""
+
+    success: FloatArray
+    starts: IntArray
+    neighbours: IntArray
+    silenced: BoolArray
+
+    @inlined
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
+        for link in range(len(priority)):
+            self.silenced[link] = False
+        for link in priority:
+            transmits = not self.silenced[link]
+            for i in range(self.starts[link], self.starts[link + 1]):
+                self.silenced[self.neighbours[i]] |= transmits
+            delivered = transmits & (workloads[link] < self.success[link])
+            payoffs[link], failures[link] = TICKS * delivered, not delivered
+
+
+class LinkSystem(System):
+    """In priority order, a link transmits unless one that it conflicts with already does.
+
+    It then gains 1 with its probability of `success`. Any other period is a failure for it.
+    `conflicts` are pairs of links, by number or by name.
+    """
+
+    def __init__(
+        self,
+        success: Sequence[float],
+        conflicts: Iterable[tuple[int | str, int | str]],
+        *,
+        names: Sequence[str] | None = None,
+        classes: Sequence[object] | None = None,
+    ) -> None:
+        self.success = vector("success", success, None if names is None else len(names), least=0)
+        if self.success.max() > 1:
+            raise InputError(f"success is a probability, so it must not be above 1; got {self.success.max():g}")
+        links = user_names(len(self.success) if names is None else names)
+        super().__init__(links, classes, Sampler([Uniform(low=0, high=1)] * len(links)))
+        numbers: dict[int | str, int] = {key: i for i, name in enumerate(links) for key in (i, name)}
+        neighbours: list[set[int]] = [set() for _ in links]
+        for first, second in conflicts:
+            for link in (first, second):
+                if link not in numbers:
+                    raise InputError(
+                        f'the conflict of "{first}" with "{second}": link "{link}" is not defined. '
+                        + suggest(link, links)
+                    )
+            if numbers[first] == numbers[second]:
+                raise InputError(f'link "{first}" cannot conflict with itself')
+            neighbours[numbers[first]].add(numbers[second])
+            neighbours[numbers[second]].add(numbers[first])
+        self.neighbours = tuple(sorted(others) for others in neighbours)
+
+    def allocator(self) -> LinkAllocator:
+        starts = np.cumsum([0, *map(len, self.neighbours)])
+        flat = np.array([other for others in self.neighbours for other in others], np.int64)
+        return LinkAllocator(self.success, starts, flat, np.zeros(self.n_users, np.bool_))
+
+    def dynamics(self) -> Any:
+        return ["links", self.success.tolist(), self.neighbours]
+
+    def transmitting(self, priorities: IntArray) -> BoolArray:
+        """Which links transmit under each row of priorities."""
+        return ~self.play(np.full(priorities.shape, -1.0), priorities)[1]
+
+    def schedule(self, workloads: FloatArray, priority: IntArray) -> Schedule:
+        links = np.flatnonzero(self.transmitting(priority[None])[0]).tolist()
+        return Schedule(1.0, self.names, tuple(Slice(link, link, self.names[link], 0, 0, 1) for link in links))

@@ -1,0 +1,98 @@
+"""The parts of a network of resources, as scenario files and Python both give them."""
+
+import graphlib
+import unicodedata
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ldfenv.support.documents import Model
+from ldfenv.support.errors import check_distinct, suggest
+from ldfenv.systems.base import MAX_PAYOFF
+from ldfenv.systems.workloads import NonNegative, Positive, Workload
+
+MAX_CORES = 10_000
+MAX_TASKS = 100_000
+
+
+def _tidy(name: str) -> str:
+    if not name.strip() or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError(f"a name must not be blank or hold control characters; got {name!r}")
+    return unicodedata.normalize("NFC", name.strip())
+
+
+Name = Annotated[str, Field(max_length=200), AfterValidator(_tidy)]
+Payoff = Annotated[float, Field(ge=0, le=MAX_PAYOFF, strict=True)]
+
+
+class Resource(Model):
+    """`cores` of one `speed` (work per unit of time), or one core for each of `speeds`."""
+
+    name: Name = "cpu"
+    cores: Annotated[int, Field(ge=1, le=MAX_CORES, strict=True)] | None = None
+    speed: Positive | None = None
+    speeds: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_CORES)] | None = None
+    preemptive: bool = Field(True, strict=True)
+    switch_cost: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.speeds is not None and (self.speed is not None or self.cores not in (None, len(self.speeds))):
+            raise ValueError('give "speeds", one for each core, or "cores" and "speed", but not both')
+        return self
+
+    @property
+    def core_speeds(self) -> list[float]:
+        """Fastest first."""
+        return sorted(self.speeds or [self.speed or 1.0] * (self.cores or 1), reverse=True)
+
+
+class Task(Model):
+    """Ready once the tasks in `after` have finished. It runs on the first resource unless it names one."""
+
+    name: Name
+    workload: Workload
+    resource: Name | None = None
+    value: Payoff = 1.0
+    after: tuple[Name, ...] = ()
+
+
+class Member(Model):
+    """What a user of any kind of system has. In Python its class is `class_name`."""
+
+    name: Name
+    class_name: Name | None = Field(None, alias="class")
+
+
+class User(Member):
+    """A `workload` (one task, on the first resource) or `tasks`.
+
+    Its payoff is 1 if "all" its tasks finish, or the "sum" of the values of those that do.
+    """
+
+    workload: Workload | None = None
+    tasks: tuple[Task, ...] = Field((), max_length=MAX_TASKS)
+    payoff: Literal["all", "sum"] = "all"
+
+    @model_validator(mode="after")
+    def _sound_graph(self) -> Self:
+        if (self.workload is None) == (not self.tasks):
+            raise ValueError('give either "workload" or "tasks"')
+        check_distinct("the task name", (task.name for task in self.tasks))
+        graph = {task.name: task.after for task in self.tasks}
+        for task in self.tasks:
+            check_distinct(f'task "{task.name}": in "after",', task.after)
+            for name in task.after:
+                if name not in graph:
+                    raise ValueError(f'task "{task.name}" is after "{name}", which is not defined. {suggest(name, graph)}')
+            if self.payoff == "all" and task.value != 1:
+                raise ValueError(f'task "{task.name}" has a value, which counts only with payoff = "sum"')
+        try:
+            graphlib.TopologicalSorter(graph).prepare()
+        except graphlib.CycleError as cycle:
+            raise ValueError(f"its tasks form a cycle: {' -> '.join(cycle.args[1]):.300}") from None
+        return self
+
+    @property
+    def all_tasks(self) -> tuple[Task, ...]:
+        return self.tasks or (Task.model_construct(name=self.name, workload=self.workload),)

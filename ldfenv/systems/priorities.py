@@ -1,0 +1,118 @@
+"""Priorities as permutations: checking, listing, numbering and sorting into them."""
+
+import itertools
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, LimitError
+from ldfenv.support.jit import inlined, kernel
+
+MAX_LISTED_USERS = 8
+
+_WAYS_OUT = (
+    "Stock RL policies do not emit permutations: train with ldfenv.learning.PlackettLucePolicy, "
+    "or wrap the env in ldfenv.envs.ScoreActions."
+)
+
+
+@cache
+def all_priorities(n_users: int) -> IntArray:
+    """Every priority, in lexical order."""
+    if n_users > MAX_LISTED_USERS:
+        raise LimitError(f"the priorities of {n_users} users are too many to list; the limit is {MAX_LISTED_USERS}")
+    return np.array(list(itertools.permutations(range(n_users))), dtype=np.int64)
+
+
+def as_priorities(action: Any, shape: tuple[int, ...]) -> IntArray:
+    """`action` as contiguous int64 permutations of this shape, or an error that says why it is none."""
+    n = shape[-1]
+    try:
+        array = np.asarray(action)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf" or array.shape != shape:
+        found = f"shape {array.shape}" if array.dtype.kind in "iuf" else f"{action!r:.60}"
+        raise InputError(f"an action must be a permutation of the {n} users, with shape {shape}; got {found}")
+    whole = np.where(np.isin(array, np.arange(n)), array, -1) if array.dtype.kind == "f" else array
+    priorities = np.require(whole, np.int64, "CAW")
+    row = _first_invalid(priorities.reshape(-1, n), np.empty(n, np.bool_))
+    if row >= 0:
+        where = f" of sub-env {row}" if len(shape) > 1 else ""
+        found = f"{array.reshape(-1, n)[row].tolist()!s:.200}"
+        raise InputError(f"the action{where}, {found}, is not a permutation of 0 to {n - 1}. {_WAYS_OUT}")
+    return priorities
+
+
+@inlined
+def is_permutation(priority: IntArray, seen: BoolArray) -> bool:
+    n = len(priority)
+    if n < 63:
+        bits = 0
+        for user in priority:
+            bits |= 1 << (user if 0 <= user < n else n)
+        return bits == (1 << n) - 1
+    for user in range(n):
+        seen[user] = False
+    for user in priority:
+        if not 0 <= user < n or seen[user]:
+            return False
+        seen[user] = True
+    return True
+
+
+@kernel
+def _first_invalid(priorities: IntArray, seen: BoolArray) -> int:
+    for row in range(len(priorities)):
+        if not is_permutation(priorities[row], seen):
+            return row
+    return -1
+
+
+@inlined
+def lexical_index(priority: IntArray) -> int:
+    """The row of `priority` in `all_priorities`."""
+    index, n = 0, len(priority)
+    for place in range(n):
+        index *= n - place
+        for later in range(place + 1, n):
+            index += priority[later] < priority[place]
+    return index
+
+
+def lexical_indices(priorities: IntArray) -> IntArray:
+    n = priorities.shape[1]
+    powers = n ** np.arange(n - 1, -1, -1)
+    return np.searchsorted(all_priorities(n) @ powers, priorities @ powers).astype(np.int64)
+
+
+@inlined
+def sort_descending(keys: FloatArray, order: IntArray) -> None:
+    """Fill `order` with the indices of `keys`, largest first and ties to the lower index. No key is NaN."""
+    n = len(keys)
+    if n > 64:
+        _shell_sort(keys, order)
+        return
+    for i in range(n):  # counting has no branch to mispredict, which beats any sort at these sizes
+        key, ahead = keys[i], 0
+        for j in range(n):
+            ahead += (keys[j] > key) | ((keys[j] == key) & (j < i))
+        order[ahead] = i
+
+
+@kernel
+def _shell_sort(keys: FloatArray, order: IntArray) -> None:
+    for i in range(len(keys)):
+        order[i] = i
+    for gap in (3937, 1750, 701, 301, 132, 57, 23, 10, 4, 1):
+        for i in range(gap, len(keys)):
+            item, j = order[i], i
+            while j >= gap:
+                other = order[j - gap]
+                if keys[other] > keys[item] or (keys[other] == keys[item] and other < item):
+                    break
+                order[j] = other
+                j -= gap
+            order[j] = item

@@ -1,0 +1,182 @@
+"""A network of resources that runs users' task graphs."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
+from ldfenv.support.errors import InputError, check_distinct, finite_array, suggest, whole_number
+from ldfenv.systems import events
+from ldfenv.systems.base import SIMULTANEOUS, Allocator, Schedule, Slice, System, digest
+from ldfenv.systems.parts import MAX_CORES, MAX_TASKS, Resource, User
+from ldfenv.systems.sampler import Sampler
+from ldfenv.systems.serial import SerialAllocator
+from ldfenv.systems.workloads import Samples
+
+
+class ResourceSystem(System):
+    """Users whose tasks must finish on shared resources within each `period`.
+
+    With no `resources`, there is one with one core. docs/your-system.md gives the scheduling rules.
+    """
+
+    def __init__(self, period: float, users: Sequence[User], resources: Sequence[Resource] = ()) -> None:
+        self.period = float(finite_array("the period", period))
+        if self.period <= 0:
+            raise InputError(f"the period must be above 0, not {period}")
+        self.users, self.resources = tuple(users), tuple(resources) or (Resource(),)
+        self.tasks = tuple((i, task) for i, user in enumerate(self.users) for task in user.all_tasks)
+        sampler = Sampler([task.workload for _, task in self.tasks])
+        super().__init__([user.name for user in users], [user.class_name for user in users], sampler)
+        check_distinct("the resource name", (resource.name for resource in self.resources))
+        whole_number("the number of tasks", len(self.tasks), 1, MAX_TASKS)
+        self.n_cores = sum(len(resource.core_speeds) for resource in self.resources)
+        whole_number("the number of cores", self.n_cores, 1, MAX_CORES)
+        numbers = {resource.name: r for r, resource in enumerate(self.resources)}
+        for i, task in self.tasks:
+            if task.resource is not None and task.resource not in numbers:
+                raise InputError(
+                    f'user "{self.names[i]}", task "{task.name}": resource "{task.resource}" is not defined. '
+                    + suggest(task.resource, numbers)
+                )
+        self.task_resources = tuple(numbers.get(task.resource or "", 0) for _, task in self.tasks)
+
+    @cached_property
+    def serial(self) -> SerialAllocator | None:
+        """The shortcut, if every user has one task and all share one core."""
+        resource = self.resources[self.task_resources[0]]
+        if len(self.tasks) > self.n_users or len(set(self.task_resources)) > 1 or len(resource.core_speeds) > 1:
+            return None
+        [speed] = resource.core_speeds
+        return SerialAllocator(
+            self.period * speed * (1 + SIMULTANEOUS),
+            resource.switch_cost * speed * (len(self.class_names) > 1),
+            np.array(self.classes),
+            to_ticks([task.value for _, task in self.tasks]),
+        )
+
+    def allocator(self) -> Allocator:
+        return self.serial or self.event_allocator()
+
+    def event_allocator(self, log_size: int = 0) -> events.EventAllocator:
+        fields = (field.copy() if isinstance(field, np.ndarray) else field for field in self._events)
+        return events.EventAllocator._make(fields)._replace(log=np.zeros(log_size, events.LOG))
+
+    def schedule(self, workloads: FloatArray, priority: IntArray) -> Schedule:
+        size = 2 * len(self.tasks)
+        while True:
+            allocator = self.event_allocator(size)
+            allocator.allocate(workloads, priority, np.empty(self.n_users), np.empty(self.n_users, np.bool_))
+            if allocator.logged[0] <= size:
+                break
+            size = allocator.logged[0]
+        lanes = tuple(
+            resource.name if len(resource.core_speeds) == 1 else f"{resource.name} {core}"
+            for resource in self.resources
+            for core in range(len(resource.core_speeds))
+        )
+        slices = tuple(
+            Slice(core, self.tasks[t][0], self.tasks[t][1].name, start, working, end)
+            for core, t, start, working, end in allocator.log[: allocator.logged[0]].tolist()
+        )
+        return Schedule(self.period, lanes, slices)
+
+    def dynamics(self) -> Any:
+        resources = [[r.core_speeds, r.preemptive, r.switch_cost] for r in self.resources]
+        return ["resources", self.period, resources, self._blueprints]
+
+    def twins(self) -> list[list[int]]:
+        switching = any(resource.switch_cost > 0 for resource in self.resources)
+        sizes = Counter(self.classes)
+        groups: dict[object, list[int]] = {}
+        for i, user in enumerate(self.users):
+            joint = any(isinstance(task.workload, Samples) and task.workload.rows for task in user.all_tasks)
+            label = self.classes[i] if switching and sizes[self.classes[i]] > 1 else None
+            groups.setdefault(i if joint else (digest(self._blueprints[i]), label), []).append(i)
+        return list(groups.values())
+
+    @cached_property
+    def _blueprints(self) -> list[Any]:
+        """Each user's payoff rule and tasks, with numbers in place of names."""
+        resources, rows = iter(self.task_resources), dict[str, int]()
+        blueprints = []
+        for user in self.users:
+            numbers = {task.name: t for t, task in enumerate(user.all_tasks)}
+            tasks = []
+            for task in user.all_tasks:
+                law = task.workload.model_dump(exclude_none=True)
+                if "rows" in law:
+                    law["rows"] = rows.setdefault(law["rows"], len(rows))
+                tasks.append([next(resources), task.value, sorted(numbers[name] for name in task.after), law])
+            blueprints.append([user.payoff, tasks])
+        return blueprints
+
+    @cached_property
+    def _events(self) -> events.EventAllocator:
+        users, tasks, successors = self._task_records()
+        blank = [np.inf] * (2 * self.n_cores)
+
+        def tree(leaves: list[float]) -> int:
+            nodes = [np.inf] * len(leaves) + leaves
+            for node in range(len(leaves) - 1, 0, -1):
+                nodes[node] = min(nodes[2 * node], nodes[2 * node + 1])
+            blank.extend(nodes)
+            return len(blank) - len(nodes)
+
+        resources: list[Any] = []
+        pools: list[Any] = []
+        cores: list[Any] = []
+        counts = Counter(self.task_resources)
+        for r, resource in enumerate(self.resources):
+            first_pool = len(pools)
+            for speed, same in itertools.groupby(resource.core_speeds):
+                size, first = len(list(same)), len(cores)
+                cores += [(r, len(pools), -1, -1, speed, 0, 0)] * size
+                idle = [events.IDLE + first + core for core in range(size)]
+                pools.append((first, size, tree(idle), tree([np.inf] * size)))
+            promotes = resource.preemptive and len(pools) - first_pool > 1
+            size = max(counts[r], 1)
+            waiting = tree([np.inf] * size)
+            resources.append(
+                (first_pool, len(pools), resource.preemptive, promotes, waiting, size, 0, resource.switch_cost)
+            )
+        return events.EventAllocator(
+            period=self.period,
+            instant=self.period * SIMULTANEOUS,
+            users=np.array(users, events.USER),
+            tasks=np.array(tasks, events.TASK),
+            resources=np.array(resources, events.RESOURCE),
+            pools=np.array(pools, events.POOL),
+            cores=np.array(cores, events.CORE),
+            successors=np.array(successors, np.int64),
+            blank_trees=np.array(blank),
+            trees=np.array(blank),
+            by_rank=np.zeros(len(tasks), np.int64),
+            dirty=np.zeros(len(resources), np.int64),
+            log=np.zeros(0, events.LOG),
+            logged=np.zeros(1, np.int64),
+        )
+
+    def _task_records(self) -> tuple[list[Any], list[Any], list[int]]:
+        users: list[Any] = []
+        tasks: list[Any] = []
+        successors: list[int] = []
+        leaves = [itertools.count() for _ in self.resources]
+        for i, user in enumerate(self.users):
+            first, own = len(tasks), user.all_tasks
+            followers: dict[str, list[int]] = {task.name: [] for task in own}
+            for t, task in enumerate(own, first):
+                for name in task.after:
+                    followers[name].append(t)
+            for t, task in enumerate(own, first):
+                r, start = self.task_resources[t], len(successors)
+                successors += followers[task.name]
+                # An all-or-nothing user's payoff of 1 rides on its first task, and counts if all finish.
+                value = to_ticks(task.value) if user.payoff == "sum" else TICKS * (t == first)
+                tasks.append((i, r, next(leaves[r]), len(task.after), start, len(successors), 0, 0, 0, value, 0))
+            users.append((first, len(tasks), self.classes[i], user.payoff == "sum"))
+        return users, tasks, successors

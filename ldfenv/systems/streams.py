@@ -1,0 +1,127 @@
+"""Random streams that kernels can draw from.
+
+NumPy does not promise the same variates from one release to the next, and a thousand of its generators
+cannot be advanced in one compiled call. So a stream here is one word of SplitMix64 (Steele, Lea and Flood,
+2014), with Marsaglia and Tsang's ziggurat for normals and their squeeze for gammas (both 2000).
+"""
+
+import math
+
+import numpy as np
+
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.errors import whole_number
+from ldfenv.support.jit import inlined, kernel
+
+_LAYERS = 256
+_TAIL = 3.6541528853610088  # where the ziggurat's base layer gives way to the tail
+_AREA = 0.004928673233974655  # of each layer
+
+
+def _ziggurat_edges() -> FloatArray:
+    edges = [_AREA / math.exp(-0.5 * _TAIL**2), _TAIL]
+    while len(edges) < _LAYERS:
+        edges.append(math.sqrt(-2 * math.log(_AREA / edges[-1] + math.exp(-0.5 * edges[-1] ** 2))))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat_edges()
+_HEIGHTS = np.exp(-0.5 * _EDGES**2)
+
+
+def stream_from(generator: np.random.Generator) -> Stream:
+    return generator.bit_generator.random_raw(1)
+
+
+def workload_stream(seed: int | None) -> Stream:
+    """The stream of an env that was reset with this seed."""
+    return stream_from(np.random.default_rng(None if seed is None else whole_number("a seed", seed, 0)))
+
+
+def agent_stream(seed: int | None) -> Stream:
+    """The stream for an agent's own coins, apart from the workloads of every seed."""
+    entropy = None if seed is None else whole_number("a seed", seed, 0)
+    return np.random.SeedSequence(entropy, spawn_key=(1,)).generate_state(1, np.uint64)
+
+
+def analysis_stream(use: int) -> Stream:
+    """A fixed stream for estimating expected payoffs, apart from those that agents are judged on."""
+    return np.random.SeedSequence(use, spawn_key=(2,)).generate_state(1, np.uint64)
+
+
+@inlined
+def _bits(stream: Stream) -> np.uint64:
+    word = stream[0] + np.uint64(0x9E3779B97F4A7C15)
+    stream[0] = word
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def uniform(stream: Stream) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def normal(stream: Stream) -> float:
+    while True:
+        word = _bits(stream)
+        layer = word & np.uint64(_LAYERS - 1)
+        x = (np.int64(word) >> 11) * 2.0**-52 * _EDGES[layer]
+        if abs(x) < _EDGES[layer + np.uint64(1)]:
+            return x
+        x = _outside_core(stream, np.int64(layer), x)
+        if not math.isnan(x):
+            return x
+
+
+@kernel
+def _outside_core(stream: Stream, layer: np.int64, x: float) -> float:
+    """The rare slow step of the ziggurat. NaN rejects `x`."""
+    if layer > 0:
+        height = _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
+        return x if height < math.exp(-0.5 * x * x) else math.nan
+    while True:
+        beyond = -math.log(uniform(stream)) / _TAIL
+        if -2 * math.log(uniform(stream)) > beyond * beyond:
+            return math.copysign(_TAIL + beyond, x)
+
+
+@inlined
+def gamma(stream: Stream, d: float, c: float) -> float:
+    """Gamma of shape `d + 1/3`, at least 1, where `c` is `1 / sqrt(9 d)`."""
+    while True:
+        x = normal(stream)
+        v = 1 + c * x
+        if v > 0:
+            v, square, u = v * v * v, x * x, uniform(stream)
+            # From d = 2.6 up and for |x| < 3, a margin of 0.135 c^2 is safe too, and spares most of the logs.
+            margin = 0.0331 if d < 2.6 else 0.135 * c * c
+            if (u < 1 - margin * square * square and square < 9) or math.log(u) < 0.5 * square + d * (
+                1 - v + math.log(v)
+            ):
+                return d * v
+
+
+@inlined
+def pick(cumulative: FloatArray, u: float) -> int:
+    """The first index whose cumulative probability is above `u`, or else the last."""
+    low, high = 0, len(cumulative) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if cumulative[middle] > u:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inlined
+def shuffle(stream: Stream, order: IntArray) -> None:
+    """Fill `order` with a uniformly random permutation."""
+    for i in range(len(order)):
+        j = int(uniform(stream) * (i + 1))
+        order[i] = order[j]
+        order[j] = i

@@ -1,0 +1,220 @@
+"""The laws of a task's workload: how much work it brings in one period."""
+
+import hashlib
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+
+from ldfenv.support.arrays import FloatArray
+from ldfenv.support.documents import Model
+from ldfenv.support.errors import vector
+
+Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
+NonNegative = Annotated[float, Field(ge=0, le=1e15, strict=True)]
+Probability = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+
+def check_probabilities(probabilities: Any) -> None:
+    if abs((total := math.fsum(probabilities)) - 1) > 1e-6:
+        raise ValueError(f"the probabilities add up to {total:g}; they must add up to 1")
+
+
+class Law(Model):
+    """A law has either a `cdf`, if it is continuous, or `atoms`, or neither if it can only be sampled."""
+
+    def cdf(self, x: FloatArray) -> FloatArray | None:
+        return None
+
+    def atoms(self, most: float) -> tuple[FloatArray, FloatArray] | None:
+        """Its values and their probabilities. Those above `most` may be left out."""
+        return None
+
+
+class Gamma(Law):
+    distribution: Literal["gamma"] = "gamma"
+    shape: Positive
+    scale: Positive
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        from scipy.special import gammainc
+
+        return gammainc(self.shape, x / self.scale)
+
+
+class Exponential(Law):
+    """Give one of `mean`, `scale` (the same thing) and `rate` (its inverse)."""
+
+    distribution: Literal["exponential"] = "exponential"
+    mean: Positive | None = None
+    scale: Positive | None = None
+    rate: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_parameter(self) -> Self:
+        if [self.mean, self.scale, self.rate].count(None) != 2:
+            raise ValueError('give exactly one of "mean", "scale" and "rate"')
+        return self
+
+    @property
+    def expectation(self) -> float:
+        return self.mean or self.scale or 1 / (self.rate or math.nan)
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        return -np.expm1(-x / self.expectation)
+
+
+class Geometric(Law):
+    """The number of tries, from 1 up, until the first success."""
+
+    distribution: Literal["geometric"] = "geometric"
+    success: Annotated[float, Field(gt=0, le=1, strict=True)]
+
+    @property
+    def expectation(self) -> float:
+        return 1 / self.success
+
+    def atoms(self, most: float) -> tuple[FloatArray, FloatArray] | None:
+        if most > 1e6:
+            return None
+        tries = np.arange(1.0, most + 2)
+        return tries, self.success * (1 - self.success) ** (tries - 1)
+
+
+class Constant(Law):
+    distribution: Literal["constant"] = "constant"
+    value: NonNegative
+
+    def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
+        return np.array([self.value]), np.ones(1)
+
+
+class Uniform(Law):
+    distribution: Literal["uniform"] = "uniform"
+    low: NonNegative
+    high: Positive
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
+        return self
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        return np.clip((x - self.low) / (self.high - self.low), 0, 1)
+
+
+class Lognormal(Law):
+    """`mu` and `sigma` are the mean and standard deviation of the workload's logarithm."""
+
+    distribution: Literal["lognormal"] = "lognormal"
+    mu: Annotated[float, Field(ge=-100, le=100, strict=True)]
+    sigma: Positive
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        from scipy.special import ndtr
+
+        with np.errstate(divide="ignore"):
+            return ndtr((np.log(x) - self.mu) / self.sigma)
+
+
+class Pareto(Law):
+    """Never below `scale`, and above `x` with probability `(scale / x) ** shape`."""
+
+    distribution: Literal["pareto"] = "pareto"
+    shape: Positive
+    scale: Positive
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        return 1 - (self.scale / np.maximum(x, self.scale)) ** self.shape
+
+
+class Discrete(Law):
+    """One of `values`, equally likely unless `probabilities` are given."""
+
+    distribution: Literal["discrete"] = "discrete"
+    values: tuple[NonNegative, ...] = Field(min_length=1)
+    probabilities: tuple[Probability, ...] | None = None
+
+    @model_validator(mode="after")
+    def _matched(self) -> Self:
+        if self.probabilities is not None:
+            if len(self.probabilities) != len(self.values):
+                raise ValueError(f"{len(self.values)} values but {len(self.probabilities)} probabilities")
+            check_probabilities(self.probabilities)
+        return self
+
+    def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
+        weights = np.array(self.probabilities or [1.0] * len(self.values))
+        return np.array(self.values), weights / weights.sum()
+
+
+class Samples(Law):
+    """Measured workloads, resampled. All that name the same `rows` take the same row in each period."""
+
+    distribution: Literal["samples"] = "samples"
+    values: Any
+    rows: str | None = None
+
+    @field_validator("values")
+    @classmethod
+    def _workloads(cls, values: Any) -> FloatArray:
+        array = vector("workloads", values, None, least=0)
+        array.flags.writeable = False
+        return array
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.values.astype("<f8").tobytes()).hexdigest()
+
+    @field_serializer("values")
+    def _by_digest(self, values: FloatArray) -> str:
+        return self.digest
+
+    def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
+        values, counts = np.unique(self.values, return_counts=True)
+        return values, counts / len(self.values)
+
+
+class Frozen(Law):
+    """A frozen SciPy distribution, sampled through its `ppf`."""
+
+    distribution: Literal["scipy"] = "scipy"
+    frozen: Any
+
+    @field_validator("frozen")
+    @classmethod
+    def _never_negative(cls, frozen: Any) -> Any:
+        if not (hasattr(frozen, "ppf") and hasattr(frozen, "support")):
+            raise ValueError("must be a frozen SciPy distribution, such as scipy.stats.weibull_min(2)")
+        try:
+            least = float(frozen.support()[0])
+        except TypeError:
+            raise ValueError("freeze the distribution with one value for each of its parameters") from None
+        if not least >= 0:
+            raise ValueError(f"workloads must not be negative or NaN, but its support starts at {least}")
+        return frozen
+
+    @field_serializer("frozen")
+    def _by_quantiles(self, frozen: Any) -> list[str]:
+        quantiles = [f"{x:.10g}" for x in frozen.ppf(np.linspace(0.001, 0.999, 16))]
+        return [repr(getattr(frozen, "args", ())), repr(getattr(frozen, "kwds", {})), *quantiles]
+
+    def cdf(self, x: FloatArray) -> FloatArray | None:
+        return None if hasattr(self.frozen, "pmf") else self.frozen.cdf(x)
+
+    def atoms(self, most: float) -> tuple[FloatArray, FloatArray] | None:
+        if not hasattr(self.frozen, "pmf") or most > 1e6:
+            return None
+        values = self.frozen.support()[0] + np.arange(most + 2)
+        mass = self.frozen.pmf(values)
+        return (values, mass) if abs(mass.sum() - self.frozen.cdf(values[-1])) < 1e-9 else None
+
+
+Workload = Annotated[
+    Gamma | Exponential | Geometric | Constant | Uniform | Lognormal | Pareto | Discrete | Samples | Frozen,
+    Field(discriminator="distribution"),
+    BeforeValidator(lambda given: {"distribution": "scipy", "frozen": given} if hasattr(given, "ppf") else given),
+]
