@@ -3,7 +3,7 @@
 import gymnasium
 
 from ldfenv import agents, envs, systems
-from ldfenv.evaluation import evaluate, optimal_bracket, sweep_loads
+from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
 from ldfenv.scenarios import BUILT_IN, Scenario, analyze, load_scenario
 from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.version import __version__
@@ -16,6 +16,7 @@ __all__ = [
     "__version__",
     "agents",
     "analyze",
+    "compare",
     "envs",
     "evaluate",
     "load_scenario",

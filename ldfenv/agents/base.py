@@ -11,6 +11,8 @@ from ldfenv.support.errors import InputError, finite_array
 from ldfenv.support.jit import kernel, kernel_method
 from ldfenv.systems.streams import agent_stream
 
+DEFICITS, HISTORY, PAYOFFS = KNOWLEDGE = ("deficits", "failure history", "expected payoffs")
+
 
 class Agent(Protocol):
     """Anything with `act`. docs/agents.md lists the optional `reset`, `observation` and `batched`."""
@@ -36,6 +38,7 @@ class CompiledAgent(ABC):
     """
 
     observation = "deficits"
+    knows: tuple[str, ...] = (DEFICITS,)
 
     def __init__(self, name: str, n_users: int | None, seed: int | None = None) -> None:
         self.name, self.n_users = name, n_users
@@ -55,8 +58,12 @@ class CompiledAgent(ABC):
         size = seen.shape[-1] if seen.ndim in (1, 2) else 0
         n = self.n_users or size
         if not size or size not in ((2 * n,) if self.observation == "history" else (n, 2 * n)):
-            wanted = 'an env with observation="history"' if self.observation == "history" else "their deficits"
-            raise InputError(f"{self.name} is for {n or 'some'} users and needs {wanted}; got shape {seen.shape}")
+            wanted = (
+                'an env with observation="history"' if self.observation == "history" else "their deficits"
+            )
+            raise InputError(
+                f"{self.name} is for {n or 'some'} users and needs {wanted}; got shape {seen.shape}"
+            )
         if np.abs(seen).max(initial=0) > 1e30:
             raise InputError(f"an observation holds {np.abs(seen).max():g}, which is no deficit")
         rows = seen.reshape(-1, size)

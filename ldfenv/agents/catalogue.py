@@ -6,20 +6,15 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from ldfenv.agents.informed import ApproxMaxWeight, MaxWeight, Optimal
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
-from ldfenv.agents.policy_file import load_policy, shipped_policy
+from ldfenv.agents.policy_file import built_in_system, load_policy, shipped_policy
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.support.errors import InputError, suggest
+from ldfenv.support.errors import InputError, LimitError, suggest
 from ldfenv.support.files import PathLike
-
-
-class Entry(NamedTuple):
-    build: Callable[[Scenario], Any]
-    knows: tuple[str, ...]
 
 
 def _ldf(scenario: Scenario) -> LDF:
@@ -32,22 +27,36 @@ def _fixed_classes(scenario: Scenario) -> HierarchicalLDF:
     return HierarchicalLDF(scenario.system.classes, class_order=range(len(scenario.system.class_names)))
 
 
-DEFICITS, HISTORY, PAYOFFS = KNOWLEDGE = ("deficits", "failure history", "expected payoffs")
-
-NAMED = {
-    "ldf": Entry(_ldf, (DEFICITS,)),
-    "hierarchical-ldf": Entry(lambda scenario: HierarchicalLDF(scenario.system.classes), (DEFICITS,)),
-    "fixed-class-ldf": Entry(_fixed_classes, (DEFICITS,)),
-    "max-weight": Entry(MaxWeight, (DEFICITS, PAYOFFS)),
-    "approx-max-weight": Entry(ApproxMaxWeight, (DEFICITS, PAYOFFS)),
-    "time-sharing": Entry(TimeSharing, (PAYOFFS,)),
-    "optimal": Entry(Optimal, (DEFICITS, PAYOFFS)),
-    "static": Entry(lambda scenario: Static(range(scenario.n_users)), ()),
-    "round-robin": Entry(lambda scenario: RoundRobin(scenario.n_users), ()),
-    "random": Entry(lambda scenario: Random(scenario.n_users), ()),
-    "ppo": Entry(lambda scenario: shipped_policy("ppo", scenario), (DEFICITS,)),
-    "ppo-clustering": Entry(lambda scenario: shipped_policy("ppo-clustering", scenario), (DEFICITS, HISTORY)),
+NAMED: dict[str, Callable[[Scenario], Any]] = {
+    "ldf": _ldf,
+    "hierarchical-ldf": lambda scenario: HierarchicalLDF(scenario.system.classes),
+    "fixed-class-ldf": _fixed_classes,
+    "max-weight": MaxWeight,
+    "approx-max-weight": ApproxMaxWeight,
+    "time-sharing": TimeSharing,
+    "optimal": Optimal,
+    "static": lambda scenario: Static(range(scenario.n_users)),
+    "round-robin": lambda scenario: RoundRobin(scenario.n_users),
+    "random": lambda scenario: Random(scenario.n_users),
+    "ppo": lambda scenario: shipped_policy("ppo", scenario),
+    "ppo-clustering": lambda scenario: shipped_policy("ppo-clustering", scenario),
 }
+
+
+def headline_baselines(scenario: Scenario) -> list[str]:
+    """LDF; hierarchical-LDF, if users share classes; and max-weight, exact where it can be."""
+    from ldfenv.analysis.search import MAX_SEARCH_USERS
+
+    names = ["ldf", "hierarchical-ldf"] if len(scenario.system.class_names) < scenario.n_users else ["ldf"]
+    try:
+        MaxWeight(scenario)
+    except LimitError:
+        return [*names, "approx-max-weight"] if scenario.n_users <= MAX_SEARCH_USERS else names
+    return [*names, "max-weight"]
+
+
+def default_agents(scenario: Scenario) -> list[str]:
+    return headline_baselines(scenario) + ["ppo", "ppo-clustering"] * (built_in_system(scenario) is not None)
 
 
 def is_factory(name: str) -> bool:
@@ -62,7 +71,7 @@ def make(name: PathLike, scenario: ScenarioLike) -> Any:
 def builder(name: str) -> Callable[[Scenario], Any]:
     """What builds this agent for a scenario. An unknown name is refused here, before any work."""
     if name in NAMED:
-        return NAMED[name].build
+        return NAMED[name]
     if name.partition(":")[0] == "w-ldf":
         try:
             weights = [float(weight) for weight in name.partition(":")[2].split(",")]
@@ -82,7 +91,9 @@ def builder(name: str) -> Callable[[Scenario], Any]:
 
 def _weighted(weights: list[float], scenario: Scenario) -> WeightedLDF:
     if len(weights) != scenario.n_users:
-        raise InputError(f"w-ldf has {len(weights)} weights, but {scenario.name} has {scenario.n_users} users")
+        raise InputError(
+            f"w-ldf has {len(weights)} weights, but {scenario.name} has {scenario.n_users} users"
+        )
     return WeightedLDF(weights)
 
 
@@ -95,12 +106,16 @@ def import_module(name: str, folder: Path | None = None) -> ModuleType:
     try:
         return importlib.import_module(module)
     except Exception as error:
-        raise InputError(f'agent "{name}": importing {module} failed: {type(error).__name__}: {error}') from error
+        raise InputError(
+            f'agent "{name}": importing {module} failed: {type(error).__name__}: {error}'
+        ) from error
 
 
 def import_factory(name: str, folder: Path | None = None) -> Callable[[Scenario], Any]:
     module, attribute = import_module(name, folder), name.partition(":")[2]
     if not callable(factory := getattr(module, attribute, None)):
         public = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise InputError(f'agent "{name}": {module.__name__} has no function "{attribute}". {suggest(attribute, public)}')
+        raise InputError(
+            f'agent "{name}": {module.__name__} has no function "{attribute}". {suggest(attribute, public)}'
+        )
     return factory

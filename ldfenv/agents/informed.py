@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.base import DEFICITS, PAYOFFS, CompiledAgent
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, LimitError, finite_array
@@ -30,6 +30,8 @@ class Heaviest(NamedTuple):
 
 
 class _Solving(CompiledAgent):
+    knows = (DEFICITS, PAYOFFS)
+
     def __init__(self, name: str, n_users: int, solver: "Solver") -> None:
         self._solver = solver
         super().__init__(name, n_users)
@@ -95,6 +97,8 @@ class Optimal(CompiledAgent):
         lower_bound: The capped problem's value, which no policy beats.
     """
 
+    knows = (DEFICITS, PAYOFFS)
+
     def __init__(self, scenario: ScenarioLike, *, cap: float | None = None) -> None:
         from ldfenv.analysis.optimum import optimum
 
@@ -109,4 +113,11 @@ class Optimal(CompiledAgent):
     def rule(self, n_users: int) -> Lookup:
         found = self.solution
         levels, trusted = np.array(found.choices.shape), HAND_OVER * found.cap * TICKS
-        return Lookup(found.steps, levels, found.choices.ravel(), all_priorities(n_users), trusted, self._beyond.rule(n_users))
+        return Lookup(
+            found.steps,
+            levels,
+            found.choices.ravel(),
+            all_priorities(n_users),
+            trusted,
+            self._beyond.rule(n_users),
+        )

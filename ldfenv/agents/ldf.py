@@ -61,7 +61,9 @@ class WeightedLDF(CompiledAgent):
         self._weights = None if weights is None else _whole_weights("weights", weights, None)
         self._ties = ties
         name = "ldf" if weights is None else "w-ldf:" + ",".join(f"{float(weight):g}" for weight in weights)
-        super().__init__(name + " (random ties)" * (ties == "random"), None if weights is None else len(weights), seed)
+        super().__init__(
+            name + " (random ties)" * (ties == "random"), None if weights is None else len(weights), seed
+        )
 
     def rule(self, n_users: int) -> Largest:
         return _largest(np.ones(n_users) if self._weights is None else self._weights, self._ties)
@@ -129,7 +131,9 @@ class HierarchicalLDF(CompiledAgent):
         n, count = len(classes), len(numbers)
         self._classes, self._ties = np.array([numbers[label] for label in classes], np.int64), ties
         self._weights = _whole_weights("weights", [1] * n if weights is None else weights, n)
-        self._class_weights = _whole_weights("class_weights", [1] * count if class_weights is None else class_weights, count)
+        self._class_weights = _whole_weights(
+            "class_weights", [1] * count if class_weights is None else class_weights, count
+        )
         if class_order is not None and (len(class_order) != count or set(class_order) != numbers.keys()):
             raise InputError(f"class_order must name each of {list(numbers)} once; got {list(class_order)}")
         if class_order is not None and class_weights is not None:

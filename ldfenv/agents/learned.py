@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.base import DEFICITS, HISTORY, PAYOFFS, CompiledAgent
 from ldfenv.agents.features import Float32Array, describe_users
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.jit import inlined, kernel
@@ -12,7 +12,6 @@ from ldfenv.systems.priorities import sort_descending
 
 if TYPE_CHECKING:
     from ldfenv.agents.policy_file import About
-
 
 
 class Weights(NamedTuple):
@@ -40,7 +39,9 @@ class Weights(NamedTuple):
 
 
 @inlined
-def _layer(inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float) -> None:
+def _layer(
+    inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float
+) -> None:
     for j in range(len(out)):
         out[j] = bias[j]
     for i in range(0, len(inputs) - 3, 4):  # four rows at a time, to load and store `out` less often
@@ -94,6 +95,9 @@ class LearnedPolicy(CompiledAgent):
 
     def __init__(self, weights: Weights, about: "About", name: str = "ppo") -> None:
         self.weights, self.about, self.observation = weights, about, about.observation
+        self.knows = (DEFICITS, HISTORY) if about.observation == "history" else (DEFICITS,)
+        self.knows += (PAYOFFS,) if about.teacher in ("max-weight", "approx-max-weight") else ()
+        self.training_steps = about.steps
         super().__init__(name, len(about.classes))
 
     def rule(self, n_users: int) -> Scorer:

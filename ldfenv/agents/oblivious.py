@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.base import PAYOFFS, CompiledAgent
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import LimitError, whole_number
@@ -52,8 +52,12 @@ def _users(n_users: int | None) -> int | None:
 class Static(CompiledAgent):
     """Always the same priority: by default, the users' own order."""
 
+    knows = ()
+
     def __init__(self, priority: Sequence[int] | None = None) -> None:
-        self._priority = None if priority is None else as_priorities(priority, (max(np.size(priority), 1),)).copy()
+        self._priority = (
+            None if priority is None else as_priorities(priority, (max(np.size(priority), 1),)).copy()
+        )
         super().__init__("static", None if priority is None else len(priority))
 
     def rule(self, n_users: int) -> Rotation:
@@ -62,6 +66,8 @@ class Static(CompiledAgent):
 
 class RoundRobin(CompiledAgent):
     """The users' own order, with the first moved to the back after each period."""
+
+    knows = ()
 
     def __init__(self, n_users: int | None = None) -> None:
         super().__init__("round-robin", _users(n_users))
@@ -73,6 +79,8 @@ class RoundRobin(CompiledAgent):
 class Random(CompiledAgent):
     """Every priority equally likely."""
 
+    knows = ()
+
     def __init__(self, n_users: int | None = None, *, seed: int | None = None) -> None:
         super().__init__("random", _users(n_users), seed)
 
@@ -83,12 +91,16 @@ class Random(CompiledAgent):
 class TimeSharing(CompiledAgent):
     """Draw each priority from the mixture that the linear program for the load finds."""
 
+    knows = (PAYOFFS,)
+
     def __init__(self, scenario: ScenarioLike, *, seed: int | None = None) -> None:
         from ldfenv.analysis.capacity import MAX_MIXTURE_USERS, capacity
 
         loaded = load_scenario(scenario)
         if loaded.n_users > MAX_MIXTURE_USERS:
-            raise LimitError(f"time-sharing is limited to {MAX_MIXTURE_USERS} users; {loaded.name} has {loaded.n_users:,}")
+            raise LimitError(
+                f"time-sharing is limited to {MAX_MIXTURE_USERS} users; {loaded.name} has {loaded.n_users:,}"
+            )
         mixture = capacity(loaded.system, tuple(loaded.requirements.tolist())).mixture
         if mixture is None:  # nothing is required, so any priority will do
             self._lottery = Lottery(np.arange(loaded.n_users)[None], np.ones(1))

@@ -33,6 +33,7 @@ class About(Model):
     classes: tuple[Annotated[int, Field(ge=0, lt=10_000)], ...] = Field(min_length=1)
     unit: float = Field(gt=0)
     steps: int = Field(ge=0)
+    teacher: str | None = None  # the baseline that training began by imitating
     settings: dict[str, Any]
 
 
@@ -43,7 +44,12 @@ def _checksum(tensors: Tensors, about: str) -> str:
 
 def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, Any]) -> None:
     tensors = {name: np.asarray(tensor, order="C") for name, tensor in tensors.items()}
-    header = {"kind": kind, "format": FORMAT, "about": about, "checksum": _checksum(tensors, json.dumps(about))}
+    header = {
+        "kind": kind,
+        "format": FORMAT,
+        "about": about,
+        "checksum": _checksum(tensors, json.dumps(about)),
+    }
     # One metadata key, since safetensors orders several at random and equal runs should give equal bytes.
     write_atomically(path, safetensors.numpy.save(tensors, {"ldfenv": json.dumps(header)}))
 
@@ -51,7 +57,9 @@ def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, 
 def read_tensors(path: Path, kind: str) -> tuple[Tensors, Any]:
     data = read_bytes(path, MAX_MEGABYTES)
     if data.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path}: a zip archive, not a {kind} file. To run a model of SB3's own, use module:factory.")
+        raise InputError(
+            f"{path}: a zip archive, not a {kind} file. To run a model of SB3's own, use module:factory."
+        )
     try:
         tensors = safetensors.numpy.load(data)
         metadata = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")]).get("__metadata__") or {}
@@ -61,7 +69,9 @@ def read_tensors(path: Path, kind: str) -> tuple[Tensors, Any]:
     if header.get("kind") != kind:
         raise InputError(f"{path}: a safetensors file, but not a {kind} that ldfenv wrote")
     if header.get("format") != FORMAT:
-        raise InputError(f"{path}: format {header.get('format')} is not one that this ldfenv reads ({FORMAT}); upgrade ldfenv")
+        raise InputError(
+            f"{path}: format {header.get('format')} is not one that this ldfenv reads ({FORMAT}); upgrade ldfenv"
+        )
     if header.get("checksum") != _checksum(tensors, json.dumps(header.get("about"))):
         raise InputError(f"{path}: the file is damaged: its checksum does not match")
     return tensors, header.get("about")
@@ -76,10 +86,14 @@ def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Learned
     path = Path(path)
     tensors, header = read_tensors(path, "policy")
     about = validate(About, header, path)
-    width, own = (tensors[name].shape[-1] if name in tensors and tensors[name].ndim else 0 for name in ("b1", "own_w"))
+    width, own = (
+        tensors[name].shape[-1] if name in tensors and tensors[name].ndim else 0 for name in ("b1", "own_w")
+    )
     shapes = Weights.shapes(len(about.classes), COUNTS[about.observation], width, own)
     if {name: tensor.shape for name, tensor in tensors.items()} != shapes:
-        raise InputError(f"{path}: the file is damaged: its tensors do not form a network for {len(about.classes)} users")
+        raise InputError(
+            f"{path}: the file is damaged: its tensors do not form a network for {len(about.classes)} users"
+        )
     if not all(tensor.dtype == np.float32 and np.isfinite(tensor).all() for tensor in tensors.values()):
         raise InputError(f"{path}: the file is damaged: its weights must be finite float32 numbers")
     if scenario is not None:
@@ -90,22 +104,33 @@ def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Learned
                 f"but {loaded.name} has {loaded.n_users} users"
             )
         if about.system != loaded.system.fingerprint:
-            warnings.warn(f"{path}: trained on another system ({about.scenario}) than this {loaded.name}", stacklevel=2)
-    return LearnedPolicy(Weights(**{name: np.array(tensor) for name, tensor in tensors.items()}), about, path.stem)
+            warnings.warn(
+                f"{path}: trained on another system ({about.scenario}) than this {loaded.name}", stacklevel=2
+            )
+    return LearnedPolicy(
+        Weights(**{name: np.array(tensor) for name, tensor in tensors.items()}), about, path.stem
+    )
 
 
 def shipped_path(name: str, scenario: str) -> Path:
     return Path(__file__).parent / "policies" / f"{scenario}-{name}.safetensors"
 
 
-def shipped_policy(name: str, scenario: Scenario) -> LearnedPolicy:
-    """The policy that ships for a built-in system, whatever the scenario is called and whatever its load."""
-    for built_in in sorted(BUILT_IN, key=lambda known: known != scenario.name):
-        if load_scenario(built_in).system.fingerprint == scenario.system.fingerprint:
-            policy = load_policy(shipped_path(name, built_in), scenario)
-            policy.name = name
-            return policy
-    raise InputError(
-        f"{name} ships only for the built-in scenarios. Train one for {scenario.name} with `ldfenv train`, "
-        "and name its file as the agent."
+def built_in_system(scenario: Scenario) -> str | None:
+    """The built-in scenario with the same system, whatever this one is called and whatever it requires."""
+    likeliest_first = sorted(BUILT_IN, key=lambda name: name != scenario.name)
+    return next(
+        (n for n in likeliest_first if load_scenario(n).system.fingerprint == scenario.system.fingerprint),
+        None,
     )
+
+
+def shipped_policy(name: str, scenario: Scenario) -> LearnedPolicy:
+    if (built_in := built_in_system(scenario)) is None:
+        raise InputError(
+            f"{name} ships only for the built-in scenarios. Train one for {scenario.name} with `ldfenv train`, "
+            "and name its file as the agent."
+        )
+    policy = load_policy(shipped_path(name, built_in), scenario)
+    policy.name = name
+    return policy

@@ -57,7 +57,10 @@ def _outcomes(system: System, priority: IntArray) -> Outcomes:
         rows = slice(*system.table.starts[k : k + 2])
         payoffs, chances = system.table.payoffs[rows], outcome_chances(system)[rows]
     elif isinstance(system, LinkSystem):
-        delivered, means = np.array(list(itertools.product((0, 1), repeat=n))), expected_payoffs(system).of(priority)
+        delivered, means = (
+            np.array(list(itertools.product((0, 1), repeat=n))),
+            expected_payoffs(system).of(priority),
+        )
         payoffs, chances = delivered * TICKS, np.where(delivered, means, 1 - means).prod(axis=1)
     elif isinstance(system, ResourceSystem) and system.serial is not None and system.serial.values.all():
         finishing = (expected_payoffs(system).of(priority) * TICKS / system.serial.values)[priority]
@@ -74,7 +77,9 @@ def _outcomes(system: System, priority: IntArray) -> Outcomes:
     return dict(law)
 
 
-def _lattice(q: FloatArray, payoffs: IntArray, width: int, cap: float | None) -> tuple[float, IntArray, IntArray]:
+def _lattice(
+    q: FloatArray, payoffs: IntArray, width: int, cap: float | None
+) -> tuple[float, IntArray, IntArray]:
     steps = np.maximum(np.gcd.reduce(np.vstack([payoffs, q.astype(np.int64)])), 1)
     unit = max(payoffs.max(), q.max(), 1) / TICKS
     for tried in [cap] if cap else [multiple * unit for multiple in _CAPS]:
@@ -162,6 +167,10 @@ def _sweep(
                         choices[start + level] = action
             for level in range(width):
                 best[level] = total[level] if total[level] < best[level] else best[level]
-        cost, old, new = costs[start : start + width], values[start : start + width], updated[start : start + width]
+        cost, old, new = (
+            costs[start : start + width],
+            values[start : start + width],
+            updated[start : start + width],
+        )
         for level in range(width):
             new[level] = cost[level] + _STAY * old[level] + (1 - _STAY) * best[level]

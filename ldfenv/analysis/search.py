@@ -71,7 +71,10 @@ def _best_place(s: SearchSolver, weights: FloatArray, priority: IntArray, place:
         for step in range(place + way, min(max(place + way * (_REACH + 1), -1), len(priority)), way):
             other = priority[step]
             pressure += way * s.pushes[user, other]
-            others += weights[other] * _payoff(s, other, s.pressure[other] - way * s.pushes[other, user]) - s.gains[other]
+            others += (
+                weights[other] * _payoff(s, other, s.pressure[other] - way * s.pushes[other, user])
+                - s.gains[other]
+            )
             change = others + weights[user] * _payoff(s, user, pressure)
             if change > best:
                 target, best = step, change
@@ -96,7 +99,9 @@ def search_solver(system: System) -> SearchSolver:
 @once_per_system
 def _fit(system: System) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     n = system.n_users
-    periods = min(200_000 if isinstance(system.allocator(), tuple) else 40_000, 8_000_000 // max(n, system.sampler.size))
+    periods = min(
+        200_000 if isinstance(system.allocator(), tuple) else 40_000, 8_000_000 // max(n, system.sampler.size)
+    )
     with working("Fitting a model of the payoffs"):
         stream, priorities = analysis_stream(0), np.zeros((max(periods, 500), n), np.int64)
         _shuffle_each(stream, priorities)
@@ -123,7 +128,9 @@ def _falling_curve(pressure: FloatArray, gained: FloatArray) -> FloatArray:
     counts = np.bincount(bins)
     seen = counts > 0
     centres, means = (np.bincount(bins, values)[seen] / counts[seen] for values in (pressure, gained))
-    return np.interp(np.arange(_POINTS), centres, isotonic_regression(means, weights=counts[seen], increasing=False).x)
+    return np.interp(
+        np.arange(_POINTS), centres, isotonic_regression(means, weights=counts[seen], increasing=False).x
+    )
 
 
 @kernel

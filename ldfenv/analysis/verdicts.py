@@ -70,7 +70,11 @@ def _efficiency(facts: "Analysis") -> Iterator[str]:
             "below 1 (the optimality theorem)."
         )
     elif (bottleneck := facts.bottleneck) is not None:
-        about = "" if facts.payoffs.method.exact else f" (an estimate, with a standard error up to {bottleneck.error:.3f})"
+        about = (
+            ""
+            if facts.payoffs.method.exact
+            else f" (an estimate, with a standard error up to {bottleneck.error:.3f})"
+        )
         yield (
             f"The system is monotone, so every w-LDF is stable at any load below {bottleneck.sigma:.4f}{about}, "
             f"whatever the requirements (the efficiency theorem). The bottleneck is the subset "
@@ -83,7 +87,8 @@ def _hierarchy(facts: "Analysis", classes: "Facts") -> str:
     conditions = {
         "exchangeable classes": all(facts.exchangeable_classes.values()),
         "monotonicity": facts.monotone,
-        "subset payoff equivalence between classes": len(classes.names) == 2 or classes.subset_payoff_equivalence,
+        "subset payoff equivalence between classes": len(classes.names) == 2
+        or classes.subset_payoff_equivalence,
     }
     if missing := [name for name, holds in conditions.items() if not holds]:
         return f"The hierarchical-LDF theorem is not invoked: it needs {' and '.join(missing)}."

@@ -34,13 +34,19 @@ class Options:
         **unknown: Any,
     ) -> None:
         for key in unknown:
-            check_choice("env option", key, "scenario deficits load requirements reward observation render_mode".split())
+            check_choice(
+                "env option",
+                key,
+                ["scenario", "deficits", "load", "requirements", "reward", "observation", "render_mode"],
+            )
         check_choice("kind of deficits", deficits, _FLOORS)
         check_choice("observation", observation, ("deficits", "history"))
         if not callable(reward):
             check_choice("reward", reward, _REWARDS)
         if scenario is None:
-            raise InputError('ldfenv/Custom-v0 needs a scenario: a path, as in scenario="plant.toml", or a Scenario')
+            raise InputError(
+                'ldfenv/Custom-v0 needs a scenario: a path, as in scenario="plant.toml", or a Scenario'
+            )
         self.scenario: Scenario = load_scenario(scenario)
         if requirements is not None:
             self.scenario = self.scenario.with_requirements(requirements)
@@ -66,7 +72,9 @@ class Options:
         given = options.get("deficits")
         deficits = np.zeros(n) if given is None else finite_array("starting deficits", given)
         if deficits.shape not in ((n,), (*batch, n)):
-            raise InputError(f"starting deficits need one entry for each of {n} users; got shape {deficits.shape}")
+            raise InputError(
+                f"starting deficits need one entry for each of {n} users; got shape {deficits.shape}"
+            )
         if deficits.min() < self.ledger.floor:
             raise InputError('starting deficits must not be negative, unless deficits="signed"')
         if np.abs(deficits).max() > MAX_START:
@@ -74,7 +82,9 @@ class Options:
         state[..., :n] = to_ticks(deficits)
         return state
 
-    def custom_reward(self, before: FloatArray, after: FloatArray, payoffs: FloatArray, failures: BoolArray) -> float:
+    def custom_reward(
+        self, before: FloatArray, after: FloatArray, payoffs: FloatArray, failures: BoolArray
+    ) -> float:
         """The user's reward for going from one state to another."""
         assert self.reward_function is not None
         n = self.n_users

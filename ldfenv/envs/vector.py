@@ -72,7 +72,9 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         states = self._options.start(options, (self.num_envs,))
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
-            raise InputError(f"reset_mask must be {self.num_envs} booleans; got {mask.dtype} of shape {mask.shape}")
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans; got {mask.dtype} of shape {mask.shape}"
+            )
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every sub-env before resetting some")
         if seed is None or isinstance(seed, int | np.integer):
@@ -105,7 +107,9 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
             raise ResetNeeded("call reset() before step()")
         active, waiting = ~self._ended, np.count_nonzero(self._ended)
         if waiting and self.autoreset_mode is AutoresetMode.DISABLED:
-            raise ResetNeeded(f"sub-env {self._ended.argmax()} was truncated and autoreset is disabled; reset it first")
+            raise ResetNeeded(
+                f"sub-env {self._ended.argmax()} was truncated and autoreset is disabled; reset it first"
+            )
         shape = self.num_envs, self.scenario.n_users
         if waiting and np.shape(actions) == shape:  # as in Gymnasium, a dummy step's action is not looked at
             actions = np.where(active[:, None], np.asarray(actions), np.arange(shape[1]))
@@ -121,20 +125,31 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
             final = np.full(self.num_envs, None, dtype=object)
             for i in np.flatnonzero(truncated):
                 final[i] = observations[i].copy()
-            going, ended = (_infos(payoffs * m[:, None], failures & m[:, None], m) for m in (~truncated, truncated))
+            going, ended = (
+                _infos(payoffs * m[:, None], failures & m[:, None], m) for m in (~truncated, truncated)
+            )
             infos = {} if truncated.all() else going
-            infos |= {"final_obs": final, "_final_obs": truncated.copy(), "final_info": ended, "_final_info": truncated.copy()}
+            infos |= {
+                "final_obs": final,
+                "_final_obs": truncated.copy(),
+                "final_info": ended,
+                "_final_info": truncated.copy(),
+            }
             self._restart(truncated, self._blank)
             observations = self._observe()
         return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, infos
 
-    def _play(self, priorities: IntArray, active: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+    def _play(
+        self, priorities: IntArray, active: BoolArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
         """One period of the active sub-envs. Users' own code may raise, so nothing is kept until the end."""
         options, streams = self._options, self._streams.copy()
         states = self._states if options.reward_function is None else self._states.copy()
         workloads = self.scenario.system.sampler.draw_across(streams, active)
         payoffs, failures = np.zeros(priorities.shape), np.zeros(priorities.shape, np.bool_)
-        runner(allocate_each, self._allocator)(self._allocator, workloads, priorities, active, payoffs, failures)
+        runner(allocate_each, self._allocator)(
+            self._allocator, workloads, priorities, active, payoffs, failures
+        )
         observations, rewards = np.empty((self.num_envs, options.observation_size)), np.empty(self.num_envs)
         settle_each(options.ledger, states, active, payoffs, failures, observations, rewards)
         if options.reward_function is not None:

@@ -44,7 +44,12 @@ class Viewer:
         self._show()
 
     def record(
-        self, workloads: FloatArray, priority: IntArray, state: FloatArray, payoffs: FloatArray, failures: BoolArray
+        self,
+        workloads: FloatArray,
+        priority: IntArray,
+        state: FloatArray,
+        payoffs: FloatArray,
+        failures: BoolArray,
     ) -> None:
         self._period += 1
         self._latest = workloads, priority.copy(), state.copy(), payoffs.copy()
@@ -56,17 +61,24 @@ class Viewer:
             self.render()
 
     def render(self) -> Any:
-        from ldfenv.reports import frames
-
         workloads, priority, state, payoffs = self._latest
         n = self._scenario.n_users
-        schedule = self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
+        schedule = (
+            self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
+        )
         failures = np.array(self._failures, np.bool_).reshape(-1, n)
         frame = Frame(self._scenario, self._period, priority, schedule, state[:n] / TICKS, payoffs, failures)
-        if self._mode == "ansi":
-            return frames.as_text(frame)
-        self._canvas = self._canvas or frames.Canvas(on_screen=self._mode == "human")
-        return self._canvas.show(frame, 1 / METADATA["render_fps"]) if self._mode == "human" else self._canvas.pixels(frame)
+        if self._mode != "ansi":
+            from ldfenv.reports.frames import Canvas
+
+            self._canvas = self._canvas or Canvas(on_screen=self._mode == "human")
+            if self._mode == "rgb_array":
+                return self._canvas.pixels(frame)
+            if self._canvas.has_window:
+                return self._canvas.show(frame, 1 / METADATA["render_fps"])
+        from ldfenv.reports.ansi import as_text
+
+        return as_text(frame) if self._mode == "ansi" else print(as_text(frame))  # a human with no display
 
     def close(self) -> None:
         if self._canvas is not None:

@@ -6,8 +6,8 @@ from typing import Any
 
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.catalogue import is_factory
-from ldfenv.evaluation.runs import PERIODS, SEEDS, checked_plan, evaluate
 from ldfenv.evaluation.results import Evaluation
+from ldfenv.evaluation.runs import PERIODS, SEEDS, checked_plan, evaluate
 from ldfenv.evaluation.statistics import Estimate
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, vector
@@ -38,7 +38,11 @@ class LoadSweep:
 
     def to_dict(self) -> dict[str, Any]:
         points = [
-            {"load": load, "verdict": found.stability.verdict, "mean_total_deficit": found.mean_total_deficit.to_dict()}
+            {
+                "load": load,
+                "verdict": found.stability.verdict,
+                "mean_total_deficit": found.mean_total_deficit.to_dict(),
+            }
             for load, found in self.results.items()
         ]
         return plain({"greatest_stable_load": {"low": self.low, "high": self.high}, "loads": points})

@@ -14,7 +14,16 @@ from ldfenv.support.files import plain
 
 FORMAT = 1
 TOTALS = ("mean_total_deficit", "p99_total_deficit", "max_total_deficit", "growth", "repeat_failures")
-PER_USER = ("achieved", "excess", "failure_rate", "gap_mean", "gap_sd", "sd_ratio", "longest_run", "repeat_rate")
+PER_USER = (
+    "achieved",
+    "excess",
+    "failure_rate",
+    "gap_mean",
+    "gap_sd",
+    "sd_ratio",
+    "longest_run",
+    "repeat_rate",
+)
 
 _POOLED = ("deficits", "gap_counts", "run_counts")
 
@@ -34,7 +43,14 @@ class Evaluation:
     """
 
     def __init__(
-        self, scenario: Scenario, agent: str, runs: Iterable[Run], seeds: list[int], periods: int, warmup: int, deficits: str
+        self,
+        scenario: Scenario,
+        agent: str,
+        runs: Iterable[Run],
+        seeds: list[int],
+        periods: int,
+        warmup: int,
+        deficits: str,
     ) -> None:
         self.scenario, self.agent, self.seeds = scenario, agent, seeds
         self.periods, self.warmup, self.deficits = periods, warmup, deficits
@@ -63,13 +79,18 @@ class Evaluation:
         self.repeat_rate = estimate(seen["repeat_rate"])
         self.gap_counts, self.run_counts = pooled["gap_counts"], pooled["run_counts"]
         edges = window_edges(periods)
-        self.times, self.deficits_over_time = warmup + (edges[1:] + edges[:-1]) / 2, pooled["deficits"] / len(seeds)
+        self.times, self.deficits_over_time = (
+            warmup + (edges[1:] + edges[:-1]) / 2,
+            pooled["deficits"] / len(seeds),
+        )
         self.recent_failures = kept["recent_failures"][0]
 
     def minus(self, other: "Evaluation") -> dict[str, Estimate]:
         """Each figure less another agent's, paired seed by seed on the same workloads."""
         if self._conditions() != other._conditions():
-            raise InputError("a paired difference needs the same scenario, seeds, periods, warm-up and kind of deficits")
+            raise InputError(
+                "a paired difference needs the same scenario, seeds, periods, warm-up and kind of deficits"
+            )
         return {name: getattr(self, name) - getattr(other, name) for name in (*TOTALS, *PER_USER)}
 
     def _conditions(self) -> dict[str, Any]:
@@ -87,7 +108,10 @@ class Evaluation:
         users = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
         figures = {name: getattr(self, name).to_dict() for name in (*TOTALS, *PER_USER)}
-        counts = {name: [np.trim_zeros(row, "b") for row in getattr(self, name)] for name in ("gap_counts", "run_counts")}
+        counts = {
+            name: [np.trim_zeros(row, "b") for row in getattr(self, name)]
+            for name in ("gap_counts", "run_counts")
+        }
         return plain(about | users | {"stability": stability} | figures | counts)
 
     def __repr__(self) -> str:

@@ -43,7 +43,10 @@ def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stabil
         slopes = np.diff(_stretches(windows, 16)[:, 4:], axis=1).reshape(-1, n) / (periods / 16)
 
     # The total joins the users as one more column.
-    slopes, levels, asked = (np.concatenate([x, x.sum(axis=-1, keepdims=True)], -1) for x in (slopes, quarters.mean(axis=0), requirements))
+    slopes, levels, asked = (
+        np.concatenate([x, x.sum(axis=-1, keepdims=True)], -1)
+        for x in (slopes, quarters.mean(axis=0), requirements)
+    )
     mean, margin = mean_and_margin(slopes, 1 - (1 - _UNSTABLE) / (n + 1))
     least = mean - margin
     # Linear growth rises as much late as early. A random walk on the boundary rises about half as much.
@@ -54,4 +57,6 @@ def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stabil
     rising = np.any(least * periods / 2 > 0.05 * levels[1] + 1e-9 * periods)
     if np.all(mean + mean_and_margin(slopes, _STABLE)[1] <= TOLERANCE * asked) and not rising:
         return Stability("stable", growth, "no user's deficit grows")
-    return Stability("inconclusive", growth, "growth is neither shown nor ruled out; try more periods or seeds")
+    return Stability(
+        "inconclusive", growth, "growth is neither shown nor ruled out; try more periods or seeds"
+    )

@@ -32,7 +32,9 @@ class Block(NamedTuple):
 
     @classmethod
     def empty(cls, periods: int, n_users: int) -> "Block":
-        return cls(np.zeros((periods, n_users)), np.zeros((periods, n_users)), np.zeros((periods, n_users), np.bool_))
+        return cls(
+            np.zeros((periods, n_users)), np.zeros((periods, n_users)), np.zeros((periods, n_users), np.bool_)
+        )
 
     def head(self, periods: int) -> "Block":
         return Block(self.deficits[:periods], self.payoffs[:periods], self.failures[:periods])
@@ -84,17 +86,23 @@ class Tally:
     def finish(self) -> Run:
         counts, periods = self._counts, self._seen
         gaps, runs = self._lengths.copy()
-        runs[np.arange(len(runs)), np.minimum(counts["run"], LONGEST_COUNTED)] += 1  # a run still open at the end
+        runs[np.arange(len(runs)), np.minimum(counts["run"], LONGEST_COUNTED)] += (
+            1  # a run still open at the end
+        )
         runs[:, 0] = 0
         n_gaps = (counts["failures"] - 1).astype(float)
         mean = counts["gap_sum"] / np.where(n_gaps >= 1, n_gaps, np.nan)
-        variance = (counts["gap_squares"] - counts["gap_sum"] * mean) / np.where(n_gaps >= 2, n_gaps - 1, np.nan)
+        variance = (counts["gap_squares"] - counts["gap_sum"] * mean) / np.where(
+            n_gaps >= 2, n_gaps - 1, np.nan
+        )
         signed, positive = self._sums / np.diff(self._edges)[:, None] / TICKS
         return Run(
             deficits=signed,
             positive_deficits=positive,
             mean_total_deficit=float(self._sums[1].sum() / periods / TICKS),
-            p99_total_deficit=float(self._levels[np.searchsorted(self._levels[:, 0].cumsum(), 0.99 * periods), 1] / TICKS),
+            p99_total_deficit=float(
+                self._levels[np.searchsorted(self._levels[:, 0].cumsum(), 0.99 * periods), 1] / TICKS
+            ),
             max_total_deficit=float(self._levels[:, 1].max() / TICKS),
             achieved=counts["payoff"] / periods / TICKS,
             failure_rate=counts["failures"] / periods,
@@ -109,7 +117,9 @@ class Tally:
 
 
 @kernel
-def _add_deficits(deficits: FloatArray, seen: int, edges: IntArray, sums: FloatArray, totals: FloatArray) -> None:
+def _add_deficits(
+    deficits: FloatArray, seen: int, edges: IntArray, sums: FloatArray, totals: FloatArray
+) -> None:
     for window in range(len(edges) - 1):
         first, stop = max(edges[window] - seen, 0), min(edges[window + 1] - seen, len(deficits))
         if first >= stop:
@@ -138,7 +148,13 @@ def _add_failures(failures: BoolArray, payoffs: FloatArray, counts: np.ndarray, 
     """Failures are close to coin flips, so this multiplies by them rather than branching on them."""
     for user in range(len(counts)):
         c, gaps, runs = counts[user], lengths[0, user], lengths[1, user]
-        failed_so_far, repeats, since, run, longest = c["failures"], c["repeats"], c["since"], c["run"], c["longest_run"]
+        failed_so_far, repeats, since, run, longest = (
+            c["failures"],
+            c["repeats"],
+            c["since"],
+            c["run"],
+            c["longest_run"],
+        )
         gap_sum, gap_squares, payoff = c["gap_sum"], c["gap_squares"], c["payoff"]
         for row in range(len(failures)):
             failed = np.int64(failures[row, user])
@@ -153,5 +169,11 @@ def _add_failures(failures: BoolArray, payoffs: FloatArray, counts: np.ndarray, 
             longest = max(longest, run)
             failed_so_far += failed
             payoff += payoffs[row, user]
-        c["failures"], c["repeats"], c["since"], c["run"], c["longest_run"] = failed_so_far, repeats, since, run, longest
+        c["failures"], c["repeats"], c["since"], c["run"], c["longest_run"] = (
+            failed_so_far,
+            repeats,
+            since,
+            run,
+            longest,
+        )
         c["gap_sum"], c["gap_squares"], c["payoff"] = gap_sum, gap_squares, payoff

@@ -24,7 +24,13 @@ def payoff_unit(scenario: Scenario) -> float:
     """A typical user's best payoff in a period, so that one set of defaults serves any scale."""
     system = scenario.system
     priorities = np.random.default_rng(0).random((256, system.n_users)).argsort(axis=1)
-    return float(system.play(system.sampler.draw(analysis_stream(3), 256), priorities)[0].max(axis=0).mean() / TICKS) or 1.0
+    return (
+        float(
+            system.play(system.sampler.draw(analysis_stream(3), 256), priorities)[0].max(axis=0).mean()
+            / TICKS
+        )
+        or 1.0
+    )
 
 
 class Learner:
@@ -33,12 +39,14 @@ class Learner:
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.scenario, self.settings, unit = scenario, settings, payoff_unit(scenario)
-        observation = "history" if settings.objective == "clustering" else "deficits"
+        self.observation = observation = "history" if settings.objective == "clustering" else "deficits"
         self._options = Options(scenario, observation=observation)
-        self.objective = Objective(scenario.n_users, unit, settings.drift, settings.repeat_cost)
+        self.objective = Objective(scenario.n_users, unit, settings.level_cost, settings.repeat_cost)
         native = SchedulingVectorEnv(settings.envs, scenario, max_episode_steps=None, observation=observation)
         self.env = Rewarded(SB3VecEnv(native, spawn=True, period_infos=False), self.objective)
         self._remaining = 1.0
+        self.teacher: str | None = None
+        self.imitated_steps = 0
         self.model = PPO(
             PlackettLucePolicy,
             self.env,
@@ -48,7 +56,12 @@ class Learner:
             n_epochs=settings.epochs,
             gamma=settings.discount,
             gae_lambda=settings.gae_lambda,
-            policy_kwargs={"width": settings.width, "classes": scenario.system.classes, "unit": unit, "entropy": False},
+            policy_kwargs={
+                "width": settings.width,
+                "classes": scenario.system.classes,
+                "unit": unit,
+                "entropy": False,
+            },
             seed=spawn_seeds(settings.seed, 1, 1)[0] % 2**32,
             device="cpu",
         )
@@ -60,15 +73,21 @@ class Learner:
         self._remaining = 1 - number / settings.rounds
         set_random_seed(for_torch % 2**32)
         self.env.seed(for_env)
-        starts = self.objective.starts(settings.envs, settings.large_starts, np.random.default_rng(for_starts))
+        starts = self.objective.starts(settings.envs, settings.recovering, np.random.default_rng(for_starts))
         self.env.set_options([{"deficits": start} for start in starts])
         self.model.set_env(self.env, force_reset=True)
-        self.model.num_timesteps = number * settings.round_steps
-        paired = PairedAdvantages(self._options, self.objective, settings, for_pairs, settings.temperature * self._remaining)
-        self.model.learn(settings.round_steps, paired if settings.pairs else None, None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        self.model.num_timesteps = self.imitated_steps + number * settings.round_steps
+        paired = PairedAdvantages(
+            self._options, self.objective, settings, for_pairs, settings.temperature * self._remaining
+        )
+        self.model.learn(settings.round_steps, paired, None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
     def policy(self) -> LearnedPolicy:
-        return export_policy(self.model, self.scenario, settings=self.settings.model_dump())
+        policy = export_policy(self.model, self.scenario)
+        about = policy.about.model_copy(
+            update={"settings": self.settings.model_dump(), "teacher": self.teacher}
+        )
+        return LearnedPolicy(policy.weights, about)
 
     def state(self) -> Tensors:
         tensors = {f"model.{name}": tensor for name, tensor in self.model.policy.state_dict().items()}
@@ -87,4 +106,4 @@ class Learner:
                 optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(array)
         self.model.policy.load_state_dict(weights)
         self.model.policy.optimizer.load_state_dict(optimiser)
-        self.model.num_timesteps = rounds * self.settings.round_steps
+        self.model.num_timesteps = self.imitated_steps + rounds * self.settings.round_steps

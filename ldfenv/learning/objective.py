@@ -8,45 +8,44 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from ldfenv.support.arrays import FloatArray
 
-_KNEE = 30.0  # in units of payoff: where the potential turns from quadratic to linear
-_FARTHEST = 3_000.0
+_KNEE = 20.0  # in units of payoff: where the potential turns from quadratic to linear
+_ORDINARY, _FARTHEST = 8.0, 5_000.0  # the largest starting deficit of ordinary and of recovery episodes
 
 
 @dataclass(frozen=True)
 class Objective:
-    """Reward the fall of a potential: the total deficit, plus `drift` times a term that evens deficits out.
-
-    Under discounting this ranks policies as a cost equal to the potential would, but it stays bounded at any
-    deficit, so one network can learn both everyday play and recovery.
-    """
+    """The env's "drift" and "clustering" rewards, in units of payoff and bounded at large deficits."""
 
     n_users: int
     unit: float
-    drift: float
+    level_cost: float
     repeat_cost: float
 
-    def _potential(self, observations: FloatArray) -> FloatArray:
+    def _length(self, observations: FloatArray, at_zero: float) -> FloatArray:
         deficits = observations[:, : self.n_users] / self.unit
-        radius = np.sqrt(_KNEE**2 + np.einsum("ij,ij->i", deficits, deficits))
-        return np.einsum("ij->i", deficits) + self.drift * _KNEE * radius
+        return np.sqrt(at_zero**2 + np.einsum("ij,ij->i", deficits, deficits))
 
     def reward(self, before: FloatArray, after: FloatArray) -> FloatArray:
-        n = self.n_users
+        n, old, new = self.n_users, self._length(before, _KNEE), self._length(after, _KNEE)
         repeats = ((before[:, n:] == 0) & (after[:, n:] == 0)).sum(axis=1) if before.shape[1] > n else 0
-        return self._potential(before) - self._potential(after) - self.repeat_cost * repeats
+        total = np.einsum("ij->i", after[:, :n]) / self.unit
+        return _KNEE * (old - new) - self.level_cost * total * _KNEE / old - self.repeat_cost * repeats
 
     def stakes(self, observations: FloatArray) -> FloatArray:
-        """How much more a unit of payoff matters here than at zero deficit."""
-        length = np.linalg.norm(observations[:, : self.n_users], axis=1) / self.unit
-        return 1 + self.drift * _KNEE * length / np.hypot(_KNEE, length) / np.sqrt(self.n_users)
+        """Roughly how much more a unit of payoff matters here than at everyday deficits."""
+        return np.maximum(
+            _KNEE * self._length(observations, 0) / self._length(observations, _KNEE) / self.n_users**0.5 / 3,
+            1,
+        )
 
-    def starts(self, count: int, large_share: float, rng: np.random.Generator) -> FloatArray:
-        """Mostly no deficit; else up to thousands, spread evenly, unevenly or over a few users."""
+    def starts(self, count: int, recovering: int, rng: np.random.Generator) -> FloatArray:
+        """Deficits spread evenly, unevenly or over a few users. The first `recovering` rows are large."""
         n = self.n_users
-        sizes = np.exp(rng.uniform(0, np.log(_FARTHEST), (count, 1))) * (rng.random((count, 1)) < large_share)
+        sizes = rng.uniform(0, _ORDINARY, (count, 1)) * (rng.random((count, 1)) < 0.3)
+        sizes[:recovering] = np.exp(rng.uniform(np.log(_ORDINARY), np.log(_FARTHEST), (recovering, 1)))
         shares = rng.random((count, n)) ** rng.choice([0, 0.2, 1, 3], (count, 1))
-        owing = rng.random((count, n)).argsort(axis=1) < np.where(rng.random((count, 1)) < 0.5, n, n ** rng.random((count, 1)))
-        return np.rint(sizes * shares * owing) * self.unit
+        debtors = np.where(rng.random((count, 1)) < 0.6, n, (n + 1) ** rng.random((count, 1)) - 1)
+        return np.rint(sizes * shares * (rng.random((count, n)).argsort(axis=1) < debtors)) * self.unit
 
 
 class Rewarded(VecEnvWrapper):

@@ -13,6 +13,7 @@ from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, to_ticks
 from ldfenv.systems.streams import workload_stream
 
 _CHUNK = 4_096
+_MOST_USERS_FOR_CRITIC = 16  # with more, the critic's errors outweigh what one action changes
 
 
 class PairedAdvantages(BaseCallback):
@@ -20,10 +21,13 @@ class PairedAdvantages(BaseCallback):
 
     Workloads move the reward far more than the choice between two good priorities does, and that noise
     cancels in the pair. The rival does not depend on the action, so the gradient stays that of the one-step
-    advantage. The critic still learns from the rollout's own returns.
+    advantage. That leans on the critic, so "mixed" averages it with PPO's own estimate, and "myopic" leaves
+    the critic out.
     """
 
-    def __init__(self, options: Options, objective: Objective, settings: Settings, seed: int, temperature: float) -> None:
+    def __init__(
+        self, options: Options, objective: Objective, settings: Settings, seed: int, temperature: float
+    ) -> None:
         super().__init__()
         self._options, self._objective, self._settings = options, objective, settings
         self._stream, self._temperature = workload_stream(seed), temperature
@@ -33,36 +37,68 @@ class PairedAdvantages(BaseCallback):
 
     def _on_rollout_end(self) -> None:
         assert isinstance(self.model, OnPolicyAlgorithm)
-        buffer = self.model.rollout_buffer
-        size = buffer.advantages.size
-        observations = buffer.observations.reshape(size, -1).astype(np.float64)
-        actions, log_chances = buffer.actions.reshape(size, -1).astype(np.int64), buffer.log_probs.ravel()
-        chunks = (slice(start, start + _CHUNK) for start in range(0, size, _CHUNK))
-        with torch.no_grad():
-            found = [self._advantages(observations[rows], actions[rows], log_chances[rows]) for rows in chunks]
-        buffer.advantages[:] = np.concatenate(found).reshape(buffer.advantages.shape)
+        buffer, settings = self.model.rollout_buffer, self._settings
+        recovering, ordinary = slice(settings.recovering), slice(settings.recovering, None)
+        if (
+            settings.recovering
+        ):  # far from 0 the best action is the one with the best drift, so the critic is spared
+            buffer.advantages[:, recovering] = self._paired(recovering, 0.0)
+            buffer.returns[:, recovering] = buffer.values[:, recovering]
+        # The entropy bonus, as a reward for surprising actions.
+        buffer.advantages[:, ordinary] += self._temperature * (
+            buffer.log_probs.mean() - buffer.log_probs[:, ordinary]
+        )
+        kind = settings.advantage
+        if kind == "myopic" or (kind == "auto" and self._options.n_users > _MOST_USERS_FOR_CRITIC):
+            buffer.advantages[:, ordinary] = self._paired(ordinary, 0.0)
+        elif kind != "gae":
+            buffer.advantages[:, ordinary] = (
+                buffer.advantages[:, ordinary] + self._paired(ordinary, settings.discount)
+            ) / 2
 
-    def _advantages(self, observations: FloatArray, actions: IntArray, log_chances: np.ndarray) -> FloatArray:
+    def _paired(self, envs: slice, discount: float) -> FloatArray:
+        assert isinstance(self.model, OnPolicyAlgorithm)
+        buffer = self.model.rollout_buffer
+        log_chances = buffer.log_probs[:, envs]
+        observations = buffer.observations[:, envs].reshape(log_chances.size, -1).astype(np.float64)
+        actions = buffer.actions[:, envs].reshape(log_chances.size, -1).astype(np.int64)
+        chunks = (slice(start, start + _CHUNK) for start in range(0, len(actions), _CHUNK))
+        with torch.no_grad():
+            found = [
+                self._against_rivals(observations[k], actions[k], log_chances.ravel()[k], discount)
+                for k in chunks
+            ]
+        return np.concatenate(found).reshape(log_chances.shape)
+
+    def _against_rivals(
+        self, before: FloatArray, actions: IntArray, log_chances: np.ndarray, discount: float
+    ) -> FloatArray:
         system, pairs = self._options.scenario.system, self._settings.pairs
-        distribution = self.model.policy.get_distribution(torch.from_numpy(observations))  # type: ignore[operator]
-        # The difference in log-probability is the entropy bonus, paired in the same way.
-        advantages = np.zeros(len(actions))
+        distribution = self.model.policy.get_distribution(torch.from_numpy(before))  # type: ignore[operator]
+        advantages, stakes = np.zeros(len(actions)), self._objective.stakes(before)
         for _ in range(pairs):
-            rivals = distribution.sample()
-            surprise = distribution.log_prob(rivals).numpy() - log_chances
-            workloads = system.sampler.draw(self._stream, len(actions))
+            rivals, workloads = distribution.sample(), system.sampler.draw(self._stream, len(actions))
             ours, theirs = system.play(workloads, actions), system.play(workloads, rivals.numpy())
             rows = np.flatnonzero(((ours[0] != theirs[0]) | (ours[1] != theirs[1])).any(axis=1))
-            worths = [self._worth(observations[rows], payoffs[rows], failures[rows]) for payoffs, failures in (ours, theirs)]
-            advantages[rows] += (worths[0] - worths[1]) / self._objective.stakes(observations[rows])
-            advantages += self._temperature * surprise
+            worths = [
+                self._worth(before[rows], gained[rows], failed[rows], discount)
+                for gained, failed in (ours, theirs)
+            ]
+            advantages[rows] += (worths[0] - worths[1]) / stakes[rows]
+            advantages += self._temperature * (distribution.log_prob(rivals).numpy() - log_chances)
         return advantages / pairs
 
-    def _worth(self, before: FloatArray, payoffs: FloatArray, failures: BoolArray) -> FloatArray:
+    def _worth(
+        self, before: FloatArray, payoffs: FloatArray, failures: BoolArray, discount: float
+    ) -> FloatArray:
         """The reward of a period that ends like this, plus the critic's value of where it leads."""
         count, n = payoffs.shape
         states, after = np.ones((count, 2 * n)), np.empty_like(before)
         states[:, :n], states[:, n : before.shape[1]] = to_ticks(before[:, :n]), before[:, n:]
-        settle_each(self._options.ledger, states, np.ones(count, np.bool_), payoffs, failures, after, np.empty(count))
-        values = self.model.policy.predict_values(torch.from_numpy(after)).numpy()[:, 0]  # type: ignore[operator]
-        return self._objective.reward(before, after) + self._settings.discount * values
+        settle_each(
+            self._options.ledger, states, np.ones(count, np.bool_), payoffs, failures, after, np.empty(count)
+        )
+        worth = self._objective.reward(before, after)
+        if discount and count:
+            worth += discount * self.model.policy.predict_values(torch.from_numpy(after)).numpy()[:, 0]  # type: ignore[operator]
+        return worth

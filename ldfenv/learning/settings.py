@@ -20,22 +20,24 @@ class Settings(Model):
     objective: Literal["deficit", "clustering"] = "deficit"
     seed: int = Field(0, ge=0)
     steps: int = Field(3_000_000, ge=1, le=10**11)
+    teacher: Literal["auto", "none", "ldf", "hierarchical-ldf", "max-weight", "approx-max-weight"] = "auto"
 
     envs: int = Field(512, ge=2, le=16_384)
     rollout: int = Field(32, ge=1, le=1_024)  # periods between updates
     episode: int = Field(128, ge=1)  # periods between fresh starts, and so between checkpoints
-    large_starts: Share = 0.2
+    recovery: Share = 0.2
 
     width: int = Field(64, ge=1, le=1_024)
     learning_rate: float = Field(3e-3, gt=0, le=1)
-    batch: int = Field(2_048, ge=2)
-    epochs: int = Field(2, ge=1, le=100)
+    batch: int = Field(1_024, ge=2)
+    epochs: int = Field(1, ge=1, le=100)
     discount: float = Field(0.98, ge=0, lt=1)
     gae_lambda: Share = 0.8
-    pairs: int = Field(2, ge=0, le=64)
-    temperature: Weight = 0.02
+    temperature: Weight = 0.05
+    advantage: Literal["auto", "gae", "mixed", "myopic"] = "auto"
+    pairs: int = Field(2, ge=1, le=64)
 
-    drift: Weight = 0.2
+    level_cost: Weight = 0.1
     repeat_cost: Weight = 3.0
 
     validation_periods: int = Field(10_000, ge=1_000, le=10**8)
@@ -45,6 +47,10 @@ class Settings(Model):
         """The defaults, changed by a TOML file and then by any overrides that are not None."""
         given = {key: value for key, value in overrides.items() if value is not None}
         return validate(cls, (read_toml(Path(path)) if path else {}) | given, path or "settings")
+
+    @property
+    def recovering(self) -> int:
+        return min(round(self.recovery * self.envs), self.envs - 1)
 
     @property
     def round_steps(self) -> int:

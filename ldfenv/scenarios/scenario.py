@@ -21,7 +21,11 @@ class Scenario:
     _requirements: tuple[float, ...]
 
     def __init__(
-        self, system: System, requirements: Sequence[float] | FloatArray, name: str = "Custom", description: str = ""
+        self,
+        system: System,
+        requirements: Sequence[float] | FloatArray,
+        name: str = "Custom",
+        description: str = "",
     ) -> None:
         if not isinstance(system, System):
             raise InputError(f"a scenario needs one of the systems in ldfenv.systems, not {system!r:.60}")
@@ -58,9 +62,15 @@ class Scenario:
             raise InputError(f"the load must be a number above 0, not {load!r}")
         found = capacity(self.system, self._requirements)
         if found.mixture is None and math.isinf(found.reached):
-            raise LimitError(f"the load of more than {MAX_MIXTURE_USERS} users cannot be found; set requirements instead")
+            raise LimitError(
+                f"the load of more than {MAX_MIXTURE_USERS} users cannot be found; set requirements instead"
+            )
         if not 0 < found.reached < math.inf:
-            why = "every requirement is 0" if found.reached == 0 else "a user requires a payoff that it can never gain"
+            why = (
+                "every requirement is 0"
+                if found.reached == 0
+                else "a user requires a payoff that it can never gain"
+            )
             raise InputError(f"{self.name} cannot be scaled to a load: {why}")
         return self.with_requirements(self.requirements * (wanted / found.reached))
 

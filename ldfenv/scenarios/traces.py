@@ -24,7 +24,9 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|
 _SPACING = r" '\u00a0\u202f\u2019"
 # A number under each decimal mark, with optional grouping by the other mark or by spacing.
 _NUMBER = {
-    mark: re.compile(rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACING}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?")
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACING}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
+    )
     for mark, other in (".,", ",.")
 }
 _GROUPING = {mark: re.compile(f"[{other}{_SPACING}]") for mark, other in (".,", ",.")}
@@ -65,12 +67,15 @@ class Sheet:
         for line, row in rows:
             if any(cell.strip() for cell in row[len(header) :]):
                 raise self._error(
-                    line, f"{len(row)} cells, but the header has {len(header)}. Decimal commas need semicolons or quotes."
+                    line,
+                    f"{len(row)} cells, but the header has {len(header)}. Decimal commas need semicolons or quotes.",
                 )
             cells.append((line, row[index].strip() if index < len(row) else ""))
         for line, row in rows[-3:]:
             if _SUMMARY.fullmatch(_fold(row[0])):
-                raise self._error(line, f'"{row[0]}" looks like a summary, not a measurement. Remove that row.')
+                raise self._error(
+                    line, f'"{row[0]}" looks like a summary, not a measurement. Remove that row.'
+                )
         while cells and not cells[-1][1] and not trace.joint:  # a column may be shorter than its neighbours
             cells.pop()
         if not cells:
@@ -84,13 +89,19 @@ class Sheet:
     def _in_code_page(self, column: str) -> str:
         """Digits read alike in every code page, so any in which the column's name appears will do."""
         head = self._data[: 1 << 20]
-        page = next((p for p in _CODE_PAGES if _fold(column) in _fold(head.decode(p, errors="replace"))), "cp1252")
+        page = next(
+            (p for p in _CODE_PAGES if _fold(column) in _fold(head.decode(p, errors="replace"))), "cp1252"
+        )
         return decode(self._path, self._data.decode(page, errors="replace").encode(), "utf-8")
 
     def _split(self, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            return [(reader.line_num, row) for row in reader if "".join(row).strip() and not row[0].startswith("# ")]
+            return [
+                (reader.line_num, row)
+                for row in reader
+                if "".join(row).strip() and not row[0].startswith("# ")
+            ]
         except csv.Error as error:
             raise self._error(reader.line_num, f"not valid CSV: {error}") from None
 
@@ -105,9 +116,17 @@ class Sheet:
         found = [(d, line, [_fold(cell) for cell in row]) for d, line, row in rows]
         found = [candidate for candidate in found if _fold(column) in candidate[2]]
         if not found:
-            widest = max(rows, key=lambda c: sum(any(map(str.isalpha, cell)) for cell in c[2]), default=("", 0, []))
-            hint = suggest(column, map(str.strip, widest[2])) if any(map(str.isalpha, "".join(widest[2]))) else ""
-            raise InputError(f'{self._path}: no header has a column "{column}". {hint or "Give the file a header row."}')
+            widest = max(
+                rows, key=lambda c: sum(any(map(str.isalpha, cell)) for cell in c[2]), default=("", 0, [])
+            )
+            hint = (
+                suggest(column, map(str.strip, widest[2]))
+                if any(map(str.isalpha, "".join(widest[2])))
+                else ""
+            )
+            raise InputError(
+                f'{self._path}: no header has a column "{column}". {hint or "Give the file a header row."}'
+            )
         # A title may repeat the column's name, but has fewer cells than the header.
         delimiter, line, header = max(found, key=lambda candidate: sum(map(bool, candidate[2])))
         if header.count(_fold(column)) > 1:
@@ -125,15 +144,22 @@ class Sheet:
                     unclear = unclear or (line, cell)
         if unclear:
             raise self._error(
-                unclear[0], f'"{unclear[1]}" could be a decimal or thousands. Add decimal = "," or "." to the workload.'
+                unclear[0],
+                f'"{unclear[1]}" could be a decimal or thousands. Add decimal = "," or "." to the workload.',
             )
         return "."
 
     def _workload(self, line: int, cell: str, mark: str, column: str) -> float:
         if not _NUMBER[mark].fullmatch(cell):
-            problem = f'"{cell:.40}" is not a number with "{mark}" as its decimal mark' if cell else "the cell is empty"
+            problem = (
+                f'"{cell:.40}" is not a number with "{mark}" as its decimal mark'
+                if cell
+                else "the cell is empty"
+            )
             raise self._error(line, f'column "{column}": {problem}')
         value = float(_GROUPING[mark].sub("", cell).replace(",", "."))
         if not 0 <= value < np.inf:
-            raise self._error(line, f'column "{column}": a workload must be finite and not negative; got {cell:.40}')
+            raise self._error(
+                line, f'column "{column}": a workload must be finite and not negative; got {cell:.40}'
+            )
         return value

@@ -80,7 +80,9 @@ def _explain(model: type[BaseModel], document: Any, error: Mapping[str, Any]) ->
         location, problem = location[:-1], f'"{location[-1]}" is missing'
     elif kind == "union_tag_invalid":
         what, tag = error["ctx"]["discriminator"].strip("'"), error["ctx"]["tag"]
-        problem = f'unknown {what} "{tag}". {suggest(tag, re.findall(r"[a-z]+", error["ctx"]["expected_tags"]))}'
+        problem = (
+            f'unknown {what} "{tag}". {suggest(tag, re.findall(r"[a-z]+", error["ctx"]["expected_tags"]))}'
+        )
     elif kind == "union_tag_not_found":
         problem = f"{error['ctx']['discriminator']} is missing".replace("'", '"')
     elif kind == "literal_error":

@@ -84,7 +84,9 @@ class User(Member):
             check_distinct(f'task "{task.name}": in "after",', task.after)
             for name in task.after:
                 if name not in graph:
-                    raise ValueError(f'task "{task.name}" is after "{name}", which is not defined. {suggest(name, graph)}')
+                    raise ValueError(
+                        f'task "{task.name}" is after "{name}", which is not defined. {suggest(name, graph)}'
+                    )
             if self.payoff == "all" and task.value != 1:
                 raise ValueError(f'task "{task.name}" has a value, which counts only with payoff = "sum"')
         try:

@@ -22,7 +22,9 @@ _WAYS_OUT = (
 def all_priorities(n_users: int) -> IntArray:
     """Every priority, in lexical order."""
     if n_users > MAX_LISTED_USERS:
-        raise LimitError(f"the priorities of {n_users} users are too many to list; the limit is {MAX_LISTED_USERS}")
+        raise LimitError(
+            f"the priorities of {n_users} users are too many to list; the limit is {MAX_LISTED_USERS}"
+        )
     return np.array(list(itertools.permutations(range(n_users))), dtype=np.int64)
 
 

@@ -1,0 +1,323 @@
+"""Measure the speed and memory ratios in docs/speed.md. Needs the "dev" extra; EnvPool is used if installed.
+
+python baselines/speed.py [SECTION ...]
+"""
+
+import functools
+import importlib.util
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # every ratio but the last is for one core
+    os.environ[variable] = "1"
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import gymnasium as gym  # noqa: E402
+import numpy as np  # noqa: E402
+import simpy  # noqa: E402
+
+import ldfenv  # noqa: E402
+from ldfenv.analysis import expected_payoffs  # noqa: E402
+from ldfenv.scenarios.catalogue import built_in_path  # noqa: E402
+from ldfenv.systems import Gamma, Resource, ResourceSystem, Task, User  # noqa: E402
+from ldfenv.systems.priorities import all_priorities  # noqa: E402
+from tests.simpy_model import Period, tasks_of  # noqa: E402
+
+GAMMAS, REQUIREMENTS = [(12, 0.5), (4, 1), (10, 0.1)], np.array([0.8, 0.6, 0.4])
+
+
+def race(*runs, rounds=7):
+    """Seconds per unit of work for each run, which returns its units. Turns alternate, and the best counts."""
+    best = [np.inf] * len(runs)
+    for _ in range(rounds + 1):
+        for i, run in enumerate(runs):
+            start = time.perf_counter()
+            units = run()
+            best[i] = min(best[i], (time.perf_counter() - start) / units)
+    return best
+
+
+def report(what, ratio, target, detail, at_most=False):
+    met = ratio <= target if at_most else ratio >= target
+    print(
+        f"{what:<58} {ratio:>8.2f}  {'<=' if at_most else '>='} {target:<5g} {'ok' if met else 'MISSED':<7}{detail}",
+        flush=True,
+    )
+
+
+def faster(what, ours, theirs, target):
+    mine, other = race(ours, theirs)
+    report(what, other / mine, target, f"{mine * 1e9:,.0f} ns against {other * 1e9:,.0f} ns")
+
+
+def stepping(env, steps):
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(1000)] * (steps // 1000)
+    env.reset(seed=0)
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return steps
+
+    return run
+
+
+def vector_stepping(envs, sample):
+    actions = [sample() for _ in range(50)] * 21  # long enough to include an autoreset
+    envs.reset()
+
+    def run():
+        for action in actions:
+            envs.step(action)
+        return len(actions) * 1024
+
+    return run
+
+
+def envs():
+    ours, theirs = (stepping(gym.make(name), 50_000) for name in ("ldfenv/SingleResource-v0", "CartPole-v1"))
+    faster("step, against CartPole-v1", ours, theirs, 3)
+    ours, theirs = (gym.make_vec(name, 1024) for name in ("ldfenv/SingleResource-v0", "CartPole-v1"))
+    ours, theirs = (vector_stepping(each, each.action_space.sample) for each in (ours, theirs))
+    faster("1,024 envs, against the native vector CartPole", ours, theirs, 0.6)
+    if importlib.util.find_spec("envpool"):
+        import envpool
+
+        pool, rng = envpool.make_gymnasium("CartPole-v1", num_envs=1024), np.random.default_rng(0)
+        faster(
+            "1,024 envs, against EnvPool's CartPole",
+            ours,
+            vector_stepping(pool, lambda: rng.integers(2, size=1024)),
+            7,
+        )
+    else:
+        print("EnvPool is not installed, so that ratio was not measured")
+
+
+def evaluating(scenario, periods, seeds=4):
+    return lambda: (
+        ldfenv.evaluate(scenario, ldfenv.agents.LDF(), periods=periods, seeds=seeds).periods * seeds
+    )
+
+
+def numpy_draws(periods=400_000):
+    rng = np.random.default_rng(0)
+    for _ in range(periods // 10_000):
+        for shape, scale in GAMMAS:
+            rng.gamma(shape, scale, 10_000)
+    return periods
+
+
+def simpy_single_resource(periods=3_000):
+    """The usual SimPy idiom: a process for each task, queueing at a PriorityResource."""
+    env, rng, deficits = simpy.Environment(), np.random.default_rng(0), np.zeros(3)
+    processor = simpy.PriorityResource(env)
+
+    def task(user, rank, deadline, payoffs):
+        with processor.request(priority=rank) as turn:
+            yield turn
+            work = rng.gamma(*GAMMAS[user])
+            payoffs[user] = env.now + work <= deadline
+            yield env.timeout(min(work, max(deadline - env.now, 0)))
+
+    def clock():
+        for _ in range(periods):
+            payoffs, order = np.zeros(3), np.argsort(-deficits, kind="stable")
+            tasks = [env.process(task(user, rank, env.now + 10, payoffs)) for rank, user in enumerate(order)]
+            yield env.all_of([env.timeout(10), *tasks])
+            np.maximum(deficits + REQUIREMENTS - payoffs, 0, out=deficits)
+
+    env.run(env.process(clock()))
+    return periods
+
+
+def simpy_network(name, periods=300):
+    document = tomllib.loads(built_in_path(name).read_text())
+    laws = [task["workload"] for user in document["users"] for task in tasks_of(user)]
+    shapes, scales = np.array([(law["shape"], law["scale"]) for law in laws]).T
+    requirements = np.array([user["requirement"] for user in document["users"]])
+    rng, deficits = np.random.default_rng(0), np.zeros(len(requirements))
+    for _ in range(periods):
+        period = Period(document, rng.gamma(shapes, scales), np.argsort(-deficits, kind="stable"))
+        deficits = np.maximum(deficits + requirements - period.payoffs, 0)
+    return periods
+
+
+def evaluate():
+    ours = evaluating("SingleResource", 400_000)
+    faster("evaluate LDF, against NumPy only drawing its workloads", ours, numpy_draws, 0.5)
+    faster("evaluate LDF, against SimPy", ours, simpy_single_resource, 300)
+    for name in ("Network", "Conference"):
+        faster(
+            f"evaluate LDF on {name}, against SimPy",
+            evaluating(name, 30_000),
+            functools.partial(simpy_network, name),
+            100,
+        )
+
+
+def cluster(users, tasks, speeds=(1.0,)):
+    def user(i):
+        law = Gamma(shape=2, scale=(1 + i % 4 / 3) / tasks)
+        return User(
+            name=f"u{i}",
+            tasks=[
+                Task(name=f"t{k}", workload=law, after=[f"t{k // 2 - 1}"] * (k > 1)) for k in range(tasks)
+            ],
+        )
+
+    system = ResourceSystem(
+        10, [user(i) for i in range(users)], [Resource(speeds=speeds * (users // 4 // len(speeds)))]
+    )
+    return ldfenv.Scenario(system, [0.5] * users)
+
+
+def scaling():
+    for what, small, large in [
+        ("ten times the users and cores", cluster(32, 1), cluster(320, 1)),
+        ("the same, with cores of two speeds", cluster(32, 1, (1.5, 0.5)), cluster(320, 1, (1.5, 0.5))),
+        ("ten times the tasks", cluster(32, 2), cluster(32, 20)),
+    ]:
+        before, after = race(evaluating(small, 20_000, 1), evaluating(large, 2_000, 1), rounds=3)
+        report(
+            f"cost of a period at {what}",
+            after / before,
+            20,
+            f"{before * 1e6:.1f} us to {after * 1e6:.1f} us",
+            at_most=True,
+        )
+    print(
+        f"a period of 1,000 users on 250 cores under LDF takes {race(evaluating(cluster(1000, 1), 1_000, 1), rounds=1)[0] * 1e6:.0f} us"
+    )
+
+
+def one_core(users):
+    laws = [Gamma(shape=2 + i, scale=(0.8 + i % 5 / 3) / (2 + i)) for i in range(users)]
+    return ldfenv.Scenario(
+        ResourceSystem(users, [User(name=f"u{i}", workload=law) for i, law in enumerate(laws)]), [0.6] * users
+    )
+
+
+def max_weight():
+    scenario, deficits = one_core(8), np.random.default_rng(0).exponential(size=(2_000, 8))
+    agent, table = (
+        ldfenv.agents.MaxWeight(scenario),
+        np.array([expected_payoffs(scenario.system).of(d) for d in all_priorities(8)]),
+    )
+    products = lambda: len([(table @ row).argmax() for row in deficits[:200]])  # noqa: E731
+    faster(
+        "max-weight by subsets, against a product with 40,320 rows",
+        lambda: len(agent.act(deficits)),
+        products,
+        30,
+    )
+
+
+def peak_megabytes(code):
+    """In a fresh process, the second time, when nothing is compiled."""
+    peak = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
+    command = [
+        sys.executable,
+        "-c",
+        f"import ldfenv, ldfenv.benchmark.jobs as jobs, ldfenv.benchmark.suite as suite; {code}; {peak}",
+    ]
+    return [
+        int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) / 1024 for _ in range(2)
+    ][1]
+
+
+def memory():
+    if not Path("/proc/self/status").exists():
+        print("peak memory is measured only on Linux")
+        return
+    job = "jobs.run_job(jobs.Job('Packing', None, suite.Plan(seeds=(0, 1), periods={}, warmup=0), ldfenv.agents.LDF()))"
+    for what, code in (
+        ("evaluate", "ldfenv.evaluate('SingleResource', 'ldf', periods={})"),
+        ("a benchmark job", job),
+    ):
+        short, long = (peak_megabytes(code.format(periods)) for periods in (100_000, 1_000_000))
+        report(
+            f"peak memory of {what} at ten times the periods",
+            long / short,
+            1.1,
+            f"{short:.0f} MB to {long:.0f} MB",
+            at_most=True,
+        )
+    peak = peak_megabytes("from speed import one_core; assert ldfenv.analyze(one_core(12)).load")
+    report("peak memory in GB for the load of 12 users", peak / 1024, 1, "", at_most=True)
+
+
+def training():
+    if not importlib.util.find_spec("stable_baselines3"):
+        print('the "train" extra is not installed, so training was not measured')
+        return
+    import torch
+    from stable_baselines3 import PPO
+
+    from ldfenv.learning import SB3VecEnv, Settings, train
+
+    torch.set_num_threads(1)
+    inside, step_wait = [0.0], SB3VecEnv.step_wait
+
+    def timed(self):
+        start = time.perf_counter()
+        result = step_wait(self)
+        inside[0] += time.perf_counter() - start
+        return result
+
+    SB3VecEnv.step_wait = timed
+    with tempfile.TemporaryDirectory() as folder:
+        train("SingleResource", Path(folder) / "warm.safetensors", Settings(steps=1))
+        inside[0], start, settings = 0.0, time.perf_counter(), Settings()
+        train("SingleResource", Path(folder) / "policy.safetensors", settings)
+        seconds = time.perf_counter() - start
+    ours = settings.rounds * settings.round_steps / seconds
+    stock = PPO("MlpPolicy", ldfenv.envs.ScoreActions(gym.make("ldfenv/SingleResource-v0")), seed=0)
+    theirs = 1 / race(lambda: stock.learn(10_240).num_timesteps, rounds=1)[0]
+    report(
+        "training steps a second, against stock PPO",
+        ours / theirs,
+        10,
+        f"{ours:,.0f} against {theirs:,.0f}; the run took {seconds:.0f} s",
+    )
+    report("share of training in the env and adapter", inside[0] / seconds, 0.15, "", at_most=True)
+
+
+def cores():
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "mine.py").write_text(
+            "def make(scenario):\n    return lambda deficits: (-deficits).argsort()\n"
+        )
+
+        def running(agent, *options):
+            command = [sys.executable, "-m", "ldfenv", "benchmark", "--agent", agent, *options]
+            return lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True) and 1
+
+        running("ldf", "--quick")()
+        for agent, *options in (
+            ["ldf"],
+            ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"],
+        ):
+            one, two = race(*(running(agent, *options, "--jobs", jobs) for jobs in "12"), rounds=0)
+            report(
+                f"benchmark of {agent} on two cores, against one",
+                one / two,
+                1.7,
+                f"{two:.0f} s against {one:.0f} s",
+            )
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (envs, evaluate, scaling, max_weight, memory, training, cores)}
+    if unknown := set(sys.argv[1:]) - sections.keys():
+        sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
+    for name in sys.argv[1:] or sections:
+        sections[name]()

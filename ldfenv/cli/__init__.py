@@ -1,0 +1,38 @@
+"""The command line: argument parsing, with no logic of its own."""
+
+import typer
+
+from ldfenv.cli import benchmarking, studying
+from ldfenv.cli.terminal import command
+from ldfenv.support.version import __version__
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+for _function in (
+    studying.scenarios,
+    studying.compare,
+    studying.analyze,
+    studying.train,
+    benchmarking.benchmark,
+    benchmarking.leaderboard,
+):
+    app.command()(command(_function))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ldfenv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    """Scheduling soft real-time users: compare, analyze, train and benchmark. A scenario is a name or a path."""
+
+
+def main() -> None:
+    app(prog_name="ldfenv")

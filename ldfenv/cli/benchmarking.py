@@ -1,0 +1,107 @@
+"""The commands that work on the suite."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from rich.console import RenderableType
+from rich.text import Text
+from typer import Argument, Option
+
+from ldfenv.cli.terminal import AsJson, Output, note
+from ldfenv.reports.tables import table
+from ldfenv.reports.text import printable
+from ldfenv.support.errors import InputError
+
+if TYPE_CHECKING:
+    from ldfenv.reports.rankings import Ranking
+
+
+def _table(ranking: "Ranking") -> RenderableType:
+    return table(ranking.title, ranking.header, ranking.texts, words=2)
+
+
+def benchmark(
+    agent: Annotated[str, Option(help="An agent's name, a policy file, or module:factory.")],
+    name: Annotated[
+        str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")
+    ] = None,
+    scenario: Annotated[list[str] | None, Option(help="Run only this scenario; repeat for more.")] = None,
+    quick: Annotated[bool, Option("--quick", help="A short run, marked as not comparable.")] = False,
+    verify: Annotated[
+        Path | None, Option(metavar="FILE", help="Run this result again and report differences.")
+    ] = None,
+    knows: Annotated[
+        list[str] | None,
+        Option(help='What the agent used: "deficits", "failure history", "expected payoffs".'),
+    ] = None,
+    training_steps: Annotated[
+        int | None, Option(help="Env steps that it trained for, on each scenario.")
+    ] = None,
+    jobs: Annotated[int | None, Option(help="Cores to use. Default: all.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None,
+    json: AsJson = False,
+) -> Output:
+    """Score an agent on the suite. The same command resumes a run that was stopped."""
+    from ldfenv import benchmark as suite
+    from ldfenv.reports.rankings import result_table
+
+    if verify is not None:
+        if out is not None:
+            raise InputError("--verify writes no result, so it takes no --out")
+        found = suite.verify(verify, agent, scenarios=scenario or (), jobs=jobs, scheduler=scheduler)
+        lines = (
+            [f"{verify} differs from this run:", *found]
+            if found
+            else [f"{verify} is verified: every figure agrees."]
+        )
+        return Output(
+            lambda: {"verified": not found, "differences": found},
+            lambda: [Text(printable(line)) for line in lines],
+            status=int(bool(found)),
+        )
+    out = out or Path("result.json")
+    result = suite.run_benchmark(
+        agent,
+        out,
+        name=name,
+        scenarios=scenario or (),
+        quick=quick,
+        knows=knows or (),
+        training_steps=training_steps,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    for failed, entry in result.scenarios.items():
+        if entry.error:
+            note(f"{failed} failed: {entry.error}")
+    note(f"Wrote {out}.")
+    return Output(result.model_dump, lambda: [_table(result_table(result))])
+
+
+def leaderboard(
+    results: Annotated[list[Path], Argument(help="Result files, or folders of them.")],
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write the Markdown, CSV and HTML here.")
+    ] = None,
+    json: AsJson = False,
+) -> Output:
+    """Rank result files."""
+    from ldfenv.benchmark import build_leaderboard
+    from ldfenv.reports import rankings
+
+    board = build_leaderboard(results)
+    for reason in board.left_out:
+        note(f"left out: {reason}")
+    if out is not None:
+        from ldfenv.reports.page import write_site
+
+        note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
+    return Output(
+        lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
+        lambda: [_table(rankings.overall_table(board, track)) for track in board.overall],
+    )

@@ -1,0 +1,1 @@
+"""Tables, figures and pages. Modules load separately, so that only drawing imports matplotlib."""

@@ -1,0 +1,170 @@
+"""Figures of comparisons and training runs. None needs a display."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ldfenv.evaluation import Comparison
+from ldfenv.evaluation.tally import LONGEST_COUNTED
+from ldfenv.reports.text import printable
+from ldfenv.support.errors import InputError
+from ldfenv.support.files import check_writable, write_atomically
+
+FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
+_MOST_NAMED = 10
+
+
+def label(text: str) -> str:
+    """Users' text for matplotlib, which would read $...$ as mathematics and hide a leading underscore."""
+    short = printable(text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+    return " " * short.startswith("_") + short
+
+
+def colour(index: int) -> Any:
+    return colormaps["tab20"](index % 10 * 2 + index // 10 % 2)
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """A name in a script that the font lacks is drawn as boxes, which needs no warning for each letter."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def check_figure_path(path: Path) -> None:
+    check_writable(path)
+    if path.suffix.lower()[1:] not in ("png", "svg", "pdf", "jpg", "jpeg"):
+        raise InputError(f"{path}: a figure's name must end in .png, .svg, .pdf or .jpg")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_figure_path(path)
+    out = io.BytesIO()
+    with any_script():
+        figure.savefig(out, format=path.suffix.lower()[1:], dpi=110)
+    write_atomically(path, out.getvalue())
+
+
+def name_rows(axes: Axes, names: tuple[str, ...], most: int = 16) -> None:
+    rows = range(0, len(names), -(-len(names) // most) or 1)
+    axes.set_yticks(rows, [label(names[row]) for row in rows], fontsize=8)
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    """For each agent: deficits over time, a raster of failures and the gaps between them. Then any sweeps."""
+    names, count = comparison.scenario.system.names, len(comparison.results)
+    figure = Figure((13, 2.3 * count + 0.6 + 4 * bool(comparison.sweeps)), layout="constrained")
+    grid = figure.add_gridspec(
+        count + bool(comparison.sweeps), 3, height_ratios=[1] * count + [1.8] * bool(comparison.sweeps)
+    )
+    figure.suptitle(label(comparison.scenario.name), fontweight="bold")
+    for row, (agent, result) in enumerate(comparison.results.items()):
+        over_time, raster, gaps = (figure.add_subplot(grid[row, column]) for column in range(3))
+        counts = result.gap_counts[:, 1:LONGEST_COUNTED]
+        shares = counts / np.maximum(result.gap_counts.sum(axis=1, keepdims=True), 1)
+        for user, name in enumerate(names[:200]):
+            over_time.plot(
+                result.times, result.deficits_over_time[:, user], color=colour(user), lw=1, label=label(name)
+            )
+            seen = np.where(shares[user] > 1e-5, shares[user], np.nan)
+            gaps.plot(np.arange(1, LONGEST_COUNTED), seen, ".-", color=colour(user), lw=1, ms=3)
+        over_time.set_title(f"{label(agent)}: {result.stability.verdict}", loc="left", fontweight="bold")
+        over_time.set(
+            xlabel="period",
+            ylabel="mean deficit",
+            ylim=(min(result.deficits_over_time.min() * 1.05, 0), None),
+        )
+        end = result.warmup + result.periods
+        extent = (end - len(result.recent_failures), end, len(names) - 0.5, -0.5)
+        raster.imshow(
+            result.recent_failures.T,
+            FAILURES,
+            vmin=0,
+            vmax=1,
+            aspect="auto",
+            interpolation="nearest",
+            extent=extent,
+        )
+        raster.set_xlabel("period (failures in red, first seed)")
+        raster.ticklabel_format(axis="x", useOffset=False, style="plain")
+        name_rows(raster, names)
+        gaps.set(xlabel="periods between failures", ylabel="share of gaps")
+        if counts.any():
+            gaps.set_yscale("log")
+        else:
+            gaps.text(0.5, 0.5, "no gaps to show", ha="center", transform=gaps.transAxes)
+        for axes in (over_time, raster, gaps):
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if len(names) <= _MOST_NAMED:
+        figure.legend(
+            handles=figure.axes[0].lines, loc="outside lower center", ncols=len(names), frameon=False
+        )
+    if comparison.sweeps:
+        _against_load(figure.add_subplot(grid[-1, :]), comparison)
+    return figure
+
+
+def _against_load(axes: Axes, comparison: Comparison) -> None:
+    for index, (agent, sweep) in enumerate(comparison.sweeps.items()):
+        loads, found = np.array(list(sweep.results)), list(sweep.results.values())
+        value, low, high = (
+            np.array([getattr(r.mean_total_deficit, end) for r in found]) for end in ("value", "low", "high")
+        )
+        stable = np.array([r.stability.verdict == "stable" for r in found])
+        axes.plot(loads, value, color=colour(index), lw=1.2, label=label(agent))
+        axes.fill_between(loads, low, high, color=colour(index), alpha=0.2, lw=0)
+        axes.plot(
+            loads[stable], value[stable], "o", loads[~stable], value[~stable], "x", color=colour(index), ms=4
+        )
+    if comparison.inner_limit is not None:
+        axes.axvline(comparison.inner_limit, color="0.3", ls=":", label="R_IB: every w-LDF is stable below")
+    axes.axvline(1, color="0.3", ls="--", label="C: nothing is stable above")
+    axes.set_yscale("symlog", linthresh=0.1)
+    axes.set(
+        xlabel="load (dots: stable; crosses: not shown to be)", ylabel="mean total deficit", ylim=(0, None)
+    )
+    axes.legend(fontsize=8, loc="center left", bbox_to_anchor=(0.01, 0.65))
+
+
+def learning_curve(record: dict[str, Any]) -> Figure:
+    figure = Figure((11, 4.2), layout="constrained")
+    figure.suptitle(f"Training on {label(record['policy']['scenario'])}, scored on validation workloads")
+    stable = {name: score for name, score in record["baselines"].items() if score["verdict"] == "stable"}
+    steps = [point["steps"] for point in record["curve"]]
+    for axes, key, title in zip(
+        figure.subplots(1, 2), ("deficit", "repeats"), ("mean total deficit", "repeat failures")
+    ):
+        values = [point[key] for point in record["curve"]]
+        axes.plot(steps, values, "o-", color=colour(0), ms=3, label="during training (short runs)")
+        axes.plot(
+            record["policy"]["steps"],
+            record["validation"][key],
+            "*",
+            color="k",
+            ms=10,
+            label="chosen (long runs)",
+        )
+        for index, (name, score) in enumerate(record["baselines"].items(), 1):
+            shown = score[key] if name in stable else np.nan
+            axes.axhline(
+                shown,
+                color=colour(index),
+                ls="--",
+                label=name + f" ({score['verdict']})" * (name not in stable),
+            )
+        axes.set(
+            xlabel="steps", ylabel=title, yscale="log" if max(values) > 10 * min(values) > 0 else "linear"
+        )
+    figure.axes[0].legend(fontsize=8)
+    return figure

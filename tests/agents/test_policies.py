@@ -1,0 +1,68 @@
+import pickle
+
+import numpy as np
+import pytest
+import safetensors.numpy
+
+import ldfenv
+from ldfenv import InputError
+from ldfenv.agents import load_policy
+from ldfenv.agents.policy_file import shipped_path
+from tests.builders import random_one_core
+
+PACKING = shipped_path("ppo", "Packing")
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: data[:-10], "damaged"),
+        (lambda data: b"", "damaged"),
+        (lambda data: data[:-5] + bytes([data[-5] ^ 1]) + data[-4:], "checksum"),
+        (lambda data: data.replace(b'format\\": 1, \\"about', b'format\\": 9, \\"about'), "format 9"),
+        (lambda data: pickle.dumps(print), "not a safetensors"),
+        (lambda data: b"PK\x03\x04", "zip archive"),
+        (lambda data: safetensors.numpy.save({"x": np.zeros(1)}), "not a policy that ldfenv wrote"),
+    ],
+)
+def test_a_damaged_or_foreign_file_is_refused(write, damage, message):
+    with pytest.raises(InputError, match=rf"p\.safetensors: .*{message}"):
+        load_policy(write("p.safetensors", damage(PACKING.read_bytes())))
+
+
+def test_a_policy_for_other_users_is_refused_and_one_for_another_system_warns():
+    with pytest.raises(InputError, match="5 users of Packing, but Wireless has 4"):
+        load_policy(PACKING, "Wireless")
+    with pytest.warns(UserWarning, match="another system"):
+        load_policy(PACKING, random_one_core(0, 5))
+
+
+def test_a_policy_that_needs_the_history_says_so():
+    with pytest.raises(InputError, match='observation="history"'):
+        ldfenv.agents.make("ppo-clustering", "Packing").act(np.zeros(5))
+
+
+@pytest.mark.parametrize("name", ["ppo", "ppo-clustering"])
+@pytest.mark.parametrize("scenario", ldfenv.BUILT_IN)
+def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, name):
+    policy = ldfenv.agents.make(name, scenario)
+    usual = ldfenv.evaluate(scenario, policy, periods=10_000, seeds=1).mean_total_deficit.value
+    for start in (np.full(policy.n_users, 1000), np.eye(policy.n_users)[0] * 1000):
+        late = ldfenv.evaluate(scenario, policy, periods=10_000, warmup=100_000, seeds=1, start=start)
+        assert late.mean_total_deficit.value < min(2 * usual, 100)
+
+
+def test_the_shipped_policies_meet_their_headline_targets():
+    def run(scenario, name):
+        return ldfenv.evaluate(scenario, name, seeds=range(500, 516))
+
+    optimal, ppo, clustering, max_weight = (
+        run("SingleResource", n) for n in ("optimal", "ppo", "ppo-clustering", "max-weight")
+    )
+    assert ppo.minus(optimal)["mean_total_deficit"].high < 0.01 * 2.1096
+    assert clustering.stability.verdict == "stable"
+    assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 3
+    assert (
+        run("Packing", "ppo").mean_total_deficit.high
+        < 0.95 * run("Packing", "max-weight").mean_total_deficit.low
+    )

@@ -1,0 +1,103 @@
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import ldfenv
+from ldfenv import InputError
+from ldfenv.learning import Settings, train
+from ldfenv.learning.learner import Learner
+from tests.builders import ROOT, own_function, python
+
+SMALL = {"envs": 32, "steps": 40_000, "validation_periods": 1_000}
+
+
+def test_learning_beats_the_untrained_policy(tmp_path):
+    settings = Settings(steps=300_000, envs=256, episode=64)
+    untrained = Learner(ldfenv.load_scenario("Network"), settings).policy()
+    training = train("Network", tmp_path / "p.safetensors", settings)
+    after, before = (
+        ldfenv.evaluate("Network", a, periods=20_000) for a in (tmp_path / "p.safetensors", untrained)
+    )
+    assert after.minus(before)["mean_total_deficit"].high < -0.1 * before.mean_total_deficit.value
+    assert (training.folder / "curve.png").read_bytes().startswith(b"\x89PNG")
+    logs = EventAccumulator(str(training.folder / "tensorboard")).Reload()
+    assert [event.step for event in logs.Scalars("validation/mean_total_deficit")] == [
+        steps for steps, _ in training.curve
+    ]
+
+
+def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write):
+    file = write("settings.toml", "".join(f"{key} = {value}\n" for key, value in SMALL.items()))
+    killed, whole = tmp_path / "killed.safetensors", tmp_path / "whole.safetensors"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "ldfenv", "train", "Wireless", "--settings", file, "--out", killed]
+    )
+    while not (tmp_path / "killed.run" / "checkpoint.safetensors").exists():
+        assert process.poll() is None
+        time.sleep(0.005)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    assert not killed.exists()
+    played = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            Learner, "play_round", lambda self, k, play=Learner.play_round: played.append(k) or play(self, k)
+        )
+        train("Wireless", killed, Settings.load(file))
+    assert played[0] > 0
+    train("Wireless", whole, Settings(**SMALL))
+    assert killed.read_bytes() == whole.read_bytes()
+    with pytest.raises(InputError, match=r"another seed.*--restart"):
+        train("Wireless", whole, Settings(**SMALL, seed=1))
+    train("Wireless", whole, Settings(**SMALL, seed=1), restart=True)
+    assert (
+        ldfenv.agents.load_policy(killed).weights.w1.tolist()
+        != ldfenv.agents.load_policy(whole).weights.w1.tolist()
+    )
+
+
+def test_where_ldf_is_unstable_training_starts_from_a_stable_baseline_and_says_so(tmp_path):
+    policy = train("Packing", tmp_path / "p.safetensors", Settings(steps=1, validation_periods=2_000)).policy
+    assert (policy.about.teacher, policy.knows) == ("max-weight", ("deficits", "expected payoffs"))
+    assert ldfenv.evaluate("Packing", policy, periods=5_000).mean_total_deficit.value < 10
+
+
+def test_a_users_own_function_can_be_trained_for_clustering(tmp_path):
+    settings = Settings(**SMALL | {"steps": 1_000, "objective": "clustering"})
+    policy = train(own_function(), tmp_path / "p.safetensors", settings).policy
+    assert (policy.observation, policy.about.settings["objective"]) == ("history", "clustering")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("step = 5", 'Did you mean "steps"'),
+        ("discount = 2", "discount: must be less"),
+        ('teacher = "os:system"', "teacher"),
+    ],
+)
+def test_bad_settings_are_named(write, text, message):
+    with pytest.raises(InputError, match=rf"settings\.toml: .*{message}"):
+        Settings.load(write("settings.toml", text))
+
+
+@pytest.mark.parametrize("name", ["ppo", "ppo-clustering"])
+@pytest.mark.parametrize("scenario", ldfenv.BUILT_IN)
+def test_each_shipped_policy_has_its_settings_in_training(scenario, name):
+    about = ldfenv.agents.make(name, scenario).about
+    assert (
+        Settings.load(ROOT / "training" / "settings" / f"{scenario}-{name}.toml").model_dump()
+        == about.settings
+    )
+    assert about.fingerprint == ldfenv.load_scenario(scenario).fingerprint
+
+
+@pytest.mark.parametrize("script", ["ppo.py", "sac.py", "dqn.py", "stock_ppo.py"])
+def test_the_training_scripts_run(script, tmp_path):
+    assert "mean total deficit" in python(
+        ROOT / "training" / script, "--steps", 300, "--periods", 200, cwd=tmp_path
+    )

@@ -1,0 +1,87 @@
+import ast
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from tests.builders import ROOT, python
+
+LAYERS = ["support", "systems", "analysis", "scenarios", "envs", "agents", "evaluation", "learning", "benchmark", "reports", "cli"]
+STEP = "import gymnasium as gym; env = gym.make('ldfenv:ldfenv/Wireless-v0'); env.reset(seed=0); env.step([0, 1, 2, 3]);"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
+
+
+def test_imports_point_up_the_layers():
+    for path in (ROOT / "ldfenv").glob("*/*.py"):
+        for node in ast.parse(path.read_text()).body:  # drawing may load `reports` inside a function
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ldfenv."):
+                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(path.parent.name), path
+
+
+def test_a_trained_policy_runs_with_neither_torch_nor_matplotlib():
+    code = "import sys, ldfenv; ldfenv.evaluate('Packing', 'ppo', periods=9); print({'torch', 'matplotlib'} & set(sys.modules))"
+    assert python("-c", code) == "set()\n"
+
+
+def test_without_the_extra_training_says_what_to_install():
+    code = "import sys; sys.modules['torch'] = None; from ldfenv.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", code, "train", "Packing"], capture_output=True, text=True)
+    assert done.returncode == 2
+    assert 'pip install ".[train]"' in done.stderr
+
+
+def test_a_second_start_compiles_nothing():
+    code = f"""
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    {STEP} import ldfenv; ldfenv.evaluate("Wireless", "max-weight", periods=9)
+print(len(compiled.buffer))"""
+    python("-c", code)
+    assert python("-c", code) == "0\n"
+
+
+def test_an_install_with_no_writable_folder_still_runs():
+    refuse = "import tempfile\ndef no(*a, **k): raise PermissionError\ntempfile.TemporaryFile = no\n"  # Numba's probe
+    report = "from ldfenv.envs.dynamics import step_one; print(step_one.stats.cache_path)"
+    assert python("-c", refuse + STEP + report) == "None\n"
+
+
+def test_the_paper_reproduces_but_for_its_one_known_figure():
+    rows = python(ROOT / "baselines" / "reproduce_paper.py").splitlines()
+    [disagreement] = [row for row in rows if "| NO |" in row]
+    assert "| SD ratio | 1 | 0.88 | 0.76" in disagreement
+    assert {row for row in rows if row.startswith("|")} <= set(
+        (ROOT / "docs" / "paper.md").read_text().splitlines()
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python\n" in page.read_text()], ids=lambda page: page.name
+)
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    """A block with a file name on the line before it is written out. Python and `ldfenv` commands then run."""
+    from typer.testing import CliRunner
+
+    from ldfenv.cli import app
+
+    monkeypatch.chdir(tmp_path)
+    os.symlink(ROOT / "baselines", "baselines")
+    names = {}
+    for file, language, code in re.findall(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text(), re.S):
+        if file:
+            (tmp_path / file).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        elif language == "console":
+            for line in re.findall(r"^\$ ldfenv (.*)", code, re.M):
+                done = CliRunner().invoke(app, shlex.split(line, comments=True), catch_exceptions=False)
+                assert done.exit_code == 0, (line, done.stderr)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_in_the_docs_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target

@@ -1,0 +1,35 @@
+"""Stock DQN, which picks a priority by its index. That suits only a few users."""
+
+import argparse
+
+import gymnasium as gym
+import torch
+from stable_baselines3 import DQN
+
+import ldfenv
+from ldfenv.envs import VectorIndexActions
+from ldfenv.learning import SB3VecEnv
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("scenario", nargs="?", default="SingleResource", help="a built-in name or a file")
+parser.add_argument("--steps", type=int, default=300_000, help="to train for")
+parser.add_argument("--periods", type=int, default=20_000, help="to evaluate for, on each seed")
+parser.add_argument("--seed", type=int, default=0)
+args = parser.parse_args()
+
+torch.set_num_threads(1)
+scenario = ldfenv.load_scenario(args.scenario)
+envs = gym.make_vec("ldfenv/Custom-v0", 16, scenario=scenario, reward="drift", max_episode_steps=100)
+agent = DQN(
+    "MlpPolicy",
+    SB3VecEnv(VectorIndexActions(envs), spawn=True),
+    learning_rate=lambda remaining: 1e-3 * remaining,
+    batch_size=256,
+    train_freq=1,
+    target_update_interval=2_000,
+    gamma=0.95,
+    seed=args.seed,
+).learn(args.steps)
+
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate(scenario, contender, periods=args.periods))
