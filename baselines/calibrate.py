@@ -14,9 +14,7 @@ REPETITIONS = 100
 def verdicts(name, load, deficits):
     scenario, agent = ldfenv.load_scenario(name).at_load(load), ldfenv.agents.make("max-weight", name)
     runs = (range(repetition * SEEDS, (repetition + 1) * SEEDS) for repetition in range(REPETITIONS))
-    return Counter(
-        ldfenv.evaluate(scenario, agent, seeds=seeds, deficits=deficits).stability.verdict for seeds in runs
-    )
+    return Counter(ldfenv.evaluate(scenario, agent, seeds=seeds, deficits=deficits).stability.verdict for seeds in runs)
 
 
 def row(name, load):
@@ -26,14 +24,6 @@ def row(name, load):
 
 
 if __name__ == "__main__":
-    cases = [
-        (name, load)
-        for name in ("SingleResource", "Wireless", "Packing")
-        for load in (0.90, 0.97, 1.03, 1.10)
-    ]
+    cases = [(name, load) for name in ("SingleResource", "Wireless", "Packing") for load in (0.90, 0.97, 1.03, 1.10)]
     rows = Parallel(-1, "threading")(delayed(row)(*case) for case in cases)
-    print(
-        markdown_table(
-            ["scenario", "load", "truth", "truncated: right / inconclusive / wrong", "signed"], rows
-        )
-    )
+    print(markdown_table(["scenario", "load", "truth", "truncated: right / inconclusive / wrong", "signed"], rows))

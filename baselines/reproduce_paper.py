@@ -8,16 +8,8 @@ from ldfenv.reports.text import markdown_table, with_margin
 from ldfenv.systems import TableSystem
 
 PAPER = {
-    (1, 1, 1): {
-        "achieved": (0.85, 0.65, 0.45),
-        "weighted excess": (0.05,) * 3,
-        "SD ratio": (0.88, 0.77, 0.92),
-    },
-    (10, 1, 1): {
-        "achieved": (0.809, 0.69, 0.49),
-        "weighted excess": (0.09,) * 3,
-        "SD ratio": (0.39, 0.97, 1.07),
-    },
+    (1, 1, 1): {"achieved": (0.85, 0.65, 0.45), "weighted excess": (0.05,) * 3, "SD ratio": (0.88, 0.77, 0.92)},
+    (10, 1, 1): {"achieved": (0.809, 0.69, 0.49), "weighted excess": (0.09,) * 3, "SD ratio": (0.39, 0.97, 1.07)},
 }
 TWO_USERS = {"truncated": (0.5, 0.5), "signed": (0.3, 0.7)}
 ROUNDING = 0.005  # the paper prints two decimals
@@ -26,9 +18,7 @@ ROUNDING = 0.005  # the paper prints two decimals
 def single_resource():
     """Many runs of the paper's length, which also show how far one such run strays."""
     for weights, printed in PAPER.items():
-        result = ldfenv.evaluate(
-            "SingleResource", WeightedLDF(weights), periods=30_000, seeds=200, deficits="signed"
-        )
+        result = ldfenv.evaluate("SingleResource", WeightedLDF(weights), periods=30_000, seeds=200, deficits="signed")
         ours = {"achieved": result.achieved, "weighted excess": result.excess, "SD ratio": result.sd_ratio}
         for figure, values in printed.items():
             for user, value in enumerate(values):
@@ -56,11 +46,7 @@ def two_users():
 
 if __name__ == "__main__":
     print(
-        markdown_table(
-            ["weights", "figure", "user", "paper", "ours", "spread of one run", "agrees"], single_resource()
-        )
+        markdown_table(["weights", "figure", "user", "paper", "ours", "spread of one run", "agrees"], single_resource())
     )
     print(markdown_table(["deficits", "paper", "ours"], two_users()))
-    print(
-        "Known disagreement: the paper's SD ratio of 0.88 for user 1 under equal weights does not reproduce."
-    )
+    print("Known disagreement: the paper's SD ratio of 0.88 for user 1 under equal weights does not reproduce.")

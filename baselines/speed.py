@@ -24,8 +24,9 @@ import simpy  # noqa: E402
 import ldfenv  # noqa: E402
 from ldfenv.analysis import expected_payoffs  # noqa: E402
 from ldfenv.scenarios.catalogue import built_in_path  # noqa: E402
-from ldfenv.systems import Gamma, Resource, ResourceSystem, Task, User  # noqa: E402
+from ldfenv.systems import Gamma, Resource, ResourceSystem, System, Task, User  # noqa: E402
 from ldfenv.systems.priorities import all_priorities  # noqa: E402
+from ldfenv.systems.sampler import Sampler  # noqa: E402
 from tests.simpy_model import Period, tasks_of  # noqa: E402
 
 GAMMAS, REQUIREMENTS = [(12, 0.5), (4, 1), (10, 0.1)], np.array([0.8, 0.6, 0.4])
@@ -93,19 +94,14 @@ def envs():
 
         pool, rng = envpool.make_gymnasium("CartPole-v1", num_envs=1024), np.random.default_rng(0)
         faster(
-            "1,024 envs, against EnvPool's CartPole",
-            ours,
-            vector_stepping(pool, lambda: rng.integers(2, size=1024)),
-            7,
+            "1,024 envs, against EnvPool's CartPole", ours, vector_stepping(pool, lambda: rng.integers(2, size=1024)), 7
         )
     else:
         print("EnvPool is not installed, so that ratio was not measured")
 
 
 def evaluating(scenario, periods, seeds=4):
-    return lambda: (
-        ldfenv.evaluate(scenario, ldfenv.agents.LDF(), periods=periods, seeds=seeds).periods * seeds
-    )
+    return lambda: ldfenv.evaluate(scenario, ldfenv.agents.LDF(), periods=periods, seeds=seeds).periods * seeds
 
 
 def numpy_draws(periods=400_000):
@@ -169,9 +165,7 @@ def cluster(users, tasks, speeds=(1.0,)):
         law = Gamma(shape=2, scale=(1 + i % 4 / 3) / tasks)
         return User(
             name=f"u{i}",
-            tasks=[
-                Task(name=f"t{k}", workload=law, after=[f"t{k // 2 - 1}"] * (k > 1)) for k in range(tasks)
-            ],
+            tasks=[Task(name=f"t{k}", workload=law, after=[f"t{k // 2 - 1}"] * (k > 1)) for k in range(tasks)],
         )
 
     system = ResourceSystem(
@@ -194,9 +188,8 @@ def scaling():
             f"{before * 1e6:.1f} us to {after * 1e6:.1f} us",
             at_most=True,
         )
-    print(
-        f"a period of 1,000 users on 250 cores under LDF takes {race(evaluating(cluster(1000, 1), 1_000, 1), rounds=1)[0] * 1e6:.0f} us"
-    )
+    [thousand] = race(evaluating(cluster(1000, 1), 1_000, 1), rounds=1)
+    print(f"a period of 1,000 users on 250 cores under LDF takes {thousand * 1e6:.0f} us")
 
 
 def one_core(users):
@@ -213,12 +206,7 @@ def max_weight():
         np.array([expected_payoffs(scenario.system).of(d) for d in all_priorities(8)]),
     )
     products = lambda: len([(table @ row).argmax() for row in deficits[:200]])  # noqa: E731
-    faster(
-        "max-weight by subsets, against a product with 40,320 rows",
-        lambda: len(agent.act(deficits)),
-        products,
-        30,
-    )
+    faster("max-weight by subsets, against a product with 40,320 rows", lambda: len(agent.act(deficits)), products, 30)
 
 
 def peak_megabytes(code):
@@ -229,9 +217,7 @@ def peak_megabytes(code):
         "-c",
         f"import ldfenv, ldfenv.benchmark.jobs as jobs, ldfenv.benchmark.suite as suite; {code}; {peak}",
     ]
-    return [
-        int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) / 1024 for _ in range(2)
-    ][1]
+    return [int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) / 1024 for _ in range(2)][1]
 
 
 def memory():
@@ -239,10 +225,7 @@ def memory():
         print("peak memory is measured only on Linux")
         return
     job = "jobs.run_job(jobs.Job('Packing', None, suite.Plan(seeds=(0, 1), periods={}, warmup=0), ldfenv.agents.LDF()))"
-    for what, code in (
-        ("evaluate", "ldfenv.evaluate('SingleResource', 'ldf', periods={})"),
-        ("a benchmark job", job),
-    ):
+    for what, code in (("evaluate", "ldfenv.evaluate('SingleResource', 'ldf', periods={})"), ("a benchmark job", job)):
         short, long = (peak_megabytes(code.format(periods)) for periods in (100_000, 1_000_000))
         report(
             f"peak memory of {what} at ten times the periods",
@@ -265,15 +248,19 @@ def training():
     from ldfenv.learning import SB3VecEnv, Settings, train
 
     torch.set_num_threads(1)
-    inside, step_wait = [0.0], SB3VecEnv.step_wait
+    inside = [0.0]
 
-    def timed(self):
-        start = time.perf_counter()
-        result = step_wait(self)
-        inside[0] += time.perf_counter() - start
-        return result
+    def timed(method):
+        def run(*arguments):
+            start = time.perf_counter()
+            result = method(*arguments)
+            inside[0] += time.perf_counter() - start
+            return result
 
-    SB3VecEnv.step_wait = timed
+        return run
+
+    # The periods that paired advantages simulate count as the env's time too.
+    SB3VecEnv.step_wait, System.play, Sampler.draw = map(timed, (SB3VecEnv.step_wait, System.play, Sampler.draw))
     with tempfile.TemporaryDirectory() as folder:
         train("SingleResource", Path(folder) / "warm.safetensors", Settings(steps=1))
         inside[0], start, settings = 0.0, time.perf_counter(), Settings()
@@ -293,25 +280,17 @@ def training():
 
 def cores():
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "mine.py").write_text(
-            "def make(scenario):\n    return lambda deficits: (-deficits).argsort()\n"
-        )
+        Path(folder, "mine.py").write_text("def make(scenario):\n    return lambda deficits: (-deficits).argsort()\n")
 
         def running(agent, *options):
             command = [sys.executable, "-m", "ldfenv", "benchmark", "--agent", agent, *options]
             return lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True) and 1
 
         running("ldf", "--quick")()
-        for agent, *options in (
-            ["ldf"],
-            ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"],
-        ):
+        for agent, *options in (["ldf"], ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"]):
             one, two = race(*(running(agent, *options, "--jobs", jobs) for jobs in "12"), rounds=0)
             report(
-                f"benchmark of {agent} on two cores, against one",
-                one / two,
-                1.7,
-                f"{two:.0f} s against {one:.0f} s",
+                f"benchmark of {agent} on two cores, against one", one / two, 1.7, f"{two:.0f} s against {one:.0f} s"
             )
 
 

@@ -7,24 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv import Scenario
-from ldfenv.systems import (
-    Discrete,
-    FunctionSystem,
-    Gamma,
-    LinkSystem,
-    Resource,
-    ResourceSystem,
-    TableSystem,
-    User,
-)
+from ldfenv.systems import Discrete, FunctionSystem, Gamma, LinkSystem, Resource, ResourceSystem, TableSystem, User
 
 ROOT = Path(__file__).parents[1]
 
 
 def one_core(laws, requirements=None, period=10, classes=None, **resource):
-    users = [
-        User(name=f"u{i}", workload=law, class_name=classes and classes[i]) for i, law in enumerate(laws)
-    ]
+    users = [User(name=f"u{i}", workload=law, class_name=classes and classes[i]) for i, law in enumerate(laws)]
     system = ResourceSystem(period, users, [Resource(**resource)])
     return Scenario(system, [0.5] * len(laws) if requirements is None else requirements)
 

@@ -60,9 +60,7 @@ class Period:
             for task in tasks:
                 station = stations[task["resource"]] if "resource" in task else self.stations[0]
                 env.process(
-                    self.release(
-                        jobs[task["name"]], station, [jobs[name].done for name in task.get("after", [])]
-                    )
+                    self.release(jobs[task["name"]], station, [jobs[name].done for name in task.get("after", [])])
                 )
             self.jobs.append(list(jobs.values()))
         env.process(self.dispatch())

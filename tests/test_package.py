@@ -9,8 +9,22 @@ import pytest
 
 from tests.builders import ROOT, python
 
-LAYERS = ["support", "systems", "analysis", "scenarios", "envs", "agents", "evaluation", "learning", "benchmark", "reports", "cli"]
-STEP = "import gymnasium as gym; env = gym.make('ldfenv:ldfenv/Wireless-v0'); env.reset(seed=0); env.step([0, 1, 2, 3]);"
+LAYERS = [
+    "support",
+    "systems",
+    "analysis",
+    "scenarios",
+    "envs",
+    "agents",
+    "evaluation",
+    "learning",
+    "benchmark",
+    "reports",
+    "cli",
+]
+STEP = (
+    "import gymnasium as gym; env = gym.make('ldfenv:ldfenv/Wireless-v0'); env.reset(seed=0); env.step([0, 1, 2, 3]);"
+)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
 
 
@@ -22,7 +36,8 @@ def test_imports_point_up_the_layers():
 
 
 def test_a_trained_policy_runs_with_neither_torch_nor_matplotlib():
-    code = "import sys, ldfenv; ldfenv.evaluate('Packing', 'ppo', periods=9); print({'torch', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, ldfenv; ldfenv.evaluate('Packing', 'ppo', periods=9);"
+    code += "print({'torch', 'matplotlib'} & set(sys.modules))"
     assert python("-c", code) == "set()\n"
 
 
@@ -53,13 +68,11 @@ def test_the_paper_reproduces_but_for_its_one_known_figure():
     rows = python(ROOT / "baselines" / "reproduce_paper.py").splitlines()
     [disagreement] = [row for row in rows if "| NO |" in row]
     assert "| SD ratio | 1 | 0.88 | 0.76" in disagreement
-    assert {row for row in rows if row.startswith("|")} <= set(
-        (ROOT / "docs" / "paper.md").read_text().splitlines()
-    )
+    assert {row for row in rows if row.startswith("|")} <= set((ROOT / "docs" / "paper.md").read_text().splitlines())
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python\n" in page.read_text()], ids=lambda page: page.name
+    "page", [page for page in PAGES if re.search("```(python|console)", page.read_text())], ids=lambda page: page.name
 )
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     """A block with a file name on the line before it is written out. Python and `ldfenv` commands then run."""

@@ -58,12 +58,8 @@ class CompiledAgent(ABC):
         size = seen.shape[-1] if seen.ndim in (1, 2) else 0
         n = self.n_users or size
         if not size or size not in ((2 * n,) if self.observation == "history" else (n, 2 * n)):
-            wanted = (
-                'an env with observation="history"' if self.observation == "history" else "their deficits"
-            )
-            raise InputError(
-                f"{self.name} is for {n or 'some'} users and needs {wanted}; got shape {seen.shape}"
-            )
+            wanted = 'an env with observation="history"' if self.observation == "history" else "their deficits"
+            raise InputError(f"{self.name} is for {n or 'some'} users and needs {wanted}; got shape {seen.shape}")
         if np.abs(seen).max(initial=0) > 1e30:
             raise InputError(f"an observation holds {np.abs(seen).max():g}, which is no deficit")
         rows = seen.reshape(-1, size)

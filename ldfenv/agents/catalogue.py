@@ -91,9 +91,7 @@ def builder(name: str) -> Callable[[Scenario], Any]:
 
 def _weighted(weights: list[float], scenario: Scenario) -> WeightedLDF:
     if len(weights) != scenario.n_users:
-        raise InputError(
-            f"w-ldf has {len(weights)} weights, but {scenario.name} has {scenario.n_users} users"
-        )
+        raise InputError(f"w-ldf has {len(weights)} weights, but {scenario.name} has {scenario.n_users} users")
     return WeightedLDF(weights)
 
 
@@ -106,9 +104,7 @@ def import_module(name: str, folder: Path | None = None) -> ModuleType:
     try:
         return importlib.import_module(module)
     except Exception as error:
-        raise InputError(
-            f'agent "{name}": importing {module} failed: {type(error).__name__}: {error}'
-        ) from error
+        raise InputError(f'agent "{name}": importing {module} failed: {type(error).__name__}: {error}') from error
 
 
 def import_factory(name: str, folder: Path | None = None) -> Callable[[Scenario], Any]:

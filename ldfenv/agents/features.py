@@ -36,14 +36,12 @@ def _rank(values: FloatArray, value: float, tie: float) -> float:
     """From -1, below all the others, to 1."""
     balance = 0
     for i in range(len(values)):
-        balance += np.int64(values[i] < value - tie) - np.int64(values[i] > value + tie)
+        balance += int(values[i] < value - tie) - int(values[i] > value + tie)
     return balance / max(len(values) - 1, 1)
 
 
 @inlined
-def describe_users(
-    seen: FloatArray, unit: float, classes: IntArray, sums: FloatArray, out: Float32Array
-) -> None:
+def describe_users(seen: FloatArray, unit: float, classes: IntArray, sums: FloatArray, out: Float32Array) -> None:
     """Fill `out`, shape (users, features), from deficits in multiples of `unit` and any history after them.
 
     The ranks, of the user and of its class, keep the exact order of deficits however large they are.
@@ -78,12 +76,8 @@ def describe_users(
 
 def describe_batch(observations: FloatArray, unit: float, classes: IntArray) -> Float32Array:
     n = len(classes)
-    out = np.empty(
-        (len(observations), n, COUNTS["history" if observations.shape[1] > n else "deficits"]), np.float32
-    )
-    _describe_each(
-        np.ascontiguousarray(observations, np.float64), unit, classes, np.empty(classes.max() + 1), out
-    )
+    out = np.empty((len(observations), n, COUNTS["history" if observations.shape[1] > n else "deficits"]), np.float32)
+    _describe_each(np.ascontiguousarray(observations, np.float64), unit, classes, np.empty(classes.max() + 1), out)
     return out
 
 

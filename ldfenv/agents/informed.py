@@ -114,10 +114,5 @@ class Optimal(CompiledAgent):
         found = self.solution
         levels, trusted = np.array(found.choices.shape), HAND_OVER * found.cap * TICKS
         return Lookup(
-            found.steps,
-            levels,
-            found.choices.ravel(),
-            all_priorities(n_users),
-            trusted,
-            self._beyond.rule(n_users),
+            found.steps, levels, found.choices.ravel(), all_priorities(n_users), trusted, self._beyond.rule(n_users)
         )

@@ -54,16 +54,12 @@ class WeightedLDF(CompiledAgent):
     `ties` go to the lower "index", or are broken at "random", from `seed`.
     """
 
-    def __init__(
-        self, weights: Sequence[float] | None = None, *, ties: str = "index", seed: int | None = None
-    ) -> None:
+    def __init__(self, weights: Sequence[float] | None = None, *, ties: str = "index", seed: int | None = None) -> None:
         check_choice("way to break ties", ties, ("index", "random"))
         self._weights = None if weights is None else _whole_weights("weights", weights, None)
         self._ties = ties
         name = "ldf" if weights is None else "w-ldf:" + ",".join(f"{float(weight):g}" for weight in weights)
-        super().__init__(
-            name + " (random ties)" * (ties == "random"), None if weights is None else len(weights), seed
-        )
+        super().__init__(name + " (random ties)" * (ties == "random"), None if weights is None else len(weights), seed)
 
     def rule(self, n_users: int) -> Largest:
         return _largest(np.ones(n_users) if self._weights is None else self._weights, self._ties)

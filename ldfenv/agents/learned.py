@@ -39,9 +39,7 @@ class Weights(NamedTuple):
 
 
 @inlined
-def _layer(
-    inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float
-) -> None:
+def _layer(inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float) -> None:
     for j in range(len(out)):
         out[j] = bias[j]
     for i in range(0, len(inputs) - 3, 4):  # four rows at a time, to load and store `out` less often

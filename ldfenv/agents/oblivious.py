@@ -55,9 +55,7 @@ class Static(CompiledAgent):
     knows = ()
 
     def __init__(self, priority: Sequence[int] | None = None) -> None:
-        self._priority = (
-            None if priority is None else as_priorities(priority, (max(np.size(priority), 1),)).copy()
-        )
+        self._priority = None if priority is None else as_priorities(priority, (max(np.size(priority), 1),)).copy()
         super().__init__("static", None if priority is None else len(priority))
 
     def rule(self, n_users: int) -> Rotation:

@@ -44,12 +44,7 @@ def _checksum(tensors: Tensors, about: str) -> str:
 
 def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, Any]) -> None:
     tensors = {name: np.asarray(tensor, order="C") for name, tensor in tensors.items()}
-    header = {
-        "kind": kind,
-        "format": FORMAT,
-        "about": about,
-        "checksum": _checksum(tensors, json.dumps(about)),
-    }
+    header = {"kind": kind, "format": FORMAT, "about": about, "checksum": _checksum(tensors, json.dumps(about))}
     # One metadata key, since safetensors orders several at random and equal runs should give equal bytes.
     write_atomically(path, safetensors.numpy.save(tensors, {"ldfenv": json.dumps(header)}))
 
@@ -57,9 +52,7 @@ def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, 
 def read_tensors(path: Path, kind: str) -> tuple[Tensors, Any]:
     data = read_bytes(path, MAX_MEGABYTES)
     if data.startswith(b"PK\x03\x04"):
-        raise InputError(
-            f"{path}: a zip archive, not a {kind} file. To run a model of SB3's own, use module:factory."
-        )
+        raise InputError(f"{path}: a zip archive, not a {kind} file. To run a model of SB3's own, use module:factory.")
     try:
         tensors = safetensors.numpy.load(data)
         metadata = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")]).get("__metadata__") or {}
@@ -86,9 +79,7 @@ def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Learned
     path = Path(path)
     tensors, header = read_tensors(path, "policy")
     about = validate(About, header, path)
-    width, own = (
-        tensors[name].shape[-1] if name in tensors and tensors[name].ndim else 0 for name in ("b1", "own_w")
-    )
+    width, own = (tensors[name].shape[-1] if name in tensors and tensors[name].ndim else 0 for name in ("b1", "own_w"))
     shapes = Weights.shapes(len(about.classes), COUNTS[about.observation], width, own)
     if {name: tensor.shape for name, tensor in tensors.items()} != shapes:
         raise InputError(
@@ -104,12 +95,8 @@ def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Learned
                 f"but {loaded.name} has {loaded.n_users} users"
             )
         if about.system != loaded.system.fingerprint:
-            warnings.warn(
-                f"{path}: trained on another system ({about.scenario}) than this {loaded.name}", stacklevel=2
-            )
-    return LearnedPolicy(
-        Weights(**{name: np.array(tensor) for name, tensor in tensors.items()}), about, path.stem
-    )
+            warnings.warn(f"{path}: trained on another system ({about.scenario}) than this {loaded.name}", stacklevel=2)
+    return LearnedPolicy(Weights(**{name: np.array(tensor) for name, tensor in tensors.items()}), about, path.stem)
 
 
 def shipped_path(name: str, scenario: str) -> Path:
@@ -120,8 +107,7 @@ def built_in_system(scenario: Scenario) -> str | None:
     """The built-in scenario with the same system, whatever this one is called and whatever it requires."""
     likeliest_first = sorted(BUILT_IN, key=lambda name: name != scenario.name)
     return next(
-        (n for n in likeliest_first if load_scenario(n).system.fingerprint == scenario.system.fingerprint),
-        None,
+        (n for n in likeliest_first if load_scenario(n).system.fingerprint == scenario.system.fingerprint), None
     )
 
 

@@ -14,9 +14,7 @@ def greatest_payoffs(system: System) -> FloatArray:
     if isinstance(system, LinkSystem):
         return system.success
     if isinstance(system, ResourceSystem):
-        return np.array(
-            [sum(task.value for task in u.all_tasks) if u.payoff == "sum" else 1.0 for u in system.users]
-        )
+        return np.array([sum(task.value for task in u.all_tasks) if u.payoff == "sum" else 1.0 for u in system.users])
     return np.full(system.n_users, np.inf)
 
 
@@ -52,9 +50,7 @@ def _busiest_resource(system: ResourceSystem, q: FloatArray) -> float:
             if user.payoff == "all":
                 needed[r] += required * sum(work for work, _ in here)
             elif len(here) == len(tasks):
-                needed[r] += required * min(
-                    (work / value for work, value in here if value > 0), default=np.inf
-                )
+                needed[r] += required * min((work / value for work, value in here if value > 0), default=np.inf)
     return float((needed / capacities).max())
 
 

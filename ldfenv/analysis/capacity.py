@@ -56,9 +56,7 @@ def capacity(system: System, requirements: tuple[float, ...]) -> Capacity:
     with working("Load"):
         if isinstance(payoffs, Complete):
             return capacity_of(payoffs, q)
-        found = (
-            _searched(system, payoffs, q) if n <= MAX_MIXTURE_USERS else Capacity(None, 0, math.inf, math.inf)
-        )
+        found = _searched(system, payoffs, q) if n <= MAX_MIXTURE_USERS else Capacity(None, 0, math.inf, math.inf)
         if payoffs.rates is not None and payoffs.rates.all():
             return _memoryless(system, payoffs, q, found.mixture)
         return replace(found, low=min(least_load(system, q), found.high))
@@ -88,8 +86,7 @@ def _certified(game: Game, q: FloatArray, means: FloatArray, errors: FloatArray,
     gained = game.value / q.max() * float(weights @ q)
     slack = STANDARD_ERRORS * float(game.probabilities @ errors @ weights) + rounding
     low, load, high = (
-        float(weights @ q) / total if total > 1e-12 else math.inf
-        for total in (gained + slack, gained, gained - slack)
+        float(weights @ q) / total if total > 1e-12 else math.inf for total in (gained + slack, gained, gained - slack)
     )
     return Capacity(None, low, high, load, Mixture(game.priorities, game.probabilities, mixed), weights)
 
@@ -124,13 +121,9 @@ def _searched(system: System, payoffs: ExpectedPayoffs, q: FloatArray) -> Capaci
     else:  # the search favoured priorities that were lucky, so weigh them again on fresh workloads
         fresh = shared_workloads(system, len(game.priorities), 2)
         found = {tuple(priority): sample_means(system, fresh, priority) for priority in game.priorities}
-    game = best_mixture(
-        lambda d: found[tuple(d)][0][asking] / q[asking] * q.max(), lambda _: [], game.priorities
-    )
+    game = best_mixture(lambda d: found[tuple(d)][0][asking] / q[asking] * q.max(), lambda _: [], game.priorities)
     means, errors = np.array([found[tuple(priority)] for priority in game.priorities]).transpose(1, 0, 2)
-    return replace(
-        _certified(game, q, means, errors, payoffs.method.error * payoffs.method.exact), weights=None
-    )
+    return replace(_certified(game, q, means, errors, payoffs.method.error * payoffs.method.exact), weights=None)
 
 
 def _memoryless(system: System, payoffs: ExpectedPayoffs, q: FloatArray, mixture: Mixture | None) -> Capacity:

@@ -57,9 +57,7 @@ class Lattice:
         return _tidy(chances)
 
     def _add(self, total: FloatArray, user: int) -> FloatArray:
-        return fft.irfft(fft.rfft(total, self._length) * self._spectra[user], self._length)[
-            ..., : self._cells + 1
-        ]
+        return fft.irfft(fft.rfft(total, self._length) * self._spectra[user], self._length)[..., : self._cells + 1]
 
     def _sums(self, users: range) -> FloatArray:
         totals = np.eye(1, self._cells + 1)
@@ -109,7 +107,6 @@ def lattice_for(system: ResourceSystem, least_cells: int) -> tuple[Lattice, floa
     starts = range(0, len(laws), math.ceil(len(laws) / 16))
     probes = [np.roll(np.arange(len(laws)), -start)[::way] for start in starts for way in (1, -1)]
     error = max(
-        float(np.abs(fine.along(probe) - coarse.along(probe)).max())
-        for probe in probes[: 2000 // len(laws) + 1]
+        float(np.abs(fine.along(probe) - coarse.along(probe)).max()) for probe in probes[: 2000 // len(laws) + 1]
     )
     return (fine, error) if error <= MAX_ERROR else None

@@ -10,15 +10,7 @@ from ldfenv.analysis.convolution import lattice_for, members
 from ldfenv.analysis.payoffs import BySubset, ExpectedPayoffs, Listed, Method, OnDemand
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
 from ldfenv.support.progress import working
-from ldfenv.systems import (
-    Exponential,
-    FunctionSystem,
-    Geometric,
-    LinkSystem,
-    ResourceSystem,
-    System,
-    TableSystem,
-)
+from ldfenv.systems import Exponential, FunctionSystem, Geometric, LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.priorities import MAX_LISTED_USERS, all_priorities, lexical_indices
 from ldfenv.systems.streams import analysis_stream
@@ -43,12 +35,8 @@ def expected_payoffs(system: System) -> ExpectedPayoffs:
             return _exactly(np.add.reduceat(weighted, table.starts[:-1]), Method("closed form"))
         if isinstance(system, LinkSystem):
             if n <= MAX_LISTED_USERS:
-                return _exactly(
-                    system.transmitting(all_priorities(n)) * system.success, Method("closed form")
-                )
-            return _on_demand(
-                n, lambda d: system.transmitting(d[None])[0] * system.success, Method("closed form")
-            )
+                return _exactly(system.transmitting(all_priorities(n)) * system.success, Method("closed form"))
+            return _on_demand(n, lambda d: system.transmitting(d[None])[0] * system.success, Method("closed form"))
         if isinstance(system, ResourceSystem) and (found := _on_one_core(system)):
             return found
     return _simulated(system)
@@ -75,11 +63,7 @@ def memoryless_rates(system: System) -> FloatArray | None:
     if not isinstance(system, ResourceSystem) or system.serial is None or system.serial.switch_work > 0:
         return None
     laws = [task.workload for _, task in system.tasks]
-    means = [
-        law.expectation
-        for law in laws
-        if isinstance(law, Exponential | Geometric) and type(law) is type(laws[0])
-    ]
+    means = [law.expectation for law in laws if isinstance(law, Exponential | Geometric) and type(law) is type(laws[0])]
     return system.serial.values / TICKS / means if len(means) == len(laws) else None
 
 
@@ -89,12 +73,10 @@ def _on_one_core(system: ResourceSystem) -> ExpectedPayoffs | None:
     n, values, rates = system.n_users, serial.values / TICKS, memoryless_rates(system)
     # With a class for each user, every task but the first pays for a switch, whatever the order ahead.
     by_set = n <= MAX_SUBSET_USERS and (serial.switch_work == 0 or len(system.class_names) == n)
-    found = lattice_for(
-        system, 1 << 15 if by_set or n <= MAX_LISTED_USERS else max(4096, min(64 * n, 1 << 14))
-    )
+    found = lattice_for(system, 1 << 15 if by_set or n <= MAX_LISTED_USERS else max(4096, min(64 * n, 1 << 14)))
     if found is None:
         return _sampled_by_subset(system, rates) if by_set else None
-    lattice, method = found[0], Method("convolution", found[1] * values.max())
+    lattice, method = found[0], Method("convolution", float(found[1] * values.max()))
     most_switches = (n - 1) * (serial.switch_work > 0)
     if by_set:
         switches = np.clip(members(n).sum(axis=1) - 1, 0, most_switches)
@@ -123,15 +105,13 @@ def _sampled_by_subset(system: ResourceSystem, rates: FloatArray | None) -> BySu
     assert system.serial is not None
     n, serial = system.n_users, system.serial
     samples = min(_MOST_SAMPLES, 2**30 >> n)
-    workloads = (
-        np.minimum(system.sampler.draw(analysis_stream(1), samples), 2 * serial.capacity) + serial.switch_work
-    )
+    workloads = np.minimum(system.sampler.draw(analysis_stream(1), samples), 2 * serial.capacity) + serial.switch_work
     finished, inside = np.zeros(1 << n), members(n).astype(float)
     for block in np.array_split(workloads, max(1, (samples << n) >> 22)):
         finished += (inside @ block.T <= serial.capacity + serial.switch_work).sum(axis=1)
     chances, values = _behind(finished / samples, n), serial.values / TICKS
     errors = np.sqrt(chances * (1 - chances) / samples) * values
-    return BySubset(chances * values, errors, Method("simulation", errors.max(), samples), rates)
+    return BySubset(chances * values, errors, Method("simulation", float(errors.max()), samples), rates)
 
 
 def _up_to_twins(system: System) -> tuple[IntArray, Callable[[FloatArray], FloatArray]]:
@@ -141,9 +121,7 @@ def _up_to_twins(system: System) -> tuple[IntArray, Callable[[FloatArray], Float
     stand_ins = np.empty_like(priorities)
     for group in system.twins():
         stand_ins[:, group] = np.array(group)[places[:, group].argsort(axis=1).argsort(axis=1)]
-    rows, source = np.unique(
-        lexical_indices(np.take_along_axis(stand_ins, priorities, axis=1)), return_inverse=True
-    )
+    rows, source = np.unique(lexical_indices(np.take_along_axis(stand_ins, priorities, axis=1)), return_inverse=True)
     return rows, lambda payoffs: payoffs[source[:, None], stand_ins]
 
 
@@ -160,9 +138,7 @@ def sample_means(system: System, workloads: FloatArray, priority: IntArray) -> t
 def shared_workloads(system: System, priorities: int, use: int) -> FloatArray:
     """As many periods as the budget allows for estimating this many priorities."""
     samples = int(np.clip(_BUDGET / (priorities * period_cost(system)), _FEWEST_SAMPLES, _MOST_SAMPLES))
-    return system.sampler.draw(
-        analysis_stream(use), min(samples, max(_FEWEST_SAMPLES, 2**23 // system.sampler.size))
-    )
+    return system.sampler.draw(analysis_stream(use), min(samples, max(_FEWEST_SAMPLES, 2**23 // system.sampler.size)))
 
 
 def _simulated(system: System) -> ExpectedPayoffs:
@@ -176,11 +152,9 @@ def _simulated(system: System) -> ExpectedPayoffs:
                 for i, priority in enumerate(all_priorities(n)[rows]):
                     means[i], errors[i] = sample_means(system, workloads, priority)
                     advance(1)
-            method = Method("simulation", errors.max(), len(workloads))
+            method = Method("simulation", float(errors.max()), len(workloads))
             return Listed(spread(means), spread(errors), method, system.twins())
     workloads = shared_workloads(system, 1000, 1)
     method = Method("simulation", samples=len(workloads))
-    method = replace(method, error=sample_means(system, workloads, np.arange(n))[1].max())
-    return OnDemand(
-        n, lambda priority: sample_means(system, workloads, priority), method, memoryless_rates(system)
-    )
+    method = replace(method, error=float(sample_means(system, workloads, np.arange(n))[1].max()))
+    return OnDemand(n, lambda priority: sample_means(system, workloads, priority), method, memoryless_rates(system))

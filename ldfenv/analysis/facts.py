@@ -37,11 +37,7 @@ class Facts:
     def capacity(self) -> Capacity:
         """The load against `C`, with its bounds and certificates."""
         assert self._complete is not None
-        return (
-            capacity_of(self._complete, self.requirements)
-            if self.requirements.any()
-            else Capacity(0.0, 0, 0, 0)
-        )
+        return capacity_of(self._complete, self.requirements) if self.requirements.any() else Capacity(0.0, 0, 0, 0)
 
     @property
     def load(self) -> float | None:
@@ -62,9 +58,7 @@ class Facts:
         if self.payoffs.rates is None or self.load is None or not self.payoffs.rates.all():
             return None
         weights = 1 / self.payoffs.rates  # every order of a subset then does the same weighted work
-        binding = (
-            () if self.capacity.weights is None else tuple(np.flatnonzero(self.capacity.weights).tolist())
-        )
+        binding = () if self.capacity.weights is None else tuple(np.flatnonzero(self.capacity.weights).tolist())
         return regions.InnerBound(self.load, *self.load_bounds, weights / weights.sum(), binding)
 
     @property
@@ -97,9 +91,7 @@ class Facts:
         if not subset:
             raise InputError("a subset needs at least one user")
         if self._complete is None:
-            raise LimitError(
-                "subset payoff ratios need the expected payoffs of every priority, which are too many"
-            )
+            raise LimitError("subset payoff ratios need the expected payoffs of every priority, which are too many")
         return subset_ratio(self._complete, subset)
 
     @cached_property
@@ -146,19 +138,13 @@ class Facts:
     def to_dict(self) -> dict[str, Any]:
         simple = "requirements load load_bounds feasible inner_bound_load in_b in_r monotone"
         simple += " subset_payoff_equivalence least_sigma efficiency_bound"
-        nested = {
-            name: getattr(self, name) for name in ("capacity", "inner_bound", "counter_example", "bottleneck")
-        }
+        nested = {name: getattr(self, name) for name in ("capacity", "inner_bound", "counter_example", "bottleneck")}
         listed = self._complete is not None and len(self.names) <= MAX_LISTED_USERS
         return plain(
             {"users": self.names, "method": asdict(self.payoffs.method)}
             | {name: getattr(self, name) for name in simple.split()}
             | {name: value and asdict(value) for name, value in nested.items()}
-            | {
-                "sigmas": [{"subset": s, "sigma": sigma} for s, sigma in self.sigmas.items()]
-                if listed
-                else None
-            }
+            | {"sigmas": [{"subset": s, "sigma": sigma} for s, sigma in self.sigmas.items()] if listed else None}
         )
 
 
@@ -206,13 +192,12 @@ class Analysis(Facts):
         if count == len(self.names) or count > (MAX_LISTED_USERS if self._complete else 5):
             return None
         found = [
-            self.payoffs.lookup(np.concatenate([self._members[c] for c in order]))
-            for order in all_priorities(count)
+            self.payoffs.lookup(np.concatenate([self._members[c] for c in order])) for order in all_priorities(count)
         ]
         summing = np.eye(count)[list(self.system.classes)]
         means, errors = np.array(found).transpose(1, 0, 2) @ summing
         method = self.payoffs.method
-        method = replace(method, error=method.error * len(self.names) if method.exact else errors.max())
+        method = replace(method, error=method.error * len(self.names) if method.exact else float(errors.max()))
         return Facts(Listed(means, errors, method), self.requirements @ summing, self.system.class_names)
 
     @property

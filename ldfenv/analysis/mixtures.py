@@ -19,9 +19,7 @@ def maximise_last(upper: FloatArray, limits: FloatArray, bounds: Any, *, simplex
     bounds = [bounds] * (size - 1) + [(None, None)]
     tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "presolve": False}
     for method, options in (("highs-ds", tight), ("highs", {}), ("highs-ipm", {})):
-        result = linprog(
-            -np.eye(size)[-1], upper, limits, bounds=bounds, method=method, options=options, **equality
-        )
+        result = linprog(-np.eye(size)[-1], upper, limits, bounds=bounds, method=method, options=options, **equality)
         if result.status == 0:
             return result
     raise ArithmeticError(f"HiGHS could not solve a linear program: {result.message}")

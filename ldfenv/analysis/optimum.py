@@ -37,7 +37,7 @@ class Optimum:
 
     Attributes:
         lower: No policy has a smaller mean total deficit. An estimate unless `exact`.
-        cap: The deficit at which the lattice ends.
+        cap: The lattice holds the deficits below this.
         steps: Each user's lattice step, in ticks.
         choices: For each point of the lattice, the lexical index of the best priority.
     """
@@ -57,10 +57,7 @@ def _outcomes(system: System, priority: IntArray) -> Outcomes:
         rows = slice(*system.table.starts[k : k + 2])
         payoffs, chances = system.table.payoffs[rows], outcome_chances(system)[rows]
     elif isinstance(system, LinkSystem):
-        delivered, means = (
-            np.array(list(itertools.product((0, 1), repeat=n))),
-            expected_payoffs(system).of(priority),
-        )
+        delivered, means = (np.array(list(itertools.product((0, 1), repeat=n))), expected_payoffs(system).of(priority))
         payoffs, chances = delivered * TICKS, np.where(delivered, means, 1 - means).prod(axis=1)
     elif isinstance(system, ResourceSystem) and system.serial is not None and system.serial.values.all():
         finishing = (expected_payoffs(system).of(priority) * TICKS / system.serial.values)[priority]
@@ -77,13 +74,11 @@ def _outcomes(system: System, priority: IntArray) -> Outcomes:
     return dict(law)
 
 
-def _lattice(
-    q: FloatArray, payoffs: IntArray, width: int, cap: float | None
-) -> tuple[float, IntArray, IntArray]:
+def _lattice(q: FloatArray, payoffs: IntArray, width: int, cap: float | None) -> tuple[float, IntArray, IntArray]:
     steps = np.maximum(np.gcd.reduce(np.vstack([payoffs, q.astype(np.int64)])), 1)
-    unit = max(payoffs.max(), q.max(), 1) / TICKS
+    unit = float(max(payoffs.max(), q.max(), 1)) / TICKS
     for tried in [cap] if cap else [multiple * unit for multiple in _CAPS]:
-        levels = np.where(q > 0, to_ticks(tried) // steps + 1, 1)
+        levels = np.where(q > 0, np.ceil(to_ticks(tried) / steps), 1)
         if (states := math.prod(levels.tolist())) <= MAX_STATES and states * width <= _MAX_SWEEP:
             return tried, steps, levels.astype(np.int64)
     raise LimitError(
@@ -167,10 +162,6 @@ def _sweep(
                         choices[start + level] = action
             for level in range(width):
                 best[level] = total[level] if total[level] < best[level] else best[level]
-        cost, old, new = (
-            costs[start : start + width],
-            values[start : start + width],
-            updated[start : start + width],
-        )
+        cost, old, new = (costs[start : start + width], values[start : start + width], updated[start : start + width])
         for level in range(width):
             new[level] = cost[level] + _STAY * old[level] + (1 - _STAY) * best[level]

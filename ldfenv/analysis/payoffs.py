@@ -123,9 +123,7 @@ class Listed(Complete):
 
     def sets_ahead(self) -> IntArray:
         """The subset ahead of each user, with a row for each priority."""
-        return np.take_along_axis(
-            self._prefixes - (1 << self.priorities), self.priorities.argsort(axis=1), axis=1
-        )
+        return np.take_along_axis(self._prefixes - (1 << self.priorities), self.priorities.argsort(axis=1), axis=1)
 
     def solver(self) -> Solver:
         rows, next_twin = self._distinct
@@ -146,9 +144,7 @@ class Listed(Complete):
 class BySubset(Complete):
     """Payoffs that depend only on the set ahead: `gains[s, i]` is user `i`'s, behind the subset `s`."""
 
-    def __init__(
-        self, gains: FloatArray, errors: FloatArray, method: Method, rates: FloatArray | None = None
-    ) -> None:
+    def __init__(self, gains: FloatArray, errors: FloatArray, method: Method, rates: FloatArray | None = None) -> None:
         super().__init__(gains.shape[1], method, rates)
         self.gains, self.errors = np.ascontiguousarray(gains * (1 - members(self.n_users))), errors
 

@@ -74,9 +74,7 @@ def exchangeable(system: System, payoffs: ExpectedPayoffs, users: list[int]) -> 
         return True
     if not isinstance(payoffs, Complete):
         return None
-    allowed = _rounding(payoffs) + 2 * _standard_errors(payoffs) * payoffs.method.error * (
-        not payoffs.method.exact
-    )
+    allowed = _rounding(payoffs) + 2 * _standard_errors(payoffs) * payoffs.method.error * (not payoffs.method.exact)
     if any(payoffs.swap_gap(users[0], other) > allowed for other in users[1:]):
         return False
     return True if payoffs.method.exact else None

@@ -34,14 +34,10 @@ def subset_ratio(payoffs: Complete, subset: int) -> SubsetRatio:
     units = np.eye(payoffs.n_users)
     starts = {user: payoffs.best(units[user], subset) for user in users_in(subset)}
     tops = {user: payoffs.lookup(priority)[0][user] for user, priority in starts.items()}
-    users = [
-        user for user, top in tops.items() if top > 1e-9
-    ]  # the paper assumes that each can gain something
+    users = [user for user, top in tops.items() if top > 1e-9]  # the paper assumes that each can gain something
     priorities = [tuple(priority.tolist()) for priority in starts.values()]
     if not users:
-        return SubsetRatio(
-            tuple(starts), 1.0, 0.0, units[list(starts)].mean(axis=0), priorities[0], priorities[0]
-        )
+        return SubsetRatio(tuple(starts), 1.0, 0.0, units[list(starts)].mean(axis=0), priorities[0], priorities[0])
     scale = np.array([tops[user] for user in users])
     cuts = {priority: payoffs.of(priority)[users] / scale for priority in priorities}
     weights = np.zeros(payoffs.n_users)

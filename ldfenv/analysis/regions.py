@@ -46,9 +46,7 @@ def inner_bound(payoffs: Complete, q: FloatArray, precision: float = 1e-7) -> In
     def reach(weights: FloatArray) -> tuple[float, int]:
         """The multiple of `q` that these weights prove. Its tightest constraints join the cuts."""
         asked = inside @ (weights * q)
-        ratios = np.divide(
-            -payoffs.greatest_totals(-weights), asked, out=np.full(1 << n, np.inf), where=asked > 0
-        )
+        ratios = np.divide(-payoffs.greatest_totals(-weights), asked, out=np.full(1 << n, np.inf), where=asked > 0)
         tightest = np.argsort(ratios)[: min(2 * n, np.count_nonzero(asked))].tolist()
         for subset in tightest:
             least = payoffs.lookup(payoffs.best(-weights, subset))[0] * inside[subset]
@@ -73,8 +71,7 @@ def inner_bound(payoffs: Complete, q: FloatArray, precision: float = 1e-7) -> In
                 high = middle
     best = best / best.sum()
     errors = (
-        STANDARD_ERRORS * payoffs.lookup(payoffs.best(-best, binding))[1]
-        + payoffs.method.error * payoffs.method.exact
+        STANDARD_ERRORS * payoffs.lookup(payoffs.best(-best, binding))[1] + payoffs.method.error * payoffs.method.exact
     )
     slack = float((best * errors) @ inside[binding] / ((best * q) @ inside[binding]))
     least, load, most = (1 / s if s > 1e-12 else math.inf for s in (max(low, high) + slack, low, low - slack))
@@ -92,9 +89,7 @@ def margin(payoffs: Complete, q: FloatArray, subset: int, sign: int) -> float:
 
     start = [respond(weights)[0] for weights in (np.ones(len(users)), *np.eye(len(users)))]
     enough = STANDARD_ERRORS * payoffs.method.error + GAP
-    return best_mixture(
-        lambda d: sign * (payoffs.lookup(d)[0] - q)[users], respond, start, enough=enough
-    ).value
+    return best_mixture(lambda d: sign * (payoffs.lookup(d)[0] - q)[users], respond, start, enough=enough).value
 
 
 def _decide(payoffs: Complete, value: float) -> bool | None:

@@ -72,8 +72,7 @@ def _best_place(s: SearchSolver, weights: FloatArray, priority: IntArray, place:
             other = priority[step]
             pressure += way * s.pushes[user, other]
             others += (
-                weights[other] * _payoff(s, other, s.pressure[other] - way * s.pushes[other, user])
-                - s.gains[other]
+                weights[other] * _payoff(s, other, s.pressure[other] - way * s.pushes[other, user]) - s.gains[other]
             )
             change = others + weights[user] * _payoff(s, user, pressure)
             if change > best:
@@ -128,9 +127,7 @@ def _falling_curve(pressure: FloatArray, gained: FloatArray) -> FloatArray:
     counts = np.bincount(bins)
     seen = counts > 0
     centres, means = (np.bincount(bins, values)[seen] / counts[seen] for values in (pressure, gained))
-    return np.interp(
-        np.arange(_POINTS), centres, isotonic_regression(means, weights=counts[seen], increasing=False).x
-    )
+    return np.interp(np.arange(_POINTS), centres, isotonic_regression(means, weights=counts[seen], increasing=False).x)
 
 
 @kernel

@@ -73,9 +73,7 @@ class PathSolver(NamedTuple):
 
 
 @kernel
-def longest_path(
-    gains: FloatArray, to_come: FloatArray, weights: FloatArray, users: int, order: IntArray
-) -> None:
+def longest_path(gains: FloatArray, to_come: FloatArray, weights: FloatArray, users: int, order: IntArray) -> None:
     """Start `order` with the best order of the subset `users`. Weights may have any sign."""
     ahead = users
     to_come[ahead] = 0.0
@@ -94,10 +92,7 @@ def longest_path(
         while True:
             first, bit = trailing_zeros(left), left & -left
             left ^= bit
-            if (
-                not left
-                or weights[first] * gains[ahead, first] + to_come[ahead | bit] >= to_come[ahead] - slack
-            ):
+            if not left or weights[first] * gains[ahead, first] + to_come[ahead | bit] >= to_come[ahead] - slack:
                 break
         order[place] = first
         place, ahead = place + 1, ahead | bit

@@ -27,7 +27,7 @@ def _feasibility(facts: "Analysis") -> Iterator[str]:
     low, high = facts.load_bounds
     load = f"between {low:.3f} and {high:.3f}" if facts.load is None else f"{facts.load:.4f}"
     if high < 1 - 1e-9:
-        yield f"The requirements can be met: the load is {load}, so exact max-weight is stable (the max-weight theorem)."
+        yield f"The requirements can be met: at load {load}, exact max-weight is stable (the max-weight theorem)."
     elif facts.feasible is False:
         yield f"No policy can meet the requirements: the load is {load}, so they lie outside C (the feasibility lemma)."
         weights = facts.capacity.weights
@@ -48,7 +48,7 @@ def _inner_bound(facts: "Analysis") -> Iterator[str]:
     elif bound.inside:
         yield f"Every w-LDF meets them: the inner-bound load is {bound.load:.4f} (the inner-bound theorem)."
     elif bound.inside is None:
-        yield f"Whether they lie in R_IB is undecided: the inner-bound load is {bound.load:.4f}, too close to 1 to tell."
+        yield f"Whether they lie in R_IB is undecided: the inner-bound load is {bound.load:.4f}, too near 1 to tell."
     else:
         yield f"LDF is not sure to meet them: the inner-bound load is {bound.load:.4f}, so they lie outside R_IB."
         if np.isfinite(bound.high):
@@ -71,9 +71,7 @@ def _efficiency(facts: "Analysis") -> Iterator[str]:
         )
     elif (bottleneck := facts.bottleneck) is not None:
         about = (
-            ""
-            if facts.payoffs.method.exact
-            else f" (an estimate, with a standard error up to {bottleneck.error:.3f})"
+            "" if facts.payoffs.method.exact else f" (an estimate, with a standard error up to {bottleneck.error:.3f})"
         )
         yield (
             f"The system is monotone, so every w-LDF is stable at any load below {bottleneck.sigma:.4f}{about}, "
@@ -87,8 +85,7 @@ def _hierarchy(facts: "Analysis", classes: "Facts") -> str:
     conditions = {
         "exchangeable classes": all(facts.exchangeable_classes.values()),
         "monotonicity": facts.monotone,
-        "subset payoff equivalence between classes": len(classes.names) == 2
-        or classes.subset_payoff_equivalence,
+        "subset payoff equivalence between classes": len(classes.names) == 2 or classes.subset_payoff_equivalence,
     }
     if missing := [name for name, holds in conditions.items() if not holds]:
         return f"The hierarchical-LDF theorem is not invoked: it needs {' and '.join(missing)}."

@@ -39,9 +39,7 @@ class Factory:
     def build(self, scenario: Any) -> Any:
         known = self.name.partition(":")[0] in sys.modules
         module = import_module(self.name, self.folder)
-        if (
-            known and getattr(module, "__ldfenv_digest__", None) != self.digest
-        ):  # a worker that outlived an edit
+        if known and getattr(module, "__ldfenv_digest__", None) != self.digest:  # a worker that outlived an edit
             importlib.reload(module)
         vars(module)["__ldfenv_digest__"] = self.digest
         return import_factory(self.name, self.folder)(scenario)
@@ -74,18 +72,11 @@ def run_job(job: Job) -> tuple[str, Outcome]:
             result = evaluate(scenario, agent, **job.plan.model_dump())
         knows = getattr(agent, "knows", None)
         if knows is None:
-            knows = (
-                (DEFICITS, HISTORY)
-                if observation_wanted(agent, scenario.n_users) == "history"
-                else (DEFICITS,)
-            )
+            knows = (DEFICITS, HISTORY) if observation_wanted(agent, scenario.n_users) == "history" else (DEFICITS,)
         for item in knows:
             check_choice("kind of knowledge", item, KNOWLEDGE)
         steps = getattr(agent, "training_steps", getattr(agent, "num_timesteps", None))
-        about = {
-            "knows": list(knows),
-            "training_steps": steps and whole_number("training_steps", steps, 0, 10**18),
-        }
+        about = {"knows": list(knows), "training_steps": steps and whole_number("training_steps", steps, 0, 10**18)}
     except (Exception, SystemExit) as error:
         return job.key, failure(error)
     worst_user = np.argmax(np.nan_to_num(result.sd_ratio.value, nan=-1))

@@ -18,9 +18,7 @@ class Journal:
     def read(self) -> dict[str, Outcome]:
         found = {}
         for path in self._folder.glob(f"{self._run}-*.job") if self._folder else ():
-            with contextlib.suppress(
-                OSError, ValueError, KeyError, TypeError
-            ):  # a damaged job just runs again
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # a damaged job just runs again
                 record = json.loads(path.read_bytes())
                 if record["format"] == FORMAT:
                     found[record["job"]] = dict(record["outcome"])
@@ -29,8 +27,7 @@ class Journal:
     def add(self, job: str, outcome: Outcome) -> None:
         if self._folder:
             write_atomically(
-                self._folder / f"{self._run}-{job}.job",
-                to_json({"format": FORMAT, "job": job, "outcome": outcome}),
+                self._folder / f"{self._run}-{job}.job", to_json({"format": FORMAT, "job": job, "outcome": outcome})
             )
 
     def clear(self) -> None:

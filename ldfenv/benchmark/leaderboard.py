@@ -74,9 +74,7 @@ def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
     if not results:
         raise InputError("\n".join(["no result to rank" + ":" * bool(left_out), *left_out]))
     results = dict(sorted(results.items()))
-    standings = {
-        track: {scenario: _standings(results, scenario, track) for scenario in LOADS} for track in TRACKS
-    }
+    standings = {track: {scenario: _standings(results, scenario, track) for scenario in LOADS} for track in TRACKS}
     return Leaderboard(
         results, {track: _overall(list(results), standings[track]) for track in TRACKS}, standings, left_out
     )
@@ -114,9 +112,7 @@ def _standings(results: dict[str, Result], scenario: str, track: str) -> list[St
     entries = {name: result.scenarios.get(scenario) for name, result in results.items()}
     ran = {name: entry.main for name, entry in entries.items() if entry and entry.main}
     figures = {name: estimate(getattr(main, TRACKS[track])) for name, main in ran.items()}
-    stable = sorted(
-        (name for name in ran if ran[name].verdict == "stable"), key=lambda name: figures[name].value
-    )
+    stable = sorted((name for name in ran if ran[name].verdict == "stable"), key=lambda name: figures[name].value)
     ranks = shared_ranks(stable, lambda name, leader: (figures[name] - figures[leader]).low > 0)
     optimum = OPTIMA.get(scenario) if track == "stability" else None
     others = sorted(
@@ -158,7 +154,4 @@ def _overall(names: list[str], by_scenario: dict[str, list[Standing]]) -> list[O
         lambda name, leader: bool(np.quantile((scores[leader] - scores[name])[1:], 0.025) > 0),
     )
     intervals = {name: np.quantile(scores[name][1:], [0.025, 0.975]).tolist() for name in names}
-    return [
-        Overall(n, ranks.get(n), float(scores[n][0]), intervals[n][0], intervals[n][1], stable[n])
-        for n in order
-    ]
+    return [Overall(n, ranks.get(n), float(scores[n][0]), intervals[n][0], intervals[n][1], stable[n]) for n in order]

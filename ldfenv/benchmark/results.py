@@ -99,14 +99,11 @@ def read_result(path: PathLike) -> Result:
     if (
         not isinstance(raw, dict)
         or type(raw.get("format")) is not int
-        or ("suite" not in raw
-        and raw["format"] <= FORMAT)
+        or ("suite" not in raw and raw["format"] <= FORMAT)
     ):
         raise InputError(f"{path}: not a result of `ldfenv benchmark`")
     if raw["format"] > FORMAT:
-        raise InputError(
-            f"{path}: format {raw['format']} is newer than this ldfenv reads ({FORMAT}); upgrade ldfenv"
-        )
+        raise InputError(f"{path}: format {raw['format']} is newer than this ldfenv reads ({FORMAT}); upgrade ldfenv")
     if raw["suite"] != SUITE:
         raise InputError(
             f"{path}: from suite version {raw['suite']!r:.20}, which cannot be compared with version {SUITE}"

@@ -51,9 +51,7 @@ def run_benchmark(
         check_choice("kind of knowledge", item, KNOWLEDGE)
     if training_steps is not None:
         whole_number("training steps", training_steps, 0, 10**18)
-    title = _title(
-        name if name is not None else Path(agent).stem if agent.endswith(".safetensors") else agent
-    )
+    title = _title(name if name is not None else Path(agent).stem if agent.endswith(".safetensors") else agent)
     path = None if out is None else Path(out)
     if path is not None:
         check_writable(path)
@@ -64,12 +62,7 @@ def run_benchmark(
     run = digest([agent, _agent_digest(agent), SUITE, protocol.model_dump(), versions])
     journal = Journal(path and path.with_name(f"{path.name}.partial"), run)
     outcomes = _run_jobs(
-        agent,
-        chosen,
-        protocol,
-        journal,
-        -1 if jobs is None else whole_number("jobs", jobs, 1, 4096),
-        scheduler,
+        agent, chosen, protocol, journal, -1 if jobs is None else whole_number("jobs", jobs, 1, 4096), scheduler
     )
     known = {*knows, *(item for outcome in outcomes.values() for item in outcome.get("knows", ()))}
     result = Result.model_validate(
@@ -81,9 +74,7 @@ def run_benchmark(
             "knows": [item for item in KNOWLEDGE if item in known],
             "versions": versions,
             "protocol": protocol,
-            "scenarios": {
-                scenario: _entry(scenario, protocol, outcomes, training_steps) for scenario in chosen
-            },
+            "scenarios": {scenario: _entry(scenario, protocol, outcomes, training_steps) for scenario in chosen},
         }
     )
     if path is not None:
@@ -103,26 +94,17 @@ def _title(name: str) -> str:
     try:
         return TypeAdapter(Name).validate_python(name)
     except ValidationError:
-        raise InputError(
-            f"the entry's name must be 1 to 200 printable characters; got {name!r:.60}"
-        ) from None
+        raise InputError(f"the entry's name must be 1 to 200 printable characters; got {name!r:.60}") from None
 
 
 def _agent_digest(agent: str) -> str:
     if is_factory(agent):
         return source_digest(import_module(agent))
-    return (
-        hashlib.sha256(Path(agent).read_bytes()).hexdigest()
-        if len(agent) < 250 and Path(agent).is_file()
-        else ""
-    )
+    return hashlib.sha256(Path(agent).read_bytes()).hexdigest() if len(agent) < 250 and Path(agent).is_file() else ""
 
 
 def _jobs_of(scenario: str, protocol: Protocol) -> list[Job]:
-    return [
-        Job(scenario, None, protocol.main),
-        *(Job(scenario, load, protocol.sweep) for load in protocol.loads),
-    ]
+    return [Job(scenario, None, protocol.main), *(Job(scenario, load, protocol.sweep) for load in protocol.loads)]
 
 
 def _prepare(agent: str, scenario: str) -> Any:
@@ -145,19 +127,13 @@ def _run_jobs(
     # The longest go first, so that no core is left alone with one at the end.
     pending = sorted(
         (job for job in wanted if job.key not in outcomes),
-        key=lambda job: (
-            -job.plan.periods * len(job.plan.seeds) * load_scenario(job.scenario).system.sampler.size
-        ),
+        key=lambda job: -job.plan.periods * len(job.plan.seeds) * load_scenario(job.scenario).system.sampler.size,
     )
     with workers(cores, scheduler) as run, working(f"Benchmark of {agent}", len(wanted)) as advance:
         needed = list(dict.fromkeys(job.scenario for job in pending))
-        agents = dict(
-            zip(needed, Parallel(cores, "threading")(delayed(_prepare)(agent, name) for name in needed))
-        )
+        agents = dict(zip(needed, Parallel(cores, "threading")(delayed(_prepare)(agent, name) for name in needed)))
         outcomes |= {
-            job.key: failure(agents[job.scenario])
-            for job in pending
-            if isinstance(agents[job.scenario], InputError)
+            job.key: failure(agents[job.scenario]) for job in pending if isinstance(agents[job.scenario], InputError)
         }
         advance(len(outcomes))
         for key, outcome in run(
@@ -169,22 +145,14 @@ def _run_jobs(
     return outcomes
 
 
-def _entry(
-    scenario: str, protocol: Protocol, outcomes: dict[str, Outcome], training_steps: int | None
-) -> Entry:
+def _entry(scenario: str, protocol: Protocol, outcomes: dict[str, Outcome], training_steps: int | None) -> Entry:
     fingerprint = load_scenario(scenario).fingerprint
     main, *sweep = (outcomes[job.key] for job in _jobs_of(scenario, protocol))
     for load, outcome in zip((None, *protocol.loads), (main, *sweep)):
         if "error" in outcome:
-            return Entry(
-                fingerprint=fingerprint, error=(f"at load {load}: " if load else "") + outcome["error"]
-            )
+            return Entry(fingerprint=fingerprint, error=(f"at load {load}: " if load else "") + outcome["error"])
     points = tuple(
-        Point(
-            load=load,
-            verdict=found["figures"]["verdict"],
-            mean_total_deficit=found["figures"]["mean_total_deficit"],
-        )
+        Point(load=load, verdict=found["figures"]["verdict"], mean_total_deficit=found["figures"]["mean_total_deficit"])
         for load, found in zip(protocol.loads, sweep)
     )
     steps = main["training_steps"] if training_steps is None else training_steps
@@ -205,12 +173,7 @@ def verify(
     for name in names:
         check_choice("scenario of this result", name, claimed.scenarios)
     again = run_benchmark(
-        agent,
-        name=claimed.name,
-        scenarios=names,
-        quick=not claimed.comparable,
-        jobs=jobs,
-        scheduler=scheduler,
+        agent, name=claimed.name, scenarios=names, quick=not claimed.comparable, jobs=jobs, scheduler=scheduler
     )
     differences: list[str] = []
     for name, entry in again.scenarios.items():
@@ -221,9 +184,7 @@ def verify(
                     f"{name}: the file has {before.error or 'figures'}; this run has {entry.error or 'figures'}"
                 )
         else:
-            differences += _differences(
-                name, *(e.model_dump(exclude={"training_steps"}) for e in (before, entry))
-            )
+            differences += _differences(name, *(e.model_dump(exclude={"training_steps"}) for e in (before, entry)))
     return differences
 
 
@@ -231,16 +192,10 @@ def _differences(place: str, claimed: Any, found: Any) -> Iterator[str]:
     if isinstance(claimed, dict):
         place += f" at load {claimed['load']}" if "load" in claimed else ""
         for key in claimed:
-            yield from _differences(
-                place if key in ("main", "sweep") else f"{place}, {key}", claimed[key], found[key]
-            )
+            yield from _differences(place if key in ("main", "sweep") else f"{place}, {key}", claimed[key], found[key])
     elif isinstance(claimed, tuple):
         per_seed = not isinstance(claimed[0], dict)
         lines = [line for pair in zip(claimed, found) for line in _differences(place, *pair)]
-        yield from (
-            [f"{lines[0]} ({len(lines)} of {len(claimed)} seeds differ)"] if per_seed and lines else lines
-        )
-    elif claimed != found and not (
-        isinstance(claimed, float) and found and math.isclose(claimed, found, rel_tol=1e-7)
-    ):
+        yield from ([f"{lines[0]} ({len(lines)} of {len(claimed)} seeds differ)"] if per_seed and lines else lines)
+    elif claimed != found and not (isinstance(claimed, float) and found and math.isclose(claimed, found, rel_tol=1e-7)):
         yield f"{place}: the file has {claimed}; this run has {found}"

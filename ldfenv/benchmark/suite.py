@@ -48,6 +48,4 @@ OPTIMA = {"SingleResource": 2.109}
 
 def scenario_at(name: str, load: float | None) -> Scenario:
     scenario = load_scenario(name)
-    return (
-        scenario if load is None else scenario.with_requirements(scenario.requirements * (load / LOADS[name]))
-    )
+    return scenario if load is None else scenario.with_requirements(scenario.requirements * (load / LOADS[name]))

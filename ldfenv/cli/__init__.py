@@ -6,9 +6,7 @@ from ldfenv.cli import benchmarking, studying
 from ldfenv.cli.terminal import command
 from ldfenv.support.version import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for _function in (
     studying.scenarios,
@@ -28,9 +26,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(
-    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
-) -> None:
+def _root(version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
     """Scheduling soft real-time users: compare, analyze, train and benchmark. A scenario is a name or a path."""
 
 

@@ -22,28 +22,17 @@ def _table(ranking: "Ranking") -> RenderableType:
 
 def benchmark(
     agent: Annotated[str, Option(help="An agent's name, a policy file, or module:factory.")],
-    name: Annotated[
-        str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")
-    ] = None,
+    name: Annotated[str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")] = None,
     scenario: Annotated[list[str] | None, Option(help="Run only this scenario; repeat for more.")] = None,
     quick: Annotated[bool, Option("--quick", help="A short run, marked as not comparable.")] = False,
-    verify: Annotated[
-        Path | None, Option(metavar="FILE", help="Run this result again and report differences.")
-    ] = None,
+    verify: Annotated[Path | None, Option(metavar="FILE", help="Run this result again and report differences.")] = None,
     knows: Annotated[
-        list[str] | None,
-        Option(help='What the agent used: "deficits", "failure history", "expected payoffs".'),
+        list[str] | None, Option(help='What the agent used: "deficits", "failure history", "expected payoffs".')
     ] = None,
-    training_steps: Annotated[
-        int | None, Option(help="Env steps that it trained for, on each scenario.")
-    ] = None,
+    training_steps: Annotated[int | None, Option(help="Env steps that it trained for, on each scenario.")] = None,
     jobs: Annotated[int | None, Option(help="Cores to use. Default: all.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
     json: AsJson = False,
 ) -> Output:
     """Score an agent on the suite. The same command resumes a run that was stopped."""
@@ -55,9 +44,7 @@ def benchmark(
             raise InputError("--verify writes no result, so it takes no --out")
         found = suite.verify(verify, agent, scenarios=scenario or (), jobs=jobs, scheduler=scheduler)
         lines = (
-            [f"{verify} differs from this run:", *found]
-            if found
-            else [f"{verify} is verified: every figure agrees."]
+            [f"{verify} differs from this run:", *found] if found else [f"{verify} is verified: every figure agrees."]
         )
         return Output(
             lambda: {"verified": not found, "differences": found},
@@ -85,9 +72,7 @@ def benchmark(
 
 def leaderboard(
     results: Annotated[list[Path], Argument(help="Result files, or folders of them.")],
-    out: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Write the Markdown, CSV and HTML here.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="Write the Markdown, CSV and HTML here.")] = None,
     json: AsJson = False,
 ) -> Output:
     """Rank result files."""

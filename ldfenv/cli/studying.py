@@ -18,9 +18,7 @@ from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import check_writable, to_json, write_atomically
 
-ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A built-in name, or the path of a scenario file.")
-]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name, or the path of a scenario file.")]
 Load = Annotated[float | None, Option(help="Scale the requirements to this load.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a figure to this .png, .svg or .pdf file.")]
 
@@ -46,27 +44,19 @@ def scenarios(
     """List the built-in scenarios, or check scenario files."""
     found = [ldfenv.load_scenario(name) for name in names or ldfenv.BUILT_IN]
     listed = [
-        {
-            "name": s.name,
-            "users": s.system.names,
-            "requirements": s.requirements,
-            "fingerprint": s.fingerprint,
-        }
+        {"name": s.name, "users": s.system.names, "requirements": s.requirements, "fingerprint": s.fingerprint}
         | {"description": s.description}
         | ({} if names else {"id": f"ldfenv/{s.name}-v0", "file": str(built_in_path(s.name))})
         for s in found
     ]
     rows = [[s.name, s.description, f"{s.n_users:,}"] for s in found]
-    return Output(
-        lambda: listed, lambda: [tables.table("Scenarios", ["name", "system", "users"], rows, words=2)]
-    )
+    return Output(lambda: listed, lambda: [tables.table("Scenarios", ["name", "system", "users"], rows, words=2)])
 
 
 def compare(
     scenario: ScenarioName = "SingleResource",
     agent: Annotated[
-        list[str] | None,
-        Option(help="An agent; repeat for more. Default: the main baselines and shipped policies."),
+        list[str] | None, Option(help="An agent; repeat for more. Default: the main baselines and shipped policies.")
     ] = None,
     periods: Annotated[int, Option(help="Periods for each seed.")] = PERIODS,
     seeds: Annotated[int, Option(help="How many seeds, counted from 0.")] = SEEDS,
@@ -87,9 +77,7 @@ def compare(
     try:
         listed = [float(part) for part in loads.split(",")] if loads else []
     except ValueError:
-        raise InputError(
-            f'--loads takes numbers with commas between them, as in 0.8,0.9; got "{loads}"'
-        ) from None
+        raise InputError(f'--loads takes numbers with commas between them, as in 0.8,0.9; got "{loads}"') from None
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "warmup": warmup, "deficits": deficits}
     found = ldfenv.compare(scenario, agent or (), load=load, sweep=sweep, loads=listed, **plan)
     for path in filter(None, (out, csv)):
@@ -116,11 +104,7 @@ def analyze(
     loaded = loaded if load is None else loaded.at_load(load)
     bracket = ldfenv.optimal_bracket(loaded) if optimal else None
     facts = ldfenv.analyze(loaded)
-    extras: dict[str, Any] = {
-        "format": FORMAT,
-        "scenario": loaded.name,
-        "optimum": bracket and asdict(bracket),
-    }
+    extras: dict[str, Any] = {"format": FORMAT, "scenario": loaded.name, "optimum": bracket and asdict(bracket)}
     if sigmas:
         extras["sigmas"] = [{"subset": subset, "sigma": sigma} for subset, sigma in facts.sigmas.items()]
     if plot is not None:
@@ -138,17 +122,13 @@ def analyze(
 
 def train(
     scenario: ScenarioName,
-    out: Annotated[Path, Option(metavar="FILE", help="Where to write the policy.")] = Path(
-        "policy.safetensors"
-    ),
+    out: Annotated[Path, Option(metavar="FILE", help="Where to write the policy.")] = Path("policy.safetensors"),
     settings: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None,
     objective: Annotated[str | None, Option(help="deficit (the default) or clustering.")] = None,
     steps: Annotated[int | None, Option(help="Env steps to train for. Default: 3 million.")] = None,
     seed: Annotated[int | None, Option(help="Reproduces the run. Default: 0.")] = None,
     load: Load = None,
-    restart: Annotated[
-        bool, Option("--restart", help="Start afresh, even if there is a checkpoint.")
-    ] = False,
+    restart: Annotated[bool, Option("--restart", help="Start afresh, even if there is a checkpoint.")] = False,
     json: AsJson = False,
 ) -> Output:
     """Train a policy with PPO. The same command resumes a run that was stopped."""

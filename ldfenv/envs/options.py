@@ -44,9 +44,7 @@ class Options:
         if not callable(reward):
             check_choice("reward", reward, _REWARDS)
         if scenario is None:
-            raise InputError(
-                'ldfenv/Custom-v0 needs a scenario: a path, as in scenario="plant.toml", or a Scenario'
-            )
+            raise InputError('ldfenv/Custom-v0 needs a scenario: a path, as in scenario="plant.toml", or a Scenario')
         self.scenario: Scenario = load_scenario(scenario)
         if requirements is not None:
             self.scenario = self.scenario.with_requirements(requirements)
@@ -58,7 +56,7 @@ class Options:
         costs = _REWARDS["deficit" if callable(reward) else reward]
         self.ledger = Ledger(to_ticks(self.scenario.requirements), _FLOORS[deficits], *costs)
 
-    def observation_space(self) -> Box:
+    def observation_space(self) -> Box[np.float64]:
         # The bounds are infinite because deficits are: finite stand-ins would be wrong for some horizon.
         low = np.where(np.arange(self.observation_size) < self.n_users, self.ledger.floor, 0.0)
         return Box(low, np.full(len(low), np.inf), dtype=np.float64)
@@ -72,9 +70,7 @@ class Options:
         given = options.get("deficits")
         deficits = np.zeros(n) if given is None else finite_array("starting deficits", given)
         if deficits.shape not in ((n,), (*batch, n)):
-            raise InputError(
-                f"starting deficits need one entry for each of {n} users; got shape {deficits.shape}"
-            )
+            raise InputError(f"starting deficits need one entry for each of {n} users; got shape {deficits.shape}")
         if deficits.min() < self.ledger.floor:
             raise InputError('starting deficits must not be negative, unless deficits="signed"')
         if np.abs(deficits).max() > MAX_START:
@@ -82,9 +78,7 @@ class Options:
         state[..., :n] = to_ticks(deficits)
         return state
 
-    def custom_reward(
-        self, before: FloatArray, after: FloatArray, payoffs: FloatArray, failures: BoolArray
-    ) -> float:
+    def custom_reward(self, before: FloatArray, after: FloatArray, payoffs: FloatArray, failures: BoolArray) -> float:
         """The user's reward for going from one state to another."""
         assert self.reward_function is not None
         n = self.n_users

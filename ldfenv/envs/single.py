@@ -50,9 +50,7 @@ class SchedulingEnv(gym.Env[FloatArray, IntArray]):
 
     metadata = METADATA
 
-    def __init__(
-        self, scenario: ScenarioLike | None = None, render_mode: str | None = None, **options: Any
-    ) -> None:
+    def __init__(self, scenario: ScenarioLike | None = None, render_mode: str | None = None, **options: Any) -> None:
         self._options = Options(scenario, **options)
         self.scenario, self.render_mode = self._options.scenario, render_mode
         self.observation_space = self._options.observation_space()

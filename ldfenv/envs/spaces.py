@@ -1,5 +1,6 @@
 """The action space."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -18,18 +19,14 @@ class Permutation(MultiDiscrete[np.int64]):
     It is a `MultiDiscrete` so that Stable-Baselines3 and `flatten` accept it.
     """
 
-    def __init__(
-        self, n: int, seed: int | np.random.Generator | None = None, *, batch: tuple[int, ...] = ()
-    ) -> None:
+    def __init__(self, n: int, seed: int | np.random.Generator | None = None, *, batch: tuple[int, ...] = ()) -> None:
         self.n = whole_number("the number of users", n, 1)
         super().__init__(np.full((*batch, n), n), seed=seed)
 
     def sample(self, mask: Any = None, probability: Any = None) -> IntArray:
         if mask is not None or probability is not None:
             raise InputError("a Permutation is sampled uniformly; it takes no mask or probability")
-        return self.np_random.permuted(np.broadcast_to(np.arange(self.n), self.shape), axis=-1).copy(
-            order="C"
-        )
+        return self.np_random.permuted(np.broadcast_to(np.arange(self.n), self.shape), axis=-1).copy(order="C")
 
     def contains(self, x: Any) -> bool:
         try:
@@ -51,7 +48,7 @@ def _batch(space: Permutation, n: int = 1) -> Permutation:
 
 
 @batch_differing_spaces.register(Permutation)
-def _batch_differing(spaces: list[Permutation]) -> Permutation:
+def _batch_differing(spaces: Sequence[Any]) -> Permutation:
     if any(space != spaces[0] for space in spaces):
         raise InputError(f"only permutations of one size can be batched; got {spaces}")
     return _batch(spaces[0], len(spaces))

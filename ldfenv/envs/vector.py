@@ -72,9 +72,7 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         states = self._options.start(options, (self.num_envs,))
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
-            raise InputError(
-                f"reset_mask must be {self.num_envs} booleans; got {mask.dtype} of shape {mask.shape}"
-            )
+            raise InputError(f"reset_mask must be {self.num_envs} booleans; got {mask.dtype} of shape {mask.shape}")
         if not (self._started or mask.all()):
             raise ResetNeeded("reset every sub-env before resetting some")
         if seed is None or isinstance(seed, int | np.integer):
@@ -107,9 +105,7 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
             raise ResetNeeded("call reset() before step()")
         active, waiting = ~self._ended, np.count_nonzero(self._ended)
         if waiting and self.autoreset_mode is AutoresetMode.DISABLED:
-            raise ResetNeeded(
-                f"sub-env {self._ended.argmax()} was truncated and autoreset is disabled; reset it first"
-            )
+            raise ResetNeeded(f"sub-env {self._ended.argmax()} was truncated and autoreset is disabled; reset it first")
         shape = self.num_envs, self.scenario.n_users
         if waiting and np.shape(actions) == shape:  # as in Gymnasium, a dummy step's action is not looked at
             actions = np.where(active[:, None], np.asarray(actions), np.arange(shape[1]))
@@ -125,9 +121,7 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
             final = np.full(self.num_envs, None, dtype=object)
             for i in np.flatnonzero(truncated):
                 final[i] = observations[i].copy()
-            going, ended = (
-                _infos(payoffs * m[:, None], failures & m[:, None], m) for m in (~truncated, truncated)
-            )
+            going, ended = (_infos(payoffs * m[:, None], failures & m[:, None], m) for m in (~truncated, truncated))
             infos = {} if truncated.all() else going
             infos |= {
                 "final_obs": final,
@@ -139,26 +133,22 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
             observations = self._observe()
         return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, infos
 
-    def _play(
-        self, priorities: IntArray, active: BoolArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+    def _play(self, priorities: IntArray, active: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
         """One period of the active sub-envs. Users' own code may raise, so nothing is kept until the end."""
         options, streams = self._options, self._streams.copy()
         states = self._states if options.reward_function is None else self._states.copy()
         workloads = self.scenario.system.sampler.draw_across(streams, active)
         payoffs, failures = np.zeros(priorities.shape), np.zeros(priorities.shape, np.bool_)
-        runner(allocate_each, self._allocator)(
-            self._allocator, workloads, priorities, active, payoffs, failures
-        )
+        runner(allocate_each, self._allocator)(self._allocator, workloads, priorities, active, payoffs, failures)
         observations, rewards = np.empty((self.num_envs, options.observation_size)), np.empty(self.num_envs)
         settle_each(options.ledger, states, active, payoffs, failures, observations, rewards)
         if options.reward_function is not None:
             for i in np.flatnonzero(active):
                 rewards[i] = options.custom_reward(self._states[i], states[i], payoffs[i], failures[i])
         self._streams, self._states = streams, states
-        for i, viewer in enumerate(self._viewers):
-            if active[i]:
-                viewer.record(workloads[i], priorities[i], states[i], payoffs[i], failures[i])
+        for viewer, played, *period in zip(self._viewers, active, workloads, priorities, states, payoffs, failures):
+            if played:
+                viewer.record(*period)
         return observations, rewards, payoffs, failures
 
     def render(self) -> tuple[Any, ...]:

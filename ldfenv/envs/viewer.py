@@ -44,12 +44,7 @@ class Viewer:
         self._show()
 
     def record(
-        self,
-        workloads: FloatArray,
-        priority: IntArray,
-        state: FloatArray,
-        payoffs: FloatArray,
-        failures: BoolArray,
+        self, workloads: FloatArray, priority: IntArray, state: FloatArray, payoffs: FloatArray, failures: BoolArray
     ) -> None:
         self._period += 1
         self._latest = workloads, priority.copy(), state.copy(), payoffs.copy()
@@ -63,9 +58,7 @@ class Viewer:
     def render(self) -> Any:
         workloads, priority, state, payoffs = self._latest
         n = self._scenario.n_users
-        schedule = (
-            self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
-        )
+        schedule = self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
         failures = np.array(self._failures, np.bool_).reshape(-1, n)
         frame = Frame(self._scenario, self._period, priority, schedule, state[:n] / TICKS, payoffs, failures)
         if self._mode != "ansi":

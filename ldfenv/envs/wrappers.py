@@ -31,14 +31,10 @@ def rank_scores(scores: Any, shape: tuple[int, ...], rng: np.random.Generator) -
 
 def priorities_at(indices: Any, shape: tuple[int, ...]) -> IntArray:
     priorities, array = all_priorities(shape[-1]), np.asarray(indices)
-    if (
-        array.dtype.kind not in "iu"
-        or array.shape != shape[:-1]
-        or array.min() < 0
-        or array.max() >= len(priorities)
-    ):
+    if array.dtype.kind not in "iu" or array.shape != shape[:-1] or array.min() < 0 or array.max() >= len(priorities):
         raise InputError(
-            f"an action must be a whole number from 0 to {len(priorities) - 1}, with shape {shape[:-1]}; got {indices!r:.60}"
+            f"an action must be a whole number from 0 to {len(priorities) - 1}, with shape {shape[:-1]}; "
+            f"got {indices!r:.60}"
         )
     return priorities[array].copy()
 
@@ -58,9 +54,7 @@ class ScoreActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs)
         self._shape, self._rng = _shape(env.action_space), tie_breaker(None)
         self.action_space = Box(-1, 1, self._shape, np.float32)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         result = super().reset(seed=seed, options=options)
         self._rng = self._rng if seed is None else tie_breaker(seed)
         return result
@@ -82,7 +76,7 @@ class IndexActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs)
         return priorities_at(action, self._shape)
 
 
-class VectorScoreActions(VectorActionWrapper):  # type: ignore[type-arg]
+class VectorScoreActions(VectorActionWrapper):
     """`ScoreActions` for a vector env."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
@@ -100,7 +94,7 @@ class VectorScoreActions(VectorActionWrapper):  # type: ignore[type-arg]
         return rank_scores(actions, self._shape, self._rng)
 
 
-class VectorIndexActions(VectorActionWrapper):  # type: ignore[type-arg]
+class VectorIndexActions(VectorActionWrapper):
     """`IndexActions` for a vector env."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:

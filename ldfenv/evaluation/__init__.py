@@ -6,13 +6,4 @@ from ldfenv.evaluation.results import Evaluation
 from ldfenv.evaluation.runs import evaluate
 from ldfenv.evaluation.statistics import Estimate
 
-__all__ = [
-    "Comparison",
-    "Estimate",
-    "Evaluation",
-    "LoadSweep",
-    "compare",
-    "evaluate",
-    "optimal_bracket",
-    "sweep_loads",
-]
+__all__ = ["Comparison", "Estimate", "Evaluation", "LoadSweep", "compare", "evaluate", "optimal_bracket", "sweep_loads"]

@@ -32,9 +32,7 @@ class Adapter:
         self._predicts = not hasattr(agent, "act") and hasattr(agent, "predict")
         self._act = getattr(agent, "act", agent)
         if isinstance(agent, type) or not (self._predicts or callable(self._act)):
-            raise InputError(
-                f"an agent must be a function, or an object with act or predict; got {agent!r:.60}"
-            )
+            raise InputError(f"an agent must be a function, or an object with act or predict; got {agent!r:.60}")
         self._space = getattr(agent, "action_space", None) if self._predicts else None
         self.batched = bool(getattr(agent, "batched", self._space is not None))
         self._rng = tie_breaker(0)

@@ -36,11 +36,7 @@ class Comparison:
     def differences(self) -> dict[tuple[str, str], dict[str, Estimate]]:
         """Each agent less each one before it, paired seed by seed."""
         names = list(self.results)
-        return {
-            (a, b): self.results[a].minus(self.results[b])
-            for i, b in enumerate(names)
-            for a in names[i + 1 :]
-        }
+        return {(a, b): self.results[a].minus(self.results[b]) for i, b in enumerate(names) for a in names[i + 1 :]}
 
     def to_dict(self) -> dict[str, Any]:
         differences = [
@@ -93,8 +89,7 @@ def compare(
     if sweep or loads:
         plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
         sweeps = {
-            name: sweep_loads(loaded, name if is_factory(name) else agent, **plan)
-            for name, agent in built.items()
+            name: sweep_loads(loaded, name if is_factory(name) else agent, **plan) for name, agent in built.items()
         }
         facts = analyze(loaded)
         inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None

@@ -38,11 +38,7 @@ class LoadSweep:
 
     def to_dict(self) -> dict[str, Any]:
         points = [
-            {
-                "load": load,
-                "verdict": found.stability.verdict,
-                "mean_total_deficit": found.mean_total_deficit.to_dict(),
-            }
+            {"load": load, "verdict": found.stability.verdict, "mean_total_deficit": found.mean_total_deficit.to_dict()}
             for load, found in self.results.items()
         ]
         return plain({"greatest_stable_load": {"low": self.low, "high": self.high}, "loads": points})

@@ -14,16 +14,7 @@ from ldfenv.support.files import plain
 
 FORMAT = 1
 TOTALS = ("mean_total_deficit", "p99_total_deficit", "max_total_deficit", "growth", "repeat_failures")
-PER_USER = (
-    "achieved",
-    "excess",
-    "failure_rate",
-    "gap_mean",
-    "gap_sd",
-    "sd_ratio",
-    "longest_run",
-    "repeat_rate",
-)
+PER_USER = ("achieved", "excess", "failure_rate", "gap_mean", "gap_sd", "sd_ratio", "longest_run", "repeat_rate")
 
 _POOLED = ("deficits", "gap_counts", "run_counts")
 
@@ -79,10 +70,7 @@ class Evaluation:
         self.repeat_rate = estimate(seen["repeat_rate"])
         self.gap_counts, self.run_counts = pooled["gap_counts"], pooled["run_counts"]
         edges = window_edges(periods)
-        self.times, self.deficits_over_time = (
-            warmup + (edges[1:] + edges[:-1]) / 2,
-            pooled["deficits"] / len(seeds),
-        )
+        self.times, self.deficits_over_time = (warmup + (edges[1:] + edges[:-1]) / 2, pooled["deficits"] / len(seeds))
         self.recent_failures = kept["recent_failures"][0]
 
     def minus(self, other: "Evaluation") -> dict[str, Estimate]:
@@ -109,8 +97,7 @@ class Evaluation:
         stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
         figures = {name: getattr(self, name).to_dict() for name in (*TOTALS, *PER_USER)}
         counts = {
-            name: [np.trim_zeros(row, "b") for row in getattr(self, name)]
-            for name in ("gap_counts", "run_counts")
+            name: [np.trim_zeros(row, "b") for row in getattr(self, name)] for name in ("gap_counts", "run_counts")
         }
         return plain(about | users | {"stability": stability} | figures | counts)
 

@@ -28,13 +28,7 @@ def is_compiled(agent: Any) -> bool:
 
 
 def roll_out(
-    options: Options,
-    agent: Any,
-    start: FloatArray,
-    seeds: Sequence[int],
-    warmup: int,
-    periods: int,
-    advance: Advance,
+    options: Options, agent: Any, start: FloatArray, seeds: Sequence[int], warmup: int, periods: int, advance: Advance
 ) -> Iterator[Run]:
     """One run for each seed, of `warmup` periods and then `periods` that count."""
     n, sampler = options.n_users, options.scenario.system.sampler
@@ -43,11 +37,7 @@ def roll_out(
     length = max(_BLOCK_CELLS // max(n, sampler.size), 16)
     for first in range(0, len(seeds), width):
         group = seeds[first : first + width]
-        play = (
-            _in_python(options, adapter, start, group)
-            if adapter
-            else _compiled(options, agent, start, group[0])
-        )
+        play = _in_python(options, adapter, start, group) if adapter else _compiled(options, agent, start, group[0])
         streams, tallies = [workload_stream(seed) for seed in group], [Tally(n, periods) for _ in group]
         blocks = [Block.empty(length, n) for _ in group]
         for total, counted in ((warmup, []), (periods, tallies)):
@@ -111,10 +101,6 @@ def _in_python(options: Options, adapter: Adapter, start: FloatArray, seeds: Seq
             settle_each(options.ledger, states, active, gained.copy(), failed, observations, rewards)
             after[:] = states[:, :n]
         for i, block in enumerate(blocks):
-            block.deficits[:], block.payoffs[:], block.failures[:] = (
-                deficits[:, i],
-                payoffs[:, i],
-                failures[:, i],
-            )
+            block.deficits[:], block.payoffs[:], block.failures[:] = (deficits[:, i], payoffs[:, i], failures[:, i])
 
     return play

@@ -23,11 +23,7 @@ def checked_plan(periods: int, seeds: int | Iterable[int], warmup: int) -> tuple
     listed = [whole_number("a seed", seed, 0) for seed in itertools.islice(seeds, MAX_SEEDS + 1)]
     whole_number("the number of seeds", len(listed), 1, MAX_SEEDS)
     check_distinct("the seed", listed)
-    return (
-        whole_number("periods", periods, 1, MAX_PERIODS),
-        listed,
-        whole_number("warmup", warmup, 0, MAX_PERIODS),
-    )
+    return (whole_number("periods", periods, 1, MAX_PERIODS), listed, whole_number("warmup", warmup, 0, MAX_PERIODS))
 
 
 def evaluate(
@@ -58,9 +54,7 @@ def evaluate(
     name = str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
     if is_compiled(agent) and agent.n_users not in (None, loaded.n_users):
         raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
-    options = Options(
-        loaded, deficits=deficits, observation=observation or observation_wanted(agent, loaded.n_users)
-    )
+    options = Options(loaded, deficits=deficits, observation=observation or observation_wanted(agent, loaded.n_users))
     state = options.start({"deficits": start})
     with working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds)) as advance:
         runs = roll_out(options, agent, state, seeds, warmup, periods, advance)

@@ -31,32 +31,27 @@ def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stabil
 
     Only positive deficits count, so under signed deficits a growing surplus cannot hide a shortfall.
     """
-    seeds, count, n = windows.shape
-    if count < 4:
-        return Stability("inconclusive", estimate(np.full(seeds, np.nan)), "the run is too short to judge")
+    if windows.shape[1] < 4:
+        return Stability("inconclusive", estimate(np.full(len(windows), np.nan)), "the run is too short to judge")
+    # The total joins the users as one more column.
+    windows, asked = (np.concatenate([x, x.sum(axis=-1, keepdims=True)], axis=-1) for x in (windows, requirements))
     quarters = _stretches(windows, 4)
-    slopes = (quarters[:, 3] - quarters[:, 1]) / (periods / 2)
-    growth = estimate(slopes.sum(axis=1))
+    by_seed = (quarters[:, 3] - quarters[:, 1]) / (periods / 2)
+    growth = estimate(by_seed[:, -1])
     if periods < FEWEST_PERIODS:
         return Stability("inconclusive", growth, f"a verdict needs at least {FEWEST_PERIODS:,} periods")
-    if seeds < _FEWEST_SEEDS:
-        slopes = np.diff(_stretches(windows, 16)[:, 4:], axis=1).reshape(-1, n) / (periods / 16)
 
-    # The total joins the users as one more column.
-    slopes, levels, asked = (
-        np.concatenate([x, x.sum(axis=-1, keepdims=True)], -1)
-        for x in (slopes, quarters.mean(axis=0), requirements)
-    )
-    mean, margin = mean_and_margin(slopes, 1 - (1 - _UNSTABLE) / (n + 1))
-    least = mean - margin
+    # Runs that all grow, but at different rates, show it better stretch by stretch than seed by seed.
+    by_stretch = np.diff(_stretches(windows, 16)[:, 4:], axis=1).reshape(-1, len(asked)) / (periods / 16)
+    levels, sure = quarters.mean(axis=0), 1 - (1 - _UNSTABLE) / len(asked)
     # Linear growth rises as much late as early. A random walk on the boundary rises about half as much.
     sustained = levels[3] - levels[2] >= 0.75 * (levels[1] - levels[0])
-    if np.any((least > TOLERANCE * asked) & sustained):
+    if np.any((np.subtract(*mean_and_margin(by_stretch, sure)) > TOLERANCE * asked) & sustained):
         return Stability("unstable", growth, "deficits grow steadily")
+
+    slopes = by_seed if len(by_seed) >= _FEWEST_SEEDS else by_stretch
     # A rise under a twentieth of the level may be only the phase of a periodic system.
-    rising = np.any(least * periods / 2 > 0.05 * levels[1] + 1e-9 * periods)
-    if np.all(mean + mean_and_margin(slopes, _STABLE)[1] <= TOLERANCE * asked) and not rising:
+    rising = np.subtract(*mean_and_margin(slopes, sure)) * periods / 2 > 0.05 * levels[1] + 1e-9 * periods
+    if np.all(np.add(*mean_and_margin(slopes, _STABLE)) <= TOLERANCE * asked) and not rising.any():
         return Stability("stable", growth, "no user's deficit grows")
-    return Stability(
-        "inconclusive", growth, "growth is neither shown nor ruled out; try more periods or seeds"
-    )
+    return Stability("inconclusive", growth, "growth is neither shown nor ruled out; try more periods or seeds")

@@ -32,9 +32,7 @@ class Block(NamedTuple):
 
     @classmethod
     def empty(cls, periods: int, n_users: int) -> "Block":
-        return cls(
-            np.zeros((periods, n_users)), np.zeros((periods, n_users)), np.zeros((periods, n_users), np.bool_)
-        )
+        return cls(np.zeros((periods, n_users)), np.zeros((periods, n_users)), np.zeros((periods, n_users), np.bool_))
 
     def head(self, periods: int) -> "Block":
         return Block(self.deficits[:periods], self.payoffs[:periods], self.failures[:periods])
@@ -86,15 +84,11 @@ class Tally:
     def finish(self) -> Run:
         counts, periods = self._counts, self._seen
         gaps, runs = self._lengths.copy()
-        runs[np.arange(len(runs)), np.minimum(counts["run"], LONGEST_COUNTED)] += (
-            1  # a run still open at the end
-        )
+        runs[np.arange(len(runs)), np.minimum(counts["run"], LONGEST_COUNTED)] += 1  # a run still open at the end
         runs[:, 0] = 0
         n_gaps = (counts["failures"] - 1).astype(float)
         mean = counts["gap_sum"] / np.where(n_gaps >= 1, n_gaps, np.nan)
-        variance = (counts["gap_squares"] - counts["gap_sum"] * mean) / np.where(
-            n_gaps >= 2, n_gaps - 1, np.nan
-        )
+        variance = (counts["gap_squares"] - counts["gap_sum"] * mean) / np.where(n_gaps >= 2, n_gaps - 1, np.nan)
         signed, positive = self._sums / np.diff(self._edges)[:, None] / TICKS
         return Run(
             deficits=signed,
@@ -117,9 +111,7 @@ class Tally:
 
 
 @kernel
-def _add_deficits(
-    deficits: FloatArray, seen: int, edges: IntArray, sums: FloatArray, totals: FloatArray
-) -> None:
+def _add_deficits(deficits: FloatArray, seen: int, edges: IntArray, sums: FloatArray, totals: FloatArray) -> None:
     for window in range(len(edges) - 1):
         first, stop = max(edges[window] - seen, 0), min(edges[window + 1] - seen, len(deficits))
         if first >= stop:

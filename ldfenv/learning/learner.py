@@ -25,10 +25,7 @@ def payoff_unit(scenario: Scenario) -> float:
     system = scenario.system
     priorities = np.random.default_rng(0).random((256, system.n_users)).argsort(axis=1)
     return (
-        float(
-            system.play(system.sampler.draw(analysis_stream(3), 256), priorities)[0].max(axis=0).mean()
-            / TICKS
-        )
+        float(system.play(system.sampler.draw(analysis_stream(3), 256), priorities)[0].max(axis=0).mean() / TICKS)
         or 1.0
     )
 
@@ -56,12 +53,7 @@ class Learner:
             n_epochs=settings.epochs,
             gamma=settings.discount,
             gae_lambda=settings.gae_lambda,
-            policy_kwargs={
-                "width": settings.width,
-                "classes": scenario.system.classes,
-                "unit": unit,
-                "entropy": False,
-            },
+            policy_kwargs={"width": settings.width, "classes": scenario.system.classes, "unit": unit, "entropy": False},
             seed=spawn_seeds(settings.seed, 1, 1)[0] % 2**32,
             device="cpu",
         )
@@ -84,9 +76,7 @@ class Learner:
 
     def policy(self) -> LearnedPolicy:
         policy = export_policy(self.model, self.scenario)
-        about = policy.about.model_copy(
-            update={"settings": self.settings.model_dump(), "teacher": self.teacher}
-        )
+        about = policy.about.model_copy(update={"settings": self.settings.model_dump(), "teacher": self.teacher})
         return LearnedPolicy(policy.weights, about)
 
     def state(self) -> Tensors:

@@ -29,13 +29,13 @@ class Objective:
         n, old, new = self.n_users, self._length(before, _KNEE), self._length(after, _KNEE)
         repeats = ((before[:, n:] == 0) & (after[:, n:] == 0)).sum(axis=1) if before.shape[1] > n else 0
         total = np.einsum("ij->i", after[:, :n]) / self.unit
-        return _KNEE * (old - new) - self.level_cost * total * _KNEE / old - self.repeat_cost * repeats
+        # Both costs fade as the potential flattens, so that far from 0 nothing outweighs getting back.
+        return _KNEE * (old - new - (self.level_cost * total + self.repeat_cost * repeats) / old)
 
     def stakes(self, observations: FloatArray) -> FloatArray:
         """Roughly how much more a unit of payoff matters here than at everyday deficits."""
         return np.maximum(
-            _KNEE * self._length(observations, 0) / self._length(observations, _KNEE) / self.n_users**0.5 / 3,
-            1,
+            _KNEE * self._length(observations, 0) / self._length(observations, _KNEE) / self.n_users**0.5 / 3, 1
         )
 
     def starts(self, count: int, recovering: int, rng: np.random.Generator) -> FloatArray:

@@ -9,11 +9,10 @@ from ldfenv.envs.dynamics import settle_each
 from ldfenv.envs.options import Options
 from ldfenv.learning.objective import Objective
 from ldfenv.learning.settings import Settings
-from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, to_ticks
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, to_ticks
 from ldfenv.systems.streams import workload_stream
 
 _CHUNK = 4_096
-_MOST_USERS_FOR_CRITIC = 16  # with more, the critic's errors outweigh what one action changes
 
 
 class PairedAdvantages(BaseCallback):
@@ -21,8 +20,7 @@ class PairedAdvantages(BaseCallback):
 
     Workloads move the reward far more than the choice between two good priorities does, and that noise
     cancels in the pair. The rival does not depend on the action, so the gradient stays that of the one-step
-    advantage. That leans on the critic, so "mixed" averages it with PPO's own estimate, and "myopic" leaves
-    the critic out.
+    advantage. That leans on the critic, so `pairing` blends it with PPO's own estimate.
     """
 
     def __init__(
@@ -39,22 +37,34 @@ class PairedAdvantages(BaseCallback):
         assert isinstance(self.model, OnPolicyAlgorithm)
         buffer, settings = self.model.rollout_buffer, self._settings
         recovering, ordinary = slice(settings.recovering), slice(settings.recovering, None)
-        if (
-            settings.recovering
-        ):  # far from 0 the best action is the one with the best drift, so the critic is spared
-            buffer.advantages[:, recovering] = self._paired(recovering, 0.0)
+        if settings.recovering:  # far from 0 the best action is the one with the best drift, so the critic is spared
+            buffer.advantages[:, recovering] = settings.recovery_weight * self._paired(recovering, 0.0)
             buffer.returns[:, recovering] = buffer.values[:, recovering]
+        if settings.replays:
+            buffer.advantages[:, ordinary] = self._replayed(ordinary)
+            buffer.returns[:, ordinary] = buffer.values[:, ordinary] + buffer.advantages[:, ordinary]
         # The entropy bonus, as a reward for surprising actions.
-        buffer.advantages[:, ordinary] += self._temperature * (
-            buffer.log_probs.mean() - buffer.log_probs[:, ordinary]
-        )
-        kind = settings.advantage
-        if kind == "myopic" or (kind == "auto" and self._options.n_users > _MOST_USERS_FOR_CRITIC):
-            buffer.advantages[:, ordinary] = self._paired(ordinary, 0.0)
-        elif kind != "gae":
-            buffer.advantages[:, ordinary] = (
-                buffer.advantages[:, ordinary] + self._paired(ordinary, settings.discount)
-            ) / 2
+        buffer.advantages[:, ordinary] += self._temperature * (buffer.log_probs.mean() - buffer.log_probs[:, ordinary])
+        if settings.pairing:
+            paired = self._paired(ordinary, settings.discount)
+            buffer.advantages[:, ordinary] += settings.pairing * (paired - buffer.advantages[:, ordinary])
+
+    def _replayed(self, envs: slice) -> FloatArray:
+        """PPO's own estimate, with each one-step error averaged over fresh workloads. Its mean is the same."""
+        assert isinstance(self.model, OnPolicyAlgorithm)
+        buffer, settings, system = self.model.rollout_buffer, self._settings, self._options.scenario.system
+        advantages = np.zeros((len(buffer.values) + 1, buffer.values[:, envs].shape[1]))
+        for step in reversed(range(len(buffer.values))):
+            actions = np.repeat(buffer.actions[step, envs].astype(np.int64), settings.replays, axis=0)
+            payoffs, failures = system.play(system.sampler.draw(self._stream, len(actions)), actions)
+            rows, counts = _distinct_outcomes(payoffs, failures, settings.replays)
+            owners = rows // settings.replays
+            before = buffer.observations[step, envs][owners].astype(np.float64)
+            with torch.no_grad():
+                worth = self._worth(before, payoffs[rows], failures[rows], settings.discount)
+            error = np.bincount(owners, worth * counts) / settings.replays - buffer.values[step, envs]
+            advantages[step] = error + settings.discount * settings.gae_lambda * advantages[step + 1]
+        return advantages[:-1]
 
     def _paired(self, envs: slice, discount: float) -> FloatArray:
         assert isinstance(self.model, OnPolicyAlgorithm)
@@ -65,8 +75,7 @@ class PairedAdvantages(BaseCallback):
         chunks = (slice(start, start + _CHUNK) for start in range(0, len(actions), _CHUNK))
         with torch.no_grad():
             found = [
-                self._against_rivals(observations[k], actions[k], log_chances.ravel()[k], discount)
-                for k in chunks
+                self._against_rivals(observations[k], actions[k], log_chances.ravel()[k], discount) for k in chunks
             ]
         return np.concatenate(found).reshape(log_chances.shape)
 
@@ -81,24 +90,28 @@ class PairedAdvantages(BaseCallback):
             ours, theirs = system.play(workloads, actions), system.play(workloads, rivals.numpy())
             rows = np.flatnonzero(((ours[0] != theirs[0]) | (ours[1] != theirs[1])).any(axis=1))
             worths = [
-                self._worth(before[rows], gained[rows], failed[rows], discount)
-                for gained, failed in (ours, theirs)
+                self._worth(before[rows], gained[rows], failed[rows], discount) for gained, failed in (ours, theirs)
             ]
             advantages[rows] += (worths[0] - worths[1]) / stakes[rows]
             advantages += self._temperature * (distribution.log_prob(rivals).numpy() - log_chances)
         return advantages / pairs
 
-    def _worth(
-        self, before: FloatArray, payoffs: FloatArray, failures: BoolArray, discount: float
-    ) -> FloatArray:
+    def _worth(self, before: FloatArray, payoffs: FloatArray, failures: BoolArray, discount: float) -> FloatArray:
         """The reward of a period that ends like this, plus the critic's value of where it leads."""
         count, n = payoffs.shape
         states, after = np.ones((count, 2 * n)), np.empty_like(before)
         states[:, :n], states[:, n : before.shape[1]] = to_ticks(before[:, :n]), before[:, n:]
-        settle_each(
-            self._options.ledger, states, np.ones(count, np.bool_), payoffs, failures, after, np.empty(count)
-        )
+        settle_each(self._options.ledger, states, np.ones(count, np.bool_), payoffs, failures, after, np.empty(count))
         worth = self._objective.reward(before, after)
         if discount and count:
             worth += discount * self.model.policy.predict_values(torch.from_numpy(after)).numpy()[:, 0]  # type: ignore[operator]
         return worth
+
+
+def _distinct_outcomes(payoffs: FloatArray, failures: BoolArray, group: int) -> tuple[IntArray, IntArray]:
+    """Within each run of `group` rows, one row for each outcome, and how often it came up. It spares the critic."""
+    mixers = np.random.default_rng(0).random((2, payoffs.shape[1]))
+    keys = (payoffs @ (mixers[0] / TICKS) + failures @ mixers[1]).reshape(-1, group)
+    order = keys.argsort(axis=1)
+    firsts = np.flatnonzero(np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=-1))
+    return firsts // group * group + order.ravel()[firsts], np.diff(firsts, append=keys.size)

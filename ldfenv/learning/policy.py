@@ -37,10 +37,7 @@ class _Tower(nn.Module):
 
     def weights(self) -> dict[str, Tensor]:
         p = self.p
-        return {
-            name: p[name] + p[f"shared_{name}"] if f"shared_{name}" in p else p[name]
-            for name in Weights._fields
-        }
+        return {name: p[name] + p[f"shared_{name}"] if f"shared_{name}" in p else p[name] for name in Weights._fields}
 
     def forward(self, features: Tensor) -> Tensor:
         w = self.weights()
@@ -95,20 +92,17 @@ class PlackettLucePolicy(ActorCriticPolicy):
         **options: Any,
     ) -> None:
         if not isinstance(action_space, Permutation):
-            raise InputError(
-                f"PlackettLucePolicy needs an env whose action is a Permutation, not {action_space}"
-            )
+            raise InputError(f"PlackettLucePolicy needs an env whose action is a Permutation, not {action_space}")
         n = action_space.n
         if observation_space.shape not in ((n,), (2 * n,)) or (classes is not None and len(classes) != n):
-            raise InputError(
-                f"PlackettLucePolicy needs the env's own observations, and classes for its {n} users"
-            )
+            raise InputError(f"PlackettLucePolicy needs the env's own observations, and classes for its {n} users")
         if "net_arch" in options or "activation_fn" in options:
             raise InputError("PlackettLucePolicy has a network of its own; size it with width, not net_arch")
         self.observation = "deficits" if observation_space.shape == (n,) else "history"
         self.classes = np.arange(n) if classes is None else np.unique(classes, return_inverse=True)[1]
         self.width, self.unit, self._entropy = width, float(unit), entropy
-        super().__init__(observation_space, action_space, lr_schedule, **options | {"ortho_init": False})
+        options["ortho_init"] = False
+        super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.action_dist = PlackettLuce(len(self.classes))
@@ -121,15 +115,8 @@ class PlackettLucePolicy(ActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         inherited = super()._get_constructor_parameters()
-        own = {
-            "width": self.width,
-            "classes": self.classes.tolist(),
-            "unit": self.unit,
-            "entropy": self._entropy,
-        }
-        return {
-            key: value for key, value in inherited.items() if key not in ("net_arch", "activation_fn")
-        } | own
+        own = {"width": self.width, "classes": self.classes.tolist(), "unit": self.unit, "entropy": self._entropy}
+        return {key: value for key, value in inherited.items() if key not in ("net_arch", "activation_fn")} | own
 
     def extract_features(self, obs: Any, features_extractor: Any = None) -> Tensor:
         # SB3 would first round to float32, which ties large deficits that differ.
@@ -155,14 +142,10 @@ def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = No
     """The deterministic policy of a model trained with `PlackettLucePolicy`, saved if `path` is given."""
     policy, loaded = getattr(model, "policy", None), load_scenario(scenario)
     if not isinstance(policy, PlackettLucePolicy) or len(policy.classes) != loaded.n_users:
-        raise InputError(
-            f"only a model with a PlackettLucePolicy for the {loaded.n_users} users can be exported"
-        )
+        raise InputError(f"only a model with a PlackettLucePolicy for the {loaded.n_users} users can be exported")
     actor = policy.mlp_extractor.get_submodule("actor")
     assert isinstance(actor, _Tower)
-    weights = Weights(
-        **{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()}
-    )
+    weights = Weights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})
     about = About(
         scenario=loaded.name,
         fingerprint=loaded.fingerprint,

@@ -18,29 +18,31 @@ class Settings(Model):
 
     format: Literal[1] = 1
     objective: Literal["deficit", "clustering"] = "deficit"
-    seed: int = Field(0, ge=0)
-    steps: int = Field(3_000_000, ge=1, le=10**11)
+    seed: int = Field(default=0, ge=0)
+    steps: int = Field(default=3_000_000, ge=1, le=10**11)
     teacher: Literal["auto", "none", "ldf", "hierarchical-ldf", "max-weight", "approx-max-weight"] = "auto"
 
-    envs: int = Field(512, ge=2, le=16_384)
-    rollout: int = Field(32, ge=1, le=1_024)  # periods between updates
-    episode: int = Field(128, ge=1)  # periods between fresh starts, and so between checkpoints
+    envs: int = Field(default=512, ge=2, le=16_384)
+    rollout: int = Field(default=32, ge=1, le=1_024)  # periods between updates
+    episode: int = Field(default=128, ge=1)  # periods between fresh starts, and so between checkpoints
     recovery: Share = 0.2
+    recovery_weight: Weight = 1.0
 
-    width: int = Field(64, ge=1, le=1_024)
-    learning_rate: float = Field(3e-3, gt=0, le=1)
-    batch: int = Field(1_024, ge=2)
-    epochs: int = Field(1, ge=1, le=100)
-    discount: float = Field(0.98, ge=0, lt=1)
+    width: int = Field(default=64, ge=1, le=1_024)
+    learning_rate: float = Field(default=1.5e-3, gt=0, le=1)
+    batch: int = Field(default=1_024, ge=2)
+    epochs: int = Field(default=1, ge=1, le=100)
+    discount: float = Field(default=0.98, ge=0, lt=1)
     gae_lambda: Share = 0.8
     temperature: Weight = 0.05
-    advantage: Literal["auto", "gae", "mixed", "myopic"] = "auto"
-    pairs: int = Field(2, ge=1, le=64)
+    pairing: Share = 0.5
+    replays: int = Field(default=0, ge=0, le=256)
+    pairs: int = Field(default=2, ge=1, le=64)
 
     level_cost: Weight = 0.1
     repeat_cost: Weight = 3.0
 
-    validation_periods: int = Field(10_000, ge=1_000, le=10**8)
+    validation_periods: int = Field(default=10_000, ge=1_000, le=10**8)
 
     @classmethod
     def load(cls, path: PathLike | None = None, **overrides: Any) -> "Settings":

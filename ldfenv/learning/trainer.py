@@ -72,9 +72,7 @@ def train(
     """
     loaded, settings, path = load_scenario(scenario), settings or Settings(), Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
-    whole_number(
-        "envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8
-    )
+    whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
     check_writable(path)
     folder = path.with_name(f"{path.stem}.run")
     check_writable(checkpoint := folder / "checkpoint.safetensors")
@@ -85,9 +83,7 @@ def train(
         if not state.rounds and (teacher := validator.teacher()):
             with working(f"Imitating {teacher}"):
                 imitate(learner, teacher)
-        logs = SummaryWriter(
-            str(folder / "tensorboard"), purge_step=learner.model.num_timesteps + (state.rounds > 0)
-        )
+        logs = SummaryWriter(str(folder / "tensorboard"), purge_step=learner.model.num_timesteps + (state.rounds > 0))
         with closing(logs), working(f"Training on {loaded.name}", settings.rounds) as advance:
             advance(state.rounds)
             while state.rounds < settings.rounds:
@@ -123,10 +119,7 @@ def _play_round(learner: Learner, validator: Validator, state: _Progress, logs: 
         if all(validator.cost(score) < validator.cost(earlier) for _, earlier in state.curve):
             state.best = policy
         state.curve.append((steps, score))
-        scalars |= {
-            "validation/mean_total_deficit": score.deficit,
-            "validation/repeat_failures": score.repeats,
-        }
+        scalars |= {"validation/mean_total_deficit": score.deficit, "validation/repeat_failures": score.repeats}
     for name, value in scalars.items():
         logs.add_scalar(name, value, steps)
     logs.flush()
@@ -137,18 +130,11 @@ def _identity(learner: Learner) -> dict[str, Any]:
 
 
 def _save(learner: Learner, state: _Progress, path: Path) -> None:
-    best = (
-        {f"best.{name}": tensor for name, tensor in state.best.weights._asdict().items()}
-        if state.best
-        else {}
-    )
+    best = {f"best.{name}": tensor for name, tensor in state.best.weights._asdict().items()} if state.best else {}
     about = {"run": _identity(learner), "rounds": state.rounds, "curve": state.curve}
     about |= {"teacher": learner.teacher, "imitated_steps": learner.imitated_steps}
     write_tensors(
-        path,
-        "checkpoint",
-        learner.state() | best,
-        about | {"best": state.best and state.best.about.model_dump()},
+        path, "checkpoint", learner.state() | best, about | {"best": state.best and state.best.about.model_dump()}
     )
 
 

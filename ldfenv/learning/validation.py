@@ -44,10 +44,7 @@ class Validator:
     def cost(self, score: Score) -> tuple[bool, float]:
         """Lower is better. Few repeat failures count for nothing unless the policy is stable."""
         stable = score.verdict == "stable"
-        return (
-            not stable,
-            score.repeats if stable and self._settings.objective == "clustering" else score.deficit,
-        )
+        return (not stable, score.repeats if stable and self._settings.objective == "clustering" else score.deficit)
 
     def choose(self, candidates: list[LearnedPolicy]) -> tuple[LearnedPolicy, Score]:
         """The best of these: stable before all else, then able to recover, then by the objective."""
@@ -55,22 +52,12 @@ class Validator:
         scored = [(policy, self.thorough(policy)) for policy in distinct]
         if len(scored) == 1:
             return scored[0]
-        return min(
-            scored, key=lambda pair: (self.cost(pair[1])[0], not self._recovers(*pair), self.cost(pair[1])[1])
-        )
+        return min(scored, key=lambda pair: (self.cost(pair[1])[0], not self._recovers(*pair), self.cost(pair[1])[1]))
 
     def _recovers(self, policy: LearnedPolicy, usual: Score) -> bool:
-        periods, start = (
-            self._settings.validation_periods,
-            np.full(self._scenario.n_users, _SETBACK * self._unit),
-        )
+        periods, start = (self._settings.validation_periods, np.full(self._scenario.n_users, _SETBACK * self._unit))
         late = evaluate(
-            self._scenario,
-            policy,
-            periods=periods,
-            warmup=10 * periods,
-            seeds=self._seeds[:2],
-            start=start.tolist(),
+            self._scenario, policy, periods=periods, warmup=10 * periods, seeds=self._seeds[:2], start=start.tolist()
         )
         return late.mean_total_deficit.value <= 2 * usual.deficit + self._unit
 
@@ -78,13 +65,9 @@ class Validator:
         """By default the best stable baseline, but only if LDF, which the untrained policy resembles, is unstable."""
         if (asked := self._settings.teacher) != "auto":
             return None if asked == "none" else asked
-        stable = {
-            name: self.cost(score) for name, score in self.baselines.items() if score.verdict == "stable"
-        }
+        stable = {name: self.cost(score) for name, score in self.baselines.items() if score.verdict == "stable"}
         return min(stable, key=stable.__getitem__) if stable and "ldf" not in stable else None
 
     @cached_property
     def baselines(self) -> dict[str, Score]:
-        return {
-            name: self.thorough(make(name, self._scenario)) for name in headline_baselines(self._scenario)
-        }
+        return {name: self.thorough(make(name, self._scenario)) for name in headline_baselines(self._scenario)}

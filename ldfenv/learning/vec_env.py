@@ -27,13 +27,9 @@ class SB3VecEnv(VecEnv):
         period_infos: False leaves "payoff" and "failure" out of the infos, which is faster.
     """
 
-    def __init__(
-        self, envs: VectorEnv[Any, Any, Any], *, spawn: bool = False, period_infos: bool = True
-    ) -> None:
+    def __init__(self, envs: VectorEnv[Any, Any, Any], *, spawn: bool = False, period_infos: bool = True) -> None:
         if not isinstance(envs, VectorEnv) or envs.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
-            raise InputError(
-                "SB3VecEnv resets sub-envs itself: give it gym.make_vec(...) in any mode but same-step"
-            )
+            raise InputError("SB3VecEnv resets sub-envs itself: give it gym.make_vec(...) in any mode but same-step")
         self.envs, self._spawn, self._period_infos = envs, spawn, period_infos
         self._actions = np.zeros(0)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
@@ -49,11 +45,7 @@ class SB3VecEnv(VecEnv):
         for key in {key for options in self._options for key in options}:
             check_choice("reset option", key, ["deficits"])
         given = next((options["deficits"] for options in self._options if options), None)
-        starts = (
-            None
-            if given is None
-            else [options.get("deficits", np.zeros(len(given))) for options in self._options]
-        )
+        starts = None if given is None else [options.get("deficits", np.zeros(len(given))) for options in self._options]
         observations, _ = self.envs.reset(seed=self._seeds, options={"deficits": starts})  # type: ignore[arg-type]
         self._reset_seeds()
         self._reset_options()
@@ -80,7 +72,7 @@ class SB3VecEnv(VecEnv):
         self.envs.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return self.envs.render() or ()
+        return [frame if isinstance(frame, np.ndarray) else None for frame in self.envs.render() or ()]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
@@ -91,17 +83,13 @@ class SB3VecEnv(VecEnv):
         self._all(indices)
         setattr(self.envs.unwrapped, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         self._all(indices)
         return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
 
     def _all(self, indices: VecEnvIndices) -> None:
         if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
-            raise InputError(
-                "the sub-envs of a native vector env are one object, so this applies to all or none"
-            )
+            raise InputError("the sub-envs of a native vector env are one object, so this applies to all or none")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

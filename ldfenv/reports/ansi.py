@@ -22,9 +22,7 @@ def as_text(frame: Frame) -> str:
     for piece in schedule.slices:
         start, working, end = (round(time / schedule.period * _WIDTH) for time in piece[3:])
         lanes[piece.lane][start:end] = "~" * (working - start) + marks[piece.user] * (end - working)
-    lines += [
-        f"{set_cell_size(name, _NAME + 2)} |{''.join(lane)}|" for name, lane in zip(schedule.lanes, lanes)
-    ]
+    lines += [f"{set_cell_size(name, _NAME + 2)} |{''.join(lane)}|" for name, lane in zip(schedule.lanes, lanes)]
     lines.append(f"{'user':<{_NAME + 2}} {'deficit':>9} {'payoff':>7}  recent failures")
     for user, name in enumerate(names):
         recent = "".join(".x"[failed] for failed in frame.failures[:, user].astype(int))

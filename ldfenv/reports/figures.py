@@ -81,20 +81,12 @@ def comparison_figure(comparison: Comparison) -> Figure:
             gaps.plot(np.arange(1, LONGEST_COUNTED), seen, ".-", color=colour(user), lw=1, ms=3)
         over_time.set_title(f"{label(agent)}: {result.stability.verdict}", loc="left", fontweight="bold")
         over_time.set(
-            xlabel="period",
-            ylabel="mean deficit",
-            ylim=(min(result.deficits_over_time.min() * 1.05, 0), None),
+            xlabel="period", ylabel="mean deficit", ylim=(min(result.deficits_over_time.min() * 1.05, 0), None)
         )
         end = result.warmup + result.periods
         extent = (end - len(result.recent_failures), end, len(names) - 0.5, -0.5)
         raster.imshow(
-            result.recent_failures.T,
-            FAILURES,
-            vmin=0,
-            vmax=1,
-            aspect="auto",
-            interpolation="nearest",
-            extent=extent,
+            result.recent_failures.T, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
         )
         raster.set_xlabel("period (failures in red, first seed)")
         raster.ticklabel_format(axis="x", useOffset=False, style="plain")
@@ -107,9 +99,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
         for axes in (over_time, raster, gaps):
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if len(names) <= _MOST_NAMED:
-        figure.legend(
-            handles=figure.axes[0].lines, loc="outside lower center", ncols=len(names), frameon=False
-        )
+        figure.legend(handles=figure.axes[0].lines, loc="outside lower center", ncols=len(names), frameon=False)
     if comparison.sweeps:
         _against_load(figure.add_subplot(grid[-1, :]), comparison)
     return figure
@@ -124,17 +114,14 @@ def _against_load(axes: Axes, comparison: Comparison) -> None:
         stable = np.array([r.stability.verdict == "stable" for r in found])
         axes.plot(loads, value, color=colour(index), lw=1.2, label=label(agent))
         axes.fill_between(loads, low, high, color=colour(index), alpha=0.2, lw=0)
-        axes.plot(
-            loads[stable], value[stable], "o", loads[~stable], value[~stable], "x", color=colour(index), ms=4
-        )
+        axes.plot(loads[stable], value[stable], "o", loads[~stable], value[~stable], "x", color=colour(index), ms=4)
     if comparison.inner_limit is not None:
         axes.axvline(comparison.inner_limit, color="0.3", ls=":", label="R_IB: every w-LDF is stable below")
     axes.axvline(1, color="0.3", ls="--", label="C: nothing is stable above")
-    axes.set_yscale("symlog", linthresh=0.1)
-    axes.set(
-        xlabel="load (dots: stable; crosses: not shown to be)", ylabel="mean total deficit", ylim=(0, None)
-    )
-    axes.legend(fontsize=8, loc="center left", bbox_to_anchor=(0.01, 0.65))
+    least = min(r.mean_total_deficit.value for sweep in comparison.sweeps.values() for r in sweep.results.values())
+    axes.set_yscale("log" if least > 0 else "symlog")
+    axes.set(xlabel="load (dots: stable; crosses: not shown to be)", ylabel="mean total deficit")
+    axes.legend(fontsize=8, loc="upper left", framealpha=1)
 
 
 def learning_curve(record: dict[str, Any]) -> Figure:
@@ -148,23 +135,13 @@ def learning_curve(record: dict[str, Any]) -> Figure:
         values = [point[key] for point in record["curve"]]
         axes.plot(steps, values, "o-", color=colour(0), ms=3, label="during training (short runs)")
         axes.plot(
-            record["policy"]["steps"],
-            record["validation"][key],
-            "*",
-            color="k",
-            ms=10,
-            label="chosen (long runs)",
+            record["policy"]["steps"], record["validation"][key], "*", color="k", ms=10, label="chosen (long runs)"
         )
         for index, (name, score) in enumerate(record["baselines"].items(), 1):
             shown = score[key] if name in stable else np.nan
             axes.axhline(
-                shown,
-                color=colour(index),
-                ls="--",
-                label=name + f" ({score['verdict']})" * (name not in stable),
+                shown, color=colour(index), ls="--", label=name + f" ({score['verdict']})" * (name not in stable)
             )
-        axes.set(
-            xlabel="steps", ylabel=title, yscale="log" if max(values) > 10 * min(values) > 0 else "linear"
-        )
+        axes.set(xlabel="steps", ylabel=title, yscale="log" if max(values) > 10 * min(values) > 0 else "linear")
     figure.axes[0].legend(fontsize=8)
     return figure

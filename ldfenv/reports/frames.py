@@ -24,9 +24,7 @@ class Canvas:
 
             self._pyplot = pyplot
         self._figure = self._pyplot.figure(figsize=_SIZE, dpi=_DPI) if on_screen else Figure(_SIZE, _DPI)
-        grid = self._figure.add_gridspec(
-            2, 2, left=0.12, right=0.97, top=0.9, bottom=0.08, hspace=0.32, wspace=0.06
-        )
+        grid = self._figure.add_gridspec(2, 2, left=0.12, right=0.97, top=0.9, bottom=0.08, hspace=0.32, wspace=0.06)
         self._axes = [self._figure.add_subplot(cell) for cell in (grid[0, :], grid[1, 0], grid[1, 1])]
 
     @property
@@ -54,9 +52,7 @@ class Canvas:
         for axes in self._axes:
             axes.clear()
         names, n = frame.scenario.system.names, frame.scenario.n_users
-        order = " > ".join(label(names[user]) for user in frame.priority[:8]) + " > …" * (
-            len(frame.priority) > 8
-        )
+        order = " > ".join(label(names[user]) for user in frame.priority[:8]) + " > …" * (len(frame.priority) > 8)
         self._figure.suptitle(f"{label(frame.scenario.name)}, period {frame.period:,}", fontweight="bold")
         top.set_title(f"priority: {order}" if order else "", fontsize=9)
         if frame.schedule.lanes:
@@ -67,9 +63,7 @@ class Canvas:
         recent = np.zeros((n, RECENT))
         recent[:, RECENT - len(frame.failures) :] = frame.failures.T
         extent = (-RECENT, 0, n - 0.5, -0.5)
-        failures.imshow(
-            recent, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
-        )
+        failures.imshow(recent, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent)
         failures.set(yticks=[], xticks=range(10 - RECENT, 1, 10), xlabel="failures in recent periods")
 
 
@@ -80,9 +74,7 @@ def _boxes(axes: Any, spans: list[tuple[float, float, int]], **style: Any) -> No
 
 def _bars(axes: Any, values: np.ndarray, names: tuple[str, ...], title: str) -> None:
     _boxes(
-        axes,
-        [(0, value, user) for user, value in enumerate(values)],
-        facecolors=list(map(colour, range(len(names)))),
+        axes, [(0, value, user) for user, value in enumerate(values)], facecolors=list(map(colour, range(len(names))))
     )
     reach = 2.0 ** math.ceil(math.log2(max(np.abs(values).max(), 2)))  # in steps, so that a video holds still
     axes.set(xlim=(-reach if values.min() < 0 else 0, reach), ylim=(len(names) - 0.5, -0.5), xlabel=title)
@@ -99,9 +91,7 @@ def _gantt(axes: Any, frame: Frame) -> None:
         room, user = (piece.end - piece.working) / schedule.period * 125, names[piece.user]
         options = [user] if piece.task == user else [f"{user}: {piece.task}", piece.task]
         if text := next((option for option in options if len(option) < room), ""):
-            axes.text(
-                (piece.working + piece.end) / 2, piece.lane, label(text), ha="center", va="center", fontsize=8
-            )
+            axes.text((piece.working + piece.end) / 2, piece.lane, label(text), ha="center", va="center", fontsize=8)
     axes.set(xlim=(0, schedule.period), ylim=(len(schedule.lanes) - 0.5, -0.5))
     axes.set_xlabel("time in the period" + " (hatched: switching class)" * bool(switches))
     name_rows(axes, schedule.lanes)

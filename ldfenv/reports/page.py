@@ -58,10 +58,7 @@ def as_html(board: Leaderboard) -> str:
         for name in LOADS
     ]
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     return environment.get_template("leaderboard.html").render(
         format=FORMAT,
@@ -97,9 +94,7 @@ def _against_load(board: Leaderboard, scenario: str, styles: dict[str, dict[str,
     axes, shown = _axes("load"), []
     for name, result in board.results.items():
         points = result.scenarios[scenario].sweep if scenario in result.scenarios else ()
-        deficits = [
-            np.mean(point.mean_total_deficit) if point.verdict == "stable" else np.nan for point in points
-        ]
+        deficits = [np.mean(point.mean_total_deficit) if point.verdict == "stable" else np.nan for point in points]
         axes.plot([point.load for point in points], deficits, lw=1.2, ms=4, **styles[name])
         shown += [float(deficit) for deficit in deficits if np.isfinite(deficit)]
     axes.axvline(1, color="0.4", ls="--", lw=1)
@@ -112,13 +107,7 @@ def _against_clustering(board: Leaderboard, scenario: str, styles: dict[str, dic
         if standing.rank and standing.figure and standing.entry and standing.entry.main:
             x, y = standing.figure, estimate(standing.entry.main.mean_total_deficit)
             axes.errorbar(
-                x.value,
-                y.value,
-                y.high - y.value,
-                x.high - x.value,
-                ms=7,
-                alpha=0.85,
-                **styles[standing.name],
+                x.value, y.value, y.high - y.value, x.high - x.value, ms=7, alpha=0.85, **styles[standing.name]
             )
             shown.append(y.value)
     return _finish(axes, shown)

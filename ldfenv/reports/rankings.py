@@ -93,9 +93,7 @@ def scenario_table(board: Leaderboard, track: str, scenario: str) -> Ranking:
 
 def _gap(standing: Standing) -> Cell:
     gap = standing.gap
-    return (
-        Cell(UNDEFINED) if gap is None else Cell(f"{gap.value:+.1%} ± {gap.high - gap.value:.1%}", gap.value)
-    )
+    return Cell(UNDEFINED) if gap is None else Cell(f"{gap.value:+.1%} ± {gap.high - gap.value:.1%}", gap.value)
 
 
 def failures(board: Leaderboard, scenario: str) -> Iterator[tuple[str, str]]:
@@ -108,16 +106,10 @@ def as_markdown(board: Leaderboard) -> str:
     def section(level: str, ranking: Ranking) -> str:
         return f"{level} {ranking.title}\n\n{markdown_table(ranking.header, ranking.texts)}"
 
-    parts = [
-        "# ldfenv leaderboard\n",
-        RULES + "\n",
-        *(section("##", overall_table(board, track)) for track in TRACKS),
-    ]
+    parts = ["# ldfenv leaderboard\n", RULES + "\n", *(section("##", overall_table(board, track)) for track in TRACKS)]
     for scenario in LOADS:
         parts += [section("##", scenario_table(board, track, scenario)) for track in TRACKS]
-        parts += [
-            f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(board, scenario)
-        ]
+        parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(board, scenario)]
     if board.left_out:
         parts.append("## Left out\n\n" + "".join(f"- {markdown(reason)}\n" for reason in board.left_out))
     return "\n".join(parts)
@@ -127,40 +119,23 @@ def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
     """A flat record for each row of each table. The overall rows have "overall" as their scenario."""
 
     def interval(name: str, found: Any) -> dict[str, Any]:
-        ends = (
-            (None,) * 3
-            if found is None
-            else (float(f"{x:.6g}") for x in (found.value, found.low, found.high))
-        )
+        ends = (None,) * 3 if found is None else (float(f"{x:.6g}") for x in (found.value, found.low, found.high))
         return dict(zip((name, f"{name}_low", f"{name}_high"), ends))
 
     for track in TRACKS:
         for row in board.overall[track]:
             result = board.results[row.name]
             head = {"track": track, "scenario": "overall", "rank": row.rank, "agent": row.name}
-            score = {
-                "score": round(row.score, 6),
-                "score_low": round(row.low, 6),
-                "score_high": round(row.high, 6),
-            }
+            score = {"score": round(row.score, 6), "score_low": round(row.low, 6), "score_high": round(row.high, 6)}
             yield head | score | {"knew": "; ".join(result.knows), "training_steps": _steps(result)}
         for scenario, standings in board.standings[track].items():
             for s in standings:
-                record = {
-                    "track": track,
-                    "scenario": scenario,
-                    "rank": s.rank,
-                    "agent": s.name,
-                    "verdict": s.verdict,
-                }
+                record = {"track": track, "scenario": scenario, "rank": s.rank, "agent": s.name, "verdict": s.verdict}
                 for figure in (*TRACKS.values(), "worst_sd_ratio", "longest_run"):
                     record |= interval(figure, _beside(s.entry, figure))
                 low, high = s.entry.stable_loads if s.entry else (None, None)
                 loads = {"stable_load_low": low, "stable_load_high": high}
-                about = {
-                    "training_steps": s.entry and s.entry.training_steps,
-                    "error": s.entry and s.entry.error,
-                }
+                about = {"training_steps": s.entry and s.entry.training_steps, "error": s.entry and s.entry.error}
                 yield record | interval("gap_to_optimum", s.gap) | loads | about
 
 
@@ -184,7 +159,7 @@ def result_table(result: Result) -> Ranking:
                 Cell(f"{deficit.value / OPTIMA[scenario] - 1:+.1%}" if stable and deficit else ""),
                 Cell(load_range(*entry.stable_loads)),
                 _figure(_beside(entry, "repeat_failures")),
-                Cell(number(sd_ratio and sd_ratio.value, 3)),
+                Cell(number(sd_ratio.value if sd_ratio else None, 3)),
             ]
         )
     title = f"{result.name}, suite {result.suite}" + " (quick run: not comparable)" * (not result.comparable)

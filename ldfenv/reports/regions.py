@@ -23,9 +23,7 @@ _MESH = 10  # divisions of each side of the triangle of directions
 
 def check_drawable(facts: Analysis) -> Complete:
     if len(facts.names) < 2 or not isinstance(facts.payoffs, Complete):
-        raise LimitError(
-            "regions are drawn for 2 to 8 users, or up to 16 where payoffs depend only on the set ahead"
-        )
+        raise LimitError("regions are drawn for 2 to 8 users, or up to 16 where payoffs depend only on the set ahead")
     return facts.payoffs
 
 
@@ -46,9 +44,7 @@ def _reaches(payoffs: Complete, directions: FloatArray, outer: bool) -> FloatArr
     with working("Tracing C" if outer else "Tracing R_IB", len(directions)) as advance, shown_by(None):
         for direction in directions:
             loads.append(
-                capacity_of(payoffs, direction).reached
-                if outer
-                else inner_bound(payoffs, direction, 1e-3).load
+                capacity_of(payoffs, direction).reached if outer else inner_bound(payoffs, direction, 1e-3).load
             )
             advance(1)
     return 1 / np.array(loads)
@@ -63,17 +59,14 @@ def _slice(axes: Any, facts: Analysis, payoffs: Complete) -> None:
     spans = np.maximum(_reaches(payoffs, basis, True), 1e-6)
     angles = np.linspace(0, np.pi / 2, _RAYS)
     rays = np.column_stack([np.cos(angles).round(12), np.sin(angles)]) * spans
-    points = (
-        np.array([payoffs.of(priority) for priority in all_priorities(n)]) if n == 2 else np.zeros((0, 2))
-    )
+    points = np.array([payoffs.of(priority) for priority in all_priorities(n)]) if n == 2 else np.zeros((0, 2))
     rays = np.array([ray for ray in (*rays, here, *points) if ray.any()])
     rays = rays[np.argsort(np.arctan2(rays[:, 1], rays[:, 0]))]
-    for outer, shade, text in (
-        (True, _C, "C: some policy can meet it"),
-        (False, _INNER, "R_IB: every w-LDF meets it"),
-    ):
+    for outer, shade, text in ((True, _C, "C: some policy can meet it"), (False, _INNER, "R_IB: every w-LDF meets it")):
         edge = np.vstack([[0, 0], rays * _reaches(payoffs, rays @ basis, outer)[:, None]])
-        axes.fill(*edge.T, facecolor=(shade, 0.3), edgecolor=shade, lw=3 if outer else 1.2, label=text)
+        axes.fill(
+            *edge.T, facecolor=0.3 * np.array(shade[:3]) + 0.7, edgecolor=shade, lw=3 if outer else 1.2, label=text
+        )
     if n == 2:
         axes.plot(*points.T, "ko", ms=6, label="P: expected payoffs", clip_on=False)
     axes.plot(*here, "*", color="#c0392b", ms=14, label="q: the requirements", clip_on=False)

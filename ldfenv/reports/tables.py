@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ldfenv.evaluation import Comparison, Estimate
+from ldfenv.evaluation import Comparison, Estimate, Evaluation
 from ldfenv.evaluation.efficiency import Bracket
 from ldfenv.evaluation.results import FORMAT, PER_USER, TOTALS
 from ldfenv.reports.text import csv_text, load_range, number, printable, with_margin
@@ -23,9 +23,7 @@ _MOST_USERS = 8  # past this, the table of users shows each agent's worst
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> RenderableType:
     """The first `words` columns hold text and the rest figures. Nothing in it is read as markup."""
-    grid = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(header)
-    )
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(header))
     for i, name in enumerate(header):
         grid.add_column(Text(printable(name)), justify="left" if i < words else "right", overflow="fold")
     for row in rows:
@@ -37,42 +35,43 @@ def _figure(estimate: Estimate, digits: int = 4, *, sign: bool = False) -> str:
     return with_margin(estimate.value, estimate.high, digits, sign=sign)
 
 
+def _totals(result: Evaluation) -> list[str]:
+    deficits = [
+        _figure(result.mean_total_deficit),
+        number(result.p99_total_deficit.value, 3),
+        number(result.max_total_deficit.value, 3),
+    ]
+    growth = number(round(result.growth.value, 3) + 0.0)  # never "-0.000"
+    return [result.agent, result.stability.verdict, *deficits, growth, _figure(result.repeat_failures)]
+
+
+def _by_user(result: Evaluation) -> Iterator[list[str]]:
+    names = result.scenario.system.names
+    worst = dict.fromkeys([result.excess.value.argmin(), result.longest_run.value.argmax()])
+    digits = {"achieved": 4, "excess": 4, "gap_mean": 3, "gap_sd": 3, "sd_ratio": 3, "longest_run": 2, "repeat_rate": 4}
+    for row, user in enumerate(range(len(names)) if len(names) <= _MOST_USERS else worst):
+        figures = (number(getattr(result, name).value[user], n, sign=name == "excess") for name, n in digits.items())
+        yield [result.agent * (row == 0), names[user], *figures]
+
+
 def comparison_tables(comparison: Comparison) -> Iterator[RenderableType]:
     results, scenario = comparison.results, comparison.scenario
     first = next(iter(results.values()))
+    plan = f"{len(first.seeds)} seeds of {first.periods:,} periods, {first.deficits} deficits, 95% intervals"
+    header = ["agent", "verdict", "mean total deficit", "99th pct", "greatest", "growth", "repeat failures"]
+    yield table(f"{scenario.name}: {plan}", header, map(_totals, results.values()), words=2)
     yield table(
-        f"{scenario.name}: {len(first.seeds)} seeds of {first.periods:,} periods, {first.deficits} deficits, 95% intervals",
-        ["agent", "verdict", "mean total deficit", "99th pct", "greatest", "growth", "repeat failures"],
-        (
-            [name, r.stability.verdict, _figure(r.mean_total_deficit), number(r.p99_total_deficit.value, 3),
-             number(r.max_total_deficit.value, 3), number(round(r.growth.value, 3) + 0.0), _figure(r.repeat_failures)]
-            for name, r in results.items()
-        ),
-        words=2,
-    )  # fmt: skip
-    few = scenario.n_users <= _MOST_USERS
-    yield table(
-        "By user" if few else "The user with the least excess payoff, and the one with the longest run (files list all)",
+        "By user" if scenario.n_users <= _MOST_USERS else "The users with the least excess and the longest run",
         ["agent", "user", "achieved", "excess", "gap mean", "gap SD", "SD ratio", "longest run", "repeats"],
-        (
-            [name * (i == 0), scenario.system.names[u], number(r.achieved.value[u]), number(r.excess.value[u], sign=True),
-             number(r.gap_mean.value[u], 3), number(r.gap_sd.value[u], 3), number(r.sd_ratio.value[u], 3),
-             number(r.longest_run.value[u], 2), number(r.repeat_rate.value[u])]
-            for name, r in results.items()
-            for i, u in enumerate(range(scenario.n_users) if few else [r.excess.value.argmin(), r.longest_run.value.argmax()])
-        ),
+        (row for result in results.values() for row in _by_user(result)),
         words=2,
-    )  # fmt: skip
+    )
     if len(results) > 1:
         yield table(
             "Paired differences on the same workloads",
             ["agent", "minus", "mean total deficit", "repeat failures"],
             (
-                [
-                    *pair,
-                    _figure(found["mean_total_deficit"], sign=True),
-                    _figure(found["repeat_failures"], sign=True),
-                ]
+                [*pair, _figure(found["mean_total_deficit"], sign=True), _figure(found["repeat_failures"], sign=True)]
                 for pair, found in comparison.differences().items()
             ),
             words=2,
@@ -90,9 +89,7 @@ def _sweep_tables(comparison: Comparison) -> Iterator[RenderableType]:
     def cell(name: str, load: float) -> str:
         found = sweeps[name].results[load]
         return (
-            number(found.mean_total_deficit.value)
-            if found.stability.verdict == "stable"
-            else found.stability.verdict
+            number(found.mean_total_deficit.value) if found.stability.verdict == "stable" else found.stability.verdict
         )
 
     rows = [[f"{load:g}", *(cell(name, load) for name in sweeps)] for load in shared]
@@ -143,10 +140,7 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
     low, high = facts.load_bounds
     bounds = f"between {number(low, 5)} and {number(high, 5)}"
     yield ["expected payoffs by", str(facts.payoffs.method)]
-    yield [
-        "load",
-        bounds if facts.load is None else number(facts.load, 6) + f" ({bounds})" * (high - low > 1e-4),
-    ]
+    yield ["load", bounds if facts.load is None else number(facts.load, 6) + f" ({bounds})" * (high - low > 1e-4)]
     yield ["in C: can be met", _answer(facts.feasible)]
     if facts.feasible is False and facts.capacity.weights is not None:
         yield ["weights that prove it", listed(facts.capacity.weights)]
@@ -157,11 +151,7 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
     yield ["monotone", _answer(facts.monotone)]
     yield ["subset payoff equivalence", _answer(facts.subset_payoff_equivalence)]
     if facts.least_sigma is not None:
-        where = (
-            f", at {named(facts.bottleneck.subset)}"
-            if facts.bottleneck and facts.least_sigma < 1 - 1e-6
-            else ""
-        )
+        where = f", at {named(facts.bottleneck.subset)}" if facts.bottleneck and facts.least_sigma < 1 - 1e-6 else ""
         yield ["least sigma", number(facts.least_sigma, 6) + where]
     yield [
         "efficiency bound",
@@ -176,23 +166,18 @@ def analysis_tables(name: str, facts: "Analysis", sigmas: bool) -> Iterator[Rend
     rows = list(_facts_rows(facts))
     groups = "; ".join(named(group) for group in facts.exchangeable_groups if len(group) > 1)
     rows.append(["exchangeable users", f"{groups:.400}" or "none known"])
-    rows += [
-        [f"class {label} exchangeable", _answer(holds)] for label, holds in facts.exchangeable_classes.items()
-    ]
+    rows += [[f"class {label} exchangeable", _answer(holds)] for label, holds in facts.exchangeable_classes.items()]
     yield table(f"{name}: {len(facts.names):,} users", ["", ""], rows, words=2)
     if facts.classes is not None:
         yield table("With classes as super users", ["", ""], list(_facts_rows(facts.classes))[1:], words=2)
     if facts.feasible and (mixture := facts.capacity.mixture) is not None and len(facts.names) <= 16:
         shares = [
-            [named(priority), f"{share:.4f}"]
-            for priority, share in zip(mixture.priorities, mixture.probabilities)
+            [named(priority), f"{share:.4f}"] for priority, share in zip(mixture.priorities, mixture.probabilities)
         ]
         yield table("A mixture of priorities that meets the requirements", ["priority", "share"], shares)
     if sigmas:
         yield table(
-            "Subset payoff ratios",
-            ["subset", "sigma"],
-            ([named(s), f"{x:.5f}"] for s, x in facts.sigmas.items()),
+            "Subset payoff ratios", ["subset", "sigma"], ([named(s), f"{x:.5f}"] for s, x in facts.sigmas.items())
         )
     yield Text(printable(facts.verdict))
 
@@ -200,7 +185,7 @@ def analysis_tables(name: str, facts: "Analysis", sigmas: bool) -> Iterator[Rend
 def training_table(record: dict[str, Any], name: str) -> RenderableType:
     scores = {name: record["validation"]} | record["baselines"]
     return table(
-        f"{record['policy']['scenario']}: the policy after {record['policy']['steps']:,} steps, on validation workloads",
+        f"{record['policy']['scenario']}: after {record['policy']['steps']:,} steps, on validation workloads",
         ["agent", "verdict", "mean total deficit", "repeat failures"],
         ([agent, s["verdict"], number(s["deficit"]), number(s["repeats"])] for agent, s in scores.items()),
         words=2,

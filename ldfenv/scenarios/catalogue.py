@@ -2,16 +2,7 @@
 
 from pathlib import Path
 
-BUILT_IN = (
-    "SingleResource",
-    "Wireless",
-    "Packing",
-    "Network",
-    "Conference",
-    "TwoClass",
-    "Interference",
-    "Cloud",
-)
+BUILT_IN = ("SingleResource", "Wireless", "Packing", "Network", "Conference", "TwoClass", "Interference", "Cloud")
 
 
 def built_in_name(name: str) -> str | None:

@@ -16,17 +16,7 @@ from ldfenv.systems import Samples
 
 ScenarioLike = Scenario | PathLike
 
-_IN_FILES = (
-    "gamma",
-    "exponential",
-    "geometric",
-    "constant",
-    "uniform",
-    "lognormal",
-    "pareto",
-    "discrete",
-    "trace",
-)
+_IN_FILES = ("gamma", "exponential", "geometric", "constant", "uniform", "lognormal", "pareto", "discrete", "trace")
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
@@ -39,9 +29,7 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
         raise InputError(f"a scenario is a built-in name, a path or a Scenario, not {scenario!r:.60}")
     path = Path(scenario).expanduser()
     if not path.suffix and len(path.name) < 200 and not path.is_file():
-        raise InputError(
-            f'unknown scenario "{scenario}": no built-in name and no file. {suggest(scenario, BUILT_IN)}'
-        )
+        raise InputError(f'unknown scenario "{scenario}": no built-in name and no file. {suggest(scenario, BUILT_IN)}')
     return _read(path)
 
 
@@ -75,10 +63,7 @@ def _read_traces(raw: dict[str, Any], folder: Path) -> None:
     """Put the measured values in the place of each workload that names a trace."""
     sheets: dict[tuple[Path, str | None], Sheet] = {}
     for user_place, user in _tables(raw, "users"):
-        for place, owner in [
-            (user_place, user),
-            *((f"{user_place}, {p}", t) for p, t in _tables(user, "tasks")),
-        ]:
+        for place, owner in [(user_place, user), *((f"{user_place}, {p}", t) for p, t in _tables(user, "tasks"))]:
             if not isinstance(workload := owner.get("workload"), dict) or "distribution" not in workload:
                 continue
             try:

@@ -21,11 +21,7 @@ class Scenario:
     _requirements: tuple[float, ...]
 
     def __init__(
-        self,
-        system: System,
-        requirements: Sequence[float] | FloatArray,
-        name: str = "Custom",
-        description: str = "",
+        self, system: System, requirements: Sequence[float] | FloatArray, name: str = "Custom", description: str = ""
     ) -> None:
         if not isinstance(system, System):
             raise InputError(f"a scenario needs one of the systems in ldfenv.systems, not {system!r:.60}")
@@ -66,11 +62,7 @@ class Scenario:
                 f"the load of more than {MAX_MIXTURE_USERS} users cannot be found; set requirements instead"
             )
         if not 0 < found.reached < math.inf:
-            why = (
-                "every requirement is 0"
-                if found.reached == 0
-                else "a user requires a payoff that it can never gain"
-            )
+            why = "every requirement is 0" if found.reached == 0 else "a user requires a payoff that it can never gain"
             raise InputError(f"{self.name} cannot be scaled to a load: {why}")
         return self.with_requirements(self.requirements * (wanted / found.reached))
 

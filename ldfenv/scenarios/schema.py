@@ -38,10 +38,7 @@ class Document(Model):
     def build(self) -> System: ...
 
     def members(self) -> dict[str, Any]:
-        return {
-            "names": [user.name for user in self.users],
-            "classes": [user.class_name for user in self.users],
-        }
+        return {"names": [user.name for user in self.users], "classes": [user.class_name for user in self.users]}
 
 
 class ResourceUser(User, Asking):
@@ -91,29 +88,16 @@ class TableDocument(Document):
         check_distinct("the priority", (", ".join(priority.order) for priority in self.priorities))
         table = {}
         for number, priority in enumerate(self.priorities, 1):
-            for name in (
-                *priority.order,
-                *(name for outcome in priority.outcomes for name in outcome.failures or ()),
-            ):
+            for name in (*priority.order, *(name for outcome in priority.outcomes for name in outcome.failures or ())):
                 if name not in names:
-                    raise InputError(
-                        f'priority {number}: user "{name}" is not defined. {suggest(name, names)}'
-                    )
+                    raise InputError(f'priority {number}: user "{name}" is not defined. {suggest(name, names)}')
             if sorted(priority.order) != sorted(names):
                 raise InputError(f'priority {number}: "order" must name each user exactly once')
             table[tuple(map(names.index, priority.order))] = [
-                (
-                    o.probability,
-                    o.payoffs,
-                    None if o.failures is None else [name in o.failures for name in names],
-                )
+                (o.probability, o.payoffs, None if o.failures is None else [name in o.failures for name in names])
                 for o in priority.outcomes
             ]
         return TableSystem(table, **self.members())
 
 
-DOCUMENTS: dict[str, type[Document]] = {
-    "resources": ResourceDocument,
-    "links": LinkDocument,
-    "table": TableDocument,
-}
+DOCUMENTS: dict[str, type[Document]] = {"resources": ResourceDocument, "links": LinkDocument, "table": TableDocument}

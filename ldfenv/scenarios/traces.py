@@ -19,7 +19,7 @@ from ldfenv.systems.workloads import Positive
 MAX_MEGABYTES = 256
 _HEADER_LINES = 200  # how far down the header may be
 _DELIMITERS = ",;\t|"
-_CODE_PAGES = (*(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874)), "cp932", "gbk", "cp949", "cp950", "cp850", "mac-roman")  # fmt: skip
+_CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 932, 936, 949, 950, 850)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|median):?")
 _SPACING = r" '\u00a0\u202f\u2019"
 # A number under each decimal mark, with optional grouping by the other mark or by spacing.
@@ -73,9 +73,7 @@ class Sheet:
             cells.append((line, row[index].strip() if index < len(row) else ""))
         for line, row in rows[-3:]:
             if _SUMMARY.fullmatch(_fold(row[0])):
-                raise self._error(
-                    line, f'"{row[0]}" looks like a summary, not a measurement. Remove that row.'
-                )
+                raise self._error(line, f'"{row[0]}" looks like a summary, not a measurement. Remove that row.')
         while cells and not cells[-1][1] and not trace.joint:  # a column may be shorter than its neighbours
             cells.pop()
         if not cells:
@@ -89,19 +87,14 @@ class Sheet:
     def _in_code_page(self, column: str) -> str:
         """Digits read alike in every code page, so any in which the column's name appears will do."""
         head = self._data[: 1 << 20]
-        page = next(
-            (p for p in _CODE_PAGES if _fold(column) in _fold(head.decode(p, errors="replace"))), "cp1252"
-        )
+        pages = (f"cp{number}" for number in _CODE_PAGES)
+        page = next((p for p in pages if _fold(column) in _fold(head.decode(p, errors="replace"))), "cp1252")
         return decode(self._path, self._data.decode(page, errors="replace").encode(), "utf-8")
 
     def _split(self, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            return [
-                (reader.line_num, row)
-                for row in reader
-                if "".join(row).strip() and not row[0].startswith("# ")
-            ]
+            return [(reader.line_num, row) for row in reader if "".join(row).strip() and not row[0].startswith("# ")]
         except csv.Error as error:
             raise self._error(reader.line_num, f"not valid CSV: {error}") from None
 
@@ -116,14 +109,8 @@ class Sheet:
         found = [(d, line, [_fold(cell) for cell in row]) for d, line, row in rows]
         found = [candidate for candidate in found if _fold(column) in candidate[2]]
         if not found:
-            widest = max(
-                rows, key=lambda c: sum(any(map(str.isalpha, cell)) for cell in c[2]), default=("", 0, [])
-            )
-            hint = (
-                suggest(column, map(str.strip, widest[2]))
-                if any(map(str.isalpha, "".join(widest[2])))
-                else ""
-            )
+            widest = max(rows, key=lambda c: sum(any(map(str.isalpha, cell)) for cell in c[2]), default=("", 0, []))
+            hint = suggest(column, map(str.strip, widest[2])) if any(map(str.isalpha, "".join(widest[2]))) else ""
             raise InputError(
                 f'{self._path}: no header has a column "{column}". {hint or "Give the file a header row."}'
             )
@@ -144,22 +131,15 @@ class Sheet:
                     unclear = unclear or (line, cell)
         if unclear:
             raise self._error(
-                unclear[0],
-                f'"{unclear[1]}" could be a decimal or thousands. Add decimal = "," or "." to the workload.',
+                unclear[0], f'"{unclear[1]}" could be a decimal or thousands. Add decimal = "," or "." to the workload.'
             )
         return "."
 
     def _workload(self, line: int, cell: str, mark: str, column: str) -> float:
         if not _NUMBER[mark].fullmatch(cell):
-            problem = (
-                f'"{cell:.40}" is not a number with "{mark}" as its decimal mark'
-                if cell
-                else "the cell is empty"
-            )
+            problem = f'"{cell:.40}" is not a number with "{mark}" as its decimal mark' if cell else "the cell is empty"
             raise self._error(line, f'column "{column}": {problem}')
         value = float(_GROUPING[mark].sub("", cell).replace(",", "."))
         if not 0 <= value < np.inf:
-            raise self._error(
-                line, f'column "{column}": a workload must be finite and not negative; got {cell:.40}'
-            )
+            raise self._error(line, f'column "{column}": a workload must be finite and not negative; got {cell:.40}')
         return value

@@ -22,9 +22,7 @@ M = TypeVar("M", bound=BaseModel)
 class Model(BaseModel):
     """A checked, immutable record with no keys but its own."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -80,9 +78,7 @@ def _explain(model: type[BaseModel], document: Any, error: Mapping[str, Any]) ->
         location, problem = location[:-1], f'"{location[-1]}" is missing'
     elif kind == "union_tag_invalid":
         what, tag = error["ctx"]["discriminator"].strip("'"), error["ctx"]["tag"]
-        problem = (
-            f'unknown {what} "{tag}". {suggest(tag, re.findall(r"[a-z]+", error["ctx"]["expected_tags"]))}'
-        )
+        problem = f'unknown {what} "{tag}". {suggest(tag, re.findall(r"[a-z]+", error["ctx"]["expected_tags"]))}'
     elif kind == "union_tag_not_found":
         problem = f"{error['ctx']['discriminator']} is missing".replace("'", '"')
     elif kind == "literal_error":

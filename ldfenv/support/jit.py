@@ -52,9 +52,9 @@ def kernel_method(name: str) -> None:
         method = getattr(self.instance_class, name, None)
         return None if method is None else lambda self, *args: method(self, *args)
 
-    overload_method(
-        numba.types.BaseNamedTuple, name, strict=False, jit_options=_OPTIONS | {"forceinline": True}
-    )(select)
+    overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_OPTIONS | {"forceinline": True})(
+        select
+    )
 
 
 def runner(function: F, owner: object) -> F:

@@ -28,9 +28,7 @@ class Allocator(Protocol):
     A compiled allocator is a NamedTuple of arrays. Some are scratch space, so threads cannot share one.
     """
 
-    def allocate(
-        self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray
-    ) -> None:
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         """Fill in each user's payoff, in ticks, and whether it failed."""
 
 
@@ -66,19 +64,13 @@ class System(ABC):
         class_names: The name of each class. A user with no class is one, under its own name.
     """
 
-    def __init__(
-        self, users: int | Sequence[str], classes: Sequence[object] | None, sampler: Sampler
-    ) -> None:
+    def __init__(self, users: int | Sequence[str], classes: Sequence[object] | None, sampler: Sampler) -> None:
         self.names = user_names(users)
         self.n_users = len(self.names)
         if classes is not None and len(classes) != self.n_users:
-            raise InputError(
-                f"classes must name one class for each of {self.n_users} users; got {len(classes)}"
-            )
+            raise InputError(f"classes must name one class for each of {self.n_users} users; got {len(classes)}")
         labels = [None] * self.n_users if classes is None else classes
-        keys = [
-            (False, name) if label is None else (True, str(label)) for name, label in zip(self.names, labels)
-        ]
+        keys = [(False, name) if label is None else (True, str(label)) for name, label in zip(self.names, labels)]
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         self.classes = tuple(numbers[key] for key in keys)
         self.class_names = tuple(name for _, name in numbers)
@@ -110,9 +102,7 @@ class System(ABC):
         payoffs, failures = np.zeros(shape), np.zeros(shape, np.bool_)
         rows = np.array(np.broadcast_to(priorities, shape), dtype=np.int64, order="C")
         allocator = self.allocator()
-        runner(allocate_each, allocator)(
-            allocator, workloads, rows, np.ones(len(rows), np.bool_), payoffs, failures
-        )
+        runner(allocate_each, allocator)(allocator, workloads, rows, np.ones(len(rows), np.bool_), payoffs, failures)
         return payoffs, failures
 
     def __deepcopy__(self, memo: object) -> Self:

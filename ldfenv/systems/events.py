@@ -67,9 +67,7 @@ class EventAllocator(NamedTuple):
     logged: IntArray
 
     @kernel
-    def allocate(
-        self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray
-    ) -> None:
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         _release_tasks(self, workloads, priority)
         now, dirty = 0.0, len(self.resources)
         while True:
@@ -106,12 +104,7 @@ def _release_tasks(a: EventAllocator, workloads: FloatArray, priority: IntArray)
     for user in priority:
         for t in range(a.users[user]["first_task"], a.users[user]["stop_task"]):
             task = a.tasks[t]
-            task["rank"], task["blockers"], task["done"], task["left"] = (
-                rank,
-                task["follows"],
-                0,
-                workloads[t],
-            )
+            task["rank"], task["blockers"], task["done"], task["left"] = (rank, task["follows"], 0, workloads[t])
             a.by_rank[rank] = t
             rank += 1
             if task["follows"] == 0:
@@ -208,9 +201,7 @@ def _give_out_cores(a: EventAllocator, r: int, now: float) -> None:
                     best = a.trees[slower["strongest"] + 1]
                     if best < rank:
                         rank = best
-                        slower_core = slower["first_core"] + _least_leaf(
-                            a.trees, slower["strongest"], slower["cores"]
-                        )
+                        slower_core = slower["first_core"] + _least_leaf(a.trees, slower["strongest"], slower["cores"])
                     if best < math.inf:
                         break
             if rank == math.inf:

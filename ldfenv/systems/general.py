@@ -30,9 +30,7 @@ def _checked(where: str, n_users: int, payoffs: Any, failures: Any) -> tuple[Flo
     gained = vector(f"{where}: payoffs", payoffs, n_users, least=0)
     if gained.max() > MAX_PAYOFF:
         raise InputError(f"{where}: a payoff is {gained.max():g}; the limit is {MAX_PAYOFF:,.0f}")
-    return to_ticks(gained), gained == 0 if failures is None else vector(
-        f"{where}: failures", failures, n_users
-    ) != 0
+    return to_ticks(gained), gained == 0 if failures is None else vector(f"{where}: failures", failures, n_users) != 0
 
 
 class TableAllocator(NamedTuple):
@@ -44,9 +42,7 @@ class TableAllocator(NamedTuple):
     failures: BoolArray
 
     @inlined
-    def allocate(
-        self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray
-    ) -> None:
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         k = lexical_index(priority)
         row = self.starts[k] + pick(self.cumulative[self.starts[k] : self.starts[k + 1]], workloads[0])
         for user in range(len(priority)):
@@ -72,13 +68,9 @@ class TableSystem(System):
         for priority in priorities:
             where = f"priority {', '.join(self.names[user] for user in priority)}"
             if not outcomes.get(priority):
-                raise InputError(
-                    f"{where} has no outcomes; the table needs all {len(priorities):,} priorities"
-                )
+                raise InputError(f"{where} has no outcomes; the table needs all {len(priorities):,} priorities")
             listed = [Outcome(*outcome) for outcome in outcomes[priority]]
-            chances = vector(
-                f"{where}: probabilities", [outcome.probability for outcome in listed], None, least=0
-            )
+            chances = vector(f"{where}: probabilities", [outcome.probability for outcome in listed], None, least=0)
             try:
                 check_probabilities(chances)
             except ValueError as error:
@@ -100,9 +92,7 @@ class TableSystem(System):
 class FunctionAllocator:
     function: PayoffFunction
 
-    def allocate(
-        self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray
-    ) -> None:
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         # A generator of its own for each period keeps runs paired, however many numbers the function draws.
         result = self.function(priority.copy(), np.random.default_rng(int(workloads[0] * 2**52)))
         paired = isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) == 1
@@ -121,9 +111,7 @@ class FunctionSystem(System):
         self, function: PayoffFunction, users: int | Sequence[str], *, classes: Sequence[object] | None = None
     ) -> None:
         if not callable(function):
-            raise InputError(
-                f"the system's function must be callable as function(priority, rng), not {function!r}"
-            )
+            raise InputError(f"the system's function must be callable as function(priority, rng), not {function!r}")
         super().__init__(users, classes, Sampler([Uniform(low=0, high=1)]))
         self.function = function
 

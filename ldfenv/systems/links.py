@@ -22,9 +22,7 @@ class LinkAllocator(NamedTuple):
     silenced: BoolArray
 
     @inlined
-    def allocate(
-        self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray
-    ) -> None:
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         for link in range(len(priority)):
             self.silenced[link] = False
         for link in priority:
@@ -52,9 +50,7 @@ class LinkSystem(System):
     ) -> None:
         self.success = vector("success", success, None if names is None else len(names), least=0)
         if self.success.max() > 1:
-            raise InputError(
-                f"success is a probability, so it must not be above 1; got {self.success.max():g}"
-            )
+            raise InputError(f"success is a probability, so it must not be above 1; got {self.success.max():g}")
         links = user_names(len(self.success) if names is None else names)
         super().__init__(links, classes, Sampler([Uniform(low=0, high=1)] * len(links)))
         numbers: dict[int | str, int] = {key: i for i, name in enumerate(links) for key in (i, name)}
@@ -86,6 +82,4 @@ class LinkSystem(System):
 
     def schedule(self, workloads: FloatArray, priority: IntArray) -> Schedule:
         links = np.flatnonzero(self.transmitting(priority[None])[0]).tolist()
-        return Schedule(
-            1.0, self.names, tuple(Slice(link, link, self.names[link], 0, 0, 1) for link in links)
-        )
+        return Schedule(1.0, self.names, tuple(Slice(link, link, self.names[link], 0, 0, 1) for link in links))

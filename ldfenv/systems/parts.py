@@ -32,7 +32,7 @@ class Resource(Model):
     cores: Annotated[int, Field(ge=1, le=MAX_CORES, strict=True)] | None = None
     speed: Positive | None = None
     speeds: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_CORES)] | None = None
-    preemptive: bool = Field(True, strict=True)
+    preemptive: bool = Field(default=True, strict=True)
     switch_cost: NonNegative = 0.0
 
     @model_validator(mode="after")
@@ -61,7 +61,7 @@ class Member(Model):
     """What a user of any kind of system has. In Python its class is `class_name`."""
 
     name: Name
-    class_name: Name | None = Field(None, alias="class")
+    class_name: Name | None = Field(default=None, alias="class")
 
 
 class User(Member):
@@ -71,7 +71,7 @@ class User(Member):
     """
 
     workload: Workload | None = None
-    tasks: tuple[Task, ...] = Field((), max_length=MAX_TASKS)
+    tasks: tuple[Task, ...] = Field(default=(), max_length=MAX_TASKS)
     payoff: Literal["all", "sum"] = "all"
 
     @model_validator(mode="after")

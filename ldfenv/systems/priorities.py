@@ -22,9 +22,7 @@ _WAYS_OUT = (
 def all_priorities(n_users: int) -> IntArray:
     """Every priority, in lexical order."""
     if n_users > MAX_LISTED_USERS:
-        raise LimitError(
-            f"the priorities of {n_users} users are too many to list; the limit is {MAX_LISTED_USERS}"
-        )
+        raise LimitError(f"the priorities of {n_users} users are too many to list; the limit is {MAX_LISTED_USERS}")
     return np.array(list(itertools.permutations(range(n_users))), dtype=np.int64)
 
 
@@ -39,7 +37,7 @@ def as_priorities(action: Any, shape: tuple[int, ...]) -> IntArray:
         found = f"shape {array.shape}" if array.dtype.kind in "iuf" else f"{action!r:.60}"
         raise InputError(f"an action must be a permutation of the {n} users, with shape {shape}; got {found}")
     whole = np.where(np.isin(array, np.arange(n)), array, -1) if array.dtype.kind == "f" else array
-    priorities = np.require(whole, np.int64, "CAW")
+    priorities = np.require(whole, np.int64, ("C", "A", "W"))
     row = _first_invalid(priorities.reshape(-1, n), np.empty(n, np.bool_))
     if row >= 0:
         where = f" of sub-env {row}" if len(shape) > 1 else ""
@@ -94,8 +92,8 @@ def lexical_indices(priorities: IntArray) -> IntArray:
 def sort_descending(keys: FloatArray, order: IntArray) -> None:
     """Fill `order` with the indices of `keys`, largest first and ties to the lower index. No key is NaN."""
     n = len(keys)
-    if n > 64:
-        _shell_sort(keys, order)
+    if n > 96:
+        _merge_sort(keys, order)
         return
     for i in range(n):  # counting has no branch to mispredict, which beats any sort at these sizes
         key, ahead = keys[i], 0
@@ -105,16 +103,20 @@ def sort_descending(keys: FloatArray, order: IntArray) -> None:
 
 
 @kernel
-def _shell_sort(keys: FloatArray, order: IntArray) -> None:
-    for i in range(len(keys)):
+def _merge_sort(keys: FloatArray, order: IntArray) -> None:
+    """Each pass reads the low halves of `order`'s words and writes the high halves, so it needs no scratch."""
+    n, width, low_half = len(keys), 1, 0xFFFFFFFF
+    for i in range(n):
         order[i] = i
-    for gap in (3937, 1750, 701, 301, 132, 57, 23, 10, 4, 1):
-        for i in range(gap, len(keys)):
-            item, j = order[i], i
-            while j >= gap:
-                other = order[j - gap]
-                if keys[other] > keys[item] or (keys[other] == keys[item] and other < item):
-                    break
-                order[j] = other
-                j -= gap
-            order[j] = item
+    while width < n:
+        for start in range(0, n, 2 * width):
+            middle, stop = min(start + width, n), min(start + 2 * width, n)
+            left, right = start, middle
+            for place in range(start, stop):
+                first, second = order[np.uint64(left)] & low_half, order[np.uint64(min(right, n - 1))] & low_half
+                from_right = (left == middle) | ((right < stop) & (keys[second] > keys[first]))
+                order[place] |= (first + from_right * (second - first)) << 32
+                left, right = left + 1 - from_right, right + from_right
+        for i in range(n):
+            order[i] >>= 32
+        width *= 2

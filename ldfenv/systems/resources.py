@@ -49,11 +49,7 @@ class ResourceSystem(System):
     def serial(self) -> SerialAllocator | None:
         """The shortcut, if every user has one task and all share one core."""
         resource = self.resources[self.task_resources[0]]
-        if (
-            len(self.tasks) > self.n_users
-            or len(set(self.task_resources)) > 1
-            or len(resource.core_speeds) > 1
-        ):
+        if len(self.tasks) > self.n_users or len(set(self.task_resources)) > 1 or len(resource.core_speeds) > 1:
             return None
         [speed] = resource.core_speeds
         return SerialAllocator(
@@ -146,16 +142,7 @@ class ResourceSystem(System):
             size = max(counts[r], 1)
             waiting = tree([np.inf] * size)
             resources.append(
-                (
-                    first_pool,
-                    len(pools),
-                    resource.preemptive,
-                    promotes,
-                    waiting,
-                    size,
-                    0,
-                    resource.switch_cost,
-                )
+                (first_pool, len(pools), resource.preemptive, promotes, waiting, size, 0, resource.switch_cost)
             )
         return events.EventAllocator(
             period=self.period,
@@ -190,8 +177,6 @@ class ResourceSystem(System):
                 successors += followers[task.name]
                 # An all-or-nothing user's payoff of 1 rides on its first task, and counts if all finish.
                 value = to_ticks(task.value) if user.payoff == "sum" else TICKS * (t == first)
-                tasks.append(
-                    (i, r, next(leaves[r]), len(task.after), start, len(successors), 0, 0, 0, value, 0)
-                )
+                tasks.append((i, r, next(leaves[r]), len(task.after), start, len(successors), 0, 0, 0, value, 0))
             users.append((first, len(tasks), self.classes[i], user.payoff == "sum"))
         return users, tasks, successors

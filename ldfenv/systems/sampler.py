@@ -11,15 +11,11 @@ from ldfenv.support.jit import inlined, kernel
 from ldfenv.systems import workloads as laws
 from ldfenv.systems.streams import gamma, normal, pick, uniform
 
-GAMMA, SMALL_GAMMA, EXPONENTIAL, GEOMETRIC, CONSTANT, UNIFORM, LOGNORMAL, PARETO, DISCRETE, SAMPLES = range(
-    10
-)
+GAMMA, SMALL_GAMMA, EXPONENTIAL, GEOMETRIC, CONSTANT, UNIFORM, LOGNORMAL, PARETO, DISCRETE, SAMPLES = range(10)
 
 # `start` and `size` locate a law's values in the table. Samples take a fresh row if `a` is 0, and otherwise
 # the row that the stream numbered `a` picks in this period.
-_RECIPE = np.dtype(
-    [("kind", "i8"), ("a", "f8"), ("b", "f8"), ("scale", "f8"), ("start", "i8"), ("size", "i8")]
-)
+_RECIPE = np.dtype([("kind", "i8"), ("a", "f8"), ("b", "f8"), ("scale", "f8"), ("start", "i8"), ("size", "i8")])
 
 
 class Sampler:
@@ -41,9 +37,7 @@ class Sampler:
                 if law.rows is not None:
                     group, rows = groups.setdefault(law.rows, (len(groups) + 1, rows))
                 if rows != len(law.values):
-                    raise InputError(
-                        f"columns resampled by row differ in length: {rows} and {len(law.values)}"
-                    )
+                    raise InputError(f"columns resampled by row differ in length: {rows} and {len(law.values)}")
                 self._recipes[i] = SAMPLES, group, 0, 0, filled, rows
                 tables.append(law.values)
             else:
@@ -140,9 +134,7 @@ def _draw_periods(recipes: Records, table: FloatArray, stream: Stream, out: Floa
 
 
 @kernel
-def _draw_across(
-    recipes: Records, table: FloatArray, streams: Stream, active: BoolArray, out: FloatArray
-) -> None:
+def _draw_across(recipes: Records, table: FloatArray, streams: Stream, active: BoolArray, out: FloatArray) -> None:
     for i in range(len(out)):
         if active[i]:
             _draw_period(recipes, table, streams[i : i + 1], out[i])

@@ -15,9 +15,7 @@ class SerialAllocator(NamedTuple):
     values: FloatArray
 
     @inlined
-    def allocate(
-        self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray
-    ) -> None:
+    def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         done, previous = 0.0, priority[0]
         for place in range(len(priority)):
             user = priority[place]

@@ -38,15 +38,19 @@ def workload_stream(seed: int | None) -> Stream:
     return stream_from(np.random.default_rng(None if seed is None else whole_number("a seed", seed, 0)))
 
 
+def _spawned(entropy: int | None, purpose: int) -> Stream:
+    return np.asarray(np.random.SeedSequence(entropy, spawn_key=(purpose,)).generate_state(1, np.uint64), np.uint64)
+
+
 def agent_stream(seed: int | None) -> Stream:
     """The stream for an agent's own coins, apart from the workloads of every seed."""
     entropy = None if seed is None else whole_number("a seed", seed, 0)
-    return np.random.SeedSequence(entropy, spawn_key=(1,)).generate_state(1, np.uint64)
+    return _spawned(entropy, 1)
 
 
 def analysis_stream(use: int) -> Stream:
     """A fixed stream for estimating expected payoffs, apart from those that agents are judged on."""
-    return np.random.SeedSequence(use, spawn_key=(2,)).generate_state(1, np.uint64)
+    return _spawned(use, 2)
 
 
 @inlined

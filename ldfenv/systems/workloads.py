@@ -216,7 +216,5 @@ class Frozen(Law):
 Workload = Annotated[
     Gamma | Exponential | Geometric | Constant | Uniform | Lognormal | Pareto | Discrete | Samples | Frozen,
     Field(discriminator="distribution"),
-    BeforeValidator(
-        lambda given: {"distribution": "scipy", "frozen": given} if hasattr(given, "ppf") else given
-    ),
+    BeforeValidator(lambda given: {"distribution": "scipy", "frozen": given} if hasattr(given, "ppf") else given),
 ]

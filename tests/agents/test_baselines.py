@@ -24,9 +24,7 @@ def test_w_ldf_sorts_exact_weighted_deficits_with_ties_to_the_lower_index(defici
 
 
 @given(TENTHS, WEIGHTS, WEIGHTS, st.lists(st.sampled_from("abc"), min_size=6, max_size=6))
-def test_hierarchical_ldf_orders_classes_by_their_sum_and_then_users(
-    deficits, weights, class_weights, classes
-):
+def test_hierarchical_ldf_orders_classes_by_their_sum_and_then_users(deficits, weights, class_weights, classes):
     labels = list(dict.fromkeys(classes))
     sums = [
         w * sum(Fraction(x, 10) for x, c in zip(deficits, classes) if c == label)
@@ -40,26 +38,17 @@ def test_hierarchical_ldf_orders_classes_by_their_sum_and_then_users(
     assert agents.HierarchicalLDF(classes, weights, class_weights[: len(labels)]).act(seen).tolist() == order(
         lambda c: (-sums[c], c)
     )
-    assert agents.HierarchicalLDF(classes, weights, class_order=labels[::-1]).act(seen).tolist() == order(
-        lambda c: -c
-    )
+    assert agents.HierarchicalLDF(classes, weights, class_order=labels[::-1]).act(seen).tolist() == order(lambda c: -c)
 
 
 def test_random_ties_are_fair_and_break_only_ties():
-    counts = Counter(
-        map(tuple, agents.LDF(ties="random", seed=0).act(np.tile([1, 2, 1, 0], (2000, 1))).tolist())
-    )
+    counts = Counter(map(tuple, agents.LDF(ties="random", seed=0).act(np.tile([1, 2, 1, 0], (2000, 1))).tolist()))
     assert counts == pytest.approx({(1, 0, 2, 3): 1000, (1, 2, 0, 3): 1000}, abs=90)
 
 
 def test_oblivious_agents():
     rotating = agents.RoundRobin()
-    assert [rotating.act(np.zeros(3)).tolist() for _ in range(4)] == [
-        [0, 1, 2],
-        [1, 2, 0],
-        [2, 0, 1],
-        [0, 1, 2],
-    ]
+    assert [rotating.act(np.zeros(3)).tolist() for _ in range(4)] == [[0, 1, 2], [1, 2, 0], [2, 0, 1], [0, 1, 2]]
     assert agents.Static([2, 0, 1]).act([5, 9, 0]).tolist() == [2, 0, 1]
     counts = Counter(map(tuple, agents.Random(seed=0).act(np.zeros((6000, 3))).tolist()))
     assert counts == pytest.approx(dict.fromkeys(itertools.permutations(range(3)), 1000), abs=120)
@@ -110,8 +99,7 @@ def test_past_its_limit_max_weight_names_the_approximation():
     with pytest.raises(LimitError, match="approx-max-weight"):
         agents.make("max-weight", "Cloud")
     assert (
-        ldfenv.evaluate("Cloud", "approx-max-weight", periods=10_000, seeds=8, warmup=500).stability.verdict
-        == "stable"
+        ldfenv.evaluate("Cloud", "approx-max-weight", periods=10_000, seeds=8, warmup=500).stability.verdict == "stable"
     )
 
 

@@ -62,7 +62,4 @@ def test_the_shipped_policies_meet_their_headline_targets():
     assert ppo.minus(optimal)["mean_total_deficit"].high < 0.01 * 2.1096
     assert clustering.stability.verdict == "stable"
     assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 3
-    assert (
-        run("Packing", "ppo").mean_total_deficit.high
-        < 0.95 * run("Packing", "max-weight").mean_total_deficit.low
-    )
+    assert run("Packing", "ppo").mean_total_deficit.high < 0.95 * run("Packing", "max-weight").mean_total_deficit.low

@@ -24,18 +24,12 @@ def test_single_resource():
         [0.943122, 0.383858, 1.000000],
         [0.383858, 0.978248, 1.000000],
     ]
-    np.testing.assert_allclose(
-        [facts.payoffs.of(d) for d in itertools.permutations(range(3))], table, atol=1e-6
-    )
+    np.testing.assert_allclose([facts.payoffs.of(d) for d in itertools.permutations(range(3))], table, atol=1e-6)
     assert facts.payoffs.method.name == "convolution"
     assert (facts.load, facts.inner_bound_load, facts.efficiency_bound) == pytest.approx(
         (0.92839, 0.92952, 0.98841), abs=5e-6
     )
-    assert (facts.monotone, facts.subset_payoff_equivalence, facts.bottleneck.subset) == (
-        True,
-        False,
-        (0, 1, 2),
-    )
+    assert (facts.monotone, facts.subset_payoff_equivalence, facts.bottleneck.subset) == (True, False, (0, 1, 2))
     assert "inner-bound theorem" in facts.verdict
     assert "efficiency theorem" in facts.verdict
 
@@ -74,9 +68,7 @@ def test_the_ring_is_not_monotone_so_the_efficiency_theorem_does_not_apply():
     assert facts.payoffs.of(example.favoured)[example.user] < facts.payoffs.of(example.crowded)[example.user]
 
 
-@pytest.mark.parametrize(
-    ("cap", "value", "rounding"), [(8, 2.068, 5e-4), (12, 2.105, 5e-4), (22, 2.1096, 5e-5)]
-)
+@pytest.mark.parametrize(("cap", "value", "rounding"), [(8, 2.068, 5e-4), (12, 2.105, 5e-4), (22, 2.1096, 5e-5)])
 def test_value_iteration_on_a_capped_lattice(cap, value, rounding):
     bound = ldfenv.agents.Optimal("SingleResource", cap=cap).lower_bound
     assert -rounding <= value - bound <= rounding + 1e-4 * value  # iteration stops within 1e-4, from below
@@ -87,10 +79,7 @@ def test_the_bracket_holds_the_optimum_and_is_narrow():
     assert bracket.low <= 2.1096 <= bracket.high < 1.01 * bracket.low
     assert OPTIMA["SingleResource"] == pytest.approx(bracket.low, abs=5e-4)
     assert (
-        ldfenv.evaluate(
-            "SingleResource", "optimal", start=[1000, 0, 0], warmup=30_000
-        ).mean_total_deficit.value
-        < 2.2
+        ldfenv.evaluate("SingleResource", "optimal", start=[1000, 0, 0], warmup=30_000).mean_total_deficit.value < 2.2
     )
 
 
@@ -125,8 +114,7 @@ def test_built_in_loads_are_as_the_suite_pins_them(name):
     [
         (
             one_core(
-                [Uniform(low=1, high=6), Discrete(values=[2.5, 4]), stats.lognorm(1), stats.poisson(2)],
-                speed=1.1,
+                [Uniform(low=1, high=6), Discrete(values=[2.5, 4]), stats.lognorm(1), stats.poisson(2)], speed=1.1
             ),
             "convolution",
         ),
@@ -139,15 +127,11 @@ def test_built_in_loads_are_as_the_suite_pins_them(name):
     ],
 )
 def test_expected_payoffs_match_what_a_fixed_priority_achieves(scenario, method):
-    payoffs, priority = (
-        expected_payoffs(scenario.system),
-        np.random.default_rng(1).permutation(scenario.n_users),
-    )
+    payoffs, priority = (expected_payoffs(scenario.system), np.random.default_rng(1).permutation(scenario.n_users))
     assert payoffs.method.name == method
     achieved = ldfenv.evaluate(scenario, ldfenv.agents.Static(priority), periods=25_000).achieved.value
     assert np.all(
-        np.abs(payoffs.of(priority) - achieved)
-        <= 4 * (payoffs.standard_error(priority) + 0.5 / np.sqrt(400_000))
+        np.abs(payoffs.of(priority) - achieved) <= 4 * (payoffs.standard_error(priority) + 0.5 / np.sqrt(400_000))
     )
     assert payoffs.standard_error(priority).any() == (method == "simulation")
     assert expected_payoffs(scenario.with_requirements(scenario.requirements / 2).system) is payoffs

@@ -34,9 +34,7 @@ def test_the_load_equals_the_full_program_and_its_certificates_hold(scenario):
     assert facts.load == pytest.approx(linprog(np.ones(len(table)), -table.T, -q).fun, rel=1e-6)
     mixture, weights = facts.capacity.mixture, facts.capacity.weights
     assert mixture.probabilities.sum() == pytest.approx(1)
-    assert np.all(
-        mixture.probabilities @ [facts.payoffs.of(d) for d in mixture.priorities] >= q / facts.load - 1e-7
-    )
+    assert np.all(mixture.probabilities @ [facts.payoffs.of(d) for d in mixture.priorities] >= q / facts.load - 1e-7)
     assert (table @ weights).max() == pytest.approx(weights @ q / facts.load)
     assert least_load(scenario.system, q) <= facts.load + 1e-4
     below = linprog(np.zeros(len(table)), table.T, q, np.ones((1, len(table))), [1])
@@ -54,9 +52,7 @@ def test_the_inner_bound_and_sigmas_equal_their_definitions(scenario):
         rows += [(row, q * inside) for row in projected]
         ones = np.ones((len(projected), 1))
         program = np.block([[projected, 0 * ones], [-projected, ones]])
-        assert sigma == pytest.approx(
-            -linprog(-np.eye(n + 1)[n], program, np.vstack([ones, 0 * ones])).fun, abs=1e-5
-        )
+        assert sigma == pytest.approx(-linprog(-np.eye(n + 1)[n], program, np.vstack([ones, 0 * ones])).fun, abs=1e-5)
     assert facts.bottleneck.sigma == pytest.approx(min(facts.sigmas.values()), abs=1e-5)
     gained, asked = np.array(rows).transpose(1, 0, 2)
     assert np.all((gained - asked / facts.inner_bound_load) @ facts.inner_bound.weights >= -1e-9)
@@ -70,24 +66,17 @@ def test_the_inner_bound_and_sigmas_equal_their_definitions(scenario):
 def test_under_monotonicity_r_is_the_inner_bound_and_w_ldf_is_stable_inside(scenario):
     facts = ldfenv.analyze(scenario)
     edge = scenario.requirements / facts.inner_bound_load
-    assert [ldfenv.analyze(scenario.with_requirements(edge * scale)).in_r for scale in (0.99, 1.01)] == [
-        True,
-        False,
-    ]
+    assert [ldfenv.analyze(scenario.with_requirements(edge * scale)).in_r for scale in (0.99, 1.01)] == [True, False]
     assert facts.load / facts.inner_bound_load >= facts.efficiency_bound - 1e-5
     agent = ldfenv.agents.WeightedLDF(np.random.default_rng(0).integers(1, 10, scenario.n_users))
-    assert (
-        ldfenv.evaluate(scenario.with_requirements(edge * 0.96), agent, seeds=8).stability.verdict == "stable"
-    )
+    assert ldfenv.evaluate(scenario.with_requirements(edge * 0.96), agent, seeds=8).stability.verdict == "stable"
 
 
 @pytest.mark.parametrize("scenario", SYSTEMS[12:])
 def test_monotonicity_equals_its_definition(scenario):
     facts = ldfenv.analyze(scenario)
     pairs = itertools.product(zip(*listed(facts)), repeat=2)
-    holds = all(
-        p[i] >= r[i] for (d, p), (e, r) in pairs for i in d if set(d[: d.index(i)]) <= set(e[: e.index(i)])
-    )
+    holds = all(p[i] >= r[i] for (d, p), (e, r) in pairs for i in d if set(d[: d.index(i)]) <= set(e[: e.index(i)]))
     assert facts.monotone == holds
 
 
@@ -133,15 +122,11 @@ def test_estimates_leave_undecided_what_they_cannot_show():
 
 def test_large_memoryless_systems_have_an_exact_load():
     facts = ldfenv.analyze(one_core([Exponential(mean=1)] * 200, [0.2] * 200, period=50))
-    assert (facts.load, facts.inner_bound_load, facts.efficiency_bound) == pytest.approx(
-        (0.8, 0.8, 1), abs=1e-3
-    )
+    assert (facts.load, facts.inner_bound_load, facts.efficiency_bound) == pytest.approx((0.8, 0.8, 1), abs=1e-3)
 
 
 def test_a_search_brackets_the_known_load_of_a_large_ring():
-    facts = ldfenv.analyze(
-        ldfenv.Scenario(LinkSystem([1] * 12, [(i, (i + 1) % 12) for i in range(12)]), [0.45] * 12)
-    )
+    facts = ldfenv.analyze(ldfenv.Scenario(LinkSystem([1] * 12, [(i, (i + 1) % 12) for i in range(12)]), [0.45] * 12))
     assert facts.load is None
     assert facts.load_bounds[0] <= 0.9 + 1e-9 <= facts.load_bounds[1] + 2e-9
     assert facts.feasible

@@ -25,9 +25,7 @@ def entry(write):
     def entry(name, file=None, top=(), **figures):
         record = copy.deepcopy(template) | {"name": name}
         record["scenarios"] = {"Wireless": record["scenarios"]["Wireless"]}
-        record["scenarios"]["Wireless"]["main"] |= {
-            key: np.asarray(value).tolist() for key, value in figures.items()
-        }
+        record["scenarios"]["Wireless"]["main"] |= {key: np.asarray(value).tolist() for key, value in figures.items()}
         return write(f"in/{file or name}.json", json.dumps(record | dict(top)))
 
     return entry
@@ -48,9 +46,7 @@ def test_agents_that_the_data_cannot_tell_apart_share_a_rank(entry):
 
 
 def test_starving_a_user_wins_nothing(entry):
-    board = build_leaderboard(
-        [entry("fair"), entry("starver", verdict="unstable", repeat_failures=np.zeros(16))]
-    )
+    board = build_leaderboard([entry("fair"), entry("starver", verdict="unstable", repeat_failures=np.zeros(16))])
     for rows in (board.standings["clustering"]["Wireless"], board.overall["clustering"]):
         assert [(row.name, row.rank) for row in rows] == [("fair", 1), ("starver", None)]
 
@@ -133,7 +129,8 @@ def test_the_page_sorts_fits_a_phone_and_keeps_names_as_text(site):
 
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium") or ""
-    quiet = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    quiet = "headless disable-gpu disable-quic no-first-run disable-sync"
+    quiet += " disable-background-networking disable-component-update"
     for flag in quiet.split() + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
@@ -145,20 +142,15 @@ def test_the_page_sorts_fits_a_phone_and_keeps_names_as_text(site):
             return [cell.text for cell in table.find_elements("css selector", f"td:nth-child({column + 1})")]
 
         for sign in (1, -1):
-            figures = [
-                sign * float(text.split()[0].replace(",", "")) for text in sorted_by(3) if text != "n/a"
-            ]
+            figures = [sign * float(text.split()[0].replace(",", "")) for text in sorted_by(3) if text != "n/a"]
             assert len(figures) > 5
             assert figures == sorted(figures)
         assert HOSTILE in sorted_by(1)
         assert browser.title == "ldfenv leaderboard"
-        assert (
-            browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 16
-        )
+        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 16
         assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
         browser.execute_cdp_cmd(
-            "Emulation.setDeviceMetricsOverride",
-            {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False},
+            "Emulation.setDeviceMetricsOverride", {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
         )
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 380
         assert browser.get_log("browser") == []

@@ -53,11 +53,7 @@ def ldf():
 
 
 def calls(folder):
-    return (
-        [line.split() for line in (folder / "calls").read_text().splitlines()]
-        if (folder / "calls").exists()
-        else []
-    )
+    return [line.split() for line in (folder / "calls").read_text().splitlines()] if (folder / "calls").exists() else []
 
 
 def wait_for(condition):
@@ -71,9 +67,7 @@ def test_a_result_holds_what_evaluate_finds_for_each_seed(tmp_path):
     run_benchmark("max-weight", tmp_path / "r.json", scenarios=["wireless"], quick=True, name="mine")
     result = read_result(tmp_path / "r.json")
     expected = ldfenv.evaluate("Wireless", "max-weight", periods=10_000, seeds=range(1000, 1008), warmup=500)
-    assert result.scenarios["Wireless"].main.mean_total_deficit == pytest.approx(
-        expected.mean_total_deficit.per_seed
-    )
+    assert result.scenarios["Wireless"].main.mean_total_deficit == pytest.approx(expected.mean_total_deficit.per_seed)
     assert result.scenarios["Wireless"].stable_loads == (0.8, 1.1)
     assert (result.name, result.comparable, result.knows) == ("mine", False, ("deficits", "expected payoffs"))
     assert [path.name for path in tmp_path.iterdir()] == ["r.json"]
@@ -82,8 +76,7 @@ def test_a_result_holds_what_evaluate_finds_for_each_seed(tmp_path):
 def test_results_are_the_same_however_the_work_is_split(module, ldf):
     assert run_benchmark("ldf", scenarios=THREE, quick=True, jobs=2).scenarios == ldf
     assert (
-        run_benchmark(f"{module}:ldf", scenarios=["Packing"], quick=True, jobs=2).scenarios["Packing"]
-        == ldf["Packing"]
+        run_benchmark(f"{module}:ldf", scenarios=["Packing"], quick=True, jobs=2).scenarios["Packing"] == ldf["Packing"]
     )
 
 
@@ -136,8 +129,7 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(module,
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
         processes += [
-            subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"])
-            for _ in range(2)
+            subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]) for _ in range(2)
         ]
         with Client(address) as client:
             client.wait_for_workers(2, timeout=120)
@@ -152,9 +144,7 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(module,
             "--scheduler",
             address,
         ]
-        processes.append(
-            subprocess.Popen([*command, *(word for name in THREE for word in ("--scenario", name))])
-        )
+        processes.append(subprocess.Popen([*command, *(word for name in THREE for word in ("--scenario", name))]))
         wait_for(lambda: {int(pid) for pid, _ in calls(tmp_path)} == {processes[1].pid, processes[2].pid})
         processes[1].send_signal(signal.SIGKILL)
         assert processes[3].wait(120) == 0

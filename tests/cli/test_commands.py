@@ -13,9 +13,7 @@ from tests.builders import ROOT
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda line, *more: CliRunner().invoke(
-        app, [*line.split(), *map(str, more)], catch_exceptions=False
-    )
+    return lambda line, *more: CliRunner().invoke(app, [*line.split(), *map(str, more)], catch_exceptions=False)
 
 
 def test_scenarios_lists_the_catalogue(run):
@@ -36,9 +34,7 @@ def test_compare_prints_writes_and_draws(run, tmp_path):
     first = next(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     assert (first["agent"], first["verdict"], float(first["value"])) == ("ldf", "unstable", ldf)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
-    assert all(
-        word in run(line).stdout for word in ("unstable", "SD ratio", "Paired differences", "0.5 to 0.9")
-    )
+    assert all(word in run(line).stdout for word in ("unstable", "SD ratio", "Paired differences", "0.5 to 0.9"))
 
 
 def test_names_are_not_markup_and_undefined_figures_say_so(run, write):
@@ -54,27 +50,18 @@ def test_names_are_not_markup_and_undefined_figures_say_so(run, write):
 
 @pytest.mark.parametrize(("scenario", "load"), [("SingleResource", 0.92839), ("Wireless", 0.92221)])
 def test_analyze_reports_and_draws(run, tmp_path, scenario, load):
-    assert json.loads(run(f"analyze {scenario} --json --plot r.png").stdout)["load"] == pytest.approx(
-        load, abs=1e-5
-    )
+    assert json.loads(run(f"analyze {scenario} --json --plot r.png").stdout)["load"] == pytest.approx(load, abs=1e-5)
     assert (tmp_path / "r.png").stat().st_size > 10_000
     assert "No policy can meet" in run(f"analyze {scenario} --load 1.2").stdout
 
 
 def test_benchmark_verify_and_leaderboard(run, tmp_path):
     assert "not comparable" in run("benchmark --agent ldf --scenario Wireless --quick --out q.json").stdout
-    assert [run(f"benchmark --verify q.json --agent {agent}").exit_code for agent in ("ldf", "static")] == [
-        0,
-        1,
-    ]
+    assert [run(f"benchmark --verify q.json --agent {agent}").exit_code for agent in ("ldf", "static")] == [0, 1]
     done = run("leaderboard q.json --out site", ROOT / "baselines" / "results")
     assert "q.json: a --quick run" in done.stderr
     assert "Stability track" in done.stdout
-    assert {path.name for path in (tmp_path / "site").iterdir()} == {
-        "index.html",
-        "leaderboard.md",
-        "leaderboard.csv",
-    }
+    assert {path.name for path in (tmp_path / "site").iterdir()} == {"index.html", "leaderboard.md", "leaderboard.csv"}
 
 
 @pytest.mark.parametrize(

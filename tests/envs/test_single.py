@@ -27,11 +27,7 @@ def started(seed=0, **options):
 
 @pytest.mark.parametrize("name", [*ldfenv.BUILT_IN, "Custom"])
 def test_gymnasiums_checker_warns_only_of_infinite_bounds(name):
-    options = (
-        {"scenario": own_function(), "deficits": "signed", "observation": "history"}
-        if name == "Custom"
-        else {}
-    )
+    options = {"scenario": own_function(), "deficits": "signed", "observation": "history"} if name == "Custom" else {}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         check_env(gym.make(f"ldfenv/{name}-v0", **options).unwrapped)
@@ -126,9 +122,7 @@ def test_a_copy_in_mid_episode_has_the_same_future(clone, name):
 )
 def test_actions_come_in_many_forms(action):
     env, reference = started(), started()
-    assert [env.step(action)[1] for _ in range(30)] == [
-        reference.step(np.array([2, 0, 1]))[1] for _ in range(30)
-    ]
+    assert [env.step(action)[1] for _ in range(30)] == [reference.step(np.array([2, 0, 1]))[1] for _ in range(30)]
 
 
 @pytest.mark.parametrize(
@@ -160,8 +154,7 @@ def test_the_refusal_names_both_ways_out():
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{"deficits": [1, 2]}, {"deficits": [1, 2, np.nan]}, {"deficits": [-1, 0, 0]}, {"deficit": [0, 0, 0]}],
+    "options", [{"deficits": [1, 2]}, {"deficits": [1, 2, np.nan]}, {"deficits": [-1, 0, 0]}, {"deficit": [0, 0, 0]}]
 )
 def test_a_bad_reset_is_refused_and_changes_nothing(options):
     env = started()
@@ -193,6 +186,4 @@ def test_stepping_needs_a_reset_first():
 
 
 def test_the_load_option_scales_the_requirements():
-    assert gym.make(ID, load=0.92839 / 2).unwrapped.scenario.requirements == pytest.approx(
-        [0.4, 0.3, 0.2], abs=1e-5
-    )
+    assert gym.make(ID, load=0.92839 / 2).unwrapped.scenario.requirements == pytest.approx([0.4, 0.3, 0.2], abs=1e-5)

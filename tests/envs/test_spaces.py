@@ -36,9 +36,7 @@ def test_contains_refuses_what_is_no_permutation(action):
     assert action not in Permutation(3)
 
 
-@pytest.mark.parametrize(
-    "batched", [batch_space(Permutation(5), 9), batch_differing_spaces([Permutation(5)] * 9)]
-)
+@pytest.mark.parametrize("batched", [batch_space(Permutation(5), 9), batch_differing_spaces([Permutation(5)] * 9)])
 def test_batched_samples_are_permutations(batched):
     assert [sorted(row) for row in iterate(batched, batched.sample())] == [list(range(5))] * 9
 

@@ -15,12 +15,7 @@ from tests.builders import one_core, own_function
 ID = "ldfenv/Custom-v0"
 CASES = {
     "serial": {"scenario": "Packing"},
-    "network": {
-        "scenario": "Network",
-        "deficits": "signed",
-        "observation": "history",
-        "reward": "clustering",
-    },
+    "network": {"scenario": "Network", "deficits": "signed", "observation": "history", "reward": "clustering"},
     "links": {"scenario": "Interference", "reward": lambda before, after, *_: after.sum() - before.max()},
     "function": {"scenario": own_function()},
     "scipy": {"scenario": one_core([stats.weibull_min(2, scale=5), stats.poisson(5)])},
@@ -31,7 +26,7 @@ def same(ours, theirs):
     if isinstance(theirs, dict):
         assert ours.keys() == theirs.keys()
         ours, theirs = [ours[key] for key in theirs], list(theirs.values())
-    if isinstance(theirs, tuple | list) or getattr(theirs, "dtype", None) == object:
+    if isinstance(theirs, tuple | list) or (np.asarray(theirs).dtype.kind == "O" and theirs is not None):
         for pair in zip(ours, theirs, strict=True):
             same(*pair)
     else:
@@ -106,11 +101,7 @@ def test_editing_results_changes_nothing():
     for _ in range(10):
         actions = envs.action_space.sample()
         same(result := envs.step(actions), twin.step(actions))
-        for array in (
-            *result[:4],
-            *result[4].get("final_obs", ()),
-            *(v for k, v in result[4].items() if k[0] == "_"),
-        ):
+        for array in (*result[:4], *result[4].get("final_obs", ()), *(v for k, v in result[4].items() if k[0] == "_")):
             array[:] = 1
 
 

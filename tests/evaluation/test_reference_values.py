@@ -56,9 +56,7 @@ def test_on_packing_ldf_is_unstable_and_max_weight_stable():
     assert_near(max_weight.mean_total_deficit, 2.45, 5e-3)
     # LDF settles into one of several cycles, depending on the seed. The reference value is the slowest's.
     assert ldf.growth.per_seed.min() == pytest.approx(0.15, abs=0.005)
-    assert ldfenv.evaluate("Packing", LDF(ties="random")).growth.per_seed.min() == pytest.approx(
-        0.16, abs=0.01
-    )
+    assert ldfenv.evaluate("Packing", LDF(ties="random")).growth.per_seed.min() == pytest.approx(0.16, abs=0.01)
 
 
 def test_a_plain_simulation_of_packing_also_grows_faster_on_some_seeds():
@@ -70,9 +68,9 @@ def test_a_plain_simulation_of_packing_also_grows_faster_on_some_seeds():
             deficits[user] = max(deficits[user] + q[user] - int(used <= 10), 0)
         totals.append(sum(deficits))
     assert totals[-1] / len(totals) > 0.2
-    assert ldfenv.evaluate(
-        "Packing", "ldf", periods=10_000, seeds=1
-    ).mean_total_deficit.value == pytest.approx(float(np.mean(totals)))
+    assert ldfenv.evaluate("Packing", "ldf", periods=10_000, seeds=1).mean_total_deficit.value == pytest.approx(
+        float(np.mean(totals))
+    )
 
 
 def test_on_two_classes_hierarchical_ldf_is_stable_and_flat_ldf_is_not():

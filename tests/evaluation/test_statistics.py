@@ -37,9 +37,7 @@ def test_every_statistic_equals_numpys_on_the_envs_own_trajectory(name, agent, d
     totals, payoffs, failures = map(np.array, zip(*steps[warmup:]))
     assert result.mean_total_deficit.value == pytest.approx(totals.mean())
     assert result.max_total_deficit.value == pytest.approx(totals.max())
-    assert result.p99_total_deficit.value == pytest.approx(
-        np.quantile(totals, 0.99, method="inverted_cdf"), rel=1e-3
-    )
+    assert result.p99_total_deficit.value == pytest.approx(np.quantile(totals, 0.99, method="inverted_cdf"), rel=1e-3)
     assert result.achieved.value == pytest.approx(payoffs.mean(axis=0))
     assert result.repeat_failures.value == pytest.approx((failures[1:] & failures[:-1]).sum() / periods)
     assert np.array_equal(result.recent_failures, failures[-200:])
@@ -91,9 +89,7 @@ def test_independent_failures_have_an_sd_ratio_of_one():
 
 
 def test_undefined_figures_are_null():
-    result = ldfenv.evaluate(
-        one_core([Constant(value=1), Constant(value=20)]), "static", periods=300, seeds=1
-    )
+    result = ldfenv.evaluate(one_core([Constant(value=1), Constant(value=20)]), "static", periods=300, seeds=1)
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert record["sd_ratio"]["value"] == [None, None]
     assert record["gap_mean"]["value"] == [None, 1]
@@ -121,10 +117,7 @@ def test_verdicts_on_max_weight_follow_the_load(name, deficits):
 
 @pytest.mark.parametrize(("load", "verdict"), [(0.9, "stable"), (1.1, "unstable")])
 def test_one_long_seed_is_enough_for_a_verdict(load, verdict):
-    assert (
-        ldfenv.evaluate(ldfenv.load_scenario("Wireless").at_load(load), "ldf", seeds=1).stability.verdict
-        == verdict
-    )
+    assert ldfenv.evaluate(ldfenv.load_scenario("Wireless").at_load(load), "ldf", seeds=1).stability.verdict == verdict
 
 
 def test_a_surplus_cannot_hide_one_starved_user():
@@ -156,10 +149,7 @@ def test_the_greatest_stable_load_brackets_what_theory_gives():
 
 
 def test_stability_above_an_unstable_load_does_not_count():
-    assert stable_range([(0.5, "stable"), (0.6, "inconclusive"), (0.7, "unstable"), (0.8, "stable")]) == (
-        0.5,
-        0.7,
-    )
+    assert stable_range([(0.5, "stable"), (0.6, "inconclusive"), (0.7, "unstable"), (0.8, "stable")]) == (0.5, 0.7)
 
 
 @pytest.mark.parametrize(

@@ -36,9 +36,7 @@ def test_probabilities_and_entropy_equal_enumeration(n):
     scores = np.random.default_rng(n).normal(size=n).tolist()
     law = enumerated(scores)
     actions = torch.tensor(list(law), dtype=torch.float32)  # as the rollout buffer returns them
-    assert distribution(scores, len(law)).log_prob(actions).exp().numpy() == pytest.approx(
-        list(law.values()), rel=1e-4
-    )
+    assert distribution(scores, len(law)).log_prob(actions).exp().numpy() == pytest.approx(list(law.values()), rel=1e-4)
     assert distribution(scores).entropy().item() == pytest.approx(stats.entropy(list(law.values())), abs=1e-4)
     assert tuple(distribution(scores).mode()[0].tolist()) == max(law, key=law.get)
     assert isinstance(distribution(scores), MultiCategoricalDistribution)
@@ -50,17 +48,13 @@ def test_samples_follow_the_law():
         enumerated(scores := [0.5, -1.0, 0.0, 1.0]),
         list(map(tuple, distribution(scores, 20_000).sample().tolist())),
     )
-    assert (
-        stats.chisquare([samples.count(d) for d in law], np.array(list(law.values())) * 20_000).pvalue > 1e-3
-    )
+    assert stats.chisquare([samples.count(d) for d in law], np.array(list(law.values())) * 20_000).pvalue > 1e-3
 
 
 def test_the_entropy_of_many_users_is_unbiased_and_extreme_scores_stay_finite():
     torch.manual_seed(0)
     many = distribution(np.linspace(-2, 2, 12).tolist(), 20_000)
-    assert many.entropy().mean().item() == pytest.approx(
-        -many.log_prob(many.sample()).mean().item(), abs=0.08
-    )
+    assert many.entropy().mean().item() == pytest.approx(-many.log_prob(many.sample()).mean().item(), abs=0.08)
     assert distribution([2000.0, 0.0, 0.0]).log_prob(torch.tensor([[0, 2, 1]])).item() == pytest.approx(
         np.log(0.5), abs=1e-4
     )
@@ -126,9 +120,7 @@ def test_make_vec_env_needs_no_display_and_tensors_are_actions():
     ],
 )
 def test_stock_algorithms_train_on_the_wrappers_and_can_be_evaluated(algorithm, wrapper, options):
-    model = algorithm(
-        "MlpPolicy", VecMonitor(SB3VecEnv(wrapper(gym.make_vec(ID, 4)))), seed=0, **options
-    ).learn(128)
+    model = algorithm("MlpPolicy", VecMonitor(SB3VecEnv(wrapper(gym.make_vec(ID, 4)))), seed=0, **options).learn(128)
     achieved = ldfenv.evaluate("Wireless", model, periods=300, seeds=4).achieved.value
     assert achieved @ (1 / np.array([0.9, 0.8, 0.6, 0.5])) == pytest.approx(
         5.23, abs=0.2
@@ -152,9 +144,7 @@ def test_the_exported_policy_acts_as_the_torch_policy_does(algorithm, name, obse
     model.save(tmp_path / "model.zip")
     elsewhere = gym.make(f"ldfenv/{name}-v0", observation=observation, max_episode_steps=7)
     rng = np.random.default_rng(0)
-    seen = (
-        rng.exponential(size=(400, *envs.observation_space.shape)) * 10.0 ** rng.integers(0, 4, (400, 1))
-    ).round(2)
+    seen = (rng.exponential(size=(400, *envs.observation_space.shape)) * 10.0 ** rng.integers(0, 4, (400, 1))).round(2)
     expected = PPO.load(tmp_path / "model.zip", elsewhere) if algorithm is PPO else model
     found = ldfenv.agents.make(tmp_path / "policy.safetensors", scenario).act(seen)
     assert (found == expected.predict(seen, deterministic=True)[0]).all(

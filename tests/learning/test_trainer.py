@@ -19,9 +19,7 @@ def test_learning_beats_the_untrained_policy(tmp_path):
     settings = Settings(steps=300_000, envs=256, episode=64)
     untrained = Learner(ldfenv.load_scenario("Network"), settings).policy()
     training = train("Network", tmp_path / "p.safetensors", settings)
-    after, before = (
-        ldfenv.evaluate("Network", a, periods=20_000) for a in (tmp_path / "p.safetensors", untrained)
-    )
+    after, before = (ldfenv.evaluate("Network", a, periods=20_000) for a in (tmp_path / "p.safetensors", untrained))
     assert after.minus(before)["mean_total_deficit"].high < -0.1 * before.mean_total_deficit.value
     assert (training.folder / "curve.png").read_bytes().startswith(b"\x89PNG")
     logs = EventAccumulator(str(training.folder / "tensorboard")).Reload()
@@ -44,9 +42,7 @@ def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write)
     assert not killed.exists()
     played = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            Learner, "play_round", lambda self, k, play=Learner.play_round: played.append(k) or play(self, k)
-        )
+        patch.setattr(Learner, "play_round", lambda self, k, play=Learner.play_round: played.append(k) or play(self, k))
         train("Wireless", killed, Settings.load(file))
     assert played[0] > 0
     train("Wireless", whole, Settings(**SMALL))
@@ -54,10 +50,7 @@ def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write)
     with pytest.raises(InputError, match=r"another seed.*--restart"):
         train("Wireless", whole, Settings(**SMALL, seed=1))
     train("Wireless", whole, Settings(**SMALL, seed=1), restart=True)
-    assert (
-        ldfenv.agents.load_policy(killed).weights.w1.tolist()
-        != ldfenv.agents.load_policy(whole).weights.w1.tolist()
-    )
+    assert ldfenv.agents.load_policy(killed).weights.w1.tolist() != ldfenv.agents.load_policy(whole).weights.w1.tolist()
 
 
 def test_where_ldf_is_unstable_training_starts_from_a_stable_baseline_and_says_so(tmp_path):
@@ -89,15 +82,10 @@ def test_bad_settings_are_named(write, text, message):
 @pytest.mark.parametrize("scenario", ldfenv.BUILT_IN)
 def test_each_shipped_policy_has_its_settings_in_training(scenario, name):
     about = ldfenv.agents.make(name, scenario).about
-    assert (
-        Settings.load(ROOT / "training" / "settings" / f"{scenario}-{name}.toml").model_dump()
-        == about.settings
-    )
+    assert Settings.load(ROOT / "training" / "settings" / f"{scenario}-{name}.toml") == Settings(**about.settings)
     assert about.fingerprint == ldfenv.load_scenario(scenario).fingerprint
 
 
 @pytest.mark.parametrize("script", ["ppo.py", "sac.py", "dqn.py", "stock_ppo.py"])
 def test_the_training_scripts_run(script, tmp_path):
-    assert "mean total deficit" in python(
-        ROOT / "training" / script, "--steps", 300, "--periods", 200, cwd=tmp_path
-    )
+    assert "mean total deficit" in python(ROOT / "training" / script, "--steps", 300, "--periods", 200, cwd=tmp_path)

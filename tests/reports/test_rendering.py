@@ -58,9 +58,7 @@ def test_a_vector_env_draws_what_the_single_env_does():
 def test_record_video_needs_no_display(tmp_path):
     from moviepy import VideoFileClip
 
-    env = gym.wrappers.RecordVideo(
-        gym.make("ldfenv/Network-v0", render_mode="rgb_array"), str(tmp_path / "video")
-    )
+    env = gym.wrappers.RecordVideo(gym.make("ldfenv/Network-v0", render_mode="rgb_array"), str(tmp_path / "video"))
     env.reset(seed=0)
     for _ in range(3):
         env.step(env.action_space.sample())

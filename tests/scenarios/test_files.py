@@ -24,7 +24,7 @@ requirement = 1.2
 payoff = "sum"
 tasks = [
   { name = "base", resource = "cpu", value = 1.0, workload = { distribution = "constant", value = 3 } },
-  { name = "send", resource = "link", value = 0.5, after = ["base"], workload = { distribution = "geometric", success = 0.6 } },
+  { name = "send", resource = "link", value = 0.5, after = ["base"], workload = {distribution="geometric",success=0.6}},
 ]
 """
 TABLE = """system = "table"
@@ -36,7 +36,9 @@ outcomes = [{ payoffs = [1, 0] }]
 order = ["b", "a"]
 outcomes = [{ probability = 0.5, payoffs = [0, 1] }, { probability = 0.5, payoffs = [0, 2], failures = ["b"] }]
 """
-LINKS = 'system = "links"\nusers = [{ name = "up", requirement = 0.1, conflicts = ["down"] }, { name = "down", requirement = 0.1 }]'
+LINKS = """system = "links"
+users = [{ name = "up", requirement = 0.1, conflicts = ["down"] }, { name = "down", requirement = 0.1 }]
+"""
 
 
 def test_a_file_gives_the_payoffs_that_it_describes(write):
@@ -48,9 +50,7 @@ def test_table_and_link_files_give_the_payoffs_that_they_describe(write):
     result = ldfenv.evaluate(write("table.toml", TABLE), ldfenv.agents.Static([1, 0]))
     assert result.achieved.value == pytest.approx([0, 1.5], abs=0.003)
     assert result.failure_rate.value == pytest.approx([0.5, 0.5], abs=0.003)
-    assert ldfenv.evaluate(
-        write("links.toml", LINKS), ldfenv.agents.Static([1, 0])
-    ).achieved.value.tolist() == [0, 1]
+    assert ldfenv.evaluate(write("links.toml", LINKS), ldfenv.agents.Static([1, 0])).achieved.value.tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -94,12 +94,7 @@ def test_a_code_page_is_never_guessed_in_silence(write):
         (PLANT, 'name = "video"', 'name = "café"', 'user name "café" is repeated'),
         (PLANT, 'name = "send"', 'name = "base"', 'task name "base" is repeated'),
         (PLANT, 'name = "link"', 'name = "cpu"', 'resource name "cpu" is repeated'),
-        (
-            PLANT,
-            "value = 3",
-            "value = -3",
-            'task "base", workload, value: must be greater than or equal to 0',
-        ),
+        (PLANT, "value = 3", "value = -3", 'task "base", workload, value: must be greater than or equal to 0'),
         (PLANT, "scale = 0.5", "scale = nan", "scale: must be"),
         (PLANT, "cores = 2", "cores = 1000000000", "must be less than or equal to 10000"),
         (PLANT, "cores = 2", "cores = true", "cores: must be a valid integer"),
@@ -135,8 +130,7 @@ def test_a_mistake_is_named_by_file_place_and_cause(write, text, old, new, messa
 
 
 @pytest.mark.parametrize(
-    "content",
-    [b"", b"PK\x03\x04", bytes(range(256)), codecs.BOM_UTF16_LE + b"a", b"users = 3", b"a = " + b"[" * 9000],
+    "content", [b"", b"PK\x03\x04", bytes(range(256)), codecs.BOM_UTF16_LE + b"a", b"users = 3", b"a = " + b"[" * 9000]
 )
 def test_what_is_no_scenario_is_refused_by_name(write, content):
     with pytest.raises(InputError, match=r"junk\.toml"):
@@ -169,10 +163,6 @@ def test_a_bad_load_is_refused(load):
 
 
 def test_a_thousand_users_load_and_run_under_ldf(write):
-    user = (
-        '[[users]]\nname = "u{}"\nrequirement = 0.4\nworkload = {{ distribution = "constant", value = 2 }}\n'
-    )
-    path = write(
-        "big.toml", "period = 10\n[[resources]]\ncores = 100\n" + "".join(map(user.format, range(1000)))
-    )
+    user = '[[users]]\nname = "u{}"\nrequirement = 0.4\nworkload = {{ distribution = "constant", value = 2 }}\n'
+    path = write("big.toml", "period = 10\n[[resources]]\ncores = 100\n" + "".join(map(user.format, range(1000))))
     assert ldfenv.evaluate(path, "ldf", periods=100, seeds=1).achieved.value.tolist() == [0.5] * 1000

@@ -9,9 +9,7 @@ def trace(write):
     def load(content, column="time", extra=""):
         write("plant/data/t.csv", content)
         workload = f'{{ distribution = "trace", file = "data/t.csv", column = "{column}"{extra} }}'
-        path = write(
-            "plant/s.toml", f'period = 9\n[[users]]\nname = "a"\nrequirement = 0\nworkload = {workload}'
-        )
+        path = write("plant/s.toml", f'period = 9\n[[users]]\nname = "a"\nrequirement = 0\nworkload = {workload}')
         return load_scenario(path).system.users[0].workload.values.tolist()
 
     return load
@@ -75,8 +73,7 @@ def test_a_stated_decimal_mark_and_scale_are_followed(trace):
 )
 def test_joint_columns_are_resampled_by_row(write, joint, pairs):
     write("t.csv", "a,b\n1,10\n2,20\n")
-    user = '[[users]]\nname = "{0}"\nrequirement = 0\nworkload = {{ distribution = "trace", file = "t.csv", column = "{0}", joint = {1} }}\n'
-    system = load_scenario(
-        write("s.toml", "period = 9\n" + user.format("a", joint) + user.format("b", joint))
-    ).system
+    user = '[[users]]\nname = "{0}"\nrequirement = 0\n'
+    user += 'workload = {{ distribution = "trace", file = "t.csv", column = "{0}", joint = {1} }}\n'
+    system = load_scenario(write("s.toml", "period = 9\n" + user.format("a", joint) + user.format("b", joint))).system
     assert set(map(tuple, system.sampler.draw(workload_stream(0), 200).tolist())) == pairs

@@ -45,15 +45,13 @@ def test_a_plain_function_works_with_every_agent():
 
 @pytest.mark.parametrize("payoffs", [[1], [1, -1], [1, float("nan")], "ab"])
 def test_bad_payoffs_from_a_function_are_refused(payoffs):
-    env = gym.make(
-        "ldfenv/Custom-v0", scenario=ldfenv.Scenario(FunctionSystem(lambda *_: payoffs, 2), [0, 0])
-    )
+    env = gym.make("ldfenv/Custom-v0", scenario=ldfenv.Scenario(FunctionSystem(lambda *_: payoffs, 2), [0, 0]))
     env.reset()
     with pytest.raises(ldfenv.InputError, match="function: payoffs"):
         env.step([0, 1])
 
 
-@pytest.mark.parametrize("n", [1, 5, 64, 65, 1000])
+@pytest.mark.parametrize("n", [1, 5, 96, 97, 128, 1000])
 def test_sorting_is_stable_at_every_size(n):
     keys, order = np.random.default_rng(n).integers(-4, 4, n).astype(float), np.zeros(n, np.int64)
     sort_descending(keys, order)

@@ -39,9 +39,7 @@ def generated(rng):
             for k, name in enumerate(names)
         ]
         rng.shuffle(tasks)
-        users.append(
-            {"name": f"u{u}", "requirement": 0, "class": rng.choice("ab"), "payoff": payoff, "tasks": tasks}
-        )
+        users.append({"name": f"u{u}", "requirement": 0, "class": rng.choice("ab"), "payoff": payoff, "tasks": tasks})
     return {"period": rng.choice([3, 5, 8]), "resources": resources, "users": users}
 
 
@@ -78,18 +76,13 @@ def test_schedules_keep_the_rules():
         workloads += 0.5
         slices = [piece for piece in system.schedule(workloads, priority).slices if piece.end > piece.start]
         cores = [(r, speed) for r, resource in enumerate(system.resources) for speed in resource.core_speeds]
-        own = {
-            (u, task.name): [s for s in slices if (s.user, s.task) == (u, task.name)]
-            for u, task in system.tasks
-        }
+        own = {(u, task.name): [s for s in slices if (s.user, s.task) == (u, task.name)] for u, task in system.tasks}
         ends = {}
         for (key, pieces), work in zip(own.items(), workloads):
             done = sum((s.end - s.working) * cores[s.lane][1] for s in pieces)
             assert done <= work + 1e-6
             ends[key] = max(s.end for s in pieces) if done > work - 1e-6 else np.inf
-        failures = [
-            any(end == np.inf for (u, _), end in ends.items() if u == user) for user in range(system.n_users)
-        ]
+        failures = [any(end == np.inf for (u, _), end in ends.items() if u == user) for user in range(system.n_users)]
         assert failures == system.play(workloads[None], priority)[1][0].tolist()
         times = sorted({0, system.period, *(time for s in slices for time in (s.start, s.end))})
         for now in [(a + b) / 2 for a, b in itertools.pairwise(times) if b - a > 1e-6]:

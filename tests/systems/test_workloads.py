@@ -23,10 +23,7 @@ def draw(laws, periods=200_000, seed=0):
 
 def test_streams_are_splitmix64():
     stream = np.array([1234567], np.uint64)
-    assert [_bits(stream) for _ in range(2)] == [
-        6457827717110365317,
-        3203168211198807973,
-    ]  # its published vector
+    assert [_bits(stream) for _ in range(2)] == [6457827717110365317, 3203168211198807973]  # its published vector
 
 
 @pytest.mark.parametrize(("law", "reference"), CONTINUOUS)
@@ -39,10 +36,7 @@ def test_continuous_workloads_follow_scipys_law(law, reference):
 def test_normals_have_the_right_tails():
     normals = np.log(draw([s.Lognormal(mu=0, sigma=1)], 4_000_000)[:, 0])
     edges = np.array([-np.inf, -4, -3.654, -3, -1, 0, 1, 3, 3.654, 4, np.inf])
-    assert (
-        stats.chisquare(np.histogram(normals, edges)[0], np.diff(stats.norm.cdf(edges)) * len(normals)).pvalue
-        > 1e-3
-    )
+    assert stats.chisquare(np.histogram(normals, edges)[0], np.diff(stats.norm.cdf(edges)) * len(normals)).pvalue > 1e-3
 
 
 @pytest.mark.parametrize(
