@@ -6,7 +6,7 @@ from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import LinkSystem, ResourceSystem, System
 from ldfenv.systems.workloads import Law
 
-_POINTS = 2_000
+_POINTS = 8_000
 
 
 def greatest_payoffs(system: System) -> FloatArray:
@@ -59,9 +59,11 @@ def _work_per_finish(law: Law, reach: float) -> float:
 
     It can do no better than to give up at the best fixed time: the least `E[min(W, t)] / P(W <= t)`.
     """
-    times = np.linspace(0, reach, _POINTS + 1)
+    times = np.geomspace(1e-9 * reach, reach, _POINTS)
     if (below := law.cdf(times)) is not None:
-        spent = np.concatenate([[0], np.cumsum((1 - (below[1:] + below[:-1]) / 2) * np.diff(times))])
+        # Each step is charged the work up to its start and credited the finishes up to its end, so this errs low.
+        spent = np.cumsum((1 - below) * np.diff(times, prepend=0))[:-1] * (below[0] < 1e-6)
+        below = below[1:]
     elif (atoms := law.atoms(reach)) is not None:
         order = np.argsort(atoms[0])
         times, mass = (column[order][atoms[0][order] <= reach * (1 + 1e-9)] for column in atoms)

@@ -83,7 +83,7 @@ def _per_payoff(weights: FloatArray, q: FloatArray) -> FloatArray:
 
 def _certified(game: Game, q: FloatArray, means: FloatArray, errors: FloatArray, rounding: float) -> Capacity:
     weights, mixed = _per_payoff(game.weights, q), game.probabilities @ means
-    gained = game.value / q.max() * float(weights @ q)
+    gained = game.value * float(weights @ q / q.max())
     slack = STANDARD_ERRORS * float(game.probabilities @ errors @ weights) + rounding
     low, load, high = (
         float(weights @ q) / total if total > 1e-12 else math.inf for total in (gained + slack, gained, gained - slack)

@@ -24,6 +24,8 @@ class Lattice:
         self._cells = masses.shape[1] - 1
         self._length = fft.next_fast_len(2 * self._cells + 1, real=True)
         self._spectra = fft.rfft(masses, self._length)
+        # A continuous law that crowds into one cell acts as an atom, and halving the lattice would not show it.
+        self.lumpy = bool((masses.max(axis=1) * continuous).max() > 0.25)
         self._continuous, self._switch, self._classes = continuous, switch, classes
 
     def along(self, priority: IntArray) -> FloatArray:
@@ -104,6 +106,8 @@ def lattice_for(system: ResourceSystem, least_cells: int) -> tuple[Lattice, floa
     if not continuous.any():
         return build(cells), 1e-12
     fine, coarse = build(cells), build(cells // 2)
+    if fine.lumpy:
+        return None
     starts = range(0, len(laws), math.ceil(len(laws) / 16))
     probes = [np.roll(np.arange(len(laws)), -start)[::way] for start in starts for way in (1, -1)]
     error = max(

@@ -117,8 +117,17 @@ class Facts:
             return 1.0
         return None if self.bottleneck is None else self.bottleneck.sigma
 
+    @cached_property
+    def hopeless(self) -> list[int]:
+        """Users who gain nothing under any priority. The paper's theorems assume that there are none."""
+        n = len(self.names)
+        if self._complete is not None:
+            best = [self._complete.lookup(self._complete.best(unit, 2**n - 1))[0] @ unit for unit in np.eye(n)]
+            return [user for user in range(n) if best[user] <= 1e-12]
+        return [] if self.payoffs.rates is None else np.flatnonzero(self.payoffs.rates == 0).tolist()
+
     def _equivalent_by_theorem(self) -> bool:
-        return self.payoffs.rates is not None or (len(self.names) <= 2 and bool(self.monotone))
+        return not self.hopeless and (self.payoffs.rates is not None or (len(self.names) <= 2 and bool(self.monotone)))
 
     @property
     def subset_payoff_equivalence(self) -> bool | None:
@@ -133,7 +142,7 @@ class Facts:
     @property
     def efficiency_bound(self) -> float | None:
         """The least sigma, which bounds w-LDF's efficiency ratio from below. None unless the system is monotone."""
-        return self.least_sigma if self.monotone else None
+        return self.least_sigma if self.monotone and not self.hopeless else None
 
     def to_dict(self) -> dict[str, Any]:
         simple = "requirements load load_bounds feasible inner_bound_load in_b in_r monotone"

@@ -5,6 +5,7 @@ The lattice is capped. A cap forgives deficit, so the capped problem's value is 
 
 import itertools
 import math
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 
@@ -120,6 +121,8 @@ def optimum(system: System, requirements: tuple[float, ...], cap: float | None =
                 if np.ptp(change) <= _PRECISION * max(change.max(), 0.01):
                     break
             values, updated = updated, values
+        else:
+            warnings.warn("value iteration did not settle; its lower bound holds, but may be loose", stacklevel=2)
     exact = expected_payoffs(system).method.exact
     return Optimum(max(float(change.min()), 0.0), exact, cap, steps.astype(float), choices.reshape(levels))
 

@@ -25,7 +25,8 @@ def _named(facts: "Facts", users: Iterable[int]) -> str:
 
 def _feasibility(facts: "Analysis") -> Iterator[str]:
     low, high = facts.load_bounds
-    load = f"between {low:.3f} and {high:.3f}" if facts.load is None else f"{facts.load:.4f}"
+    bounds = f"{low:.3f} to {high:.3f}" if np.isfinite(high) else f"{low:.3f} or more"
+    load = "infinite" if np.isinf(low) else bounds if facts.load is None else f"{facts.load:.4f}"
     if high < 1 - 1e-9:
         yield f"The requirements can be met: at load {load}, exact max-weight is stable (the max-weight theorem)."
     elif facts.feasible is False:
@@ -39,7 +40,7 @@ def _feasibility(facts: "Analysis") -> Iterator[str]:
     elif facts.feasible:
         yield "The load is 1: the requirements lie on the boundary of C, where the theory promises nothing."
     else:
-        yield f"Whether the requirements can be met is undecided: the load lies between {low:.4f} and {high:.4f}."
+        yield f"Whether the requirements can be met is undecided: the load is {bounds}."
 
 
 def _inner_bound(facts: "Analysis") -> Iterator[str]:
@@ -62,6 +63,8 @@ def _efficiency(facts: "Analysis") -> Iterator[str]:
             f"{facts.names[example.user]} gains {example.favoured_payoff:.3f} under {_named(facts, example.favoured)}, "
             f"but {example.crowded_payoff:.3f} under {_named(facts, example.crowded)}, behind all the same users."
         )
+    elif facts.hopeless:
+        yield f"The optimality and efficiency theorems do not apply: {_named(facts, facts.hopeless)} can gain nothing."
     elif not facts.monotone:
         yield "Monotonicity is undecided, so the optimality and efficiency theorems are not invoked."
     elif facts.subset_payoff_equivalence:
@@ -85,6 +88,7 @@ def _hierarchy(facts: "Analysis", classes: "Facts") -> str:
     conditions = {
         "exchangeable classes": all(facts.exchangeable_classes.values()),
         "monotonicity": facts.monotone,
+        "users who can all gain something": not facts.hopeless,
         "subset payoff equivalence between classes": len(classes.names) == 2 or classes.subset_payoff_equivalence,
     }
     if missing := [name for name, holds in conditions.items() if not holds]:

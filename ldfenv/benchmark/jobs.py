@@ -63,20 +63,25 @@ def failure(error: BaseException) -> Outcome:
     return {"error": f"{type(error).__name__}: {error}"[:1000].encode(errors="replace").decode()}
 
 
+def _about(agent: Any, n_users: int) -> dict[str, Any]:
+    """What an agent says of itself, or else what can be seen."""
+    observed = (DEFICITS, HISTORY) if observation_wanted(agent, n_users) == "history" else (DEFICITS,)
+    knows = getattr(agent, "knows", observed)
+    knows = [knows] if isinstance(knows, str) else list(knows)
+    for item in knows:
+        check_choice("kind of knowledge", item, KNOWLEDGE)
+    steps = getattr(agent, "training_steps", getattr(agent, "num_timesteps", None))
+    return {"knows": knows, "training_steps": steps and whole_number("training_steps", int(steps), 0, 10**18)}
+
+
 def run_job(job: Job) -> tuple[str, Outcome]:
     foreign = isinstance(job.agent, Factory)
     try:
         with shown_by(None), redirect_stdout(sys.stderr) if foreign else nullcontext():
             scenario = scenario_at(job.scenario, job.load)
             agent = job.agent.build(scenario) if foreign else job.agent
+            about = _about(agent, scenario.n_users)
             result = evaluate(scenario, agent, **job.plan.model_dump())
-        knows = getattr(agent, "knows", None)
-        if knows is None:
-            knows = (DEFICITS, HISTORY) if observation_wanted(agent, scenario.n_users) == "history" else (DEFICITS,)
-        for item in knows:
-            check_choice("kind of knowledge", item, KNOWLEDGE)
-        steps = getattr(agent, "training_steps", getattr(agent, "num_timesteps", None))
-        about = {"knows": list(knows), "training_steps": steps and whole_number("training_steps", steps, 0, 10**18)}
     except (Exception, SystemExit) as error:
         return job.key, failure(error)
     worst_user = np.argmax(np.nan_to_num(result.sd_ratio.value, nan=-1))

@@ -139,7 +139,8 @@ def _run_jobs(
         for key, outcome in run(
             [replace(job, agent=agents[job.scenario]) for job in pending if job.key not in outcomes]
         ):
-            journal.add(key, outcome)
+            if "error" not in outcome:  # its cause may be mended before the run resumes
+                journal.add(key, outcome)
             outcomes[key] = outcome
             advance(1)
     return outcomes

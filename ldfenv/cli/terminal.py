@@ -39,8 +39,7 @@ def note(text: str) -> None:
 @contextmanager
 def _logged(description: str, total: float | None) -> Iterator[Advance]:
     done, last = 0.0, time.monotonic()
-    if total is not None:
-        note(f"{description} ...")
+    note(f"{description} ...")
 
     def advance(amount: float) -> None:
         nonlocal done, last

@@ -48,7 +48,7 @@ def _batch(space: Permutation, n: int = 1) -> Permutation:
 
 
 @batch_differing_spaces.register(Permutation)
-def _batch_differing(spaces: Sequence[Any]) -> Permutation:
+def _batch_differing(spaces: Sequence[Any]) -> Permutation:  # type: ignore[misc]  # dispatch is on the first item
     if any(space != spaces[0] for space in spaces):
         raise InputError(f"only permutations of one size can be batched; got {spaces}")
     return _batch(spaces[0], len(spaces))

@@ -24,7 +24,7 @@ class Adapter:
 
     Attributes:
         batched: Whether the agent may see several seeds at once. Otherwise it sees one run from start to
-            end, one observation at a time, which is safe for agents that remember things.
+            end, one observation at a time, and is told of each new run through its `reset`.
     """
 
     def __init__(self, agent: Any, options: Options) -> None:
@@ -40,7 +40,13 @@ class Adapter:
     def reset(self, seed: int) -> None:
         self._rng = tie_breaker(seed)
         if callable(reset := getattr(self._agent, "reset", None)):
-            reset(seed) if inspect.signature(reset).parameters else reset()
+            kinds = {parameter.kind for parameter in inspect.signature(reset).parameters.values()}
+            if not kinds:
+                reset()
+            elif kinds <= {inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD}:
+                reset(seed=seed)
+            else:
+                reset(seed)
 
     def priorities(self, observations: FloatArray) -> IntArray:
         seen = observations if self.batched else observations[0]

@@ -1,5 +1,6 @@
 """Several agents on the same workloads."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from ldfenv.agents.catalogue import builder, default_agents, is_factory
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.efficiency import Bracket, LoadSweep, optimal_bracket, sweep_loads
 from ldfenv.evaluation.results import FORMAT, Evaluation
-from ldfenv.evaluation.runs import PERIODS, SEEDS, checked_plan, evaluate
+from ldfenv.evaluation.runs import PERIODS, SEEDS, checked_plan, evaluate, name_of
 from ldfenv.evaluation.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.errors import check_distinct
@@ -59,7 +60,7 @@ class Comparison:
 
 def compare(
     scenario: ScenarioLike,
-    agents: Sequence[str] = (),
+    agents: Sequence[Any] = (),
     *,
     load: float | None = None,
     periods: int = PERIODS,
@@ -69,18 +70,20 @@ def compare(
     sweep: bool = False,
     loads: Sequence[float] = (),
 ) -> Comparison:
-    """Evaluate the named agents, by default the headline baselines and any shipped policies.
+    """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and any shipped policies.
 
     `sweep` also searches for each one's greatest stable load; `loads` runs just the loads given.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
-    check_distinct("the agent", agents)
-    builders = {name: builder(name) for name in agents}
+    listed = [agents] if isinstance(agents, str) else [str(a) if isinstance(a, os.PathLike) else a for a in agents]
+    names, loads = [a if isinstance(a, str) else name_of(a) for a in listed], list(loads)
+    check_distinct("the agent", names)
+    builders = {name: builder(name) for name in listed if isinstance(name, str)}
     loaded = Options(scenario, deficits=deficits, load=load).scenario
     for tried in loads or [1.0] * sweep:
         loaded.at_load(tried)  # refuses now what it would refuse after the other work
-    builders = builders or {name: builder(name) for name in default_agents(loaded)}
-    built = {name: build(loaded) for name, build in builders.items()}
+    built = {name: builders[name](loaded) if name in builders else agent for name, agent in zip(names, listed)}
+    built = built or {name: builder(name)(loaded) for name in default_agents(loaded)}
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
     results, sweeps, inner_limit = {}, {}, None
     for name, agent in built.items():

@@ -26,6 +26,10 @@ def checked_plan(periods: int, seeds: int | Iterable[int], warmup: int) -> tuple
     return (whole_number("periods", periods, 1, MAX_PERIODS), listed, whole_number("warmup", warmup, 0, MAX_PERIODS))
 
 
+def name_of(agent: Any) -> str:
+    return str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
+
+
 def evaluate(
     scenario: ScenarioLike,
     agent: Any,
@@ -51,7 +55,7 @@ def evaluate(
     loaded = load_scenario(scenario)
     if isinstance(agent, str) or hasattr(agent, "__fspath__"):
         agent = make(agent, loaded)
-    name = str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
+    name = name_of(agent)
     if is_compiled(agent) and agent.n_users not in (None, loaded.n_users):
         raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
     options = Options(loaded, deficits=deficits, observation=observation or observation_wanted(agent, loaded.n_users))

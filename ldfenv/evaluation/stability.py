@@ -46,7 +46,8 @@ def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stabil
     levels, sure = quarters.mean(axis=0), 1 - (1 - _UNSTABLE) / len(asked)
     # Linear growth rises as much late as early. A random walk on the boundary rises about half as much.
     sustained = levels[3] - levels[2] >= 0.75 * (levels[1] - levels[0])
-    if np.any((np.subtract(*mean_and_margin(by_stretch, sure)) > TOLERANCE * asked) & sustained):
+    growing = (np.subtract(*mean_and_margin(by_stretch, sure)) > TOLERANCE * asked) & sustained
+    if growing.any() and growth.value > 0:  # while a large start is paid off, some users' deficits rise
         return Stability("unstable", growth, "deficits grow steadily")
 
     slopes = by_seed if len(by_seed) >= _FEWEST_SEEDS else by_stretch

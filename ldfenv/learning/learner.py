@@ -10,8 +10,8 @@ from ldfenv.agents.learned import LearnedPolicy
 from ldfenv.agents.policy_file import Tensors
 from ldfenv.envs import SchedulingVectorEnv
 from ldfenv.envs.options import Options
+from ldfenv.learning.advantages import Advantages
 from ldfenv.learning.objective import Objective, Rewarded
-from ldfenv.learning.paired import PairedAdvantages
 from ldfenv.learning.policy import PlackettLucePolicy, export_policy
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.vec_env import SB3VecEnv, spawn_seeds
@@ -69,9 +69,7 @@ class Learner:
         self.env.set_options([{"deficits": start} for start in starts])
         self.model.set_env(self.env, force_reset=True)
         self.model.num_timesteps = self.imitated_steps + number * settings.round_steps
-        paired = PairedAdvantages(
-            self._options, self.objective, settings, for_pairs, settings.temperature * self._remaining
-        )
+        paired = Advantages(self._options, self.objective, settings, for_pairs, settings.temperature * self._remaining)
         self.model.learn(settings.round_steps, paired, None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
     def policy(self) -> LearnedPolicy:

@@ -17,6 +17,12 @@ def spawn_seeds(seed: int | None, count: int, *purpose: int) -> list[int]:
     return [word + (1 << 64) for word in words.tolist()]
 
 
+def _entry(batched: Any, i: np.integer) -> Any:
+    if isinstance(batched, dict):
+        return {key: _entry(value, i) for key, value in batched.items() if not key.startswith("_")}
+    return batched[i]
+
+
 class SB3VecEnv(VecEnv):
     """Adapts `gym.make_vec("ldfenv/...", n)`, wrapped or not. It steps as a `DummyVecEnv` of single envs does.
 
@@ -56,12 +62,17 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, _, truncated, info = self.envs.step(self._actions)
+        if not isinstance(info, dict):
+            raise InputError("SB3VecEnv makes the list of infos itself; leave out DictInfoToList")
         infos: list[dict[str, Any]]
         if self._period_infos:
             rows = zip(info["payoff"], info["failure"], truncated.tolist())
             infos = [{"payoff": p, "failure": f, "TimeLimit.truncated": cut} for p, f, cut in rows]
         else:
             infos = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
+        for key in info.keys() - {"payoff", "failure"}:  # what wrappers add, such as episode statistics
+            for i in np.flatnonzero(info.get(f"_{key}", ())):
+                infos[i][key] = _entry(info[key], i)
         if truncated.any():
             for i in np.flatnonzero(truncated):
                 infos[i]["terminal_observation"] = observations[i].copy()

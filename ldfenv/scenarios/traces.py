@@ -20,7 +20,10 @@ MAX_MEGABYTES = 256
 _HEADER_LINES = 200  # how far down the header may be
 _DELIMITERS = ",;\t|"
 _CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 932, 936, 949, 950, 850)
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|median):?")
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|median|m(in|ax)(imum)?|sd|std\.? ?(d?ev)?|count):?"
+)
+_TAIL = 10  # rows at the end in which to look for summaries
 _SPACING = r" '\u00a0\u202f\u2019"
 # A number under each decimal mark, with optional grouping by the other mark or by spacing.
 _NUMBER = {
@@ -30,6 +33,8 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _GROUPING = {mark: re.compile(f"[{other}{_SPACING}]") for mark, other in (".,", ",.")}
+
+Rows = list[tuple[int, list[str]]]  # with the line on which each ends
 
 
 class Trace(Model):
@@ -45,7 +50,11 @@ class Trace(Model):
 
 
 def _fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().removeprefix("# ").split())
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell.strip()) for pattern in _NUMBER.values())
 
 
 class Sheet:
@@ -56,30 +65,45 @@ class Sheet:
         self._text = decode_unicode(path, self._data)
         if self._text is None and encoding:
             self._text = decode(path, self._data, encoding)
-        self._parsed: dict[str, list[tuple[int, list[str]]]] = {}
+        self._parsed: dict[str, Rows] = {}
 
     def column(self, trace: Trace) -> FloatArray:
         text = self._text if self._text is not None else self._in_code_page(trace.column)
         delimiter, header_line, header = self._header(text, trace.column)
         index = header.index(_fold(trace.column))
-        rows = [(line, row) for line, row in self._rows(text, delimiter) if line > header_line]
-        cells = []
-        for line, row in rows:
-            if any(cell.strip() for cell in row[len(header) :]):
-                raise self._error(
-                    line,
-                    f"{len(row)} cells, but the header has {len(header)}. Decimal commas need semicolons or quotes.",
-                )
-            cells.append((line, row[index].strip() if index < len(row) else ""))
-        for line, row in rows[-3:]:
-            if _SUMMARY.fullmatch(_fold(row[0])):
-                raise self._error(line, f'"{row[0]}" looks like a summary, not a measurement. Remove that row.')
+        rows = [
+            (line, row)
+            for line, row in self._rows(text, delimiter)
+            if line > header_line and not (row[0].startswith("#") and not _is_number("".join(row[index : index + 1])))
+        ]
+        self._check_shape(rows, len(header), delimiter)
+        self._check_summaries(rows)
+        cells = [(line, row[index].strip() if index < len(row) else "") for line, row in rows]
         while cells and not cells[-1][1] and not trace.joint:  # a column may be shorter than its neighbours
             cells.pop()
         if not cells:
             raise InputError(f'{self._path}: column "{trace.column}" has no values')
-        mark = trace.decimal or self._decimal_mark(cells, delimiter)
+        # Where commas may be decimal marks, a point may mark thousands.
+        continental = delimiter == ";" or (delimiter != "," and bool(re.search(r"\d,\d", text)))
+        mark = trace.decimal or self._decimal_mark(cells, continental)
         return np.array([self._workload(line, cell, mark, trace.column) for line, cell in cells])
+
+    def _check_shape(self, rows: Rows, width: int, delimiter: str) -> None:
+        for line, row in rows:
+            if any(cell.strip() for cell in row[width:]):
+                advice = "Decimal commas need semicolons or quotes."
+                raise self._error(line, f"{len(row)} cells, but the header has {width}. {advice}")
+            for place, cell in enumerate(row):
+                ends = cell.partition("\n")[0], cell.rpartition("\n")[2]
+                if "\n" in cell and [end.count(delimiter) for end in ends] == [width - 1 - place, place]:
+                    raise self._error(line, "a quote that ends here seems to have swallowed whole rows")
+
+    def _check_summaries(self, rows: Rows) -> None:
+        for line, row in rows[-_TAIL:]:
+            for place, cell in enumerate(row):
+                # A word that also labels rows further up is a category, such as the name of an operation.
+                if _SUMMARY.fullmatch(_fold(cell)) and all(r[place : place + 1] != [cell] for _, r in rows[:-_TAIL]):
+                    raise self._error(line, f'"{cell}" looks like a summary, not a measurement. Remove that row.')
 
     def _error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {problem}")
@@ -91,14 +115,14 @@ class Sheet:
         page = next((p for p in pages if _fold(column) in _fold(head.decode(p, errors="replace"))), "cp1252")
         return decode(self._path, self._data.decode(page, errors="replace").encode(), "utf-8")
 
-    def _split(self, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    def _split(self, text: str, delimiter: str) -> Rows:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            return [(reader.line_num, row) for row in reader if "".join(row).strip() and not row[0].startswith("# ")]
+            return [(reader.line_num, row) for row in reader if "".join(row).strip()]
         except csv.Error as error:
             raise self._error(reader.line_num, f"not valid CSV: {error}") from None
 
-    def _rows(self, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
+    def _rows(self, text: str, delimiter: str) -> Rows:
         if delimiter not in self._parsed:
             self._parsed[delimiter] = self._split(text, delimiter)
         return self._parsed[delimiter]
@@ -120,14 +144,14 @@ class Sheet:
             raise self._error(line, f'more than one column is called "{column}". Rename one.')
         return "\t" if len(header) == 1 else delimiter, line, header  # a lone column's commas are decimal
 
-    def _decimal_mark(self, cells: list[tuple[int, str]], delimiter: str) -> str:
+    def _decimal_mark(self, cells: list[tuple[int, str]], continental: bool) -> str:
         unclear = None
         for line, cell in cells:
             if "." in cell or "," in cell:
                 marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
                 if len(marks) == 1:
                     return marks[0]
-                if marks and ("," in cell or delimiter == ";"):
+                if marks and ("," in cell or continental):
                     unclear = unclear or (line, cell)
         if unclear:
             raise self._error(

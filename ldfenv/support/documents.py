@@ -54,6 +54,8 @@ def _syntax_hint(text: str, message: str) -> str:
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     if re.search(r"=\s*\d+,\d", line):
         return " Write decimals with a point, as in 0.9."
+    if "\u00a0" in line:
+        return " That line has a no-break space; type an ordinary one."
     if re.search("[\u201c\u201d\u2018\u2019]", line):
         return " Use straight quotes."
     return " Write paths with / or inside 'single quotes'." if "\\" in line else ""

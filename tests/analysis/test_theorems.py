@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import ldfenv
 from ldfenv.analysis.bounds import least_load
-from ldfenv.systems import Constant, Exponential, Gamma, Geometric, LinkSystem, TableSystem
+from ldfenv.systems import Constant, Exponential, Gamma, Geometric, LinkSystem, TableSystem, Uniform
 from tests.builders import one_core, random_one_core
 
 
@@ -137,3 +137,19 @@ def test_users_who_ask_nothing_or_can_gain_nothing(requirements, load):
     facts = ldfenv.analyze(one_core([Constant(value=1), Constant(value=20)], requirements))
     record = json.loads(json.dumps(facts.to_dict(), allow_nan=False))
     assert (record["load"], record["feasible"]) == (load, load is not None)
+
+
+def test_the_lower_bound_stays_below_the_load_of_many_tiny_tasks():
+    system = one_core([Uniform(low=0.0105, high=0.0115)] * 1000).system
+    assert 0.92 < least_load(system, np.full(1000, 0.85)) <= 1000 * 0.85 * 0.011 / 10
+
+
+def test_a_sliver_of_work_before_a_full_period_is_not_rounded_away():
+    facts = ldfenv.analyze(one_core([Uniform(low=0, high=1e-4), Constant(value=10)]))
+    assert facts.payoffs.of([0, 1]) == pytest.approx([1, 0], abs=1e-4)  # 1e-5 of them are within an instant
+
+
+def test_no_theorem_of_efficiency_covers_a_user_who_can_gain_nothing():
+    facts = ldfenv.analyze(one_core([Constant(value=11), Constant(value=3)], [0, 0.9]))
+    assert facts.efficiency_bound is None
+    assert "(u0) can gain nothing" in facts.verdict

@@ -55,6 +55,11 @@ def test_analyze_reports_and_draws(run, tmp_path, scenario, load):
     assert "No policy can meet" in run(f"analyze {scenario} --load 1.2").stdout
 
 
+@pytest.mark.parametrize(("scenario", "phrase"), [("TwoClass", "super users"), ("Cloud", "between 0.92")])
+def test_analyze_describes_classes_and_bounds(run, scenario, phrase):
+    assert phrase in run(f"analyze {scenario}").stdout
+
+
 def test_benchmark_verify_and_leaderboard(run, tmp_path):
     assert "not comparable" in run("benchmark --agent ldf --scenario Wireless --quick --out q.json").stdout
     assert [run(f"benchmark --verify q.json --agent {agent}").exit_code for agent in ("ldf", "static")] == [0, 1]

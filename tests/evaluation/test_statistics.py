@@ -1,6 +1,7 @@
 import itertools
 import json
 import tracemalloc
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -174,3 +175,22 @@ def test_runs_on_other_workloads_cannot_be_paired():
     one, other = (ldfenv.evaluate("Wireless", "ldf", periods=10, seeds=[seed]) for seed in (0, 1))
     with pytest.raises(InputError, match="same scenario, seeds"):
         one.minus(other)
+
+
+def test_paying_off_a_large_start_is_not_instability():
+    result = ldfenv.evaluate("SingleResource", "max-weight", start=[1000, 0, 0], periods=2000)
+    assert result.stability.verdict == "inconclusive"
+
+
+def test_an_agent_is_told_of_each_run_however_it_takes_the_seed():
+    seen = []
+    for reset in (lambda: seen.append(None), seen.append, lambda *, seed=None: seen.append(seed)):
+        agent = SimpleNamespace(act=np.argsort, reset=reset)
+        ldfenv.evaluate("Wireless", agent, periods=1, seeds=[7, 8])
+    assert seen == [None, None, 7, 8, 7, 8]
+
+
+def test_compare_takes_names_and_agents_alike():
+    found = ldfenv.compare("Wireless", ["ldf", Batched()], periods=100, loads=np.array([0.5, 0.6]))
+    assert found.differences()["Batched", "ldf"]["mean_total_deficit"].value == 0
+    assert list(found.sweeps["Batched"].results) == [0.5, 0.6]

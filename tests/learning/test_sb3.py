@@ -159,3 +159,11 @@ def test_the_inputs_keep_the_order_of_large_deficits():
     assert np.array_equal(inputs, describe_batch(deficits, 1.0, np.arange(4)))
     assert inputs[0, :, 5].argsort().tolist() == [1, 2, 0, 3]
     assert np.abs(inputs).max() < 10
+
+
+def test_the_adapter_passes_on_what_wrappers_add_to_the_infos():
+    envs = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 2, max_episode_steps=3)))
+    envs.reset()
+    steps = [envs.step(np.tile(np.arange(4), (2, 1))) for _ in range(6)]
+    episode = steps[5][3][1]["episode"]
+    assert (episode["l"], episode["r"]) == pytest.approx((3, sum(step[1][1] for step in steps[3:])))

@@ -1,8 +1,10 @@
+import runpy
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -10,7 +12,7 @@ import ldfenv
 from ldfenv import InputError
 from ldfenv.learning import Settings, train
 from ldfenv.learning.learner import Learner
-from tests.builders import ROOT, own_function, python
+from tests.builders import ROOT, own_function
 
 SMALL = {"envs": 32, "steps": 40_000, "validation_periods": 1_000}
 
@@ -87,5 +89,24 @@ def test_each_shipped_policy_has_its_settings_in_training(scenario, name):
 
 
 @pytest.mark.parametrize("script", ["ppo.py", "sac.py", "dqn.py", "stock_ppo.py"])
-def test_the_training_scripts_run(script, tmp_path):
-    assert "mean total deficit" in python(ROOT / "training" / script, "--steps", 300, "--periods", 200, cwd=tmp_path)
+def test_the_training_scripts_run(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [script, "--steps", "300", "--periods", "200"])
+    runpy.run_path(str(ROOT / "training" / script))
+    assert "on SingleResource: inconclusive, mean total deficit" in capsys.readouterr().out
+
+
+def test_replays_find_the_expected_one_step_error():
+    """With no discount, an advantage plus its value is the expected reward, which the expected payoffs give."""
+    settings = Settings(envs=64, rollout=1, episode=1, recovery=0, replays=256, pairing=0, discount=0, temperature=0)
+    learner = Learner(scenario := ldfenv.load_scenario("SingleResource"), settings)
+    learner.play_round(0)
+    buffer, errors = learner.model.rollout_buffer, []
+    for before, priority, found in zip(buffer.observations, buffer.actions, buffer.returns.ravel()):
+        finishing = ldfenv.analyze(scenario).payoffs.of(priority)[priority.astype(int)]
+        payoffs = priority.argsort() < np.arange(4)[:, None]
+        rewards = learner.objective.reward(
+            np.tile(before, (4, 1)), np.maximum(before + scenario.requirements - payoffs, 0)
+        )
+        errors.append(found + np.diff(finishing, prepend=1, append=0) @ rewards)
+    assert np.median(np.abs(errors)) < 0.02

@@ -29,6 +29,8 @@ def trace(write):
         "Time\nMeasured in May, by night\n\nid, Time\n\n1, 1.5\n,\n2, 1200.25\n\n".encode("utf-8-sig"),
         "größe;time\nä;1,5\nö;1200,25\n".encode("cp1252"),
         "time,other\n1.5,1\n1200.25,2\n,3\n",
+        "# time,other\n1.5,1\n# a comment\n1200.25,2\n",
+        'note,time\n"two\nlines",1.5\n# 2,1200.25\n',
     ],
 )
 def test_a_trace_reads_the_same_however_it_was_saved(trace, content):
@@ -52,6 +54,9 @@ def test_a_column_is_found_in_any_script_and_code_page(trace, name, page):
         ("id,time\n1,1e999\n", "finite"),
         ("id,time\n1,\n2,3\n", "line 2: .* empty"),
         ("id,time\n1,2\nTotal,2\n", "summary"),
+        (",id,time\n,1,2\n,Total,2\n,a,2\n,b,2\n,c,2\n", "line 3: .* summary"),
+        ("id\ttime\n0,5\t1.234\n", "could be a decimal or thousands"),
+        ('id,time\n"a,2\nb,3\nc",4\n', "swallowed"),
         ("id,tiem\n1,2\n", 'Did you mean "tiem"'),
         ("time,Time\n1,2\n", "more than one column"),
         ("1,2\n3,4\n", "header row"),

@@ -15,12 +15,13 @@ from ldfenv.systems.streams import workload_stream
 _CHUNK = 4_096
 
 
-class PairedAdvantages(BaseCallback):
-    """After each rollout, judge every action against a rival drawn from the same policy, on the same workloads.
+class Advantages(BaseCallback):
+    """After each rollout, replace PPO's advantages with quieter ones.
 
-    Workloads move the reward far more than the choice between two good priorities does, and that noise
-    cancels in the pair. The rival does not depend on the action, so the gradient stays that of the one-step
-    advantage. That leans on the critic, so `pairing` blends it with PPO's own estimate.
+    Workloads move the reward far more than the choice between two good priorities does. Pairing cancels that
+    noise: it judges each action against a rival from the same policy, on the same workloads. The rival does
+    not depend on the action, so the gradient stays that of the one-step advantage. That leans on the critic,
+    so it is blended with PPO's own estimate, whose noise replays can average away.
     """
 
     def __init__(
