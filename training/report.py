@@ -16,9 +16,15 @@ WARMUP, PERIODS = 100_000, 10_000
 def against_best(standings, policy):
     ours = next(standing for standing in standings if standing.name == policy)
     best = next(standing for standing in standings if standing.rank and standing.name not in NOT_BASELINES)
+    digits = 5 if best.figure.value < 1 else 4
     change, scale = ours.figure - best.figure, 100 / best.figure.value
     percent = with_margin(change.value * scale, change.high * scale, 3, sign=True)
-    return [ours.verdict, number(ours.figure.value), f"{best.name}, {number(best.figure.value)}", f"{percent}%"]
+    return [
+        ours.verdict,
+        number(ours.figure.value, digits),
+        f"{best.name}, {number(best.figure.value, digits)}",
+        f"{percent}%",
+    ]
 
 
 def after_a_setback(scenario, policy):

@@ -77,7 +77,12 @@ def scenario_table(board: Leaderboard, track: str, scenario: str) -> Ranking:
     rows = []
     for standing in board.standings[track][scenario]:
         row, entry = (
-            [_rank(standing.rank), Cell(standing.name), Cell(standing.verdict), _figure(standing.figure)],
+            [
+                _rank(standing.rank),
+                Cell(standing.name),
+                Cell(standing.verdict),
+                _figure(standing.figure, 5 if track == "clustering" else 4),
+            ],
             standing.entry,
         )
         if track == "clustering":

@@ -43,7 +43,7 @@ def printable(text: str) -> str:
 
 
 def markdown(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]|~$#!@]|:(?=\S)|(?<=www)\.)", r"\\\1", printable(text).replace("&", "&amp;"))
+    escaped = re.sub(r"([\\`*_\[\]|~$#!@]|:(?=[A-Za-z/])|(?<=www)\.)", r"\\\1", printable(text).replace("&", "&amp;"))
     return escaped.replace("<", "&lt;").replace(">", "&gt;")
 
 

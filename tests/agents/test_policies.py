@@ -54,7 +54,7 @@ def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, nam
 
 def test_the_shipped_policies_meet_their_headline_targets():
     def run(scenario, name):
-        return ldfenv.evaluate(scenario, name, seeds=range(500, 516))
+        return ldfenv.evaluate(scenario, name, seeds=range(500, 516), periods=400_000)
 
     optimal, ppo, clustering, max_weight = (
         run("SingleResource", n) for n in ("optimal", "ppo", "ppo-clustering", "max-weight")
