@@ -23,6 +23,7 @@ import simpy  # noqa: E402
 
 import ldfenv  # noqa: E402
 from ldfenv.analysis import expected_payoffs  # noqa: E402
+from ldfenv.benchmark.suite import FULL  # noqa: E402
 from ldfenv.scenarios.catalogue import built_in_path  # noqa: E402
 from ldfenv.systems import Gamma, Resource, ResourceSystem, System, Task, User  # noqa: E402
 from ldfenv.systems.priorities import all_priorities  # noqa: E402
@@ -264,8 +265,9 @@ def training():
     with tempfile.TemporaryDirectory() as folder:
         train("SingleResource", Path(folder) / "warm.safetensors", Settings(steps=1))
         inside[0], start, settings = 0.0, time.perf_counter(), Settings()
-        train("SingleResource", Path(folder) / "policy.safetensors", settings)
+        policy = train("SingleResource", Path(folder) / "policy.safetensors", settings).policy
         seconds = time.perf_counter() - start
+    share = inside[0] / seconds
     ours = settings.rounds * settings.round_steps / seconds
     stock = PPO("MlpPolicy", ldfenv.envs.ScoreActions(gym.make("ldfenv/SingleResource-v0")), seed=0)
     theirs = 1 / race(lambda: stock.learn(10_240).num_timesteps, rounds=1)[0]
@@ -275,7 +277,17 @@ def training():
         10,
         f"{ours:,.0f} against {theirs:,.0f}; the run took {seconds:.0f} s",
     )
-    report("share of training in the env and adapter", inside[0] / seconds, 0.15, "", at_most=True)
+    report("share of training in the env and adapter", share, 0.15, "", at_most=True)
+    trained, ldf = (ldfenv.evaluate("SingleResource", agent, **FULL.main.model_dump()) for agent in (policy, "ldf"))
+    change = trained.minus(ldf)["mean_total_deficit"]
+    detail = f"{trained.mean_total_deficit.value:.3f}; paired {change.value:.3f}, {change.low:.3f} to {change.high:.3f}"
+    report(
+        "that run's mean total deficit, over LDF's",
+        trained.mean_total_deficit.value / ldf.mean_total_deficit.value,
+        1,
+        detail,
+        at_most=True,
+    )
 
 
 def cores():

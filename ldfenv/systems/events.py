@@ -22,17 +22,22 @@ USER = _record("first_task stop_task group sums")
 TASK = _record("user resource leaf follows first_next stop_next rank blockers done", "value left")
 # `waiting`, `weakest` and `strongest` are offsets of trees. They rank ready tasks that have no core; cores
 # by how readily they are taken; and running tasks, for promotion to a faster pool.
-RESOURCE = _record("first_pool stop_pool preemptive promotes waiting tasks dirty", "switch_cost")
-POOL = _record("first_core cores weakest strongest")
+RESOURCE = _record("first_pool stop_pool preemptive promotes waiting width dirty", "switch_cost")
+POOL = _record("first_core width weakest strongest")
 CORE = _record("resource pool task group", "speed since ready_at")
 LOG = _record("core task", "start working end")
 
 IDLE = -1e9  # plus the core's number, in `weakest`: below the key of any busy core
 
 
+def tree_width(leaves: int) -> int:
+    """A power of two, so that every walk up a tree is equally long and the processor can predict its end."""
+    return 1 << max(leaves - 1, 0).bit_length()
+
+
 @inlined
-def _set(trees: FloatArray, base: int, size: int, leaf: int, key: float) -> None:
-    node = size + leaf
+def _set(trees: FloatArray, base: int, width: int, leaf: int, key: float) -> None:
+    node = width + leaf
     trees[base + node] = key
     while node > 1:
         key = min(key, trees[base + (node ^ 1)])
@@ -41,18 +46,19 @@ def _set(trees: FloatArray, base: int, size: int, leaf: int, key: float) -> None
 
 
 @inlined
-def _least_leaf(trees: FloatArray, base: int, size: int) -> int:
+def _least_leaf(trees: FloatArray, base: int, width: int) -> int:
     node = 1
-    while node < size:
+    while node < width:
         node = 2 * node + (trees[base + 2 * node + 1] < trees[base + 2 * node])
-    return node - size
+    return node - width
 
 
 class EventAllocator(NamedTuple):
-    """The tree at offset 0 holds each core's finishing time. `log` fills only if it is not empty."""
+    """The tree at offset 0, of `width` leaves, holds each core's finishing time. `log` fills only if it is not empty."""
 
     period: float
     instant: float
+    width: int
     users: Records
     tasks: Records
     resources: Records
@@ -77,7 +83,7 @@ class EventAllocator(NamedTuple):
             if now > self.period + self.instant:
                 break
             while self.trees[1] <= now + self.instant:
-                dirty = _finish(self, _least_leaf(self.trees, 0, len(self.cores)), now, dirty)
+                dirty = _finish(self, _least_leaf(self.trees, 0, self.width), now, dirty)
         if len(self.log):
             for core in range(len(self.cores)):
                 if self.cores[core]["task"] >= 0:
@@ -108,13 +114,18 @@ def _release_tasks(a: EventAllocator, workloads: FloatArray, priority: IntArray)
             a.by_rank[rank] = t
             rank += 1
             if task["follows"] == 0:
-                _queue(a, task, task["rank"])
+                resource = a.resources[task["resource"]]
+                a.trees[resource["waiting"] + resource["width"] + task["leaf"]] = task["rank"]
+    for r in range(len(a.resources)):  # with all its leaves in place, a tree is built in one pass
+        base = a.resources[r]["waiting"]
+        for node in range(a.resources[r]["width"] - 1, 0, -1):
+            a.trees[base + node] = min(a.trees[base + 2 * node], a.trees[base + 2 * node + 1])
 
 
 @inlined
 def _queue(a: EventAllocator, task: np.void, key: float) -> None:
     resource = a.resources[task["resource"]]
-    _set(a.trees, resource["waiting"], resource["tasks"], task["leaf"], float(key))
+    _set(a.trees, resource["waiting"], resource["width"], task["leaf"], float(key))
 
 
 @inlined
@@ -123,10 +134,10 @@ def _mark_core(a: EventAllocator, c: int, t: int, finish: float) -> None:
     core["task"] = t
     pool = a.pools[core["pool"]]
     rank = float(a.tasks[t]["rank"]) if t >= 0 else math.inf
-    _set(a.trees, 0, len(a.cores), c, finish)
-    _set(a.trees, pool["weakest"], pool["cores"], c - pool["first_core"], -rank if t >= 0 else IDLE + c)
+    _set(a.trees, 0, a.width, c, finish)
+    _set(a.trees, pool["weakest"], pool["width"], c - pool["first_core"], -rank if t >= 0 else IDLE + c)
     if a.resources[core["resource"]]["promotes"]:
-        _set(a.trees, pool["strongest"], pool["cores"], c - pool["first_core"], rank)
+        _set(a.trees, pool["strongest"], pool["width"], c - pool["first_core"], rank)
 
 
 @inlined
@@ -201,7 +212,7 @@ def _give_out_cores(a: EventAllocator, r: int, now: float) -> None:
                     best = a.trees[slower["strongest"] + 1]
                     if best < rank:
                         rank = best
-                        slower_core = slower["first_core"] + _least_leaf(a.trees, slower["strongest"], slower["cores"])
+                        slower_core = slower["first_core"] + _least_leaf(a.trees, slower["strongest"], slower["width"])
                     if best < math.inf:
                         break
             if rank == math.inf:
@@ -210,7 +221,7 @@ def _give_out_cores(a: EventAllocator, r: int, now: float) -> None:
             if weakest < IDLE / 2:
                 c = int(weakest - IDLE)
             elif resource["preemptive"] and rank < -weakest:
-                c = pool["first_core"] + _least_leaf(a.trees, pool["weakest"], pool["cores"])
+                c = pool["first_core"] + _least_leaf(a.trees, pool["weakest"], pool["width"])
                 _suspend(a, c, now)
             else:
                 break

@@ -91,23 +91,28 @@ def lexical_indices(priorities: IntArray) -> IntArray:
 @inlined
 def sort_descending(keys: FloatArray, order: IntArray) -> None:
     """Fill `order` with the indices of `keys`, largest first and ties to the lower index. No key is NaN."""
-    n = len(keys)
-    if n > 96:
+    if len(keys) > 96:
         _merge_sort(keys, order)
-        return
-    for i in range(n):  # counting has no branch to mispredict, which beats any sort at these sizes
+    else:
+        _count_sort(keys, order, 0)
+
+
+@inlined
+def _count_sort(keys: FloatArray, order: IntArray, first: int) -> None:
+    """Counting has no branch to mispredict, which beats any other sort for a few dozen keys."""
+    for i in range(len(keys)):
         key, ahead = keys[i], 0
-        for j in range(n):
+        for j in range(len(keys)):
             ahead += (keys[j] > key) | ((keys[j] == key) & (j < i))
-        order[ahead] = i
+        order[ahead] = first + i
 
 
 @kernel
 def _merge_sort(keys: FloatArray, order: IntArray) -> None:
     """Each pass reads the low halves of `order`'s words and writes the high halves, so it needs no scratch."""
-    n, width, low_half = len(keys), 1, 0xFFFFFFFF
-    for i in range(n):
-        order[i] = i
+    n, width, low_half = len(keys), 48, 0xFFFFFFFF
+    for start in range(0, n, width):
+        _count_sort(keys[start : start + width], order[start : start + width], start)
     while width < n:
         for start in range(0, n, 2 * width):
             middle, stop = min(start + width, n), min(start + 2 * width, n)

@@ -118,11 +118,12 @@ class ResourceSystem(System):
     @cached_property
     def _events(self) -> events.EventAllocator:
         users, tasks, successors = self._task_records()
-        blank = [np.inf] * (2 * self.n_cores)
+        blank = [np.inf] * (2 * events.tree_width(self.n_cores))
 
-        def tree(leaves: list[float]) -> int:
-            nodes = [np.inf] * len(leaves) + leaves
-            for node in range(len(leaves) - 1, 0, -1):
+        def tree(width: int, leaves: Sequence[float] = ()) -> int:
+            nodes = [np.inf] * (2 * width)
+            nodes[width : width + len(leaves)] = leaves
+            for node in range(width - 1, 0, -1):
                 nodes[node] = min(nodes[2 * node], nodes[2 * node + 1])
             blank.extend(nodes)
             return len(blank) - len(nodes)
@@ -137,16 +138,17 @@ class ResourceSystem(System):
                 size, first = len(list(same)), len(cores)
                 cores += [(r, len(pools), -1, -1, speed, 0, 0)] * size
                 idle = [events.IDLE + first + core for core in range(size)]
-                pools.append((first, size, tree(idle), tree([np.inf] * size)))
+                width = events.tree_width(size)
+                pools.append((first, width, tree(width, idle), tree(width)))
             promotes = resource.preemptive and len(pools) - first_pool > 1
-            size = max(counts[r], 1)
-            waiting = tree([np.inf] * size)
+            width = events.tree_width(counts[r])
             resources.append(
-                (first_pool, len(pools), resource.preemptive, promotes, waiting, size, 0, resource.switch_cost)
+                (first_pool, len(pools), resource.preemptive, promotes, tree(width), width, 0, resource.switch_cost)
             )
         return events.EventAllocator(
             period=self.period,
             instant=self.period * SIMULTANEOUS,
+            width=events.tree_width(self.n_cores),
             users=np.array(users, events.USER),
             tasks=np.array(tasks, events.TASK),
             resources=np.array(resources, events.RESOURCE),
