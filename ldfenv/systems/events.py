@@ -54,7 +54,7 @@ def _least_leaf(trees: FloatArray, base: int, width: int) -> int:
 
 
 class EventAllocator(NamedTuple):
-    """The tree at offset 0, of `width` leaves, holds each core's finishing time. `log` fills only if it is not empty."""
+    """The tree at offset 0, of `width` leaves, holds each core's finishing time. An empty `log` stays so."""
 
     period: float
     instant: float
