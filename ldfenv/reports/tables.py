@@ -135,7 +135,7 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
         return ", ".join(facts.names[user] for user in users)
 
     def listed(values: Iterable[float]) -> str:
-        return ", ".join(f"{value:.3f}" for value in values)
+        return ", ".join(f"{value:.3g}" for value in values)
 
     low, high = facts.load_bounds
     bounds = f"between {number(low, 5)} and {number(high, 5)}"
