@@ -92,7 +92,7 @@ def _hierarchy(facts: "Analysis", classes: "Facts") -> str:
         "subset payoff equivalence between classes": len(classes.names) == 2 or classes.subset_payoff_equivalence,
     }
     if missing := [name for name, holds in conditions.items() if not holds]:
-        return f"The hierarchical-LDF theorem is not invoked: it needs {' and '.join(missing)}."
+        return f"The hierarchical-LDF theorem is not invoked: it needs {', and '.join(missing)}."
     return (
         "Hierarchical-LDF is feasibility optimal among policies that serve class by class (the hierarchical-LDF "
         f"theorem); for such policies the load is {classes.load:.4f}."
