@@ -70,7 +70,7 @@ def capacity_of(payoffs: Complete, q: FloatArray) -> Capacity:
         [payoffs.best(unit, everyone) for unit in np.eye(len(q))],
     )
     means, errors = np.array([payoffs.lookup(priority) for priority in game.priorities]).transpose(1, 0, 2)
-    found = _certified(game, q, means, errors, payoffs.method.error * payoffs.method.exact)
+    found = _certified(game, q, means, errors, payoffs.method.rounding)
     return replace(found, load=found.reached)
 
 
@@ -123,7 +123,7 @@ def _searched(system: System, payoffs: ExpectedPayoffs, q: FloatArray) -> Capaci
         found = {tuple(priority): sample_means(system, fresh, priority) for priority in game.priorities}
     game = best_mixture(lambda d: found[tuple(d)][0][asking] / q[asking] * q.max(), lambda _: [], game.priorities)
     means, errors = np.array([found[tuple(priority)] for priority in game.priorities]).transpose(1, 0, 2)
-    return replace(_certified(game, q, means, errors, payoffs.method.error * payoffs.method.exact), weights=None)
+    return replace(_certified(game, q, means, errors, payoffs.method.rounding), weights=None)
 
 
 def _memoryless(system: System, payoffs: ExpectedPayoffs, q: FloatArray, mixture: Mixture | None) -> Capacity:

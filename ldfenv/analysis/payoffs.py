@@ -32,6 +32,11 @@ class Method:
     def exact(self) -> bool:
         return self.samples == 0
 
+    @property
+    def rounding(self) -> float:
+        """The numerical error of an exact method. A simulation's error is in its standard errors instead."""
+        return self.error if self.exact else 0.0
+
     def __str__(self) -> str:
         if self.exact:
             return self.name + (f", to within about {self.error:.0e}" if self.error > 1e-12 else "")

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ldfenv.analysis.convolution import members
 from ldfenv.analysis.payoffs import Complete, ExpectedPayoffs, Listed
 from ldfenv.systems import ResourceSystem, System
 
@@ -30,7 +29,7 @@ def _standard_errors(payoffs: ExpectedPayoffs) -> float:
 
 
 def _rounding(payoffs: ExpectedPayoffs) -> float:
-    return 1e-9 + 2 * payoffs.method.error * payoffs.method.exact
+    return 1e-9 + 2 * payoffs.method.rounding
 
 
 def monotone_by_construction(system: System) -> bool:
@@ -49,7 +48,7 @@ def monotonicity(payoffs: Listed) -> tuple[bool | None, CounterExample | None]:
     worst, example = 0.0, None
     for user in range(n):
         tops, bottoms = (payoffs.means + slack)[:, user], (payoffs.means - slack)[:, user]
-        least, most = np.full(len(members(n)), np.inf), np.full(len(members(n)), -np.inf)
+        least, most = np.full(1 << n, np.inf), np.full(1 << n, -np.inf)
         np.minimum.at(least, ahead[:, user], tops)
         np.maximum.at(most, ahead[:, user], bottoms)
         excess = np.where(within, most - least[:, None], -np.inf)

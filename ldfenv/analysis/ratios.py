@@ -51,7 +51,7 @@ def subset_ratio(payoffs: Complete, subset: int) -> SubsetRatio:
         sigma = float(weights @ least / (weights @ most))
         worst, best = (tuple(priority.tolist()) for priority in extremes)
         if sigma >= result.x[-1] - 1e-8 or (worst in cuts and best in cuts):
-            errors = low_error + high_error + 2 * payoffs.method.error * payoffs.method.exact
+            errors = low_error + high_error + 2 * payoffs.method.rounding
             error = float(weights @ errors / (weights @ most))
             return SubsetRatio(tuple(starts), min(sigma, 1.0), error, weights / weights.sum(), worst, best)
         cuts |= {worst: least[users] / scale, best: most[users] / scale}

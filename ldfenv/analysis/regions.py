@@ -70,9 +70,7 @@ def inner_bound(payoffs: Complete, q: FloatArray, precision: float = 1e-7) -> In
             if proved < middle and len(cuts) == known:  # only rounding let it pass
                 high = middle
     best = best / best.sum()
-    errors = (
-        STANDARD_ERRORS * payoffs.lookup(payoffs.best(-best, binding))[1] + payoffs.method.error * payoffs.method.exact
-    )
+    errors = STANDARD_ERRORS * payoffs.lookup(payoffs.best(-best, binding))[1] + payoffs.method.rounding
     slack = float((best * errors) @ inside[binding] / ((best * q) @ inside[binding]))
     least, load, most = (1 / s if s > 1e-12 else math.inf for s in (max(low, high) + slack, low, low - slack))
     return InnerBound(load, least, most, best, tuple(users_in(binding)))

@@ -130,10 +130,11 @@ def _answer(value: bool | None) -> str:
     return "undecided" if value is None else "yes" if value else "no"
 
 
-def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
-    def named(users: Iterable[int]) -> str:
-        return ", ".join(facts.names[user] for user in users)
+def _named(facts: "Facts", users: Iterable[int]) -> str:
+    return ", ".join(facts.names[user] for user in users)
 
+
+def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
     def listed(values: Iterable[float]) -> str:
         return ", ".join(f"{value:.3g}" for value in values)
 
@@ -151,7 +152,11 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
     yield ["monotone", _answer(facts.monotone)]
     yield ["subset payoff equivalence", _answer(facts.subset_payoff_equivalence)]
     if facts.least_sigma is not None:
-        where = f", at {named(facts.bottleneck.subset)}" if facts.bottleneck and facts.least_sigma < 1 - 1e-6 else ""
+        where = (
+            f", at {_named(facts, facts.bottleneck.subset)}"
+            if facts.bottleneck and facts.least_sigma < 1 - 1e-6
+            else ""
+        )
         yield ["least sigma", number(facts.least_sigma, 6) + where]
     yield [
         "efficiency bound",
@@ -160,11 +165,8 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
 
 
 def analysis_tables(name: str, facts: "Analysis", sigmas: bool) -> Iterator[RenderableType]:
-    def named(users: Iterable[int]) -> str:
-        return ", ".join(facts.names[user] for user in users)
-
     rows = list(_facts_rows(facts))
-    groups = "; ".join(named(group) for group in facts.exchangeable_groups if len(group) > 1)
+    groups = "; ".join(_named(facts, group) for group in facts.exchangeable_groups if len(group) > 1)
     rows.append(["exchangeable users", f"{groups:.400}" or "none known"])
     rows += [[f"class {label} exchangeable", _answer(holds)] for label, holds in facts.exchangeable_classes.items()]
     yield table(f"{name}: {len(facts.names):,} users", ["", ""], rows, words=2)
@@ -172,12 +174,15 @@ def analysis_tables(name: str, facts: "Analysis", sigmas: bool) -> Iterator[Rend
         yield table("With classes as super users", ["", ""], list(_facts_rows(facts.classes))[1:], words=2)
     if facts.feasible and (mixture := facts.capacity.mixture) is not None and len(facts.names) <= 16:
         shares = [
-            [named(priority), f"{share:.4f}"] for priority, share in zip(mixture.priorities, mixture.probabilities)
+            [_named(facts, priority), f"{share:.4f}"]
+            for priority, share in zip(mixture.priorities, mixture.probabilities)
         ]
         yield table("A mixture of priorities that meets the requirements", ["priority", "share"], shares)
     if sigmas:
         yield table(
-            "Subset payoff ratios", ["subset", "sigma"], ([named(s), f"{x:.5f}"] for s, x in facts.sigmas.items())
+            "Subset payoff ratios",
+            ["subset", "sigma"],
+            ([_named(facts, s), f"{x:.5f}"] for s, x in facts.sigmas.items()),
         )
     yield Text(printable(facts.verdict))
 
