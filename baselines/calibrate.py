@@ -5,7 +5,7 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 import ldfenv
-from ldfenv.evaluation.runs import SEEDS
+from ldfenv.evaluation.one_agent import SEEDS
 from ldfenv.reports.text import markdown_table
 
 REPETITIONS = 100

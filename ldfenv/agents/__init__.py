@@ -2,8 +2,8 @@
 
 from ldfenv.agents.base import Agent
 from ldfenv.agents.catalogue import make
-from ldfenv.agents.informed import ApproxMaxWeight, MaxWeight, Optimal
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
+from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight, Optimal
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.policy_file import load_policy
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ldfenv.agents.informed import ApproxMaxWeight, MaxWeight, Optimal
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
+from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight, Optimal
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.policy_file import built_in_system, load_policy, shipped_policy
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
@@ -45,7 +45,7 @@ NAMED: dict[str, Callable[[Scenario], Any]] = {
 
 def headline_baselines(scenario: Scenario) -> list[str]:
     """LDF; hierarchical-LDF, if users share classes; and max-weight, exact where it can be."""
-    from ldfenv.analysis.search import MAX_SEARCH_USERS
+    from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
 
     names = ["ldf", "hierarchical-ldf"] if len(scenario.system.class_names) < scenario.n_users else ["ldf"]
     try:

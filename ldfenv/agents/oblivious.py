@@ -92,7 +92,7 @@ class TimeSharing(CompiledAgent):
     knows = (PAYOFFS,)
 
     def __init__(self, scenario: ScenarioLike, *, seed: int | None = None) -> None:
-        from ldfenv.analysis.capacity import MAX_MIXTURE_USERS, capacity
+        from ldfenv.analysis.theory.capacity import MAX_MIXTURE_USERS, capacity
 
         loaded = load_scenario(scenario)
         if loaded.n_users > MAX_MIXTURE_USERS:

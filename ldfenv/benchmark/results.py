@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ldfenv.benchmark.suite import FULL, LOADS, QUICK, SUITE, Protocol
-from ldfenv.evaluation.efficiency import stable_range
+from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.support.documents import Model, validate
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike, decode_unicode, read_bytes, to_json, write_atomically

@@ -11,8 +11,8 @@ from typer import Argument, Option
 
 import ldfenv
 from ldfenv.cli.terminal import AsJson, Output, note
-from ldfenv.evaluation.results import FORMAT
-from ldfenv.evaluation.runs import PERIODS, SEEDS
+from ldfenv.evaluation.one_agent import PERIODS, SEEDS
+from ldfenv.evaluation.summary import FORMAT
 from ldfenv.reports import tables
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.errors import InputError

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from scipy.spatial import ConvexHull, QhullError
 
 from ldfenv.analysis import Analysis
-from ldfenv.analysis.capacity import capacity_of
-from ldfenv.analysis.payoffs import Complete
-from ldfenv.analysis.regions import inner_bound
+from ldfenv.analysis.payoffs.tables import Complete
+from ldfenv.analysis.theory.capacity import capacity_of
+from ldfenv.analysis.theory.regions import inner_bound
 from ldfenv.reports.figures import colour, label
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import LimitError

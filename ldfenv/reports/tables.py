@@ -10,12 +10,12 @@ from rich.table import Table
 from rich.text import Text
 
 from ldfenv.evaluation import Comparison, Estimate, Evaluation
-from ldfenv.evaluation.efficiency import Bracket
-from ldfenv.evaluation.results import FORMAT, PER_USER, TOTALS
+from ldfenv.evaluation.summary import FORMAT, PER_USER, TOTALS
+from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.reports.text import csv_text, load_range, number, printable, with_margin
 
 if TYPE_CHECKING:
-    from ldfenv.analysis.facts import Analysis, Facts
+    from ldfenv.analysis.theory.facts import Analysis, Facts
 
 _STYLES = {"stable": "green", "unstable": "red", "inconclusive": "yellow", "failed": "red"}
 _MOST_USERS = 8  # past this, the table of users shows each agent's worst

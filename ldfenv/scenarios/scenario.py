@@ -52,7 +52,7 @@ class Scenario:
 
         Where the load is known only by bounds, it is the load that a search achieved that is set.
         """
-        from ldfenv.analysis.capacity import MAX_MIXTURE_USERS, capacity
+        from ldfenv.analysis.theory.capacity import MAX_MIXTURE_USERS, capacity
 
         if (wanted := finite_array("the load", load)).ndim or wanted <= 0:
             raise InputError(f"the load must be a number above 0, not {load!r}")

@@ -21,7 +21,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 @cache
 def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     return hashlib.sha256(b"".join(text for text in sources if b"support.jit" in text)).hexdigest()[:8]
 
 

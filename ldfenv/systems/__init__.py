@@ -1,8 +1,8 @@
 """One period: workloads and a priority in, payoffs out. Nothing here knows of deficits."""
 
 from ldfenv.systems.base import Schedule, System
-from ldfenv.systems.general import FunctionSystem, TableSystem
 from ldfenv.systems.links import LinkSystem
+from ldfenv.systems.outcomes import FunctionSystem, TableSystem
 from ldfenv.systems.parts import Resource, Task, User
 from ldfenv.systems.resources import ResourceSystem
 from ldfenv.systems.workloads import (

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 import ldfenv
-from ldfenv.analysis.bounds import least_load
+from ldfenv.analysis.theory.bounds import least_load
 from ldfenv.systems import Constant, Exponential, Gamma, Geometric, LinkSystem, TableSystem, Uniform
 from tests.builders import one_core, random_one_core
 

@@ -10,9 +10,9 @@ from scipy import stats
 
 import ldfenv
 from ldfenv import InputError
-from ldfenv.evaluation.efficiency import stable_range
 from ldfenv.evaluation.stability import judge
 from ldfenv.evaluation.statistics import estimate
+from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.systems import Constant, LinkSystem
 from tests.builders import one_core
 

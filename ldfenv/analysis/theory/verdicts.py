@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from ldfenv.analysis.facts import Analysis, Facts
+    from ldfenv.analysis.theory.facts import Analysis, Facts
 
 
 def sentences(facts: "Analysis") -> Iterator[str]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldfenv.analysis.bounds import greatest_payoffs, least_load
-from ldfenv.analysis.expectation import expected_payoffs, sample_means, shared_workloads
-from ldfenv.analysis.mixtures import Game, Mixture, best_mixture
-from ldfenv.analysis.payoffs import Complete, ExpectedPayoffs
-from ldfenv.analysis.search import search_solver
+from ldfenv.analysis.payoffs.expectation import expected_payoffs, sample_means, shared_workloads
+from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs
+from ldfenv.analysis.solvers.search import search_solver
+from ldfenv.analysis.theory.bounds import greatest_payoffs, least_load
+from ldfenv.analysis.theory.mixtures import Game, Mixture, best_mixture
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.progress import working
 from ldfenv.systems import System

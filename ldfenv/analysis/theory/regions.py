@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldfenv.analysis.capacity import STANDARD_ERRORS
-from ldfenv.analysis.convolution import members
-from ldfenv.analysis.mixtures import GAP, best_mixture, maximise_last
-from ldfenv.analysis.payoffs import Complete, users_in
+from ldfenv.analysis.payoffs.convolution import members
+from ldfenv.analysis.payoffs.tables import Complete, users_in
+from ldfenv.analysis.theory.capacity import STANDARD_ERRORS
+from ldfenv.analysis.theory.mixtures import GAP, best_mixture, maximise_last
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.progress import working
 

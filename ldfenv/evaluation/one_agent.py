@@ -7,8 +7,8 @@ from typing import Any
 from ldfenv.agents import make
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.adapters import observation_wanted
-from ldfenv.evaluation.results import Evaluation
 from ldfenv.evaluation.rollouts import is_compiled, roll_out
+from ldfenv.evaluation.summary import Evaluation
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, check_distinct, whole_number
 from ldfenv.support.progress import working

@@ -6,9 +6,9 @@ from typing import Any
 
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.catalogue import is_factory
-from ldfenv.evaluation.results import Evaluation
-from ldfenv.evaluation.runs import PERIODS, SEEDS, checked_plan, evaluate
+from ldfenv.evaluation.one_agent import PERIODS, SEEDS, checked_plan, evaluate
 from ldfenv.evaluation.statistics import Estimate
+from ldfenv.evaluation.summary import Evaluation
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, vector
 from ldfenv.support.files import plain

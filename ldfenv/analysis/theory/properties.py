@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ldfenv.analysis.payoffs import Complete, ExpectedPayoffs, Listed
+from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs, Listed
 from ldfenv.systems import ResourceSystem, System
 
 FALSE_ALARMS = 1e-3  # the chance that noise alone refutes a property, over all comparisons

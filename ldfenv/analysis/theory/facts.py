@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.analysis import properties, regions, verdicts
-from ldfenv.analysis.capacity import STANDARD_ERRORS, Capacity, capacity, capacity_of
-from ldfenv.analysis.expectation import expected_payoffs
-from ldfenv.analysis.payoffs import Complete, ExpectedPayoffs, Listed, subset_of
-from ldfenv.analysis.ratios import TOLERANCE, SubsetRatio, least_ratio, subset_ratio
+from ldfenv.analysis.payoffs.expectation import expected_payoffs
+from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs, Listed, subset_of
+from ldfenv.analysis.theory import properties, regions, verdicts
+from ldfenv.analysis.theory.capacity import STANDARD_ERRORS, Capacity, capacity, capacity_of
+from ldfenv.analysis.theory.ratios import TOLERANCE, SubsetRatio, least_ratio, subset_ratio
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError, LimitError, whole_number
 from ldfenv.support.files import plain

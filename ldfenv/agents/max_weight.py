@@ -13,7 +13,7 @@ from ldfenv.support.jit import inlined
 from ldfenv.systems.priorities import all_priorities
 
 if TYPE_CHECKING:
-    from ldfenv.analysis.solvers import Solver
+    from ldfenv.analysis.solvers.exact import Solver
 
 HAND_OVER = 0.6  # of the cap. Nearer to it, the capped policy learns to exploit the forgiveness.
 
@@ -44,8 +44,8 @@ class MaxWeight(_Solving):
     """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
-        from ldfenv.analysis.expectation import expected_payoffs, memoryless_rates
-        from ldfenv.analysis.solvers import SortSolver
+        from ldfenv.analysis.payoffs.expectation import expected_payoffs, memoryless_rates
+        from ldfenv.analysis.solvers.exact import SortSolver
 
         loaded = load_scenario(scenario)
         n, rates = loaded.n_users, memoryless_rates(loaded.system)
@@ -63,7 +63,7 @@ class ApproxMaxWeight(_Solving):
     """An approximation to max-weight, with no guarantee: a local search on a fitted model of the payoffs."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
-        from ldfenv.analysis.search import search_solver
+        from ldfenv.analysis.solvers.search import search_solver
 
         system = load_scenario(scenario).system
         super().__init__("approx-max-weight", system.n_users, search_solver(system))
@@ -100,7 +100,7 @@ class Optimal(CompiledAgent):
     knows = (DEFICITS, PAYOFFS)
 
     def __init__(self, scenario: ScenarioLike, *, cap: float | None = None) -> None:
-        from ldfenv.analysis.optimum import optimum
+        from ldfenv.analysis.theory.optimum import optimum
 
         if cap is not None and not finite_array("the cap", cap) > 0:
             raise InputError(f"the cap must be above 0, not {cap}")

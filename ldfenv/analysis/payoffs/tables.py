@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ldfenv.analysis.convolution import members
-from ldfenv.analysis.solvers import PathSolver, Solver, SortSolver, TableSolver, longest_path, longest_paths
+from ldfenv.analysis.payoffs.convolution import members
+from ldfenv.analysis.solvers.exact import PathSolver, Solver, SortSolver, TableSolver, longest_path, longest_paths
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.systems.priorities import all_priorities, as_priorities, lexical_index, lexical_indices
 

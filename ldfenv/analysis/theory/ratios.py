@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldfenv.analysis.mixtures import maximise_last
-from ldfenv.analysis.payoffs import Complete, users_in
+from ldfenv.analysis.payoffs.tables import Complete, users_in
+from ldfenv.analysis.theory.mixtures import maximise_last
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.progress import working
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldfenv.analysis.convolution import lattice_for, members
-from ldfenv.analysis.payoffs import BySubset, ExpectedPayoffs, Listed, Method, OnDemand
+from ldfenv.analysis.payoffs.convolution import lattice_for, members
+from ldfenv.analysis.payoffs.tables import BySubset, ExpectedPayoffs, Listed, Method, OnDemand
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
 from ldfenv.support.progress import working
 from ldfenv.systems import Exponential, FunctionSystem, Geometric, LinkSystem, ResourceSystem, System, TableSystem

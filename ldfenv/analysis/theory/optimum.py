@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ldfenv.analysis.capacity import capacity
-from ldfenv.analysis.expectation import expected_payoffs, outcome_chances, shared_workloads
+from ldfenv.analysis.payoffs.expectation import expected_payoffs, outcome_chances, shared_workloads
+from ldfenv.analysis.theory.capacity import capacity
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.jit import kernel

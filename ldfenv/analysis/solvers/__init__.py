@@ -1,0 +1,1 @@
+"""Solvers for max-weight: the priority with the greatest weighted expected payoff."""

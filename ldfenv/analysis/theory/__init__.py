@@ -1,0 +1,1 @@
+"""The paper's theory: loads, regions, properties of systems and the optimum."""
