@@ -5,8 +5,8 @@ from collections import Counter
 from joblib import Parallel, delayed
 
 import ldfenv
-from ldfenv.evaluation.one_agent import SEEDS
 from ldfenv.reports.text import markdown_table
+from ldfenv.support.names import SEEDS
 
 REPETITIONS = 100
 

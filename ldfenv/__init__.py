@@ -1,12 +1,18 @@
 """Gymnasium environments, baselines and a benchmark for scheduling soft real-time users."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 import gymnasium
 
-from ldfenv import agents, envs, systems
-from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
-from ldfenv.scenarios import BUILT_IN, Scenario, analyze, load_scenario
 from ldfenv.support.errors import InputError, LimitError
+from ldfenv.support.names import BUILT_IN
 from ldfenv.support.version import __version__
+
+if TYPE_CHECKING:
+    from ldfenv import agents, envs, systems
+    from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
+    from ldfenv.scenarios import Scenario, analyze, load_scenario
 
 __all__ = [
     "BUILT_IN",
@@ -24,6 +30,29 @@ __all__ = [
     "sweep_loads",
     "systems",
 ]
+
+# These load when first used, so that registering the envs and `--help` need neither Numba nor SciPy.
+_EXPORTED_BY = {
+    "agents": (),
+    "analysis": (),
+    "envs": (),
+    "evaluation": ("compare", "evaluate", "optimal_bracket", "sweep_loads"),
+    "scenarios": ("Scenario", "analyze", "load_scenario"),
+    "systems": (),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for package, names in _EXPORTED_BY.items():
+        if name == package or name in names:
+            module = importlib.import_module(f"ldfenv.{package}")
+            return globals().setdefault(name, module if name == package else getattr(module, name))
+    raise AttributeError(f"module 'ldfenv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
 
 for _name in (*BUILT_IN, "Custom"):
     gymnasium.register(

@@ -2,22 +2,29 @@
 
 from ldfenv.agents.base import Agent
 from ldfenv.agents.catalogue import make
+from ldfenv.agents.family import AdjustedRule, PredictiveLDF, TimeSinceLastService
+from ldfenv.agents.firm import DistanceBasedPriority
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
-from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight, Optimal
+from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.policy_file import load_policy
 
 __all__ = [
     "LDF",
+    "AdjustedRule",
     "Agent",
     "ApproxMaxWeight",
+    "DistanceBasedPriority",
     "HierarchicalLDF",
     "MaxWeight",
     "Optimal",
+    "PredictiveLDF",
     "Random",
     "RoundRobin",
     "Static",
     "TimeSharing",
+    "TimeSinceLastService",
     "WeightedLDF",
     "load_policy",
     "make",

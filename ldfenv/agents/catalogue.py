@@ -8,9 +8,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ldfenv.agents.family import PredictiveLDF, TimeSinceLastService
+from ldfenv.agents.firm import DistanceBasedPriority
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
-from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight, Optimal
+from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.policy_file import built_in_system, load_policy, shipped_policy
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, LimitError, suggest
@@ -31,6 +34,7 @@ NAMED: dict[str, Callable[[Scenario], Any]] = {
     "ldf": _ldf,
     "hierarchical-ldf": lambda scenario: HierarchicalLDF(scenario.system.classes),
     "fixed-class-ldf": _fixed_classes,
+    "predictive-ldf": lambda scenario: PredictiveLDF(scenario.n_users),
     "max-weight": MaxWeight,
     "approx-max-weight": ApproxMaxWeight,
     "time-sharing": TimeSharing,
@@ -72,21 +76,34 @@ def builder(name: str) -> Callable[[Scenario], Any]:
     """What builds this agent for a scenario. An unknown name is refused here, before any work."""
     if name in NAMED:
         return NAMED[name]
-    if name.partition(":")[0] == "w-ldf":
-        try:
-            weights = [float(weight) for weight in name.partition(":")[2].split(",")]
-        except ValueError:
-            raise InputError(f'"{name}" needs one weight for each user, as in w-ldf:10,1,1') from None
-        WeightedLDF(weights)
+    if (family := name.partition(":")[0]) == "w-ldf":
+        WeightedLDF(weights := _numbers(name, float, None, "one weight for each user, as in w-ldf:10,1,1"))
         return lambda scenario: _weighted(weights, scenario)
+    if family == "dbp" and not is_factory(name):
+        m, k = _numbers(name, int, 2, "the successes M in every K periods, as in dbp:3,5")
+        DistanceBasedPriority(m, k)
+        return lambda scenario: DistanceBasedPriority(m, k, scenario.n_users)
+    if family == "tsls" and not is_factory(name):
+        [gamma] = _numbers(name, float, 1, "the weight of a period without success, as in tsls:0.5")
+        TimeSinceLastService(gamma)
+        return lambda scenario: TimeSinceLastService(gamma, scenario.n_users)
     if is_factory(name):
         return import_factory(name)
     if name.endswith(".safetensors") or (len(name) < 250 and Path(name).is_file()):
         load_policy(name)
         return lambda scenario: load_policy(name, scenario)
-    raise InputError(
-        f'unknown agent "{name}". {suggest(name, [*NAMED, "w-ldf:W"])} A policy file or module:factory also works.'
-    )
+    hint = suggest(name, [*NAMED, "w-ldf:W", "dbp:M,K", "tsls:GAMMA"])
+    raise InputError(f'unknown agent "{name}". {hint} A policy file or module:factory also works.')
+
+
+def _numbers(name: str, kind: type, count: int | None, wanted: str) -> list[Any]:
+    try:
+        numbers = [kind(part) for part in name.partition(":")[2].split(",")]
+    except ValueError:
+        numbers = []
+    if not numbers or count not in (None, len(numbers)):
+        raise InputError(f'"{name}" needs {wanted}')
+    return numbers
 
 
 def _weighted(weights: list[float], scenario: Scenario) -> WeightedLDF:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ldfenv.envs.state import since_failure_at
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.jit import inlined, kernel
 
@@ -70,8 +71,8 @@ def describe_users(seen: FloatArray, unit: float, classes: IntArray, sums: Float
         fade = 1.5 * max(1 - owed / 8, 0.0)
         out[user, 7], out[user, 8] = fade * _wave(owed), fade * _wave(owed + 0.25)
         if out.shape[1] > 9:
-            out[user, 9] = 2.0 * (seen[n + user] == 0)
-            out[user, 10] = 1 / (1 + abs(seen[n + user]))
+            out[user, 9] = 2.0 * (seen[since_failure_at(n, user)] == 0)
+            out[user, 10] = 1 / (1 + abs(seen[since_failure_at(n, user)]))
 
 
 def describe_batch(observations: FloatArray, unit: float, classes: IntArray) -> Float32Array:

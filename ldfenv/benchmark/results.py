@@ -17,7 +17,7 @@ FORMAT = 1
 MAX_MEGABYTES = 16
 
 Verdict = Literal["stable", "unstable", "inconclusive"]
-Knowledge = Literal["deficits", "failure history", "expected payoffs"]
+Knowledge = Literal["deficits", "failure history", "expected payoffs", "recent workloads"]
 Amount = Annotated[float, Field(ge=0, le=1e15, strict=True)]
 
 

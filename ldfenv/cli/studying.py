@@ -11,12 +11,12 @@ from typer import Argument, Option
 
 import ldfenv
 from ldfenv.cli.terminal import AsJson, Output, note
-from ldfenv.evaluation.one_agent import PERIODS, SEEDS
 from ldfenv.evaluation.summary import FORMAT
 from ldfenv.reports import tables
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import check_writable, to_json, write_atomically
+from ldfenv.support.names import PERIODS, SEEDS
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name, or the path of a scenario file.")]
 Load = Annotated[float | None, Option(help="Scale the requirements to this load.")]

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from ldfenv.envs.dynamics import NO_FAILURE_YET, Ledger
+from ldfenv.envs.dynamics import METER, Ledger
+from ldfenv.envs.state import PARTS_SEEN, blank_states, parts
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, to_ticks
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Records, to_ticks
 from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array
+from ldfenv.systems import System
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
 
 MAX_START = 1e9
+OPTION_NAMES = ("scenario", "deficits", "load", "requirements", "reward", "observation", "render_mode")
 _FLOORS = {"truncated": 0.0, "signed": -math.inf}
 _REWARDS = {"deficit": (1.0, 0.0, 0.0), "drift": (0.1, 0.5, 0.0), "clustering": (0.1, 0.5, 3.0)}
 
@@ -31,32 +36,30 @@ class Options:
         requirements: Sequence[float] | None = None,
         reward: str | RewardFunction = "deficit",
         observation: str = "deficits",
-        **unknown: Any,
     ) -> None:
-        for key in unknown:
-            check_choice(
-                "env option",
-                key,
-                ["scenario", "deficits", "load", "requirements", "reward", "observation", "render_mode"],
-            )
         check_choice("kind of deficits", deficits, _FLOORS)
-        check_choice("observation", observation, ("deficits", "history"))
+        check_choice("observation", observation, PARTS_SEEN)
         if not callable(reward):
             check_choice("reward", reward, _REWARDS)
         if scenario is None:
             raise InputError('ldfenv/Custom-v0 needs a scenario: a path, as in scenario="plant.toml", or a Scenario')
-        self.scenario: Scenario = load_scenario(scenario)
-        if requirements is not None:
-            self.scenario = self.scenario.with_requirements(requirements)
-        if load is not None:
-            self.scenario = self.scenario.at_load(load)
-        self.n_users = self.scenario.n_users
-        self.observation_size = self.n_users * (2 if observation == "history" else 1)
+        loaded = load_scenario(scenario)
+        self._unscaled = loaded if requirements is None else loaded.with_requirements(requirements)
+        self.scenario: Scenario = self._unscaled if load is None else self._unscaled.at_load(load)
+        self.n_users, self.observation, self.deficits = loaded.n_users, observation, deficits
+        self.observation_size = self.n_users * PARTS_SEEN[observation]
         self.reward_function = reward if callable(reward) else None
         costs = _REWARDS["deficit" if callable(reward) else reward]
-        self.ledger = Ledger(to_ticks(self.scenario.requirements), _FLOORS[deficits], *costs)
+        meters = _meters(loaded.system) if observation == "workloads" else np.zeros(0, METER)
+        self.ledger = Ledger(to_ticks(self.scenario.requirements), _FLOORS[deficits], *costs, meters)
 
-    def observation_space(self) -> Box[np.float64]:
+    def at_load(self, load: float) -> Self:
+        scaled = copy(self)
+        scaled.scenario = self._unscaled.at_load(load)
+        scaled.ledger = self.ledger._replace(requirements=to_ticks(scaled.scenario.requirements))
+        return scaled
+
+    def observation_space(self) -> "Box[np.float64]":
         # The bounds are infinite because deficits are: finite stand-ins would be wrong for some horizon.
         low = np.where(np.arange(self.observation_size) < self.n_users, self.ledger.floor, 0.0)
         return Box(low, np.full(len(low), np.inf), dtype=np.float64)
@@ -66,7 +69,7 @@ class Options:
         n, options = self.n_users, options or {}
         for key in options:
             check_choice("reset option", key, ("deficits", "reset_mask"))
-        state = np.full((*batch, 2 * n), NO_FAILURE_YET)
+        state = blank_states(n, self.observation, batch)
         given = options.get("deficits")
         deficits = np.zeros(n) if given is None else finite_array("starting deficits", given)
         if deficits.shape not in ((n,), (*batch, n)):
@@ -75,14 +78,52 @@ class Options:
             raise InputError('starting deficits must not be negative, unless deficits="signed"')
         if np.abs(deficits).max() > MAX_START:
             raise LimitError(f"a starting deficit is {np.abs(deficits).max():g}; the limit is {MAX_START:g}")
-        state[..., :n] = to_ticks(deficits)
+        parts(state, n).deficits[:] = to_ticks(deficits)
         return state
 
     def custom_reward(self, before: FloatArray, after: FloatArray, payoffs: FloatArray, failures: BoolArray) -> float:
         """The user's reward for going from one state to another."""
         assert self.reward_function is not None
-        n = self.n_users
-        value = self.reward_function(before[:n] / TICKS, after[:n] / TICKS, payoffs.copy(), failures.copy())
+        old, new = (parts(state, self.n_users).deficits / TICKS for state in (before, after))
+        value = self.reward_function(old, new, payoffs.copy(), failures.copy())
         if (reward := finite_array("the reward function's result", value)).ndim:
             raise InputError(f"the reward function must return one number, not {value!r:.60}")
         return float(reward)
+
+
+def _meters(system: System) -> Records:
+    users, means = system.mean_work()
+    totals = np.bincount(users, means, system.n_users)
+    if not np.isfinite(totals).all():
+        raise InputError(
+            f'user "{system.names[np.isfinite(totals).argmin()]}" has a workload with no finite mean, so its work '
+            'cannot be shown relative to that, as observation="workloads" and the agents that use it need'
+        )
+    rows = [(i, user, 1 / totals[user], i > 0 and users[i - 1] == user) for i, user in enumerate(users) if totals[user]]
+    return np.array(rows, METER)
+
+
+class Configured:
+    """What both envs say of their options, and the one option that may change between episodes."""
+
+    _options: Options
+    _next_options: Options
+
+    @property
+    def scenario(self) -> Scenario:
+        """With the requirements of the latest episode to start."""
+        return self._options.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        if scenario is not self.scenario:
+            raise InputError("an env keeps its scenario: make another env, or change the load with set_load")
+
+    @cached_property
+    def options(self) -> dict[str, str]:
+        """The options that decide what an agent sees."""
+        return {"deficits": self._options.deficits, "observation": self._options.observation}
+
+    def set_load(self, load: float) -> None:
+        """Scale the requirements to this load in every episode that starts from now on, as a curriculum needs."""
+        self._next_options = self._options.at_load(load)

@@ -1,26 +1,29 @@
 """The single env."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Never
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ldfenv.envs.dynamics import observe, step_one
-from ldfenv.envs.options import Options
+from ldfenv.envs.dynamics import step_one
+from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
+from ldfenv.envs.state import observations_of
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
 from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.errors import refuse_options
 from ldfenv.support.jit import runner, specialised
-from ldfenv.systems.priorities import as_priorities
+from ldfenv.systems.priorities import ANY_PRIORITY, as_priorities
 from ldfenv.systems.streams import stream_from
 
 _INT64, _BOOL = np.dtype(np.int64), np.dtype(np.bool_)
 _ndarray, _empty = np.ndarray, np.empty  # `step` is short enough for attribute look-ups to show
 
 
-class SchedulingEnv(gym.Env[FloatArray, IntArray]):
+class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     """Soft real-time users who share resources. Each period, the agent picks their priority.
 
     Action: a `Permutation` of the users, `action[0]` served first. Anything else raises `InputError`, and
@@ -30,10 +33,10 @@ class SchedulingEnv(gym.Env[FloatArray, IntArray]):
     requirement and fallen by its payoff.
 
     Reward: minus the sum of the positive deficits after the period. `info["payoff"]` and `info["failure"]`
-    have one entry for each user.
+    have one entry for each user; `reset` gives them too, as 0 and False.
 
     Start and end: deficits start at 0, or at `options={"deficits": [...]}`. An episode never terminates;
-    `gym.make` truncates it at 1,000 periods.
+    `gym.make` truncates it at 1,000 periods. `set_load` changes the load from the next episode on.
 
     Arguments:
         scenario: A built-in name, a path or a `Scenario`.
@@ -44,15 +47,30 @@ class SchedulingEnv(gym.Env[FloatArray, IntArray]):
         reward: "deficit"; "drift", which is minus half the change in the sum of squared positive deficits,
             less a tenth of their sum; "clustering", which is "drift" less 3 for each repeat failure; or a
             function of the deficits before, the deficits after, the payoffs and the failures.
-        observation: "deficits", or "history", which appends each user's periods since its last failure:
-            0 just after one, and 1 at the start.
+        observation: "deficits"; "history", which appends each user's periods since its last failure (0 just
+            after one, and 1 at the start); or "workloads", which also appends each user's total work in the
+            last period over its long-run mean (1 at the start).
     """
 
     metadata = METADATA
 
-    def __init__(self, scenario: ScenarioLike | None = None, render_mode: str | None = None, **options: Any) -> None:
-        self._options = Options(scenario, **options)
-        self.scenario, self.render_mode = self._options.scenario, render_mode
+    def __init__(
+        self,
+        scenario: ScenarioLike | None = None,
+        render_mode: str | None = None,
+        *,
+        deficits: str = "truncated",
+        load: float | None = None,
+        requirements: Sequence[float] | None = None,
+        reward: str | RewardFunction = "deficit",
+        observation: str = "deficits",
+        **unknown: Never,
+    ) -> None:
+        refuse_options("env", unknown, OPTION_NAMES)
+        self._options = self._next_options = Options(
+            scenario, deficits=deficits, load=load, requirements=requirements, reward=reward, observation=observation
+        )
+        self.render_mode = render_mode
         self.observation_space = self._options.observation_space()
         self.action_space = Permutation(self.scenario.n_users)
         self._viewer = None if render_mode is None else Viewer(self.scenario, render_mode)
@@ -66,11 +84,9 @@ class SchedulingEnv(gym.Env[FloatArray, IntArray]):
         self._step = self._compile()
 
     def _compile(self) -> Any:
-        priority, reals, flags = np.zeros(2, _INT64), np.zeros(2), np.zeros(2, _BOOL)
+        reals, flags = np.zeros(2), np.zeros(2, _BOOL)
         fixed = self._allocator, self._ledger, self._state, self._workloads
-        # A strided, read-only example makes the kernel right for any int64 vector.
-        any_layout = np.broadcast_to(priority[:1], 2)
-        return specialised(runner(step_one, self._allocator), *fixed, 0, any_layout, reals, reals, flags)
+        return specialised(runner(step_one, self._allocator), *fixed, 0, ANY_PRIORITY, reals, reals, flags)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -78,13 +94,14 @@ class SchedulingEnv(gym.Env[FloatArray, IntArray]):
         state = self._options.start(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.np_random is not self._source:  # newly seeded; otherwise the workloads go on where they were
-            self._source, self._stream = self.np_random, stream_from(self.np_random)
+            self._source = self.np_random
+            self._stream = self.scenario.system.sampler.start(stream_from(self.np_random))[0]
             self._row = self._rows = 0
-        self._state, observation = state, np.empty(self._observation_size)
-        observe(state, observation)
+        self._state, self._options, self._ledger = state, self._next_options, self._next_options.ledger
         if self._viewer is not None:
             self._viewer.start(state)
-        return observation, {}
+        info = {"payoff": np.zeros(self._shape), "failure": np.zeros(self._shape, _BOOL)}
+        return observations_of(state, self.scenario.n_users, self._observation_size), info
 
     def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
         shape, row = self._shape, self._row

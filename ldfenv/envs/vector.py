@@ -1,7 +1,7 @@
 """The native vector env."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -9,21 +9,23 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.dynamics import settle_each
-from ldfenv.envs.options import Options
+from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
+from ldfenv.envs.state import observations_of
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
-from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
-from ldfenv.support.errors import InputError, check_choice, whole_number
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, check_choice, refuse_options, whole_number
 from ldfenv.support.jit import runner
+from ldfenv.support.memory import check_memory
 from ldfenv.systems.base import allocate_each
 from ldfenv.systems.priorities import as_priorities
-from ldfenv.systems.streams import workload_stream
+from ldfenv.systems.streams import workload_streams
 
 MAX_ENVS = 1_000_000
 
 
-class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
+class SchedulingVectorEnv(Configured, VectorEnv):
     """Many copies of `SchedulingEnv`, stepped in compiled code. It takes the same options.
 
     Sub-env `i` of a vector env seeded `s` is the single env seeded `s + i`. If any action is no permutation,
@@ -44,8 +46,14 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         max_episode_steps: int | None = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
-        **options: Any,
+        deficits: str = "truncated",
+        load: float | None = None,
+        requirements: Sequence[float] | None = None,
+        reward: str | RewardFunction = "deficit",
+        observation: str = "deficits",
+        **unknown: Never,
     ) -> None:
+        refuse_options("env", unknown, (*OPTION_NAMES, "num_envs", "max_episode_steps", "autoreset_mode"))
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -53,8 +61,13 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)
         self._limit = 2**62 if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
-        self._options = Options(scenario, **options)
-        self.scenario, self.render_mode = self._options.scenario, render_mode
+        self._options = self._next_options = Options(
+            scenario, deficits=deficits, load=load, requirements=requirements, reward=reward, observation=observation
+        )
+        self.render_mode, n = render_mode, self.scenario.n_users
+        # Measured: the spaces' bounds, the states, and the arrays of one step with the copies that it makes.
+        words = 8 * n + 8 * self._options.observation_size + 2 * self.scenario.system.sampler.size + 16
+        check_memory(f"{num_envs:,} envs of {n:,} users", 8 * words * num_envs, "Use fewer envs.")
         self.single_observation_space = self._options.observation_space()
         self.single_action_space = Permutation(self.scenario.n_users)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -63,7 +76,8 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         self._allocator = self.scenario.system.allocator()
         self._blank = self._options.start(None)
         self._states = self._options.start(None, (num_envs,))
-        self._streams, self._started = np.zeros(num_envs, np.uint64), False
+        self._streams, self._started = self.scenario.system.sampler.start(np.zeros(num_envs, np.uint64)), False
+        self._requirements = np.tile(self._options.ledger.requirements, (num_envs, 1))  # `set_load` may part them
         self._elapsed, self._ended = np.zeros(num_envs, np.int64), np.zeros(num_envs, np.bool_)
 
     def reset(
@@ -80,25 +94,25 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         elif not isinstance(seed, Sequence | np.ndarray) or len(seeds := list(seed)) != self.num_envs:
             raise InputError(f"seed must be a whole number or a list of {self.num_envs}; got {seed!r:.60}")
         streams = self._streams.copy()
-        for i in np.flatnonzero(mask):
-            if seeds[i] is not None or not self._started:
-                streams[i] = workload_stream(seeds[i])[0]
+        if seeded := [i for i in np.flatnonzero(mask).tolist() if seeds[i] is not None or not self._started]:
+            streams[seeded] = self.scenario.system.sampler.start(workload_streams([seeds[i] for i in seeded]))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         self._streams, self._started = streams, True
         self._restart(mask, states[mask])
-        return self._observe(), {}
+        nothing = np.zeros(self._requirements.shape)
+        return self._observe(), _infos(nothing, nothing.astype(np.bool_), mask)
 
     def _restart(self, mask: BoolArray, states: FloatArray) -> None:
         self._states[mask], self._elapsed[mask], self._ended[mask] = states, 0, False
+        self._options = self._next_options
+        self._requirements[mask] = self._options.ledger.requirements
         for viewer, state, restarted in zip(self._viewers, self._states, mask):
             if restarted:
                 viewer.start(state)
 
     def _observe(self) -> FloatArray:
-        observations = self._states[:, : self._options.observation_size].copy()
-        observations[:, : self.scenario.n_users] /= TICKS
-        return observations
+        return observations_of(self._states, self.scenario.n_users, self._options.observation_size)
 
     def step(self, actions: IntArray) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
         if not self._started:
@@ -115,14 +129,14 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
             self._restart(~active, self._blank)
             observations = self._observe()
         truncated = self._elapsed >= self._limit
-        infos = _infos(payoffs, failures, active) if waiting < self.num_envs else {}
+        infos = _infos(payoffs, failures, np.ones(self.num_envs, np.bool_))
         self._ended = truncated.copy()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final = np.full(self.num_envs, None, dtype=object)
             for i in np.flatnonzero(truncated):
                 final[i] = observations[i].copy()
-            going, ended = (_infos(payoffs * m[:, None], failures & m[:, None], m) for m in (~truncated, truncated))
-            infos = {} if truncated.all() else going
+            ended = _infos(payoffs * truncated[:, None], failures & truncated[:, None], truncated)
+            payoffs[truncated], failures[truncated] = 0, False
             infos |= {
                 "final_obs": final,
                 "_final_obs": truncated.copy(),
@@ -141,7 +155,9 @@ class SchedulingVectorEnv(VectorEnv[FloatArray, IntArray, Any]):
         payoffs, failures = np.zeros(priorities.shape), np.zeros(priorities.shape, np.bool_)
         runner(allocate_each, self._allocator)(self._allocator, workloads, priorities, active, payoffs, failures)
         observations, rewards = np.empty((self.num_envs, options.observation_size)), np.empty(self.num_envs)
-        settle_each(options.ledger, states, active, payoffs, failures, observations, rewards)
+        settle_each(
+            options.ledger, self._requirements, states, active, workloads, payoffs, failures, observations, rewards
+        )
         if options.reward_function is not None:
             for i in np.flatnonzero(active):
                 rewards[i] = options.custom_reward(self._states[i], states[i], payoffs[i], failures[i])

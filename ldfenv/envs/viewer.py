@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ldfenv.envs.state import parts
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import check_choice
@@ -60,7 +61,9 @@ class Viewer:
         n = self._scenario.n_users
         schedule = self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
         failures = np.array(self._failures, np.bool_).reshape(-1, n)
-        frame = Frame(self._scenario, self._period, priority, schedule, state[:n] / TICKS, payoffs, failures)
+        frame = Frame(
+            self._scenario, self._period, priority, schedule, parts(state, n).deficits / TICKS, payoffs, failures
+        )
         if self._mode != "ansi":
             from ldfenv.reports.frames import Canvas
 

@@ -36,6 +36,7 @@ class Adapter:
         self._space = getattr(agent, "action_space", None) if self._predicts else None
         self.batched = bool(getattr(agent, "batched", self._space is not None))
         self._rng = tie_breaker(0)
+        self.choose = self._predict if self._predicts else self._act
 
     def reset(self, seed: int) -> None:
         self._rng = tie_breaker(seed)
@@ -48,12 +49,12 @@ class Adapter:
             else:
                 reset(seed)
 
-    def priorities(self, observations: FloatArray) -> IntArray:
-        seen = observations if self.batched else observations[0]
-        shape = (*seen.shape[:-1], self._n)
-        action = self._agent.predict(seen, deterministic=True)[0] if self._predicts else self._act(seen)
+    def _predict(self, observation: FloatArray) -> Any:
+        shape = (*observation.shape[:-1], self._n)
+        action = self._agent.predict(observation, deterministic=True)[0]
         if isinstance(self._space, Box):
-            action = rank_scores(action, shape, self._rng)
-        elif isinstance(self._space, Discrete):
-            action = priorities_at(action, shape)
-        return as_priorities(action, shape).reshape(-1, self._n)
+            return rank_scores(action, shape, self._rng)
+        return priorities_at(action, shape) if isinstance(self._space, Discrete) else action
+
+    def checked(self, action: Any, shape: tuple[int, ...]) -> IntArray:
+        return as_priorities(action, shape)

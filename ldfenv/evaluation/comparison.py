@@ -8,13 +8,14 @@ from typing import Any
 from ldfenv.agents import Optimal
 from ldfenv.agents.catalogue import builder, default_agents, is_factory
 from ldfenv.envs.options import Options
-from ldfenv.evaluation.one_agent import PERIODS, SEEDS, checked_plan, evaluate, name_of
+from ldfenv.evaluation.one_agent import checked_plan, evaluate, name_of
 from ldfenv.evaluation.statistics import Estimate
 from ldfenv.evaluation.summary import FORMAT, Evaluation
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.errors import check_distinct
 from ldfenv.support.files import plain
+from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.version import __version__
 
 

@@ -1,19 +1,23 @@
 """Evaluating one agent."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ldfenv.agents import make
+from ldfenv.agents.firm import checked_constraint
 from ldfenv.envs.options import Options
+from ldfenv.envs.state import PARTS_SEEN
 from ldfenv.evaluation.adapters import observation_wanted
-from ldfenv.evaluation.rollouts import is_compiled, roll_out
-from ldfenv.evaluation.summary import Evaluation
+from ldfenv.evaluation.rollouts import Course, is_compiled, roll_out
+from ldfenv.evaluation.summary import Evaluation, wrapping_notes
 from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_distinct, whole_number
+from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working
 
-PERIODS, SEEDS = 100_000, 16
 MAX_PERIODS, MAX_SEEDS = 10**10, 10_000
 
 
@@ -24,6 +28,12 @@ def checked_plan(periods: int, seeds: int | Iterable[int], warmup: int) -> tuple
     whole_number("the number of seeds", len(listed), 1, MAX_SEEDS)
     check_distinct("the seed", listed)
     return (whole_number("periods", periods, 1, MAX_PERIODS), listed, whole_number("warmup", warmup, 0, MAX_PERIODS))
+
+
+def checked_mk(mk: Any) -> tuple[int, int] | None:
+    if mk is not None and (not isinstance(mk, Sequence) or len(mk) != 2):
+        raise InputError(f"mk must be a pair, m successes in every k periods, as in (3, 5); got {mk!r:.60}")
+    return None if mk is None else checked_constraint(*mk)
 
 
 def name_of(agent: Any) -> str:
@@ -40,6 +50,8 @@ def evaluate(
     warmup: int = 0,
     start: Sequence[float] | None = None,
     observation: str | None = None,
+    mk: tuple[int, int] | None = None,
+    jobs: int | None = None,
 ) -> Evaluation:
     """Run an agent once for each seed, on the workloads that an env with that seed would give.
 
@@ -49,7 +61,9 @@ def evaluate(
         deficits: "truncated" or "signed".
         warmup: Periods that run first and do not count.
         start: The starting deficits.
-        observation: "deficits" or "history". By default, what the agent asks for.
+        observation: "deficits", "history" or "workloads". By default, what the agent asks for.
+        mk: Also count the windows of k periods in which a user has fewer than m successes.
+        jobs: The cores that a compiled agent may use; by default all. The figures do not depend on it.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     loaded = load_scenario(scenario)
@@ -58,8 +72,13 @@ def evaluate(
     name = name_of(agent)
     if is_compiled(agent) and agent.n_users not in (None, loaded.n_users):
         raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
-    options = Options(loaded, deficits=deficits, observation=observation or observation_wanted(agent, loaded.n_users))
-    state = options.start({"deficits": start})
-    with working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds)) as advance:
-        runs = roll_out(options, agent, state, seeds, warmup, periods, advance)
-        return Evaluation(loaded, name, runs, seeds, periods, warmup, deficits)
+    seen = observation or observation_wanted(agent, loaded.n_users)
+    options = Options(loaded, deficits=deficits, observation=seen)
+    if is_compiled(agent) and PARTS_SEEN[seen] < PARTS_SEEN[agent.observation]:
+        options = Options(loaded, deficits=deficits, observation=agent.observation)
+    course = Course(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
+    for note in wrapping_notes(loaded, warmup + periods):
+        warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
+    with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds)) as advance:
+        runs = roll_out(course, agent, seeds, advance)
+        return Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, course.mk)

@@ -1,6 +1,7 @@
 """Running an agent on a scenario, a block of periods at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,34 @@ import numpy as np
 from ldfenv.agents.base import CompiledAgent, Rule
 from ldfenv.envs.dynamics import Ledger, settle, settle_each
 from ldfenv.envs.options import Options
+from ldfenv.envs.state import observations_of, observe, parts, with_memory
 from ldfenv.evaluation.adapters import Adapter
 from ldfenv.evaluation.tally import Block, Run, Tally
-from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
-from ldfenv.support.jit import kernel, runner
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.cores import spread
+from ldfenv.support.jit import inlined, kernel, runner, specialised
 from ldfenv.support.progress import Advance
 from ldfenv.systems.base import Allocator, allocate_each
+from ldfenv.systems.priorities import ANY_PRIORITY, is_permutation
 from ldfenv.systems.streams import agent_stream, workload_stream
 
-_BLOCK_CELLS = 1 << 14  # few enough for a block to stay in the processor's cache
+_BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enough that threads seldom need Python
+_PYTHON_PERIODS = 1 << 8  # in a block of an agent in Python, which may be slow and must still show progress
 _LOCKSTEP = 64  # seeds at a time, for agents that take batches
+_INT64 = np.dtype(np.int64)
 
 Player = Callable[[list[FloatArray], list[Block]], None]
+
+
+@dataclass(frozen=True)
+class Course:
+    """What every seed's run shares: it begins at `start`, and has `warmup` periods and then `periods` that count."""
+
+    options: Options
+    start: FloatArray
+    warmup: int
+    periods: int
+    mk: tuple[int, int] | None = None
 
 
 def is_compiled(agent: Any) -> bool:
@@ -27,33 +44,48 @@ def is_compiled(agent: Any) -> bool:
     return isinstance(agent, CompiledAgent) and getattr(agent.act, "__func__", None) is CompiledAgent.act
 
 
-def roll_out(
-    options: Options, agent: Any, start: FloatArray, seeds: Sequence[int], warmup: int, periods: int, advance: Advance
-) -> Iterator[Run]:
-    """One run for each seed, of `warmup` periods and then `periods` that count."""
-    n, sampler = options.n_users, options.scenario.system.sampler
+def roll_out(course: Course, agent: Any, seeds: Sequence[int], advance: Advance) -> Iterator[Run]:
+    """One run for each seed, in order. Those that never leave compiled code share the cores."""
+    options, system = course.options, course.options.scenario.system
     adapter = None if is_compiled(agent) else Adapter(agent, options)
     width = _LOCKSTEP if adapter and adapter.batched else 1
-    length = max(_BLOCK_CELLS // max(n, sampler.size), 16)
-    for first in range(0, len(seeds), width):
-        group = seeds[first : first + width]
-        play = _in_python(options, adapter, start, group) if adapter else _compiled(options, agent, start, group[0])
-        streams, tallies = [workload_stream(seed) for seed in group], [Tally(n, periods) for _ in group]
-        blocks = [Block.empty(length, n) for _ in group]
-        for total, counted in ((warmup, []), (periods, tallies)):
+    compiled = adapter is None and isinstance(system.allocator(), tuple)
+    length = min(max(_BLOCK_CELLS // max(system.n_users, system.sampler.size), 16), max(course.periods, course.warmup))
+    length = length if compiled else min(length, _PYTHON_PERIODS)
+    wanted = True
+
+    def run(group: Sequence[int]) -> list[Run]:
+        if adapter is None:
+            play = compiled_player(options, agent, course.start, group[0])
+        else:
+            play = (_in_lockstep if adapter.batched else _one_by_one)(options, adapter, course.start, group)
+        streams = system.sampler.start(np.concatenate([workload_stream(seed) for seed in group]))
+        tallies = [Tally(system.n_users, course.periods, course.mk) for _ in group]
+        blocks = [Block.empty(length, system.n_users) for _ in group]
+        for total, counted in ((course.warmup, []), (course.periods, tallies)):
             for done in range(0, total, length):
+                if not wanted:
+                    return []
                 size = min(length, total - done)
                 heads = blocks if size == length else [block.head(size) for block in blocks]
-                play([sampler.draw(stream, size) for stream in streams], heads)
+                play([system.sampler.draw(stream, size) for stream in streams], heads)
                 for tally, block in zip(counted, heads):
                     tally.add(block)
                 advance(size * len(group))
-        yield from (tally.finish() for tally in tallies)
+        return [tally.finish() for tally in tallies]
+
+    groups = [seeds[first : first + width] for first in range(0, len(seeds), width)]
+    try:
+        for runs in spread(run, groups) if compiled else map(run, groups):
+            yield from runs
+    finally:
+        wanted = False  # an interrupt ends the other threads too
 
 
-def _compiled(options: Options, agent: CompiledAgent, start: FloatArray, seed: int) -> Player:
-    allocator, rule = options.scenario.system.allocator(), agent.rule(options.n_users)
-    state, stream, priority, period = start.copy(), agent_stream(seed), np.zeros(options.n_users, np.int64), 0
+def compiled_player(options: Options, agent: CompiledAgent, start: FloatArray, seed: int) -> Player:
+    n = options.n_users
+    allocator, rule = options.scenario.system.allocator(), agent.rule(n)
+    state, stream, priority, period = with_memory(start, n, agent.memory(n)), agent_stream(seed), np.arange(n), 0
     run = runner(_play_block, allocator)
 
     def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
@@ -77,19 +109,63 @@ def _play_block(
     block: Block,
 ) -> None:
     for row in range(len(workloads)):
-        payoffs, failures = block.payoffs[row], block.failures[row]
         rule.decide(state, period + row, stream, priority)
-        allocator.allocate(workloads[row], priority, payoffs, failures)
-        settle(ledger, payoffs, failures, state)
-        for user in range(len(priority)):
-            block.deficits[row, user] = state[user]
+        allocator.allocate(workloads[row], priority, block.payoffs[row], block.failures[row])
+        _book(ledger, state, workloads, row, block)
 
 
-def _in_python(options: Options, adapter: Adapter, start: FloatArray, seeds: Sequence[int]) -> Player:
+@inlined
+def _book(ledger: Ledger, state: FloatArray, workloads: FloatArray, row: int, block: Block) -> None:
+    settle(ledger, workloads[row], block.payoffs[row], block.failures[row], state)
+    for user in range(block.deficits.shape[1]):
+        block.deficits[row, user] = state[user]
+
+
+@inlined
+def _play_row(
+    allocator: Allocator,
+    ledger: Ledger,
+    state: FloatArray,
+    workloads: FloatArray,
+    row: int,
+    priority: IntArray,
+    observation: FloatArray,
+    block: Block,
+) -> bool:
+    if not is_permutation(priority, block.failures[row]):
+        return False
+    allocator.allocate(workloads[row], priority, block.payoffs[row], block.failures[row])
+    _book(ledger, state, workloads, row, block)
+    observe(state, len(priority), observation)
+    return True
+
+
+def _one_by_one(options: Options, adapter: Adapter, start: FloatArray, seeds: Sequence[int]) -> Player:
+    n, size, ledger = options.n_users, options.observation_size, options.ledger
+    allocator, state, observation = options.scenario.system.allocator(), start.copy(), observations_of(start, n, size)
+    examples = allocator, ledger, state, np.zeros((2, 2)), 0, ANY_PRIORITY, observation, Block.empty(2, 2)
+    play_row = specialised(runner(_play_row, allocator), *examples)
+    adapter.reset(seeds[0])
+
+    def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
+        nonlocal observation
+        [drawn], [block], shape, choose = workloads, blocks, (n,), adapter.choose
+        for row, following in enumerate(np.empty((len(drawn), size))):  # never reused, since an agent may keep one
+            action = choose(observation)
+            if type(action) is not np.ndarray or action.dtype is not _INT64 or action.shape != shape:
+                action = adapter.checked(action, shape)
+            if not play_row(allocator, ledger, state, drawn, row, action, following, block):
+                adapter.checked(action, shape)  # raises, with the reason
+            observation = following
+
+    return play
+
+
+def _in_lockstep(options: Options, adapter: Adapter, start: FloatArray, seeds: Sequence[int]) -> Player:
     n, count, allocator = options.n_users, len(seeds), options.scenario.system.allocator()
     states, active, rewards = np.tile(start, (count, 1)), np.ones(count, np.bool_), np.zeros(count)
-    observations = np.concatenate([states[:, :n] / TICKS, states[:, n : adapter.observation_size]], axis=1)
-    allocate = runner(allocate_each, allocator)
+    observations = observations_of(states, n, options.observation_size)
+    allocate, requirements = runner(allocate_each, allocator), np.tile(options.ledger.requirements, (count, 1))
     adapter.reset(seeds[0])
 
     def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
@@ -97,9 +173,12 @@ def _in_python(options: Options, adapter: Adapter, start: FloatArray, seeds: Seq
         deficits, payoffs = np.zeros((2, len(drawn), count, n))
         failures = np.zeros(payoffs.shape, np.bool_)
         for work, after, gained, failed in zip(drawn, deficits, payoffs, failures):
-            allocate(allocator, work, adapter.priorities(observations.copy()), active, gained, failed)
-            settle_each(options.ledger, states, active, gained.copy(), failed, observations, rewards)
-            after[:] = states[:, :n]
+            priorities = adapter.checked(adapter.choose(observations.copy()), (count, n))
+            allocate(allocator, work, priorities, active, gained, failed)
+            settle_each(
+                options.ledger, requirements, states, active, work, gained.copy(), failed, observations, rewards
+            )
+            after[:] = parts(states, n).deficits
         for i, block in enumerate(blocks):
             block.deficits[:], block.payoffs[:], block.failures[:] = (deficits[:, i], payoffs[:, i], failures[:, i])
 

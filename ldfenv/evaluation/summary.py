@@ -11,12 +11,24 @@ from ldfenv.evaluation.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import plain
+from ldfenv.systems import Samples
 
 FORMAT = 1
 TOTALS = ("mean_total_deficit", "p99_total_deficit", "max_total_deficit", "growth", "repeat_failures")
 PER_USER = ("achieved", "excess", "failure_rate", "gap_mean", "gap_sd", "sd_ratio", "longest_run", "repeat_rate")
 
 _POOLED = ("deficits", "gap_counts", "run_counts")
+
+
+def wrapping_notes(scenario: Scenario, periods: int) -> list[str]:
+    lengths = [len(law.values) for law in scenario.system.sampler.sources if isinstance(law, Samples)]
+    if not lengths or periods < 2 * (rows := min(lengths)):
+        return []
+    return [
+        f"{scenario.name}: a run of {periods:,} periods wraps round a trace of {rows:,} rows {periods // rows:,} "
+        "times. Every seed replays the same rows, so the intervals reflect only the starting offsets, not how other "
+        "data would differ. Use a longer trace, or fit a Markov workload to it."
+    ]
 
 
 class Evaluation:
@@ -27,6 +39,9 @@ class Evaluation:
         mean_total_deficit, p99_total_deficit, max_total_deficit, growth, repeat_failures: `Estimate`s.
         achieved, excess, failure_rate, gap_mean, gap_sd, sd_ratio, longest_run, repeat_rate: `Estimate`s
             with an entry for each user.
+        worst_sd_ratio: That of the user whose mean is greatest.
+        broken_windows, broken_rate: With `mk`, the share of windows that break it, over all users and for each.
+        notes: What limits the meaning of these figures, if anything does.
         gap_counts, run_counts: Histograms over all seeds, shape (users, 257). Entry `k` counts the gaps
             between failures, or runs of them, of length `k`; the last counts all of 256 and more.
         times, deficits_over_time: The middle of each window, and each user's mean deficit in it.
@@ -42,9 +57,11 @@ class Evaluation:
         periods: int,
         warmup: int,
         deficits: str,
+        mk: tuple[int, int] | None = None,
     ) -> None:
         self.scenario, self.agent, self.seeds = scenario, agent, seeds
         self.periods, self.warmup, self.deficits = periods, warmup, deficits
+        self.mk, self.notes = mk, wrapping_notes(scenario, warmup + periods)
         pooled: dict[str, Any] = dict.fromkeys(_POOLED, 0)
         kept: dict[str, list[Any]] = {}
         for run in runs:
@@ -68,18 +85,26 @@ class Evaluation:
         self.sd_ratio = estimate(sd_ratio(seen["gap_sd"], seen["failure_rate"]))
         self.longest_run = estimate(seen["longest_run"])
         self.repeat_rate = estimate(seen["repeat_rate"])
+        self.worst_sd_ratio = self.sd_ratio[int(np.argmax(np.nan_to_num(self.sd_ratio.value, nan=-1)))]
+        self.broken_rate = estimate(seen["broken_rate"])
+        self.broken_windows = estimate(seen["broken_rate"].mean(axis=1))
         self.gap_counts, self.run_counts = pooled["gap_counts"], pooled["run_counts"]
         edges = window_edges(periods)
         self.times, self.deficits_over_time = (warmup + (edges[1:] + edges[:-1]) / 2, pooled["deficits"] / len(seeds))
         self.recent_failures = kept["recent_failures"][0]
 
+    def figures(self) -> dict[str, Estimate]:
+        """Every figure by name: totals first, and those of an (m,k) constraint only if one was given."""
+        totals, per_user = (["broken_windows"], ["broken_rate"]) if self.mk else ([], [])
+        return {name: getattr(self, name) for name in (*TOTALS, "worst_sd_ratio", *totals, *PER_USER, *per_user)}
+
     def minus(self, other: "Evaluation") -> dict[str, Estimate]:
         """Each figure less another agent's, paired seed by seed on the same workloads."""
         if self._conditions() != other._conditions():
             raise InputError(
-                "a paired difference needs the same scenario, seeds, periods, warm-up and kind of deficits"
+                "a paired difference needs the same scenario, seeds, periods, warm-up, kind of deficits and (m,k)"
             )
-        return {name: getattr(self, name) - getattr(other, name) for name in (*TOTALS, *PER_USER)}
+        return {name: figure - getattr(other, name) for name, figure in self.figures().items()}
 
     def _conditions(self) -> dict[str, Any]:
         return {
@@ -88,18 +113,18 @@ class Evaluation:
             "warmup": self.warmup,
             "seeds": self.seeds,
             "deficits": self.deficits,
-        }
+        } | ({"mk": self.mk} if self.mk else {})
 
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types, with None for what is undefined."""
         about = {"format": FORMAT, "scenario": self.scenario.name, "agent": self.agent, **self._conditions()}
         users = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
-        figures = {name: getattr(self, name).to_dict() for name in (*TOTALS, *PER_USER)}
+        figures = {name: figure.to_dict() for name, figure in self.figures().items()}
         counts = {
             name: [np.trim_zeros(row, "b") for row in getattr(self, name)] for name in ("gap_counts", "run_counts")
         }
-        return plain(about | users | {"stability": stability} | figures | counts)
+        return plain(about | users | {"stability": stability, "notes": self.notes} | figures | counts)
 
     def __repr__(self) -> str:
         return (

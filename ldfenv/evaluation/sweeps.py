@@ -6,12 +6,13 @@ from typing import Any
 
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.catalogue import is_factory
-from ldfenv.evaluation.one_agent import PERIODS, SEEDS, checked_plan, evaluate
+from ldfenv.evaluation.one_agent import checked_plan, evaluate
 from ldfenv.evaluation.statistics import Estimate
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, vector
 from ldfenv.support.files import plain
+from ldfenv.support.names import PERIODS, SEEDS
 
 LOADS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.02, 1.1)
 _LEAST_LOAD, _GREATEST_LOAD = 0.02, 8.0

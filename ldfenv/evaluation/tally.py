@@ -56,6 +56,7 @@ class Run:
     gap_counts: IntArray  # (users, lengths): entry k counts gaps of k periods
     run_counts: IntArray
     recent_failures: BoolArray
+    broken_rate: FloatArray  # of the windows of k periods, the share with fewer than m successes
 
 
 def window_edges(periods: int) -> IntArray:
@@ -64,7 +65,9 @@ def window_edges(periods: int) -> IntArray:
 
 
 class Tally:
-    def __init__(self, n_users: int, periods: int) -> None:
+    def __init__(self, n_users: int, periods: int, mk: tuple[int, int] | None = None) -> None:
+        self._m, self._k = mk or (0, 0)
+        self._window, self._firm = np.zeros((n_users, self._k), np.bool_), np.zeros((n_users, 2), np.int64)
         self._edges, self._seen = window_edges(periods), 0
         self._sums = np.zeros((2, len(self._edges) - 1, n_users))
         self._levels = np.zeros((_BINS, 2))  # each bin's count, and the greatest total that fell in it
@@ -77,6 +80,8 @@ class Tally:
         _add_deficits(block.deficits, self._seen, self._edges, self._sums, totals)
         _add_totals(totals, totals.view(np.int64), self._levels)
         _add_failures(block.failures, block.payoffs, self._counts, self._lengths)
+        if self._k:
+            _add_windows(block.failures, self._seen, self._m, self._window, self._firm)
         self._seen += len(totals)
         if self._seen > self._edges[-1] - RASTER:
             self._recent = np.concatenate([self._recent, block.failures[-RASTER:]])[-RASTER:]
@@ -107,6 +112,7 @@ class Tally:
             gap_counts=gaps,
             run_counts=runs,
             recent_failures=self._recent,
+            broken_rate=self._firm[:, 1] / (periods - self._k + 1 if 0 < self._k <= periods else np.nan),
         )
 
 
@@ -169,3 +175,17 @@ def _add_failures(failures: BoolArray, payoffs: FloatArray, counts: np.ndarray, 
             longest,
         )
         c["gap_sum"], c["gap_squares"], c["payoff"] = gap_sum, gap_squares, payoff
+
+
+@kernel
+def _add_windows(failures: BoolArray, seen: int, m: int, windows: BoolArray, counts: IntArray) -> None:
+    """`windows` is a ring of each user's last failures, and `counts` their sum and the broken windows so far."""
+    k = windows.shape[1]
+    for user in range(len(windows)):
+        place, inside, broken = seen % k, counts[user, 0], counts[user, 1]
+        for row in range(len(failures)):
+            inside += np.int64(failures[row, user]) - np.int64(windows[user, place])
+            windows[user, place] = failures[row, user]
+            broken += (inside > k - m) & (seen + row + 1 >= k)
+            place = place + 1 if place + 1 < k else 0
+        counts[user, 0], counts[user, 1] = inside, broken

@@ -7,9 +7,10 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from ldfenv.envs.dynamics import settle_each
 from ldfenv.envs.options import Options
+from ldfenv.envs.state import states_of
 from ldfenv.learning.objective import Objective
 from ldfenv.learning.settings import Settings
-from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, to_ticks
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.systems.streams import workload_stream
 
 _CHUNK = 4_096
@@ -100,9 +101,9 @@ class Advantages(BaseCallback):
     def _worth(self, before: FloatArray, payoffs: FloatArray, failures: BoolArray, discount: float) -> FloatArray:
         """The reward of a period that ends like this, plus the critic's value of where it leads."""
         count, n = payoffs.shape
-        states, after = np.ones((count, 2 * n)), np.empty_like(before)
-        states[:, :n], states[:, n : before.shape[1]] = to_ticks(before[:, :n]), before[:, n:]
-        settle_each(self._options.ledger, states, np.ones(count, np.bool_), payoffs, failures, after, np.empty(count))
+        states, after, ledger = states_of(before, n), np.empty_like(before), self._options.ledger
+        asked, active = np.tile(ledger.requirements, (count, 1)), np.ones(count, np.bool_)
+        settle_each(ledger, asked, states, active, payoffs, payoffs, failures, after, np.empty(count))
         worth = self._objective.reward(before, after)
         if discount and count:
             worth += discount * self.model.policy.predict_values(torch.from_numpy(after)).numpy()[:, 0]  # type: ignore[operator]

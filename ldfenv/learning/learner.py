@@ -25,7 +25,7 @@ def payoff_unit(scenario: Scenario) -> float:
     system = scenario.system
     priorities = np.random.default_rng(0).random((256, system.n_users)).argsort(axis=1)
     return (
-        float(system.play(system.sampler.draw(analysis_stream(3), 256), priorities)[0].max(axis=0).mean() / TICKS)
+        float(system.play(system.sampler.resample(analysis_stream(3), 256), priorities)[0].max(axis=0).mean() / TICKS)
         or 1.0
     )
 

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ldfenv.scenarios.catalogue import BUILT_IN
 from ldfenv.scenarios.loader import ScenarioLike, load_scenario
 from ldfenv.scenarios.scenario import Scenario
+from ldfenv.support.names import BUILT_IN
 
 if TYPE_CHECKING:
     from ldfenv.analysis import Analysis

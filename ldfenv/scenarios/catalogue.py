@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-BUILT_IN = ("SingleResource", "Wireless", "Packing", "Network", "Conference", "TwoClass", "Interference", "Cloud")
+from ldfenv.support.names import BUILT_IN
 
 
 def built_in_name(name: str) -> str | None:

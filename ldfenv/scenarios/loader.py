@@ -5,13 +5,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ldfenv.scenarios.catalogue import BUILT_IN, built_in_name, built_in_path
+from ldfenv.scenarios.catalogue import built_in_name, built_in_path
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.scenarios.schema import DOCUMENTS
 from ldfenv.scenarios.traces import Sheet, Trace
 from ldfenv.support.documents import read_toml, validate
 from ldfenv.support.errors import InputError, check_choice, suggest
 from ldfenv.support.files import PathLike
+from ldfenv.support.names import BUILT_IN
 from ldfenv.systems import Samples
 
 ScenarioLike = Scenario | PathLike

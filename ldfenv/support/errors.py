@@ -18,6 +18,10 @@ class LimitError(InputError):
     """A request that is well formed, but past a stated limit."""
 
 
+class OptionError(InputError, TypeError):
+    """An option that does not exist. Libraries that probe for options expect Python's own `TypeError`."""
+
+
 class MissingExtraError(ImportError):
     """A feature needs an optional dependency that is not installed."""
 
@@ -39,6 +43,14 @@ def check_choice(what: str, name: object, known: Iterable[str]) -> None:
     options = list(known)
     if not isinstance(name, str) or name not in options:
         raise InputError(f'unknown {what} "{name}". {suggest(name, options)}')
+
+
+def refuse_options(what: str, unknown: Iterable[str], known: Iterable[str]) -> None:
+    for name in unknown:
+        raise OptionError(
+            f'unknown {what} option "{name}". {suggest(name, known)} '
+            f"(The {what} got an unexpected keyword argument '{name}'.)"
+        )
 
 
 def check_distinct(what: str, names: Iterable[object]) -> None:

@@ -2,6 +2,7 @@
 
 from ldfenv.systems.base import Schedule, System
 from ldfenv.systems.links import LinkSystem
+from ldfenv.systems.markov import Markov
 from ldfenv.systems.outcomes import FunctionSystem, TableSystem
 from ldfenv.systems.parts import Resource, Task, User
 from ldfenv.systems.resources import ResourceSystem
@@ -26,6 +27,7 @@ __all__ = [
     "Geometric",
     "LinkSystem",
     "Lognormal",
+    "Markov",
     "Pareto",
     "Resource",
     "ResourceSystem",

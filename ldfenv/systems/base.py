@@ -92,6 +92,15 @@ class System(ABC):
         """The users, in groups whose members are interchangeable by construction."""
         return [[user] for user in range(self.n_users)]
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether a period's workloads depend on earlier ones, which the paper's theorems rule out."""
+        return self.sampler.has_memory
+
+    def mean_work(self) -> tuple[IntArray, FloatArray]:
+        """The user and the long-run mean of each workload. Empty if the system draws coins rather than work."""
+        return np.zeros(0, np.int64), np.zeros(0)
+
     @cached_property
     def fingerprint(self) -> str:
         return digest([self.dynamics(), self.classes])

@@ -9,7 +9,8 @@ from pydantic import AfterValidator, Field, model_validator
 from ldfenv.support.documents import Model
 from ldfenv.support.errors import check_distinct, suggest
 from ldfenv.systems.base import MAX_PAYOFF
-from ldfenv.systems.workloads import NonNegative, Positive, Workload
+from ldfenv.systems.markov import Workload
+from ldfenv.systems.workloads import NonNegative, Positive
 
 MAX_CORES = 10_000
 MAX_TASKS = 100_000

@@ -11,6 +11,8 @@ from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.jit import inlined, kernel
 
 MAX_LISTED_USERS = 8
+# A kernel that is specialised on this strided, read-only example is right for any int64 vector.
+ANY_PRIORITY = np.broadcast_to(np.zeros(1, np.int64), 2)
 
 _WAYS_OUT = (
     "Stock RL policies do not emit permutations: train with ldfenv.learning.PlackettLucePolicy, "

@@ -12,10 +12,10 @@ from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.errors import InputError, check_distinct, finite_array, suggest, whole_number
 from ldfenv.systems import events
 from ldfenv.systems.base import SIMULTANEOUS, Allocator, Schedule, Slice, System, digest
+from ldfenv.systems.parallel import ParallelAllocator
 from ldfenv.systems.parts import MAX_CORES, MAX_TASKS, Resource, User
 from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.serial import SerialAllocator
-from ldfenv.systems.workloads import Samples
 
 
 class ResourceSystem(System):
@@ -46,21 +46,39 @@ class ResourceSystem(System):
         self.task_resources = tuple(numbers.get(task.resource or "", 0) for _, task in self.tasks)
 
     @cached_property
+    def _values(self) -> FloatArray | None:
+        """Each user's payoff, in ticks, if all have one task and share one resource."""
+        simple = len(self.tasks) == self.n_users and len(set(self.task_resources)) == 1
+        return to_ticks([task.value for _, task in self.tasks]) if simple else None
+
+    @cached_property
     def serial(self) -> SerialAllocator | None:
         """The shortcut, if every user has one task and all share one core."""
         resource = self.resources[self.task_resources[0]]
-        if len(self.tasks) > self.n_users or len(set(self.task_resources)) > 1 or len(resource.core_speeds) > 1:
+        if self._values is None or len(resource.core_speeds) > 1:
             return None
         [speed] = resource.core_speeds
         return SerialAllocator(
             self.period * speed * (1 + SIMULTANEOUS),
             resource.switch_cost * speed * (len(self.class_names) > 1),
             np.array(self.classes),
-            to_ticks([task.value for _, task in self.tasks]),
+            self._values,
         )
 
     def allocator(self) -> Allocator:
-        return self.serial or self.event_allocator()
+        return self.serial or self._parallel() or self.event_allocator()
+
+    def _parallel(self) -> ParallelAllocator | None:
+        """The shortcut, if every user has one task and all share equal cores that switch for free."""
+        resource = self.resources[self.task_resources[0]]
+        speeds = resource.core_speeds
+        if self._values is None or speeds[0] != speeds[-1] or (resource.switch_cost and len(self.class_names) > 1):
+            return None
+        heap = np.zeros(max(events.tree_width(len(speeds) + 1), 8))
+        return ParallelAllocator(self.period + self.period * SIMULTANEOUS, speeds[0], len(speeds), self._values, heap)
+
+    def mean_work(self) -> tuple[IntArray, FloatArray]:
+        return np.array([i for i, _ in self.tasks]), np.array([task.workload.expectation for _, task in self.tasks])
 
     def event_allocator(self, log_size: int = 0) -> events.EventAllocator:
         fields = (field.copy() if isinstance(field, np.ndarray) else field for field in self._events)
@@ -94,7 +112,7 @@ class ResourceSystem(System):
         sizes = Counter(self.classes)
         groups: dict[object, list[int]] = {}
         for i, user in enumerate(self.users):
-            joint = any(isinstance(task.workload, Samples) and task.workload.rows for task in user.all_tasks)
+            joint = any(task.workload.group for task in user.all_tasks)
             label = self.classes[i] if switching and sizes[self.classes[i]] > 1 else None
             groups.setdefault(i if joint else (digest(self._blueprints[i]), label), []).append(i)
         return list(groups.values())
@@ -102,15 +120,15 @@ class ResourceSystem(System):
     @cached_property
     def _blueprints(self) -> list[Any]:
         """Each user's payoff rule and tasks, with numbers in place of names."""
-        resources, rows = iter(self.task_resources), dict[str, int]()
+        resources, groups = iter(self.task_resources), dict[object, int]()
         blueprints = []
         for user in self.users:
             numbers = {task.name: t for t, task in enumerate(user.all_tasks)}
             tasks = []
             for task in user.all_tasks:
-                law = task.workload.model_dump(exclude_none=True)
-                if "rows" in law:
-                    law["rows"] = rows.setdefault(law["rows"], len(rows))
+                law = _stated(task.workload.model_dump())
+                if group := task.workload.group:
+                    law[group[0]] = groups.setdefault(group, len(groups))
                 tasks.append([next(resources), task.value, sorted(numbers[name] for name in task.after), law])
             blueprints.append([user.payoff, tasks])
         return blueprints
@@ -182,3 +200,9 @@ class ResourceSystem(System):
                 tasks.append((i, r, next(leaves[r]), len(task.after), start, len(successors), 0, 0, 0, value, 0))
             users.append((first, len(tasks), self.classes[i], user.payoff == "sum"))
         return users, tasks, successors
+
+
+def _stated(law: dict[str, Any]) -> dict[str, Any]:
+    """A law's keys, without those that were left out."""
+    inner = {"states": [_stated(state) for state in law["states"]]} if "states" in law else {}
+    return {key: value for key, value in law.items() if value is not None} | inner

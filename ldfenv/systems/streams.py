@@ -6,12 +6,14 @@ cannot be advanced in one compiled call. So a stream here is one word of SplitMi
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import whole_number
 from ldfenv.support.jit import inlined, kernel
+from ldfenv.systems.seeding import first_words
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the ziggurat's base layer gives way to the tail
@@ -36,6 +38,15 @@ def stream_from(generator: np.random.Generator) -> Stream:
 def workload_stream(seed: int | None) -> Stream:
     """The stream of an env that was reset with this seed."""
     return stream_from(np.random.default_rng(None if seed is None else whole_number("a seed", seed, 0)))
+
+
+def workload_streams(seeds: Sequence[int | None]) -> Stream:
+    """`workload_stream` of each seed. Many are found at once, since a generator for each costs 10 µs or more."""
+    if all(seed is None for seed in seeds):
+        return np.random.default_rng().bit_generator.random_raw(len(seeds))
+    if len(seeds) < 20_000 or not all(type(seed) is int and 0 <= seed < 2**128 for seed in seeds):
+        return np.concatenate([workload_stream(seed) for seed in seeds])
+    return first_words(seeds)  # type: ignore[arg-type]
 
 
 def _spawned(entropy: int | None, purpose: int) -> Stream:

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.documents import Model
 from ldfenv.support.errors import vector
+from ldfenv.systems.correlation import warn_if_correlated
 
 Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15, strict=True)]
@@ -25,6 +26,21 @@ def check_probabilities(probabilities: Any) -> None:
 class Law(Model):
     """A law has either a `cdf`, if it is continuous, or `atoms`, or neither if it can only be sampled."""
 
+    @property
+    def expectation(self) -> float:
+        """The long-run mean, which may be infinite."""
+        raise NotImplementedError
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a period's workload depends on earlier ones. If so, `cdf` and `atoms` are of the long run."""
+        return False
+
+    @property
+    def group(self) -> tuple[str, str] | None:
+        """Equal for the workloads that are drawn together, and None for one that is drawn alone."""
+        return None
+
     def cdf(self, x: FloatArray) -> FloatArray | None:
         return None
 
@@ -37,6 +53,10 @@ class Gamma(Law):
     distribution: Literal["gamma"] = "gamma"
     shape: Positive
     scale: Positive
+
+    @property
+    def expectation(self) -> float:
+        return self.shape * self.scale
 
     def cdf(self, x: FloatArray) -> FloatArray:
         from scipy.special import gammainc
@@ -87,6 +107,10 @@ class Constant(Law):
     distribution: Literal["constant"] = "constant"
     value: NonNegative
 
+    @property
+    def expectation(self) -> float:
+        return self.value
+
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
         return np.array([self.value]), np.ones(1)
 
@@ -102,6 +126,10 @@ class Uniform(Law):
             raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
         return self
 
+    @property
+    def expectation(self) -> float:
+        return (self.low + self.high) / 2
+
     def cdf(self, x: FloatArray) -> FloatArray:
         return np.clip((x - self.low) / (self.high - self.low), 0, 1)
 
@@ -112,6 +140,10 @@ class Lognormal(Law):
     distribution: Literal["lognormal"] = "lognormal"
     mu: Annotated[float, Field(ge=-100, le=100, strict=True)]
     sigma: Positive
+
+    @property
+    def expectation(self) -> float:
+        return math.exp(power) if (power := self.mu + self.sigma**2 / 2) < 700 else math.inf
 
     def cdf(self, x: FloatArray) -> FloatArray:
         from scipy.special import ndtr
@@ -126,6 +158,10 @@ class Pareto(Law):
     distribution: Literal["pareto"] = "pareto"
     shape: Positive
     scale: Positive
+
+    @property
+    def expectation(self) -> float:
+        return self.scale * self.shape / (self.shape - 1) if self.shape > 1 else math.inf
 
     def cdf(self, x: FloatArray) -> FloatArray:
         return 1 - (self.scale / np.maximum(x, self.scale)) ** self.shape
@@ -146,17 +182,25 @@ class Discrete(Law):
             check_probabilities(self.probabilities)
         return self
 
+    @property
+    def expectation(self) -> float:
+        return math.fsum(np.multiply(*self.atoms(math.inf)))
+
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
         weights = np.array(self.probabilities or [1.0] * len(self.values))
         return np.array(self.values), weights / weights.sum()
 
 
 class Samples(Law):
-    """Measured workloads, resampled. All that name the same `rows` take the same row in each period."""
+    """Measured workloads, resampled unless `order` is "recorded": then a run starts at a random row and wraps round.
+
+    All that name the same `rows` take the same row in each period.
+    """
 
     distribution: Literal["samples"] = "samples"
     values: Any
     rows: str | None = None
+    order: Literal["recorded", "random"] | None = None
 
     @field_validator("values")
     @classmethod
@@ -165,6 +209,24 @@ class Samples(Law):
         array.flags.writeable = False
         return array
 
+    @model_validator(mode="after")
+    def _not_resampled_unawares(self) -> Self:
+        if self.order is None:
+            warn_if_correlated(self.values, "Samples")
+        return self
+
+    @cached_property
+    def expectation(self) -> float:
+        return float(self.values.mean())
+
+    @property
+    def remembers(self) -> bool:
+        return self.order == "recorded"
+
+    @property
+    def group(self) -> tuple[str, str] | None:
+        return None if self.rows is None else ("rows", self.rows)
+
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.values.astype("<f8").tobytes()).hexdigest()
@@ -172,6 +234,11 @@ class Samples(Law):
     @field_serializer("values")
     def _by_digest(self, values: FloatArray) -> str:
         return self.digest
+
+    @field_serializer("order")
+    def _only_if_recorded(self, order: str | None) -> str | None:
+        """To say "random" changes no dynamics, and so must not change a fingerprint."""
+        return order if self.remembers else None
 
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
         values, counts = np.unique(self.values, return_counts=True)
@@ -202,6 +269,10 @@ class Frozen(Law):
         quantiles = [f"{x:.10g}" for x in frozen.ppf(np.linspace(0.001, 0.999, 16))]
         return [repr(getattr(frozen, "args", ())), repr(getattr(frozen, "kwds", {})), *quantiles]
 
+    @property
+    def expectation(self) -> float:
+        return float(self.frozen.mean())
+
     def cdf(self, x: FloatArray) -> FloatArray | None:
         return None if hasattr(self.frozen, "pmf") else self.frozen.cdf(x)
 
@@ -213,8 +284,8 @@ class Frozen(Law):
         return (values, mass) if abs(mass.sum() - self.frozen.cdf(values[-1])) < 1e-9 else None
 
 
-Workload = Annotated[
-    Gamma | Exponential | Geometric | Constant | Uniform | Lognormal | Pareto | Discrete | Samples | Frozen,
-    Field(discriminator="distribution"),
-    BeforeValidator(lambda given: {"distribution": "scipy", "frozen": given} if hasattr(given, "ppf") else given),
-]
+Plain = Gamma | Exponential | Geometric | Constant | Uniform | Lognormal | Pareto | Discrete | Samples | Frozen
+
+
+def from_scipy(given: Any) -> Any:
+    return {"distribution": "scipy", "frozen": given} if hasattr(given, "ppf") else given

@@ -105,7 +105,9 @@ def _sampled_by_subset(system: ResourceSystem, rates: FloatArray | None) -> BySu
     assert system.serial is not None
     n, serial = system.n_users, system.serial
     samples = min(_MOST_SAMPLES, 2**30 >> n)
-    workloads = np.minimum(system.sampler.draw(analysis_stream(1), samples), 2 * serial.capacity) + serial.switch_work
+    workloads = (
+        np.minimum(system.sampler.resample(analysis_stream(1), samples), 2 * serial.capacity) + serial.switch_work
+    )
     finished, inside = np.zeros(1 << n), members(n).astype(float)
     for block in np.array_split(workloads, max(1, (samples << n) >> 22)):
         finished += (inside @ block.T <= serial.capacity + serial.switch_work).sum(axis=1)
@@ -138,7 +140,9 @@ def sample_means(system: System, workloads: FloatArray, priority: IntArray) -> t
 def shared_workloads(system: System, priorities: int, use: int) -> FloatArray:
     """As many periods as the budget allows for estimating this many priorities."""
     samples = int(np.clip(_BUDGET / (priorities * period_cost(system)), _FEWEST_SAMPLES, _MOST_SAMPLES))
-    return system.sampler.draw(analysis_stream(use), min(samples, max(_FEWEST_SAMPLES, 2**23 // system.sampler.size)))
+    return system.sampler.resample(
+        analysis_stream(use), min(samples, max(_FEWEST_SAMPLES, 2**23 // system.sampler.size))
+    )
 
 
 def _simulated(system: System) -> ExpectedPayoffs:

@@ -4,13 +4,22 @@ import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe.numbers import trailing_zeros as _count_zeros
+from numba.extending import overload
 
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.jit import inlined, kernel, kernel_method
 from ldfenv.systems.priorities import sort_descending
 
 TIE = 1e-11  # totals this close, relatively, are tied, and go to the first priority in lexical order
+
+
+def trailing_zeros(bits: int) -> int:
+    """One instruction in a kernel. This body runs only where compilation is turned off."""
+    return int(bits & -bits).bit_length() - 1
+
+
+overload(trailing_zeros, inline="always")(lambda bits: lambda bits: _count_zeros(bits))
 
 
 class Solver(Protocol):

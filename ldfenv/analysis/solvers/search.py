@@ -104,7 +104,7 @@ def _fit(system: System) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray
     with working("Fitting a model of the payoffs"):
         stream, priorities = analysis_stream(0), np.zeros((max(periods, 500), n), np.int64)
         _shuffle_each(stream, priorities)
-        payoffs = system.play(system.sampler.draw(stream, len(priorities)), priorities)[0] / TICKS
+        payoffs = system.play(system.sampler.resample(stream, len(priorities)), priorities)[0] / TICKS
         places = priorities.argsort(axis=1).astype(np.int16)
         pushes, origins, curves = np.zeros((n, n)), np.zeros(n), np.zeros((n, _POINTS))
         losses = np.zeros((n, n))

@@ -1,0 +1,132 @@
+"""One family of rules: an order over weighted and offset deficits, with terms for recent failures and workloads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ldfenv.agents.base import DEFICITS, HISTORY, KNOWLEDGE, WORKLOADS, CompiledAgent, Rule
+from ldfenv.agents.ldf import LDF
+from ldfenv.envs.state import last_work_at, memory_at, since_failure_at
+from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Records, Stream, to_ticks
+from ldfenv.support.errors import InputError, finite_array, vector
+from ldfenv.support.jit import inlined
+
+PerUser = float | Sequence[float] | FloatArray
+
+_LARGEST = 1e9
+_AMOUNTS = ("offset", "failure_bonus", "run_bonus", "gap_bonus")  # in units of payoff; the kernel has them in ticks
+_TERMS = np.dtype([(name, "f8") for name in ("weight", *_AMOUNTS, "gap", "work_power")])
+
+
+class Adjusted(NamedTuple):
+    """Its memory, if it `remembers`, is each user's run of failures and then its running average of work."""
+
+    order: Rule
+    terms: Records
+    remembers: bool
+    smoothing: float
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        n = len(priority)
+        for user in range(n):
+            term, since = self.terms[user], state[since_failure_at(n, user)]
+            weight, bonus = term["weight"], term["offset"] + term["failure_bonus"] * (since == 0)
+            if term["gap_bonus"] != 0:
+                bonus += term["gap_bonus"] * max(1 - (since + 1) / term["gap"], 0.0)
+            if self.remembers:
+                run, work = memory_at(n, user), memory_at(n, n + user)
+                state[run] = (state[run] + 1) * (since == 0)
+                state[work] += self.smoothing * (state[last_work_at(n, user)] - state[work])
+                bonus += term["run_bonus"] * state[run]
+                if term["work_power"] != 0:
+                    average = max(state[work], 1e-6)
+                    weight /= average if term["work_power"] == 1 else average ** term["work_power"]
+            self.keys[user] = weight * (state[user] + bonus)
+        self.order.decide(self.keys, period, stream, priority)
+
+
+class AdjustedRule(CompiledAgent):
+    """Hands `order`, such as `LDF()`, `HierarchicalLDF` or `MaxWeight`, this in place of each deficit X:
+
+        weight * (X + offset + bonuses) / (running average of the user's work) ** work_power
+
+    Each term is one number for all users, or one for each.
+
+    Arguments:
+        failure_bonus: Added if the user failed in the last period.
+        run_bonus: Added for each period since its last success.
+        gap_bonus, gap: Adds `gap_bonus * max(1 - (periods since its last failure + 1) / gap, 0)`.
+        smoothing: The share of the last period's work in the running average, which starts at the long-run mean.
+    """
+
+    def __init__(
+        self,
+        order: CompiledAgent,
+        n_users: int | None = None,
+        *,
+        weight: PerUser = 1.0,
+        offset: PerUser = 0.0,
+        failure_bonus: PerUser = 0.0,
+        run_bonus: PerUser = 0.0,
+        gap_bonus: PerUser = 0.0,
+        gap: PerUser = 1.0,
+        work_power: PerUser = 0.0,
+        smoothing: float = 0.5,
+        name: str = "adjusted",
+    ) -> None:
+        if not isinstance(order, CompiledAgent) or order.observation != "deficits" or len(order.memory(1)):
+            raise InputError(f"the order must be a compiled agent that looks at deficits alone, not {order!r:.60}")
+        given = dict(zip(_TERMS.names or (), (weight, offset, failure_bonus, run_bonus, gap_bonus, gap, work_power)))
+        sizes = [n_users, order.n_users, *(np.size(value) for value in given.values() if np.ndim(value))]
+        n = next((size for size in sizes if size), None)
+        if order.n_users not in (None, n):
+            raise InputError(f"{order.name} is for {order.n_users} users, not {n}")
+        self.terms = {key: _checked(key, value, n) for key, value in given.items()}
+        if (share := finite_array("smoothing", smoothing)).ndim or not 0 < share <= 1:
+            raise InputError(f"smoothing must be above 0 and at most 1, not {smoothing!r}")
+        self.order, self.smoothing = order, float(share)
+        watches = self.terms["work_power"].any()
+        recalls = any(self.terms[key].any() for key in _AMOUNTS[1:])
+        self._remembers = bool(watches or self.terms["run_bonus"].any())
+        self.observation = "workloads" if watches else "history" if recalls else "deficits"
+        known = {DEFICITS, *order.knows, *[HISTORY] * recalls, *[WORKLOADS] * int(watches)}
+        self.knows = tuple(item for item in KNOWLEDGE if item in known)
+        super().__init__(name, n)
+
+    def memory(self, n_users: int) -> FloatArray:
+        return np.repeat([0.0, 1.0], n_users * self._remembers)
+
+    def rule(self, n_users: int) -> Adjusted:
+        terms = np.zeros(n_users, _TERMS)
+        for key, values in self.terms.items():
+            terms[key] = to_ticks(values) if key in _AMOUNTS else values
+        return Adjusted(self.order.rule(n_users), terms, self._remembers, self.smoothing, np.zeros(n_users))
+
+
+def _checked(key: str, value: PerUser, n_users: int | None) -> FloatArray:
+    values = vector(key, value, n_users) if np.ndim(value) else finite_array(key, value)
+    most = 8.0 if key == "work_power" else _LARGEST
+    least = 1 / TICKS if key in ("weight", "gap") else 0.0 if key == "run_bonus" else -most
+    if values.min() < least or values.max() > most:
+        raise InputError(f"{key} must be between {least:g} and {most:g}; got {value!r:.60}")
+    return values
+
+
+class PredictiveLDF(AdjustedRule):
+    """Largest deficit over a running average of recent work first, so that a user in a bad spell waits it out."""
+
+    def __init__(self, n_users: int | None = None, *, smoothing: float = 0.5) -> None:
+        super().__init__(LDF(), n_users, work_power=1.0, smoothing=smoothing, name="predictive-ldf")
+
+
+class TimeSinceLastService(AdjustedRule):
+    """Largest deficit plus `gamma` times the periods since the last success first (Li, Li and Eryilmaz)."""
+
+    def __init__(self, gamma: float, n_users: int | None = None) -> None:
+        if (value := finite_array("gamma", gamma)).ndim or not 0 <= value <= _LARGEST:
+            raise InputError(f"gamma must be a number from 0 to {_LARGEST:g}, not {gamma!r}")
+        super().__init__(LDF(), n_users, run_bonus=gamma, name=f"tsls:{gamma:g}")
+        self.observation = "history"

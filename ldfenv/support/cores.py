@@ -1,0 +1,61 @@
+"""Spreading compiled work over cores. Threads live only as long as one call, so forking is safe between calls."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import TypeVar
+
+from ldfenv.support.errors import whole_number
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_allowed: ContextVar[int | None] = ContextVar("cores", default=None)
+
+
+@cache
+def _available(process: int) -> int:
+    from joblib import cpu_count  # it heeds affinity and a container's quota
+
+    return cpu_count()
+
+
+def allowed_cores() -> int:
+    return _allowed.get() or _available(os.getpid())
+
+
+@contextmanager
+def using_cores(jobs: int | None) -> Iterator[None]:
+    """Limit the work inside to `jobs` cores. None changes nothing."""
+    token = _allowed.set(_allowed.get() if jobs is None else whole_number("jobs", jobs, 1, 4096))
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def spread(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """`map` on the allowed cores, in order and only a little ahead. Work inside it keeps to its one core."""
+    threads = min(allowed_cores(), len(items))
+    if threads <= 1:
+        yield from map(function, items)
+        return
+
+    def on_one_core(item: T) -> R:
+        with using_cores(1):
+            return function(item)
+
+    pool, pending = ThreadPoolExecutor(threads), deque[Future[R]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(copy_context().run, on_one_core, item))
+            if len(pending) > 4 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:  # after an interrupt, do not wait for what is running
+        pool.shutdown(wait=not pending, cancel_futures=True)

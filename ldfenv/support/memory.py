@@ -1,0 +1,26 @@
+"""Refusing what would not fit in memory, before the attempt takes the machine down."""
+
+import contextlib
+from pathlib import Path
+
+from ldfenv.support.errors import LimitError
+
+
+def _free_bytes() -> int:
+    import psutil
+
+    free, process = psutil.virtual_memory().available, psutil.Process()
+    with contextlib.suppress(AttributeError):  # not every platform caps a process
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free = min(free, cap - process.memory_info().vms)
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):  # a container's cap, if there is one
+            free = min(free, int(Path(path).read_text()) - process.memory_info().rss)
+    return max(free, 0)
+
+
+def check_memory(what: str, needed: int, advice: str) -> None:
+    if needed > 2**26 and needed > (free := _free_bytes()):
+        raise LimitError(
+            f"{what} need about {needed / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free. {advice}"
+        )
