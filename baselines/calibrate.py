@@ -1,29 +1,56 @@
-"""Calibrate the stability verdict where theory knows the truth: max-weight is stable just below a load of 1."""
+"""Calibrate the stability verdict where theory knows the truth, and print the tables in docs/metrics.md.
 
+python baselines/calibrate.py [independent] [bursts]
+
+With independent periods max-weight is stable just below a load of 1, and nothing is above it. With bursts the same
+holds of time-sharing alone, which ignores them.
+"""
+
+import sys
 from collections import Counter
-
-from joblib import Parallel, delayed
 
 import ldfenv
 from ldfenv.reports.text import markdown_table
 from ldfenv.support.names import SEEDS
+from ldfenv.systems import Constant, Gamma, Markov, ResourceSystem, User
 
 REPETITIONS = 100
+LOADS = (0.90, 0.97, 1.03, 1.10)
 
 
-def verdicts(name, load, deficits):
-    scenario, agent = ldfenv.load_scenario(name).at_load(load), ldfenv.agents.make("max-weight", name)
-    runs = (range(repetition * SEEDS, (repetition + 1) * SEEDS) for repetition in range(REPETITIONS))
-    return Counter(ldfenv.evaluate(scenario, agent, seeds=seeds, deficits=deficits).stability.verdict for seeds in runs)
-
-
-def row(name, load):
-    counts = [verdicts(name, load, deficits) for deficits in ("truncated", "signed")]
+def row(name, scenario, load, agent):
+    scenario, counts = scenario.at_load(load), []
+    agent = ldfenv.agents.make(agent, scenario)
+    for deficits in ("truncated", "signed"):
+        runs = (range(repetition * SEEDS, (repetition + 1) * SEEDS) for repetition in range(REPETITIONS))
+        found = (ldfenv.evaluate(scenario, agent, seeds=seeds, deficits=deficits) for seeds in runs)
+        counts.append(Counter(result.stability.verdict for result in found))
     right, wrong = ("stable", "unstable") if load < 1 else ("unstable", "stable")
     return [name, f"{load:.2f}", right, *(f"{c[right]} / {c['inconclusive']} / {c[wrong]}" for c in counts)]
 
 
+def bursty(period, states, requirements, burst):
+    """Each user has two states, and stays in one for `burst` periods on average."""
+    transitions = [[1 - 1 / burst, 1 / burst], [1 / burst, 1 - 1 / burst]]
+    users = [User(name=str(i), workload=Markov(transitions=transitions, states=pair)) for i, pair in enumerate(states)]
+    return ldfenv.Scenario(ResourceSystem(period, users), requirements)
+
+
+def independent():
+    for name in ("SingleResource", "Wireless", "Packing"):
+        yield from (row(name, ldfenv.load_scenario(name), load, "max-weight") for load in LOADS)
+
+
+def bursts():
+    on_off = [[Constant(value=1), Constant(value=2)]] * 2
+    gammas = [[Gamma(shape=k, scale=s * x) for x in (0.5, 1.5)] for k, s in ((12, 0.5), (4, 1), (10, 0.1))]
+    for burst in (10, 100):
+        for name, *system in (("On-off", 1, on_off, [0.2, 0.2]), ("Gamma", 10, gammas, [0.8, 0.6, 0.4])):
+            yield from (row(f"{name}, bursts of {burst}", bursty(*system, burst), x, "time-sharing") for x in LOADS)
+
+
 if __name__ == "__main__":
-    cases = [(name, load) for name in ("SingleResource", "Wireless", "Packing") for load in (0.90, 0.97, 1.03, 1.10)]
-    rows = Parallel(-1, "threading")(delayed(row)(*case) for case in cases)
-    print(markdown_table(["scenario", "load", "truth", "truncated: right / inconclusive / wrong", "signed"], rows))
+    for section in (independent, bursts):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            header = ["scenario", "load", "truth", "truncated: right / inconclusive / wrong", "signed"]
+            print(markdown_table(header, section()))

@@ -11,6 +11,7 @@ from ldfenv.support.version import __version__
 
 if TYPE_CHECKING:
     from ldfenv import agents, envs, systems
+    from ldfenv.agents import tune
     from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
     from ldfenv.scenarios import Scenario, analyze, load_scenario
 
@@ -29,11 +30,12 @@ __all__ = [
     "optimal_bracket",
     "sweep_loads",
     "systems",
+    "tune",
 ]
 
 # These load when first used, so that registering the envs and `--help` need neither Numba nor SciPy.
 _EXPORTED_BY = {
-    "agents": (),
+    "agents": ("tune",),
     "analysis": (),
     "envs": (),
     "evaluation": ("compare", "evaluate", "optimal_bracket", "sweep_loads"),

@@ -9,6 +9,8 @@ from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.policy_file import load_policy
+from ldfenv.agents.tuning.rule_file import load_rule
+from ldfenv.agents.tuning.search import tune
 
 __all__ = [
     "LDF",
@@ -27,5 +29,7 @@ __all__ = [
     "TimeSinceLastService",
     "WeightedLDF",
     "load_policy",
+    "load_rule",
     "make",
+    "tune",
 ]

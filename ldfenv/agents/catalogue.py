@@ -4,6 +4,7 @@ import importlib
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,10 +15,15 @@ from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.optimal import Optimal
-from ldfenv.agents.policy_file import built_in_system, load_policy, shipped_policy
+from ldfenv.agents.policy_file import load_policy
+from ldfenv.agents.shipped import built_in_at_any_load, built_in_system, shipped_policy, tuned_rule
+from ldfenv.agents.tuning.rule_file import load_rule, read_rule
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, LimitError, suggest
 from ldfenv.support.files import PathLike
+from ldfenv.support.names import TUNED
+
+TRAINED = ("ppo", "ppo-clustering")
 
 
 def _ldf(scenario: Scenario) -> LDF:
@@ -42,8 +48,8 @@ NAMED: dict[str, Callable[[Scenario], Any]] = {
     "static": lambda scenario: Static(range(scenario.n_users)),
     "round-robin": lambda scenario: RoundRobin(scenario.n_users),
     "random": lambda scenario: Random(scenario.n_users),
-    "ppo": lambda scenario: shipped_policy("ppo", scenario),
-    "ppo-clustering": lambda scenario: shipped_policy("ppo-clustering", scenario),
+    **{name: partial(tuned_rule, name) for name in TUNED},
+    **{name: partial(shipped_policy, name) for name in TRAINED},
 }
 
 
@@ -60,7 +66,10 @@ def headline_baselines(scenario: Scenario) -> list[str]:
 
 
 def default_agents(scenario: Scenario) -> list[str]:
-    return headline_baselines(scenario) + ["ppo", "ppo-clustering"] * (built_in_system(scenario) is not None)
+    """The headline baselines, and all that ships ready for this scenario."""
+    watching = ["predictive-ldf"] * scenario.system.has_memory
+    tuned = TUNED if built_in_at_any_load(scenario) else ()
+    return [*headline_baselines(scenario), *watching, *tuned, *(TRAINED if built_in_system(scenario) else ())]
 
 
 def is_factory(name: str) -> bool:
@@ -68,7 +77,7 @@ def is_factory(name: str) -> bool:
 
 
 def make(name: PathLike, scenario: ScenarioLike) -> Any:
-    """The agent that `--agent name` means: a name in docs/agents.md, a policy file, or `module:factory`."""
+    """The agent that `--agent name` means: a name in docs/agents.md, a rule or policy file, or `module:factory`."""
     return builder(str(name))(load_scenario(scenario))
 
 
@@ -89,11 +98,14 @@ def builder(name: str) -> Callable[[Scenario], Any]:
         return lambda scenario: TimeSinceLastService(gamma, scenario.n_users)
     if is_factory(name):
         return import_factory(name)
+    if name.lower().endswith(".json"):
+        read_rule(name)
+        return partial(load_rule, name)
     if name.endswith(".safetensors") or (len(name) < 250 and Path(name).is_file()):
         load_policy(name)
         return lambda scenario: load_policy(name, scenario)
     hint = suggest(name, [*NAMED, "w-ldf:W", "dbp:M,K", "tsls:GAMMA"])
-    raise InputError(f'unknown agent "{name}". {hint} A policy file or module:factory also works.')
+    raise InputError(f'unknown agent "{name}". {hint} A rule file, a policy file or module:factory also works.')
 
 
 def _numbers(name: str, kind: type, count: int | None, wanted: str) -> list[Any]:

@@ -55,6 +55,9 @@ class AdjustedRule(CompiledAgent):
 
     Each term is one number for all users, or one for each.
 
+    Attributes:
+        frontier: For a rule that was tuned for clustering, those tuned at other budgets of deficit.
+
     Arguments:
         failure_bonus: Added if the user failed in the last period.
         run_bonus: Added for each period since its last success.
@@ -87,6 +90,7 @@ class AdjustedRule(CompiledAgent):
         self.terms = {key: _checked(key, value, n) for key, value in given.items()}
         if (share := finite_array("smoothing", smoothing)).ndim or not 0 < share <= 1:
             raise InputError(f"smoothing must be above 0 and at most 1, not {smoothing!r}")
+        self.frontier: list[AdjustedRule] = []
         self.order, self.smoothing = order, float(share)
         watches = self.terms["work_power"].any()
         recalls = any(self.terms[key].any() for key in _AMOUNTS[1:])

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from ldfenv.agents.features import COUNTS
 from ldfenv.agents.learned import LearnedPolicy, Weights
-from ldfenv.scenarios import BUILT_IN, Scenario, ScenarioLike, load_scenario
+from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.documents import Model, validate
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike, read_bytes, write_atomically
@@ -97,26 +97,3 @@ def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Learned
         if about.system != loaded.system.fingerprint:
             warnings.warn(f"{path}: trained on another system ({about.scenario}) than this {loaded.name}", stacklevel=2)
     return LearnedPolicy(Weights(**{name: np.array(tensor) for name, tensor in tensors.items()}), about, path.stem)
-
-
-def shipped_path(name: str, scenario: str) -> Path:
-    return Path(__file__).parent / "policies" / f"{scenario}-{name}.safetensors"
-
-
-def built_in_system(scenario: Scenario) -> str | None:
-    """The built-in scenario with the same system, whatever this one is called and whatever it requires."""
-    likeliest_first = sorted(BUILT_IN, key=lambda name: name != scenario.name)
-    return next(
-        (n for n in likeliest_first if load_scenario(n).system.fingerprint == scenario.system.fingerprint), None
-    )
-
-
-def shipped_policy(name: str, scenario: Scenario) -> LearnedPolicy:
-    if (built_in := built_in_system(scenario)) is None:
-        raise InputError(
-            f"{name} ships only for the built-in scenarios. Train one for {scenario.name} with `ldfenv train`, "
-            "and name its file as the agent."
-        )
-    policy = load_policy(shipped_path(name, built_in), scenario)
-    policy.name = name
-    return policy

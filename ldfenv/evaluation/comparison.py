@@ -1,18 +1,20 @@
 """Several agents on the same workloads."""
 
 import os
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from ldfenv.agents import Optimal
 from ldfenv.agents.catalogue import builder, default_agents, is_factory
 from ldfenv.envs.options import Options
-from ldfenv.evaluation.one_agent import checked_plan, evaluate, name_of
+from ldfenv.evaluation.one_agent import checked_mk, checked_plan, evaluate, name_of
 from ldfenv.evaluation.statistics import Estimate
-from ldfenv.evaluation.summary import FORMAT, Evaluation
+from ldfenv.evaluation.summary import FORMAT, Evaluation, wrapping_notes
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
+from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import check_distinct
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
@@ -26,6 +28,7 @@ class Comparison:
     Attributes:
         sweeps: Each agent at several loads, if they were asked for.
         inner_limit: With sweeps, the load below which the inner bound makes every w-LDF stable, if known.
+        outer_limit: With sweeps, the load above which no policy is stable, if known.
         optimum: If `optimal` is among the agents, the bracket on the least mean total deficit.
     """
 
@@ -34,6 +37,7 @@ class Comparison:
     sweeps: dict[str, LoadSweep]
     inner_limit: float | None
     optimum: Bracket | None
+    outer_limit: float | None = None
 
     def differences(self) -> dict[tuple[str, str], dict[str, Estimate]]:
         """Each agent less each one before it, paired seed by seed."""
@@ -54,6 +58,7 @@ class Comparison:
                 "differences": differences,
                 "sweeps": {name: sweep.to_dict() for name, sweep in self.sweeps.items()},
                 "inner_limit": self.inner_limit,
+                "outer_limit": self.outer_limit,
                 "optimum": self.optimum and asdict(self.optimum),
             }
         )
@@ -61,7 +66,7 @@ class Comparison:
 
 def compare(
     scenario: ScenarioLike,
-    agents: Sequence[Any] = (),
+    agents: Sequence[Any] | Mapping[str, Any] = (),
     *,
     load: float | None = None,
     periods: int = PERIODS,
@@ -70,32 +75,54 @@ def compare(
     warmup: int = 0,
     sweep: bool = False,
     loads: Sequence[float] = (),
+    mk: tuple[int, int] | None = None,
+    jobs: int | None = None,
 ) -> Comparison:
     """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and any shipped policies.
 
-    `sweep` also searches for each one's greatest stable load; `loads` runs just the loads given.
+    A mapping gives the agents names. `sweep` also searches for each one's greatest stable load; `loads` runs just
+    the loads given.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
-    listed = [agents] if isinstance(agents, str) else [str(a) if isinstance(a, os.PathLike) else a for a in agents]
-    names, loads = [a if isinstance(a, str) else name_of(a) for a in listed], list(loads)
-    check_distinct("the agent", names)
-    builders = {name: builder(name) for name in listed if isinstance(name, str)}
-    loaded = Options(scenario, deficits=deficits, load=load).scenario
-    for tried in loads or [1.0] * sweep:
-        loaded.at_load(tried)  # refuses now what it would refuse after the other work
-    built = {name: builders[name](loaded) if name in builders else agent for name, agent in zip(names, listed)}
-    built = built or {name: builder(name)(loaded) for name in default_agents(loaded)}
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
-    results, sweeps, inner_limit = {}, {}, None
-    for name, agent in built.items():
-        results[name] = evaluate(loaded, agent, **plan)
-        results[name].agent = name
-    if sweep or loads:
-        plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
-        sweeps = {
-            name: sweep_loads(loaded, name if is_factory(name) else agent, **plan) for name, agent in built.items()
-        }
-        facts = analyze(loaded)
-        inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
-    solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
-    return Comparison(loaded, results, sweeps, inner_limit, optimal_bracket(loaded) if solved else None)
+    plan["mk"], named, loads = checked_mk(mk), _named(agents), list(loads)
+    builders = {name: builder(agent) for name, agent in named.items() if isinstance(agent, str)}
+    with using_cores(jobs), warnings.catch_warnings():
+        loaded = Options(scenario, deficits=deficits, load=load).scenario
+        for note in wrapping_notes(loaded, warmup + periods):
+            warnings.warn(note, stacklevel=2)
+        warnings.filterwarnings("ignore", ".* wraps round a trace")  # once is enough
+        for tried in loads or [1.0] * sweep:
+            loaded.at_load(tried)  # refuses now what it would refuse after the other work
+        built = {name: builders[name](loaded) if name in builders else agent for name, agent in named.items()}
+        built = built or {name: builder(name)(loaded) for name in default_agents(loaded)}
+        results, sweeps, inner_limit, outer_limit = {}, {}, None, None
+        for name, agent in built.items():
+            results[name] = evaluate(loaded, agent, **plan)
+            results[name].agent = name
+        if sweep or loads:
+            plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
+            for name, agent in built.items():
+                rebuilt = name in builders and is_factory(named[name])
+                sweeps[name] = sweep_loads(loaded, named[name] if rebuilt else agent, **plan)
+            facts = analyze(loaded)
+            inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
+            outer_limit = facts.greatest_stable_load
+        solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
+        optimum = optimal_bracket(loaded) if solved else None
+    return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit)
+
+
+def _named(agents: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
+    """Different objects that go by one name, as two models of one algorithm do, are numbered."""
+    given = agents.values() if isinstance(agents, Mapping) else [agents] if isinstance(agents, str) else agents
+    listed = [os.fspath(agent) if isinstance(agent, os.PathLike) else agent for agent in given]
+    if isinstance(agents, Mapping):
+        return dict(zip(map(str, agents), listed))
+    check_distinct("the agent", (agent for agent in listed if isinstance(agent, str)))
+    named: dict[str, Any] = {}
+    for agent in listed:
+        name = agent if isinstance(agent, str) else name_of(agent)
+        options = (name, *(f"{name} ({number})" for number in range(2, len(listed) + 1)))
+        named[next(option for option in options if option not in named)] = agent
+    return named

@@ -8,6 +8,7 @@ from stable_baselines3.common.utils import set_random_seed
 
 from ldfenv.agents.learned import LearnedPolicy
 from ldfenv.agents.policy_file import Tensors
+from ldfenv.agents.tuning.trials import payoff_unit
 from ldfenv.envs import SchedulingVectorEnv
 from ldfenv.envs.options import Options
 from ldfenv.learning.advantages import Advantages
@@ -16,18 +17,6 @@ from ldfenv.learning.policy import PlackettLucePolicy, export_policy
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.vec_env import SB3VecEnv, spawn_seeds
 from ldfenv.scenarios import Scenario
-from ldfenv.support.arrays import TICKS
-from ldfenv.systems.streams import analysis_stream
-
-
-def payoff_unit(scenario: Scenario) -> float:
-    """A typical user's best payoff in a period, so that one set of defaults serves any scale."""
-    system = scenario.system
-    priorities = np.random.default_rng(0).random((256, system.n_users)).argsort(axis=1)
-    return (
-        float(system.play(system.sampler.resample(analysis_stream(3), 256), priorities)[0].max(axis=0).mean() / TICKS)
-        or 1.0
-    )
 
 
 class Learner:

@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull, QhullError
 from ldfenv.analysis import Analysis
 from ldfenv.analysis.payoffs.tables import Complete
 from ldfenv.analysis.theory.capacity import capacity_of
+from ldfenv.analysis.theory.informed import payoffs_by_state, sources_mix
 from ldfenv.analysis.theory.regions import inner_bound
 from ldfenv.reports.figures import colour, label
 from ldfenv.support.arrays import FloatArray
@@ -30,15 +31,16 @@ def check_drawable(facts: Analysis) -> Complete:
 def regions_figure(name: str, facts: Analysis) -> Figure:
     """Two users in the plane; three in space, beside a slice; more by a slice through the requirements."""
     payoffs, n = check_drawable(facts), len(facts.names)
-    figure = Figure((12, 5.6) if n == 3 else (6.8, 6), layout="constrained")
+    in_space = n == 3 and not facts.has_memory
+    figure = Figure((12, 5.6) if in_space else (6.8, 6), layout="constrained")
     figure.suptitle(label(name), fontweight="bold")
-    if n == 3:
+    if in_space:
         _in_space(figure.add_subplot(1, 2, 1, projection="3d", computed_zorder=False), facts, payoffs)
-    _slice(figure.add_subplot(1, 2, 2) if n == 3 else figure.add_subplot(), facts, payoffs)
+    _slice(figure.add_subplot(1, 2, 2) if in_space else figure.add_subplot(), facts, payoffs)
     return figure
 
 
-def _reaches(payoffs: Complete, directions: FloatArray, outer: bool) -> FloatArray:
+def _reaches(payoffs: Any, directions: FloatArray, outer: bool) -> FloatArray:
     """How many times each direction fits inside `C`, or inside `R_IB`."""
     loads = []
     with working("Tracing C" if outer else "Tracing R_IB", len(directions)) as advance, shown_by(None):
@@ -48,6 +50,18 @@ def _reaches(payoffs: Complete, directions: FloatArray, outer: bool) -> FloatArr
             )
             advance(1)
     return 1 / np.array(loads)
+
+
+def _regions(facts: Analysis, payoffs: Complete) -> list[tuple[Any, bool, Any, str]]:
+    """Each region's payoffs, whether it is of the kind of `C`, its colour and its meaning. The largest is first."""
+    if not facts.has_memory:
+        return [
+            (payoffs, True, _C, "C: some policy can meet it"),
+            (payoffs, False, _INNER, "R_IB: every w-LDF meets it"),
+        ]
+    informed, average = payoffs_by_state(facts.system), ", on average over seeds" * (not sources_mix(facts.system))
+    blind = (payoffs, True, _C, f"time-sharing, which ignores memory, meets it{average}")
+    return [(informed, True, colour(2), "can be met, knowing the chains' last states"), blind][informed is None :]
 
 
 def _slice(axes: Any, facts: Analysis, payoffs: Complete) -> None:
@@ -62,8 +76,8 @@ def _slice(axes: Any, facts: Analysis, payoffs: Complete) -> None:
     points = np.array([payoffs.of(priority) for priority in all_priorities(n)]) if n == 2 else np.zeros((0, 2))
     rays = np.array([ray for ray in (*rays, here, *points) if ray.any()])
     rays = rays[np.argsort(np.arctan2(rays[:, 1], rays[:, 0]))]
-    for outer, shade, text in ((True, _C, "C: some policy can meet it"), (False, _INNER, "R_IB: every w-LDF meets it")):
-        edge = np.vstack([[0, 0], rays * _reaches(payoffs, rays @ basis, outer)[:, None]])
+    for source, outer, shade, text in _regions(facts, payoffs):
+        edge = np.vstack([[0, 0], rays * _reaches(source, rays @ basis, outer)[:, None]])
         axes.fill(
             *edge.T, facecolor=0.3 * np.array(shade[:3]) + 0.7, edgecolor=shade, lw=3 if outer else 1.2, label=text
         )

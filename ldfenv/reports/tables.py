@@ -10,12 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from ldfenv.evaluation import Comparison, Estimate, Evaluation
-from ldfenv.evaluation.summary import FORMAT, PER_USER, TOTALS
+from ldfenv.evaluation.summary import FORMAT
 from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.reports.text import csv_text, load_range, number, printable, with_margin
 
 if TYPE_CHECKING:
-    from ldfenv.analysis.theory.facts import Analysis, Facts
+    from ldfenv.analysis import Analysis
+    from ldfenv.analysis.theory.facts import Facts
 
 _STYLES = {"stable": "green", "unstable": "red", "inconclusive": "yellow", "failed": "red"}
 _MOST_USERS = 8  # past this, the table of users shows each agent's worst
@@ -97,7 +98,9 @@ def _sweep_tables(comparison: Comparison) -> Iterator[RenderableType]:
     rows = [[name, load_range(sweep.low, sweep.high)] for name, sweep in sweeps.items()]
     if comparison.inner_limit is not None:
         rows.append(["theory: any w-LDF", f"{comparison.inner_limit:.3f} or more"])
-    yield table("Greatest stable load", ["agent", "load"], [*rows, ["theory: any policy", "1 at most"]])
+    if comparison.outer_limit is not None:
+        rows.append(["theory: any policy", f"{comparison.outer_limit:.4g} at most"])
+    yield table("Greatest stable load", ["agent", "load"], rows)
 
 
 def bracket_text(bracket: Bracket) -> str:
@@ -111,14 +114,11 @@ def comparison_csv(comparison: Comparison) -> str:
     """One figure a row. A row with `minus` is a paired difference, and one with no `user` is a total."""
     header = "format scenario agent minus verdict figure user value low high"
     rows: list[Sequence[Any]] = []
-    groups = {
-        (name, ""): {figure: getattr(r, figure) for figure in (*TOTALS, *PER_USER)}
-        for name, r in comparison.results.items()
-    }
+    groups = {(name, ""): result.figures() for name, result in comparison.results.items()}
     for (agent, minus), figures in (groups | comparison.differences()).items():
         verdict = "" if minus else comparison.results[agent].stability.verdict
         for name, found in figures.items():
-            users = [""] if name in TOTALS else comparison.scenario.system.names
+            users = [""] if np.ndim(found.value) == 0 else comparison.scenario.system.names
             values = np.column_stack([found.value, found.low, found.high]).tolist()
             rows += [[agent, minus, verdict, name, user, *row] for user, row in zip(users, values)]
     for agent, sweep in comparison.sweeps.items():
@@ -142,6 +142,8 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
     bounds = f"between {number(low, 5)} and {number(high, 5)}"
     yield ["expected payoffs by", str(facts.payoffs.method)]
     yield ["load", bounds if facts.load is None else number(facts.load, 6) + f" ({bounds})" * (high - low > 1e-4)]
+    if facts.has_memory:
+        return
     yield ["in C: can be met", _answer(facts.feasible)]
     if facts.feasible is False and facts.capacity.weights is not None:
         yield ["weights that prove it", listed(facts.capacity.weights)]
@@ -166,13 +168,17 @@ def _facts_rows(facts: "Facts") -> Iterator[list[str]]:
 
 def analysis_tables(name: str, facts: "Analysis", sigmas: bool) -> Iterator[RenderableType]:
     rows = list(_facts_rows(facts))
+    if facts.has_memory:
+        rows[-1][0] = "load, ignoring memory"
+        informed = "out of reach" if facts.informed_load is None else number(facts.informed_load, 6)
+        rows += [["informed load", informed], ["can be met", _answer(facts.feasible)]]
     groups = "; ".join(_named(facts, group) for group in facts.exchangeable_groups if len(group) > 1)
     rows.append(["exchangeable users", f"{groups:.400}" or "none known"])
     rows += [[f"class {label} exchangeable", _answer(holds)] for label, holds in facts.exchangeable_classes.items()]
     yield table(f"{name}: {len(facts.names):,} users", ["", ""], rows, words=2)
     if facts.classes is not None:
         yield table("With classes as super users", ["", ""], list(_facts_rows(facts.classes))[1:], words=2)
-    if facts.feasible and (mixture := facts.capacity.mixture) is not None and len(facts.names) <= 16:
+    if facts.time_sharing_suffices and (mixture := facts.capacity.mixture) is not None and len(facts.names) <= 16:
         shares = [
             [_named(facts, priority), f"{share:.4f}"]
             for priority, share in zip(mixture.priorities, mixture.probabilities)

@@ -17,7 +17,18 @@ from ldfenv.systems import Samples
 
 ScenarioLike = Scenario | PathLike
 
-_IN_FILES = ("gamma", "exponential", "geometric", "constant", "uniform", "lognormal", "pareto", "discrete", "trace")
+_IN_FILES = (
+    "gamma",
+    "exponential",
+    "geometric",
+    "constant",
+    "uniform",
+    "lognormal",
+    "pareto",
+    "discrete",
+    "trace",
+    "markov",
+)
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:

@@ -9,5 +9,8 @@ BUILT_IN = (
     "TwoClass",
     "Interference",
     "Cloud",
+    "Video",
+    "Fading",
 )
+TUNED = ("w-ldf", "tuned-ldf", "tuned-max-weight", "tuned-clustering", "tuned-evenness")
 PERIODS, SEEDS = 100_000, 16

@@ -77,6 +77,14 @@ class ResourceSystem(System):
         heap = np.zeros(max(events.tree_width(len(speeds) + 1), 8))
         return ParallelAllocator(self.period + self.period * SIMULTANEOUS, speeds[0], len(speeds), self._values, heap)
 
+    def with_workloads(self, workloads: Sequence[Any]) -> "ResourceSystem":
+        """The same system with these laws, one for each of `tasks`."""
+        laws, users = iter(workloads), []
+        for user in self.users:
+            tasks = tuple(task.model_copy(update={"workload": next(laws)}) for task in user.all_tasks)
+            users.append(user.model_copy(update={"tasks": tasks, "workload": None}))
+        return ResourceSystem(self.period, users, self.resources)
+
     def mean_work(self) -> tuple[IntArray, FloatArray]:
         return np.array([i for i, _ in self.tasks]), np.array([task.workload.expectation for _, task in self.tasks])
 

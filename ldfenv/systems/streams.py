@@ -15,6 +15,8 @@ from ldfenv.support.errors import whole_number
 from ldfenv.support.jit import inlined, kernel
 from ldfenv.systems.seeding import first_words
 
+TUNING, EVOLVING = 10, 11  # purposes for `spawn_seeds`; PPO uses those below
+
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the ziggurat's base layer gives way to the tail
 _AREA = 0.004928673233974655  # of each layer
@@ -51,6 +53,12 @@ def workload_streams(seeds: Sequence[int | None]) -> Stream:
 
 def _spawned(entropy: int | None, purpose: int) -> Stream:
     return np.asarray(np.random.SeedSequence(entropy, spawn_key=(purpose,)).generate_state(1, np.uint64), np.uint64)
+
+
+def spawn_seeds(seed: int | None, count: int, *purpose: int) -> list[int]:
+    """Seeds whose streams are apart from those of other run seeds, other purposes and small seeds, as the suite's."""
+    words = np.random.SeedSequence(seed, spawn_key=purpose).generate_state(count, np.uint64)
+    return [word + (1 << 64) for word in words.tolist()]
 
 
 def agent_stream(seed: int | None) -> Stream:

@@ -7,10 +7,10 @@ import safetensors.numpy
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import load_policy
-from ldfenv.agents.policy_file import shipped_path
+from ldfenv.agents.shipped import policy_path
 from tests.builders import random_one_core
 
-PACKING = shipped_path("ppo", "Packing")
+PACKING = policy_path("ppo", "Packing")
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_memory_does_not_grow_with_the_periods():
     peaks = []
     for periods in (10, 50_000, 500_000):
         tracemalloc.start()
-        ldfenv.evaluate("SingleResource", "ldf", periods=periods, seeds=2)
+        ldfenv.evaluate("SingleResource", "ldf", periods=periods, seeds=2, jobs=1)  # threads peak at varying times
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.1 * peaks[1]

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ldfenv.analysis.payoffs.convolution import lattice_for, members
+from ldfenv.analysis.payoffs.stored import stored_payoffs
 from ldfenv.analysis.payoffs.tables import BySubset, ExpectedPayoffs, Listed, Method, OnDemand
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
+from ldfenv.support.cores import spread
 from ldfenv.support.progress import working
 from ldfenv.systems import Exponential, FunctionSystem, Geometric, LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
@@ -27,6 +31,11 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 200, 200_000
 @once_per_system
 def expected_payoffs(system: System) -> ExpectedPayoffs:
     """Computed once for each system, however many requirements and agents then use it."""
+    return stored_payoffs(system) or find_payoffs(system)
+
+
+def find_payoffs(system: System, effort: float = 1.0) -> ExpectedPayoffs:
+    """Of a period drawn from the workloads' long-run law. An `effort` below 1 is for one of many systems."""
     n = system.n_users
     with working("Expected payoffs"):
         if isinstance(system, TableSystem):
@@ -37,9 +46,9 @@ def expected_payoffs(system: System) -> ExpectedPayoffs:
             if n <= MAX_LISTED_USERS:
                 return _exactly(system.transmitting(all_priorities(n)) * system.success, Method("closed form"))
             return _on_demand(n, lambda d: system.transmitting(d[None])[0] * system.success, Method("closed form"))
-        if isinstance(system, ResourceSystem) and (found := _on_one_core(system)):
+        if isinstance(system, ResourceSystem) and (found := _on_one_core(system, effort)):
             return found
-    return _simulated(system)
+    return _simulated(system, effort)
 
 
 def outcome_chances(system: TableSystem) -> FloatArray:
@@ -67,13 +76,14 @@ def memoryless_rates(system: System) -> FloatArray | None:
     return system.serial.values / TICKS / means if len(means) == len(laws) else None
 
 
-def _on_one_core(system: ResourceSystem) -> ExpectedPayoffs | None:
+def _on_one_core(system: ResourceSystem, effort: float) -> ExpectedPayoffs | None:
     if (serial := system.serial) is None:
         return None
     n, values, rates = system.n_users, serial.values / TICKS, memoryless_rates(system)
     # With a class for each user, every task but the first pays for a switch, whatever the order ahead.
     by_set = n <= MAX_SUBSET_USERS and (serial.switch_work == 0 or len(system.class_names) == n)
-    found = lattice_for(system, 1 << 15 if by_set or n <= MAX_LISTED_USERS else max(4096, min(64 * n, 1 << 14)))
+    cells = int(2**15 * effort) if by_set or n <= MAX_LISTED_USERS else min(64 * n, 1 << 14)
+    found = lattice_for(system, max(cells, 4096))
     if found is None:
         return _sampled_by_subset(system, rates) if by_set else None
     lattice, method = found[0], Method("convolution", float(found[1] * values.max()))
@@ -92,8 +102,8 @@ def _on_one_core(system: ResourceSystem) -> ExpectedPayoffs | None:
         by_place = lattice.by_subset(most_switches)[switches[rows], np.cumsum(1 << priorities[rows], axis=1)]
         return np.take_along_axis(by_place, priorities[rows].argsort(axis=1), axis=1) * values
 
-    rows, spread = _up_to_twins(system)
-    return _exactly(spread(payoffs_of(rows)), method, system.twins())
+    rows, to_all = _up_to_twins(system)
+    return _exactly(to_all(payoffs_of(rows)), method, system.twins())
 
 
 def _behind(chances: FloatArray, n: int) -> FloatArray:
@@ -132,6 +142,11 @@ def period_cost(system: System) -> int:
     return _FUNCTION_CALL if isinstance(system, FunctionSystem) else system.sampler.size
 
 
+def on_cores(system: System) -> Callable[..., Any]:
+    """A `map` for work on this system: over the cores, unless it calls a user's function."""
+    return map if isinstance(system, FunctionSystem) else spread
+
+
 def sample_means(system: System, workloads: FloatArray, priority: IntArray) -> tuple[FloatArray, FloatArray]:
     payoffs = np.ascontiguousarray(system.play(workloads, priority)[0].T)
     return payoffs.mean(axis=1) / TICKS, payoffs.std(axis=1, ddof=1) / TICKS / math.sqrt(len(workloads))
@@ -145,19 +160,20 @@ def shared_workloads(system: System, priorities: int, use: int) -> FloatArray:
     )
 
 
-def _simulated(system: System) -> ExpectedPayoffs:
+def _simulated(system: System, effort: float) -> ExpectedPayoffs:
     n = system.n_users
     if n <= MAX_LISTED_USERS:
-        rows, spread = _up_to_twins(system)
+        rows, to_all = _up_to_twins(system)
         if len(rows) * period_cost(system) * _FEWEST_SAMPLES <= _MOST_WORK:
-            workloads = shared_workloads(system, len(rows), 1)
+            workloads = shared_workloads(system, round(len(rows) / effort), 1)
             means, errors = np.zeros((2, len(rows), n))
             with working("Expected payoffs, by simulation", len(rows)) as advance:
-                for i, priority in enumerate(all_priorities(n)[rows]):
-                    means[i], errors[i] = sample_means(system, workloads, priority)
+                each = partial(sample_means, system, workloads)
+                for i, found in enumerate(on_cores(system)(each, list(all_priorities(n)[rows]))):
+                    means[i], errors[i] = found
                     advance(1)
             method = Method("simulation", float(errors.max()), len(workloads))
-            return Listed(spread(means), spread(errors), method, system.twins())
+            return Listed(to_all(means), to_all(errors), method, system.twins())
     workloads = shared_workloads(system, 1000, 1)
     method = Method("simulation", samples=len(workloads))
     method = replace(method, error=float(sample_means(system, workloads, np.arange(n))[1].max()))

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from ldfenv.analysis.payoffs.expectation import expected_payoffs, sample_means, shared_workloads
-from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs
+from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs, Method
 from ldfenv.analysis.solvers.search import search_solver
 from ldfenv.analysis.theory.bounds import greatest_payoffs, least_load
 from ldfenv.analysis.theory.mixtures import Game, Mixture, best_mixture
@@ -62,7 +63,17 @@ def capacity(system: System, requirements: tuple[float, ...]) -> Capacity:
         return replace(found, low=min(least_load(system, q), found.high))
 
 
-def capacity_of(payoffs: Complete, q: FloatArray) -> Capacity:
+class Choices(Protocol):
+    """What the linear program needs of `Complete` payoffs."""
+
+    method: Method
+
+    def lookup(self, priority: IntArray) -> tuple[FloatArray, FloatArray]: ...
+
+    def best(self, weights: FloatArray, subset: int) -> IntArray: ...
+
+
+def capacity_of(payoffs: Choices, q: FloatArray) -> Capacity:
     asking, everyone = q > 0, (1 << len(q)) - 1
     game = best_mixture(
         lambda priority: payoffs.lookup(priority)[0][asking] / q[asking] * q.max(),

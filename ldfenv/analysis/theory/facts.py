@@ -10,8 +10,10 @@ import numpy as np
 
 from ldfenv.analysis.payoffs.expectation import expected_payoffs
 from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs, Listed, subset_of
-from ldfenv.analysis.theory import properties, regions, verdicts
+from ldfenv.analysis.theory import properties, regions
+from ldfenv.analysis.theory.bounds import greatest_payoffs
 from ldfenv.analysis.theory.capacity import STANDARD_ERRORS, Capacity, capacity, capacity_of
+from ldfenv.analysis.theory.informed import informed_capacity, sources_mix
 from ldfenv.analysis.theory.ratios import TOLERANCE, SubsetRatio, least_ratio, subset_ratio
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError, LimitError, whole_number
@@ -28,6 +30,8 @@ class Facts:
 
     None means undecided: estimates were too noisy to tell, or the system is past a limit.
     """
+
+    has_memory = False  # with it, the regions and bounds that speak of LDF are all None
 
     def __init__(self, payoffs: ExpectedPayoffs, requirements: FloatArray, names: tuple[str, ...]) -> None:
         self.payoffs, self.requirements, self.names = payoffs, requirements, names
@@ -53,6 +57,8 @@ class Facts:
 
     @cached_property
     def inner_bound(self) -> regions.InnerBound | None:
+        if self.has_memory:
+            return None
         if self._complete is not None:
             return regions.inner_bound(self._complete, self.requirements)
         if self.payoffs.rates is None or self.load is None or not self.payoffs.rates.all():
@@ -67,11 +73,15 @@ class Facts:
 
     @cached_property
     def in_b(self) -> bool | None:
-        return None if self._complete is None else regions.in_dominant(self._complete, self.requirements)
+        return (
+            None
+            if self._complete is None or self.has_memory
+            else regions.in_dominant(self._complete, self.requirements)
+        )
 
     @cached_property
     def in_r(self) -> bool | None:
-        return None if self._complete is None else regions.in_r(self._complete, self.requirements)
+        return None if self._complete is None or self.has_memory else regions.in_r(self._complete, self.requirements)
 
     @cached_property
     def _monotonicity(self) -> tuple[bool | None, properties.CounterExample | None]:
@@ -142,7 +152,7 @@ class Facts:
     @property
     def efficiency_bound(self) -> float | None:
         """The least sigma, which bounds w-LDF's efficiency ratio from below. None unless the system is monotone."""
-        return self.least_sigma if self.monotone and not self.hopeless else None
+        return self.least_sigma if self.monotone and not (self.hopeless or self.has_memory) else None
 
     def to_dict(self) -> dict[str, Any]:
         simple = "requirements load load_bounds feasible inner_bound_load in_b in_r monotone"
@@ -157,17 +167,45 @@ class Facts:
         )
 
 
-class Analysis(Facts):
-    """`Facts` about a system's users, and what follows from them. docs/analysis.md lists every attribute."""
+class SystemFacts(Facts):
+    """`Facts` about a system's users, with those that follow from how the system is built."""
 
     def __init__(self, system: System, requirements: FloatArray) -> None:
         super().__init__(expected_payoffs(system), requirements, system.names)
-        self.system = system
+        self.system, self.has_memory = system, system.has_memory
         self._members = [np.flatnonzero(np.equal(system.classes, c)) for c in range(len(system.class_names))]
 
     @cached_property
     def capacity(self) -> Capacity:
         return capacity(self.system, tuple(self.requirements.tolist()))
+
+    @cached_property
+    def informed(self) -> Capacity | None:
+        """The same for a scheduler that knows each chain's last state. With no memory there is nothing to know."""
+        return informed_capacity(self.system, tuple(self.requirements.tolist())) if self.has_memory else self.capacity
+
+    @property
+    def informed_load(self) -> float | None:
+        return None if self.informed is None else self.informed.load
+
+    @property
+    def time_sharing_suffices(self) -> bool:
+        return bool(self.capacity.feasible) and sources_mix(self.system)
+
+    @property
+    def feasible(self) -> bool | None:
+        if self.time_sharing_suffices:
+            return True
+        if (self.requirements > greatest_payoffs(self.system)).any():
+            return False
+        return None if self.informed is None else self.informed.feasible
+
+    @property
+    def greatest_stable_load(self) -> float | None:
+        """On the scale of `load`, the limit above which no policy is stable, if one is known."""
+        if (best := self.informed) is None or not 0 < best.low < np.inf or np.isinf(self.capacity.reached):
+            return None
+        return self.capacity.reached / (best.low if best.load is None else best.load)
 
     @property
     def monotone(self) -> bool | None:
@@ -195,10 +233,10 @@ class Analysis(Facts):
     def classes(self) -> Facts | None:
         """The same facts with each class as one super user, who serves its members in file order.
 
-        None if no class has several users, or there are more than 8 classes (5 where payoffs are on demand).
+        None with memory, if no class has several users, or past 8 classes (5 where payoffs are on demand).
         """
         count = len(self._members)
-        if count == len(self.names) or count > (MAX_LISTED_USERS if self._complete else 5):
+        if self.has_memory or count == len(self.names) or count > (MAX_LISTED_USERS if self._complete else 5):
             return None
         found = [
             self.payoffs.lookup(np.concatenate([self._members[c] for c in order])) for order in all_priorities(count)
@@ -208,18 +246,3 @@ class Analysis(Facts):
         method = self.payoffs.method
         method = replace(method, error=method.error * len(self.names) if method.exact else float(errors.max()))
         return Facts(Listed(means, errors, method), self.requirements @ summing, self.system.class_names)
-
-    @property
-    def verdict(self) -> str:
-        """What can be promised, in plain words, and the theorem behind each promise."""
-        return " ".join(verdicts.sentences(self))
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | plain(
-            {
-                "exchangeable_groups": self.exchangeable_groups,
-                "exchangeable_classes": self.exchangeable_classes,
-                "classes": self.classes and self.classes.to_dict(),
-                "verdict": self.verdict,
-            }
-        )

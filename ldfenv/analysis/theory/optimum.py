@@ -92,6 +92,11 @@ def _lattice(q: FloatArray, payoffs: IntArray, width: int, cap: float | None) ->
 @once_per_system
 def optimum(system: System, requirements: tuple[float, ...], cap: float | None = None) -> Optimum:
     n, q = system.n_users, to_ticks(requirements)
+    if system.has_memory:
+        raise LimitError(
+            "the optimal policy is out of reach: these workloads have memory, and value iteration on the deficits "
+            "alone would neither find the best policy nor bound it"
+        )
     if n > MAX_OPTIMAL_USERS:
         raise LimitError(
             f"the optimal policy is out of reach: the lattice of {n} users' deficits is too large; "

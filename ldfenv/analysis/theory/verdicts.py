@@ -1,15 +1,16 @@
 """An analysis in plain words. A theorem is named only when its conditions are known to hold."""
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from ldfenv.analysis.theory.facts import Analysis, Facts
+from ldfenv.analysis.theory.facts import Facts, SystemFacts
 
 
-def sentences(facts: "Analysis") -> Iterator[str]:
+def sentences(facts: SystemFacts) -> Iterator[str]:
+    if facts.has_memory:
+        yield from _with_memory(facts)
+        return
     yield from _feasibility(facts)
     if facts.feasible is not False:
         yield from _inner_bound(facts)
@@ -18,15 +19,52 @@ def sentences(facts: "Analysis") -> Iterator[str]:
         yield _hierarchy(facts, facts.classes)
 
 
-def _named(facts: "Facts", users: Iterable[int]) -> str:
+def _named(facts: Facts, users: Iterable[int]) -> str:
     names = [facts.names[user] for user in users]
     return "(" + ", ".join(names[:16]) + (f", and {len(names) - 16} more)" if len(names) > 16 else ")")
 
 
-def _feasibility(facts: "Analysis") -> Iterator[str]:
+def _load_in_words(facts: Facts) -> tuple[str, str]:
     low, high = facts.load_bounds
     bounds = f"{low:.3f} to {high:.3f}" if np.isfinite(high) else f"{low:.3f} or more"
-    load = "infinite" if np.isinf(low) else bounds if facts.load is None else f"{facts.load:.4f}"
+    return "infinite" if np.isinf(low) else bounds if facts.load is None else f"{facts.load:.4f}", bounds
+
+
+def _with_memory(facts: SystemFacts) -> Iterator[str]:
+    yield (
+        "The workloads have memory, so the paper's theorems do not apply: LDF and max-weight can be unstable below "
+        "a load of 1, and a scheduler that watches workloads can be stable above it."
+    )
+    load, informed = _load_in_words(facts)[0], facts.informed
+    if facts.time_sharing_suffices and facts.capacity.high < 1 - 1e-9:
+        yield f"The requirements can be met: at load {load}, time-sharing meets them in the long run."
+    elif facts.capacity.feasible:
+        yield (
+            f"The load is {load}, so time-sharing meets the requirements on average over seeds. That is no promise "
+            "for one run, in which traces or cycles of related lengths keep in step."
+        )
+    else:
+        yield f"The load, for a scheduler that ignores memory, is {load}."
+    if informed is None:
+        yield "The informed load is out of reach" + (
+            ", but a user requires more than it can ever gain, so no policy can meet the requirements."
+            if facts.feasible is False
+            else ", so no higher load can be ruled out."
+        )
+    elif informed.feasible is False:
+        yield f"No policy can meet the requirements: the informed load is {informed.reached:.4f}."
+    elif informed.high < 1 - 1e-9:
+        yield (
+            f"A scheduler that knew each chain's last state would meet them, at an informed load of "
+            f"{informed.reached:.4f}; an agent sees only workloads, which may tell it less."
+        )
+    else:
+        yield f"The informed load is {informed.reached:.4f}, too near 1 to promise or rule out anything."
+    yield "Use `ldfenv compare --sweep` to measure what each agent withstands."
+
+
+def _feasibility(facts: SystemFacts) -> Iterator[str]:
+    (load, bounds), high = _load_in_words(facts), facts.capacity.high
     if high < 1 - 1e-9:
         yield f"The requirements can be met: at load {load}, exact max-weight is stable (the max-weight theorem)."
     elif facts.feasible is False:
@@ -43,7 +81,7 @@ def _feasibility(facts: "Analysis") -> Iterator[str]:
         yield f"Whether the requirements can be met is undecided: the load is {bounds}."
 
 
-def _inner_bound(facts: "Analysis") -> Iterator[str]:
+def _inner_bound(facts: SystemFacts) -> Iterator[str]:
     if (bound := facts.inner_bound) is None:
         yield "The system is too large for the inner bound to be computed."
     elif bound.inside:
@@ -56,7 +94,7 @@ def _inner_bound(facts: "Analysis") -> Iterator[str]:
             yield f"For a guarantee, use max-weight or scale them below {1 / bound.high:.1%} of what they are."
 
 
-def _efficiency(facts: "Analysis") -> Iterator[str]:
+def _efficiency(facts: SystemFacts) -> Iterator[str]:
     if (example := facts.counter_example) is not None:
         yield (
             f"The system is not monotone, so the optimality and efficiency theorems do not apply: "
@@ -84,7 +122,7 @@ def _efficiency(facts: "Analysis") -> Iterator[str]:
         )
 
 
-def _hierarchy(facts: "Analysis", classes: "Facts") -> str:
+def _hierarchy(facts: SystemFacts, classes: Facts) -> str:
     conditions = {
         "exchangeable classes": all(facts.exchangeable_classes.values()),
         "monotonicity": facts.monotone,
