@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ldfenv import agents, envs, systems
     from ldfenv.agents import tune
     from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
-    from ldfenv.scenarios import Scenario, analyze, load_scenario
+    from ldfenv.scenarios import Scenario, analyze, generate_scenario, load_scenario, save_scenario
 
 __all__ = [
     "BUILT_IN",
@@ -26,8 +26,10 @@ __all__ = [
     "compare",
     "envs",
     "evaluate",
+    "generate_scenario",
     "load_scenario",
     "optimal_bracket",
+    "save_scenario",
     "sweep_loads",
     "systems",
     "tune",
@@ -39,7 +41,7 @@ _EXPORTED_BY = {
     "analysis": (),
     "envs": (),
     "evaluation": ("compare", "evaluate", "optimal_bracket", "sweep_loads"),
-    "scenarios": ("Scenario", "analyze", "load_scenario"),
+    "scenarios": ("Scenario", "analyze", "generate_scenario", "load_scenario", "save_scenario"),
     "systems": (),
 }
 

@@ -2,14 +2,16 @@
 
 from typing import TYPE_CHECKING
 
+from ldfenv.scenarios.generator import generate_scenario
 from ldfenv.scenarios.loader import ScenarioLike, load_scenario
 from ldfenv.scenarios.scenario import Scenario
+from ldfenv.scenarios.writer import save_scenario
 from ldfenv.support.names import BUILT_IN
 
 if TYPE_CHECKING:
     from ldfenv.analysis import Analysis
 
-__all__ = ["BUILT_IN", "Scenario", "ScenarioLike", "analyze", "load_scenario"]
+__all__ = ["BUILT_IN", "Scenario", "ScenarioLike", "analyze", "generate_scenario", "load_scenario", "save_scenario"]
 
 
 def analyze(scenario: ScenarioLike) -> "Analysis":

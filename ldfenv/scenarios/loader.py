@@ -1,11 +1,13 @@
 """From a built-in name or a scenario file to a `Scenario`."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ldfenv.scenarios.catalogue import built_in_name, built_in_path
+from ldfenv.scenarios.generator import generate_scenario
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.scenarios.schema import DOCUMENTS
 from ldfenv.scenarios.traces import Sheet, Trace
@@ -32,17 +34,25 @@ _IN_FILES = (
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
-    """A built-in scenario by name, or a TOML file by path. A `Scenario` is returned as it is."""
+    """A built-in or generated scenario by name, or a TOML file by path. A `Scenario` is returned as it is."""
     if isinstance(scenario, Scenario):
         return scenario
     if isinstance(scenario, str) and (name := built_in_name(scenario)):
         return _built_in(name)
+    if isinstance(scenario, str) and scenario.casefold().startswith(("generated:", "generated-v")) and ":" in scenario:
+        return _generated(scenario)
     if not isinstance(scenario, str) and not hasattr(scenario, "__fspath__"):
         raise InputError(f"a scenario is a built-in name, a path or a Scenario, not {scenario!r:.60}")
     path = Path(scenario).expanduser()
     if not path.suffix and len(path.name) < 200 and not path.is_file():
         raise InputError(f'unknown scenario "{scenario}": no built-in name and no file. {suggest(scenario, BUILT_IN)}')
     return _read(path)
+
+
+def _generated(name: str) -> Scenario:
+    if not (found := re.fullmatch(r"generated(?:-v0)?:(\d{1,39})(?:,(\d{1,9}))?", name.casefold(), re.ASCII)):
+        raise InputError(f'"{name:.60}" needs a seed, as in generated:17, and may add the users, as in generated:17,64')
+    return generate_scenario(int(found[1]), found[2] and int(found[2]))  # type: ignore[arg-type]
 
 
 @cache

@@ -92,6 +92,10 @@ class System(ABC):
         """The users, in groups whose members are interchangeable by construction."""
         return [[user] for user in range(self.n_users)]
 
+    def signature(self, user: int) -> str:
+        """A name for what the user is like, which does not depend on its place in the list."""
+        return self.names[user]
+
     @property
     def has_memory(self) -> bool:
         """Whether a period's workloads depend on earlier ones, which the paper's theorems rule out."""

@@ -8,7 +8,7 @@ import numpy as np
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import InputError, suggest, vector
 from ldfenv.support.jit import inlined
-from ldfenv.systems.base import Schedule, Slice, System, user_names
+from ldfenv.systems.base import Schedule, Slice, System, digest, user_names
 from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.workloads import Uniform
 
@@ -75,6 +75,10 @@ class LinkSystem(System):
 
     def dynamics(self) -> Any:
         return ["links", self.success.tolist(), self.neighbours]
+
+    def signature(self, user: int) -> str:
+        around = sorted((self.success[other], len(self.neighbours[other])) for other in self.neighbours[user])
+        return digest([self.success[user], around])
 
     def transmitting(self, priorities: IntArray) -> BoolArray:
         """Which links transmit under each row of priorities."""

@@ -125,6 +125,22 @@ class ResourceSystem(System):
             groups.setdefault(i if joint else (digest(self._blueprints[i]), label), []).append(i)
         return list(groups.values())
 
+    def signature(self, user: int) -> str:
+        return self._signatures[user]
+
+    @cached_property
+    def _signatures(self) -> list[str]:
+        """Each user's blueprint without the numbers of its groups, and then its class's."""
+        own = [
+            digest([payoff, [[*task, law | dict.fromkeys(("rows", "chain"))] for *task, law in tasks]])
+            for payoff, tasks in self._blueprints
+        ]
+        members: dict[int, list[str]] = {}
+        for signature, group in zip(own, self.classes):
+            members.setdefault(group, []).append(signature)
+        classes = {group: digest(sorted(signatures)) for group, signatures in members.items()}
+        return [signature + classes[group] for signature, group in zip(own, self.classes)]
+
     @cached_property
     def _blueprints(self) -> list[Any]:
         """Each user's payoff rule and tasks, with numbers in place of names."""

@@ -40,6 +40,7 @@ class Sampler:
 
     def __init__(self, workloads: Sequence[laws.Law]) -> None:
         self.size, self.has_memory = len(workloads), any(law.remembers for law in workloads)
+        self.laws = tuple(workloads)
         self.independent = all(law.group is None for law in workloads)
         self.sources: list[laws.Law] = []
         self._frozen: list[tuple[int, int | None, Any]] = []

@@ -67,6 +67,11 @@ def agent_stream(seed: int | None) -> Stream:
     return _spawned(entropy, 1)
 
 
+def generator_stream(seed: int) -> Stream:
+    """The stream from which the scenario of this seed is generated."""
+    return _spawned(seed, 12)
+
+
 def analysis_stream(use: int) -> Stream:
     """A fixed stream for estimating expected payoffs, apart from those that agents are judged on."""
     return _spawned(use, 2)

@@ -13,7 +13,7 @@ from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import Model, validate
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.files import PathLike, decode_unicode, read_bytes, to_json, write_atomically
 
 FORMAT = 1
@@ -29,6 +29,15 @@ def order_agent(order: Order, scenario: Scenario) -> CompiledAgent:
     if order == "hierarchical-ldf":
         return HierarchicalLDF(scenario.system.classes)
     return MaxWeight(scenario) if order == "max-weight" else ApproxMaxWeight(scenario)
+
+
+def max_weight_order(scenario: Scenario) -> Order:
+    """Exact wherever it can be."""
+    try:
+        MaxWeight(scenario)
+    except LimitError:
+        return "approx-max-weight"
+    return "max-weight"
 
 
 class Terms(Model):

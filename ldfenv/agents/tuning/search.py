@@ -9,13 +9,12 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import AdjustedRule
-from ldfenv.agents.max_weight import MaxWeight
-from ldfenv.agents.tuning.rule_file import Measured, Order, Terms, TunedRule, Tuning, order_agent
+from ldfenv.agents.tuning.rule_file import Measured, Order, Terms, TunedRule, Tuning, max_weight_order, order_agent
 from ldfenv.agents.tuning.space import Space, with_terms
 from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, payoff_unit, period_nanoseconds
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array, whole_number
+from ldfenv.support.errors import InputError, check_choice, finite_array, whole_number
 from ldfenv.support.files import PathLike, check_writable
 from ldfenv.support.names import TUNED
 from ldfenv.support.progress import Advance, working
@@ -70,15 +69,6 @@ def tune_rule(
     if out is not None:
         found.write(out)
     return found
-
-
-def max_weight_order(scenario: Scenario) -> Order:
-    """Exact wherever it can be."""
-    try:
-        MaxWeight(scenario)
-    except LimitError:
-        return "approx-max-weight"
-    return "max-weight"
 
 
 @once_per_system

@@ -1,0 +1,159 @@
+"""A small network that corrects each user's deficit before an order, such as max-weight, sees it.
+
+The order is given `weight * (X + correction)`. Every input of the network is bounded, so the correction is too,
+whatever the network has learned. Where workloads have memory, it may also scale the weight.
+
+Policy files depend on these exact inputs: a change takes a new format version.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ldfenv.agents.base import KNOWLEDGE, SEEN_IN, CompiledAgent, Rule
+from ldfenv.envs.state import PARTS_SEEN, last_work_at, memory_at, since_failure_at
+from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
+from ldfenv.support.jit import inlined, kernel
+
+INPUTS = {"deficits": 8, "history": 12, "workloads": 16}
+JUST_FAILED, GAP, RECENT_WORK = 8, 9, 12  # the inputs that the tuned rules also use
+HIDDEN = 12
+OFFSET, SLOPE, SCALE = OUTPUTS = range(3)
+
+_REACH = 8.0  # the slope applies to this much of a deficit, in units of the user's payoff
+_SLOW = 0.1  # the smoothing of the slower running average of work
+
+
+class Network(NamedTuple):
+    """With n users, F inputs and H hidden units. The outputs read the hidden units, the inputs and a constant."""
+
+    weight: FloatArray  # (n,)
+    unit: FloatArray  # (n,): the user's payoff
+    requirement: FloatArray  # (n,), in that unit
+    gap: FloatArray  # (n,): a typical number of periods between its failures
+    smoothing: FloatArray  # (1,), of the faster running average of work
+    hidden: FloatArray  # (H, F), shared by all users
+    bias: FloatArray  # (n, H)
+    output: FloatArray  # (n, 3, H + F + 1)
+
+    @staticmethod
+    def shapes(n: int, observation: str) -> dict[str, tuple[int, ...]]:
+        inputs = INPUTS[observation]
+        layers = [(HIDDEN, inputs), (n, HIDDEN), (n, len(OUTPUTS), HIDDEN + inputs + 1)]
+        return dict(zip(Network._fields, [(n,), (n,), (n,), (n,), (1,), *layers]))
+
+
+class Corrected(NamedTuple):
+    """Its memory, where work is observed, is each user's fast and then its slow running average of work."""
+
+    order: Rule
+    network: Network
+    units: FloatArray  # for each user, the hidden units and then the inputs
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        _correct(state, self.network, self.units, self.keys)
+        self.order.decide(self.keys, period, stream, priority)
+
+
+@inlined
+def _read_deficits(state: FloatArray, net: Network, units: FloatArray) -> None:
+    n, mean = len(units), 0.0
+    for user in range(n):
+        units[user, 0] = max(state[user], 0.0) / (TICKS * net.unit[user])
+        mean += units[user, 0]
+    mean /= n
+    for user in range(n):
+        x, inputs = units[user, 0], units[user, HIDDEN:]
+        due = x + net.requirement[user]
+        inputs[0], inputs[1] = 2 * min(x, 1.0) - 1, 4 * min(due, 1.0) - 4
+        inputs[2], inputs[3] = 3 * x / (x + 2) - 1, 3 * x / (x + 10) - 0.5
+        inputs[4], inputs[5] = 3 * mean / (mean + 1) - 1, 3 * mean / (mean + 8) - 0.5
+        inputs[6] = 2 * (x - mean) / (abs(x - mean) + 0.5 + mean)
+        # Payoffs come in whole units, so a small deficit's fractional part decides how much of one is wasted.
+        inputs[7] = (4 * abs(due - np.floor(due) - 0.5) - 1) * max(1 - x * 0.125, 0.0)
+
+
+@inlined
+def _read_failures(state: FloatArray, net: Network, units: FloatArray) -> None:
+    n, failed = len(units), 0
+    for user in range(n):
+        failed += state[since_failure_at(n, user)] == 0
+    for user in range(n):
+        since, inputs = max(state[since_failure_at(n, user)], 0.0), units[user, HIDDEN:]
+        share = (since + 1) / net.gap[user]
+        inputs[JUST_FAILED], inputs[GAP] = since == 0, max(1 - share, 0.0)
+        inputs[10], inputs[11] = 3 * share / (share + 1) - 1.5, 3 * failed / n - 1
+
+
+@inlined
+def _read_work(state: FloatArray, net: Network, units: FloatArray) -> None:
+    n, mean = len(units), 0.0
+    for user in range(n):
+        last, inputs = max(state[last_work_at(n, user)], 0.0), units[user, HIDDEN:]
+        fast, slow = memory_at(n, user), memory_at(n, n + user)
+        state[fast] += net.smoothing[0] * (last - state[fast])
+        state[slow] += _SLOW * (min(last, 10.0) - state[slow])
+        inputs[RECENT_WORK] = math.log(min(max(state[fast], 1e-6), 1e6))
+        inputs[13], inputs[14] = 2 - 4 / (last + 1), 3 - 6 / (state[slow] + 1)
+        mean += state[fast]
+    for user in range(n):
+        units[user, HIDDEN + 15] = 4 - 8 / (mean / n + 1)
+
+
+@inlined
+def _dot(a: FloatArray, b: FloatArray, length: int) -> float:
+    """Of a length that is a multiple of 4. The order of the sum is fixed, so all machines agree."""
+    total = 0.0
+    for quarter in range(length // 4):
+        k = 4 * quarter
+        total += (a[k] * b[k] + a[k + 1] * b[k + 1]) + (a[k + 2] * b[k + 2] + a[k + 3] * b[k + 3])
+    return total
+
+
+@inlined
+def _apply(state: FloatArray, net: Network, units: FloatArray, count: int, keys: FloatArray) -> None:
+    for user in range(len(keys)):
+        own, output, size = units[user], net.output[user], HIDDEN + count
+        for j in range(HIDDEN):
+            total = net.bias[user, j] + _dot(net.hidden[j], own[HIDDEN:], count)
+            own[j] = total if total > 0 else 0.0
+        weight, unit = net.weight[user], TICKS * net.unit[user]
+        if count > RECENT_WORK:
+            weight *= math.exp(min(max(output[SCALE, size] + _dot(output[SCALE], own, size), -50.0), 50.0))
+        offset = output[OFFSET, size] + _dot(output[OFFSET], own, size)
+        slope = output[SLOPE, size] + _dot(output[SLOPE], own, size)
+        keys[user] = weight * (state[user] + unit * offset + min(max(state[user], 0.0), _REACH * unit) * slope)
+
+
+@kernel
+def _correct(state: FloatArray, net: Network, units: FloatArray, keys: FloatArray) -> None:
+    count = net.hidden.shape[1]
+    _read_deficits(state, net, units)
+    if count == JUST_FAILED:  # the commonest case gets a constant, which unrolls its loops
+        _apply(state, net, units, JUST_FAILED, keys)
+        return
+    _read_failures(state, net, units)
+    if count > RECENT_WORK:
+        _read_work(state, net, units)
+    _apply(state, net, units, count, keys)
+
+
+class CorrectedRule(CompiledAgent):
+    """Hands `order` the deficits as a `Network` corrects them."""
+
+    def __init__(self, order: CompiledAgent, network: Network, observation: str, name: str = "corrected") -> None:
+        self.order, self.network, self.observation = order, network, observation
+        self.training_steps: int | None = None
+        self.knows = tuple(item for item in KNOWLEDGE if item in (*SEEN_IN[observation], *order.knows))
+        super().__init__(name, len(network.weight))
+
+    def memory(self, n_users: int) -> FloatArray:
+        return np.ones(2 * n_users * (PARTS_SEEN[self.observation] == 3))
+
+    def rule(self, n_users: int) -> Corrected:
+        network = Network(*(np.require(array, np.float64, ("C", "W")) for array in self.network))
+        units = np.zeros((n_users, sum(network.hidden.shape)))
+        return Corrected(self.order.rule(n_users), network, units, np.zeros(n_users))

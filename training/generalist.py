@@ -1,0 +1,83 @@
+"""Train the generalist by evolution strategies, on generated systems. It needs no torch.
+
+python training/generalist.py --out generalist.safetensors
+
+Training's systems have seeds above 2^64, so none is in the benchmark's track of unseen systems. No built-in scenario
+is used, and there is no selection: the result is the running average of the last steps.
+"""
+
+import argparse
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ldfenv import generate_scenario
+from ldfenv.agents import ApproxMaxWeight
+from ldfenv.agents.generalist import Cast, Genes, save_generalist
+from ldfenv.agents.tuning.evolution import Evolution, unflatten
+from ldfenv.agents.tuning.trials import Trials, period_nanoseconds
+from ldfenv.support.cores import spread, using_cores
+from ldfenv.support.files import check_writable
+from ldfenv.systems.streams import EVOLVING, spawn_seeds
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+parser.add_argument("--out", type=Path, default=Path("generalist.safetensors"))
+parser.add_argument("--seed", type=int, default=0)
+parser.add_argument("--systems", type=int, default=400, help="to train on")
+parser.add_argument("--generations", type=int, default=800)
+parser.add_argument("--pairs", type=int, default=64, help="of mirrored perturbations in a generation")
+parser.add_argument("--noise", type=float, default=0.04, help="the size of a perturbation")
+parser.add_argument("--rate", type=float, default=0.02, help="Adam's, which falls to a tenth of this")
+parser.add_argument("--jobs", type=int, help="cores to use; default: all")
+
+
+class Task:
+    """A system to train on. Some have lighter loads than the generator gives, and a few have many users."""
+
+    def __init__(self, seed):
+        rng = np.random.default_rng(seed)
+        users = rng.choice([None, rng.integers(3, 9), rng.integers(33, 97)], p=[0.55, 0.4, 0.05])
+        scenario = generate_scenario(seed, users)
+        scenario = scenario.with_requirements(
+            scenario.requirements * rng.choice([0.6, 0.85, 1, 1.02], p=[0.08, 0.07, 0.55, 0.3])
+        )
+        self.cast, self.trials, self.order = Cast(scenario), Trials(scenario), ApproxMaxWeight(scenario)
+        # Many users average their own noise out, so they need fewer periods. Bursts need more.
+        self.periods = int(max(8_000 / scenario.n_users, 250) * (1 + scenario.system.has_memory))
+        self.chance = 1 / math.sqrt(self.periods * period_nanoseconds(scenario, self.order))
+
+    def costs(self, points, seed):
+        agents = [self.cast.agent(Genes(**unflatten(point, Genes.shapes())), self.order) for point in points]
+        floor = 0.01 * agents[0].n_users  # at light loads a ratio of tiny deficits is mostly noise
+        return [math.log(score.deficit + floor) for score in self.trials.scores(agents, seed, self.periods)]
+
+
+def train(args):
+    rng = np.random.default_rng(spawn_seeds(args.seed, 1, EVOLVING, 0))
+    tasks = list(spread(Task, spawn_seeds(args.seed, args.systems, EVOLVING, 1)))
+    chances = np.array([task.chance for task in tasks])
+    search, steps = Evolution.at(np.concatenate([genes.ravel() for genes in Genes.first(rng)])), 0
+    for generation in range(args.generations):
+        noises = args.noise * rng.standard_normal((args.pairs, len(search.point)))
+        chosen = rng.choice(tasks, args.pairs, p=chances / chances.sum())
+        trials = zip(chosen, noises, spawn_seeds(args.seed, args.pairs, EVOLVING, 2, generation))
+        costs = np.array(
+            list(spread(lambda x: x[0].costs([search.point + x[1], search.point - x[1]], x[2]), list(trials)))
+        )
+        search.step(
+            generation, noises, costs[:, 0] - costs[:, 1], args.rate * (1 - 0.9 * generation / args.generations)
+        )
+        steps += 2 * sum(task.periods for task in chosen)
+        if (generation + 1) % 50 == 0 or generation + 1 == args.generations:
+            print(f"generation {generation + 1} of {args.generations}, {steps / 1e6:.0f} million periods", flush=True)
+            settings = {key: value for key, value in vars(args).items() if key not in ("out", "jobs")}
+            about = {"steps": steps, "generations_done": generation + 1, "settings": settings}
+            save_generalist(Genes(**unflatten(search.average, Genes.shapes())), about, args.out)
+
+
+if __name__ == "__main__":
+    arguments = parser.parse_args()
+    check_writable(arguments.out)
+    with using_cores(arguments.jobs):
+        train(arguments)
