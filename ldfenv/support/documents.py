@@ -84,8 +84,7 @@ def _explain(model: type[BaseModel], document: Any, error: Mapping[str, Any]) ->
     elif kind == "union_tag_not_found":
         problem = f"{error['ctx']['discriminator']} is missing".replace("'", '"')
     elif kind == "literal_error":
-        options = re.findall(r"'([^']+)'", error["ctx"]["expected"]) or [error["ctx"]["expected"]]
-        problem = f'"{given}" is not known. {suggest(given, options)}'
+        problem = _not_among(given, error["ctx"]["expected"])
     elif kind == "value_error":
         problem = str(error["ctx"]["error"])
     elif kind == "too_long":
@@ -96,9 +95,36 @@ def _explain(model: type[BaseModel], document: Any, error: Mapping[str, Any]) ->
         wanted = re.sub(r"^(Input|String) should", "must", error["msg"])
         wanted = re.sub(r"valid (tuple|list)", "list", wanted)
         wanted = re.sub(r"valid dictionary.*", "table, as in { key = value }", wanted)
-        problem = f"{wanted}, not {given!r:.60}"
+        problem = f"{wanted}, not {given!r:.60}{_quoting_hint(kind, given)}"
     place = ", ".join(_describe(document, location))
     return f"{place}: {problem}" if place else problem
+
+
+def _not_among(given: Any, expected: str) -> str:
+    """`expected` lists the choices as Python writes them."""
+    texts = re.findall(r"'([^']+)'", expected)
+    others = re.findall(r"[\w.-]+", re.sub(r"'[^']*'| or ", " ", expected))
+    if isinstance(given, str) and (meant := [o for o in others if o.lower() == given.strip().lower()]):
+        return f'"{given}" is text; write {meant[0].lower()} without the quotes'
+    if not isinstance(given, str) and str(given) in texts:
+        return f'{given} is not text; write "{given}" with the quotes'
+    if isinstance(given, list) and len(given) == 1 and str(given[0]) in texts + others:
+        return f"{given} is a list; write the value without the brackets"
+    if not texts:
+        return f"must be {expected}, not {given!r:.60}"
+    return f'"{given}" is not known. {suggest(given, texts + others)}'
+
+
+def _quoting_hint(kind: str, given: Any) -> str:
+    """The fix for a value that is right but for its type."""
+    if kind == "string_type" and isinstance(given, int | float):
+        return ". Put it in quotes."
+    if kind == "int_type" and isinstance(given, float) and given.is_integer():
+        return f". Write {given:.0f}."
+    looks = {"int_type": r"[+-]?\d+", "float_type": r"[+-]?\.?\d[\d.]*(e[+-]?\d+)?", "bool_type": "true|false"}
+    if isinstance(given, str) and kind in looks and re.fullmatch(looks[kind], bare := given.strip().lower()):
+        return f". That is text; write {bare:.60} without the quotes."
+    return ""
 
 
 def _describe(node: Any, location: tuple[Any, ...]) -> list[str]:

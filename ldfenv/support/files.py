@@ -4,12 +4,15 @@ import codecs
 import json
 import math
 import os
+import stat
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ldfenv.support.destinations import destination
 from ldfenv.support.errors import InputError, LimitError
 
 PathLike = str | os.PathLike[str]
@@ -63,31 +66,41 @@ def decode_unicode(path: Path, data: bytes) -> str | None:
     return decode(path, data, "utf-8")
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: PathLike) -> None:
     """Refuse an output path now, rather than after the work that it was to hold."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder; give the name of a file")
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{path}: cannot be written, since {folder} is not a writable folder")
+    destination(Path(path))
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
-    path = Path(path)
-    check_writable(path)
+    """Replace a file whole, or leave it as it was. Links are followed, and pipes and devices are written to."""
+    path, data = Path(path), content.encode() if isinstance(content, str) else content
+    target = destination(path)
+    try:
+        if target.is_stream:
+            with open(target.path if target.descriptor is None else os.dup(target.descriptor), "wb") as stream:
+                stream.write(data)
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            _replace(target.path, data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            with suppress(OSError):  # the file is new, or its file system has no modes or owners to keep
+                old = path.stat()
+                draft.chmod(stat.S_IMODE(old.st_mode))
+                if hasattr(os, "chown"):
+                    os.chown(draft, old.st_uid, old.st_gid)
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:
-        if draft.exists():
-            draft.unlink()
+        draft.unlink(missing_ok=True)
 
 
 def plain(value: Any) -> Any:

@@ -2,37 +2,31 @@
 
 Kernels never allocate, so they are built without Numba's reference counting, which would otherwise
 dominate the cost of a period. None is parallel: Numba's threading layer can abort forked workers.
+Only ldfenv's own code is cached on disk. Whatever holds a user's type or function compiles in each process.
 """
 
-import hashlib
 import types
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import overload_method
+
+from ldfenv.support.kernel_cache import KernelCache, is_ours
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
-@cache
-def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"support.jit" in text)).hexdigest()[:8]
-
-
 def _compile(function: Any, **options: Any) -> Any:
-    # Numba checks only a function's own file for changes, though kernels inline others from across the
-    # package. It names cache files after the function, so a digest in the name retires stale code.
-    function.__qualname__ += f"_{_source_digest()}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no folder is writable, so compile in every process
-        return numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    # Under NUMBA_DISABLE_JIT the function comes back as it is.
+    if compiled is not function and is_ours(function.__globals__.get("__name__", "")):
+        with suppress(RuntimeError):  # no folder is writable, so compile in every process
+            compiled._cache = KernelCache(function)
+    return compiled
 
 
 def kernel(function: F) -> F:

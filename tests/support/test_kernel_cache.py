@@ -1,0 +1,116 @@
+"""Each test has a package of its own: ldfenv's `support`, and a few small kernels two folders down."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.builders import ROOT, python
+
+KERNELS = """
+from typing import NamedTuple
+from ldfenv.support.jit import inlined, kernel, kernel_method
+
+kernel_method("apply")
+
+class Double(NamedTuple):
+    unused: int
+    @inlined
+    def apply(self, x):
+        return 2 * x
+
+class Twice(NamedTuple):
+    inner: object
+    @inlined
+    def apply(self, x):
+        return self.inner.apply(self.inner.apply(x))
+
+@kernel
+def run(rule, x):
+    return rule.apply(x)
+
+@kernel
+def call(function, x):
+    return function(x)
+"""
+MINE = """
+from typing import NamedTuple
+from ldfenv.support.jit import inlined, kernel
+
+class Double(NamedTuple):
+    unused: int
+    @inlined
+    def apply(self, x):
+        return FACTOR * x
+
+@kernel
+def scale(x):
+    return FACTOR * x
+"""
+START = "from ldfenv.deep.er.kernels import *; "
+OURS = START + "print(run(Double(0), 3), run(Double(0), 0.25), sum(run.stats.cache_hits.values()))"
+
+
+@pytest.fixture(autouse=True)
+def package(tmp_path, write, monkeypatch):
+    shutil.copytree(ROOT / "ldfenv/support", tmp_path / "ldfenv/support", ignore=shutil.ignore_patterns("__pycache__"))
+    write("ldfenv/__init__.py", "")
+    write("ldfenv/deep/er/kernels.py", KERNELS)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
+
+def stored(folder):
+    return sorted(path for path in (folder / "cache").rglob("*") if path.is_file() and path.suffix != ".lock")
+
+
+def test_users_code_stays_out_of_the_cache_so_edits_count(write, tmp_path):
+    code = START + "import mine; rule = mine.Double(0);"
+    code += "print(run(rule, 1), run(Twice(rule), 1), call(mine.scale, 1), mine.scale(1.0))"
+    for factor in (3, 5):
+        write("mine.py", f"FACTOR = {factor}" + MINE)
+        assert python("-c", code) == f"{factor} {factor**2} {factor} {factor}.0\n"
+    assert stored(tmp_path) == []
+
+
+def test_a_damaged_cache_mends_itself_and_an_edit_retires_it(write, tmp_path):
+    assert python("-c", OURS) == "6 0.5 0\n"
+    before = stored(tmp_path)
+    first, second = (path for path in before if path.name.startswith("run-"))
+    content = first.read_bytes()
+    first.write_bytes(content[:500] + bytes(200) + content[700:])
+    second.write_bytes(content)  # whole, but the code for other types
+    for other in set(before) - {first, second}:
+        other.write_bytes(b"")
+    assert python("-c", OURS) == "6 0.5 0\n"
+    assert python("-c", OURS) == "6 0.5 2\n"
+    write("ldfenv/deep/er/kernels.py", KERNELS.replace("2 * x", "4 * x"))
+    assert python("-c", OURS) == "12 1.0 0\n"
+    assert len(stored(tmp_path)) == len(before)
+    assert not set(stored(tmp_path)) & set(before)
+
+
+def test_simultaneous_first_uses_keep_every_kernel():
+    meet = """
+import os, pathlib, sys, time
+def pause(event, arguments):  # between writing a file and putting it in place, until the other has come as far
+    if event == "os.rename" and "run" in os.path.basename(arguments[1]):
+        pathlib.Path(f"{os.getpid()}.here").touch()
+        deadline = time.monotonic() + 1.5
+        while len(list(pathlib.Path().glob("*.here"))) < 2 and time.monotonic() < deadline:
+            time.sleep(0.001)
+sys.addaudithook(pause)
+"""
+    racers = [subprocess.Popen([sys.executable, "-c", f"{meet}{START}run(Double(0), {x})"]) for x in (3, 0.25)]
+    assert [racer.wait() for racer in racers] == [0, 0]
+    assert python("-c", OURS) == "6 0.5 2\n"
+
+
+def test_kernels_run_interpreted_when_numba_is_switched_off(tmp_path):
+    code = START + "from ldfenv.support.jit import runner, specialised; rule = Twice(Double(0));"
+    code += "print(specialised(runner(run, rule), rule, 1)(rule, 3), type(run).__name__)"
+    assert python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "12 function\n"
+    assert stored(tmp_path) == []
