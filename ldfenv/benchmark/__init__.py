@@ -2,6 +2,7 @@
 
 from ldfenv.benchmark.leaderboard import Leaderboard, build_leaderboard
 from ldfenv.benchmark.results import Result, read_result
-from ldfenv.benchmark.runner import run_benchmark, verify
+from ldfenv.benchmark.runner import run_benchmark
+from ldfenv.benchmark.verification import verify
 
 __all__ = ["Leaderboard", "Result", "build_leaderboard", "read_result", "run_benchmark", "verify"]

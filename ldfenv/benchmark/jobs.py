@@ -1,48 +1,42 @@
 """The unit of work: one agent on one scenario at one load. How jobs are spread changes no result."""
 
-import hashlib
-import importlib
-import sys
-from contextlib import nullcontext, redirect_stdout
+import os
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from ldfenv.agents.base import DEFICITS, HISTORY, KNOWLEDGE
-from ldfenv.agents.catalogue import import_factory, import_module
+from ldfenv.agents.catalogue import import_factory
+from ldfenv.benchmark.provenance import BUILD, file_digest, versions
 from ldfenv.benchmark.suite import Plan, scenario_at
 from ldfenv.evaluation import evaluate
 from ldfenv.evaluation.adapters import observation_wanted
-from ldfenv.support.errors import check_choice, whole_number
+from ldfenv.scenarios import Scenario
+from ldfenv.support.errors import InputError, check_choice, whole_number
 from ldfenv.support.files import plain
-from ldfenv.support.progress import shown_by
+from ldfenv.systems.base import digest
 
 Outcome = dict[str, Any]
 
-
-def source_digest(module: ModuleType) -> str:
-    path = Path(getattr(module, "__file__", None) or "")
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
+_PROBE_PERIODS, _PROBE_DEFICIT, _REPLAYS = 100, 30.0, 4
 
 
 @dataclass(frozen=True)
 class Factory:
-    """A `module:factory`, in a form that other processes can follow."""
+    """A `module:factory`, in a form that other processes can follow. Only a worker process ever imports it."""
 
     name: str
     folder: Path
-    digest: str
 
-    def build(self, scenario: Any) -> Any:
-        known = self.name.partition(":")[0] in sys.modules
-        module = import_module(self.name, self.folder)
-        if known and getattr(module, "__ldfenv_digest__", None) != self.digest:  # a worker that outlived an edit
-            importlib.reload(module)
-        vars(module)["__ldfenv_digest__"] = self.digest
-        return import_factory(self.name, self.folder)(scenario)
+    def load(self) -> Callable[[Scenario], Any]:
+        with suppress(OSError):  # on another machine, the module may be installed instead
+            os.chdir(self.folder)
+        return import_factory(self.name, self.folder)
 
 
 @dataclass(frozen=True)
@@ -59,8 +53,65 @@ class Job:
         return f"{self.scenario}-{self.load or 'main'}"
 
 
-def failure(error: BaseException) -> Outcome:
-    return {"error": f"{type(error).__name__}: {error}"[:1000].encode(errors="replace").decode()}
+@dataclass(frozen=True)
+class Replay:
+    """Asks if the agent still behaves as it did when `job` gave this `probe`."""
+
+    job: Job
+    probe: str
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Imports the agent, and asks for the digests of these files as the worker finds them."""
+
+    agent: Factory
+    paths: tuple[str, ...]
+
+
+Task = Job | Replay | Survey
+
+
+def failure(error: BaseException | str) -> Outcome:
+    text = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    return {"error": text[:1000].encode(errors="replace").decode()}
+
+
+def perform(task: Callable[[], Task]) -> Outcome:
+    """The outcome of the task that `task` gives, signed by this copy of ldfenv."""
+    try:
+        match task():
+            case Job() as job:
+                outcome = run_job(job)
+            case Replay() as replay:
+                outcome = _replay(replay)
+            case Survey() as survey:
+                outcome = _survey(survey)
+    except (Exception, SystemExit) as error:
+        outcome = failure(error)
+    return outcome | {"build": BUILD, "versions": versions()}
+
+
+def run_job(job: Job) -> Outcome:
+    scenario, agent = scenario_at(job.scenario, job.load), job.agent
+    outcome: Outcome = {"fingerprint": scenario.fingerprint}
+    try:
+        if isinstance(agent, Factory):
+            outcome["probe"] = _probe(job)
+            agent = agent.load()(scenario)
+        outcome |= _about(agent, scenario.n_users)
+        result = evaluate(scenario, agent, **job.plan.model_dump())
+    except (Exception, SystemExit) as error:
+        return outcome | failure(error)
+    worst_user = np.argmax(np.nan_to_num(result.sd_ratio.value, nan=-1))
+    figures = {
+        "mean_total_deficit": result.mean_total_deficit.per_seed,
+        "repeat_failures": result.repeat_failures.per_seed,
+        "worst_sd_ratio": result.sd_ratio.per_seed[:, worst_user],
+        "longest_run": result.longest_run.per_seed.max(axis=1),
+    }
+    rounded = {name: [float(f"{value:.9g}") for value in values] for name, values in figures.items()}
+    return plain(outcome | {"figures": {"verdict": result.stability.verdict} | rounded})
 
 
 def _about(agent: Any, n_users: int) -> dict[str, Any]:
@@ -74,22 +125,44 @@ def _about(agent: Any, n_users: int) -> dict[str, Any]:
     return {"knows": knows, "training_steps": steps and whole_number("training_steps", int(steps), 0, 10**18)}
 
 
-def run_job(job: Job) -> tuple[str, Outcome]:
-    foreign = isinstance(job.agent, Factory)
+def _probe(job: Job) -> str:
+    """A digest of short runs from no deficits and from large ones, by an agent that is built for just these."""
+    scenario, build = scenario_at(job.scenario, job.load), job.agent.load()
+    far = np.linspace(0, _PROBE_DEFICIT, scenario.n_users).tolist()
+    with _same_coins():
+        agent = build(scenario)
+        seen: list[Any] = [_about(agent, scenario.n_users)]
+        for start in (None, far, far[::-1]):
+            try:
+                run = evaluate(scenario, agent, periods=_PROBE_PERIODS, seeds=job.plan.seeds[:1], start=start)
+                seen += [run.mean_total_deficit.per_seed, run.achieved.per_seed, run.repeat_rate.per_seed]
+            except Exception as error:  # the job itself may never come to these states
+                seen.append(type(error).__name__)
+    return digest(plain(seen))
+
+
+@contextmanager
+def _same_coins() -> Iterator[None]:
+    """Seed the global generators for a while, so that an agent that draws from them can be recognised."""
+    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
     try:
-        with shown_by(None), redirect_stdout(sys.stderr) if foreign else nullcontext():
-            scenario = scenario_at(job.scenario, job.load)
-            agent = job.agent.build(scenario) if foreign else job.agent
-            about = _about(agent, scenario.n_users)
-            result = evaluate(scenario, agent, **job.plan.model_dump())
-    except (Exception, SystemExit) as error:
-        return job.key, failure(error)
-    worst_user = np.argmax(np.nan_to_num(result.sd_ratio.value, nan=-1))
-    figures = {
-        "mean_total_deficit": result.mean_total_deficit.per_seed,
-        "repeat_failures": result.repeat_failures.per_seed,
-        "worst_sd_ratio": result.sd_ratio.per_seed[:, worst_user],
-        "longest_run": result.longest_run.per_seed.max(axis=1),
-    }
-    rounded = {name: [float(f"{value:.9g}") for value in values] for name, values in figures.items()}
-    return job.key, plain(about | {"figures": {"verdict": result.stability.verdict} | rounded})
+        yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002
+
+
+def _replay(replay: Replay) -> Outcome:
+    if (found := _probe(replay.job)) == replay.probe:
+        return {"behaviour": "same"}
+    return {"behaviour": "changed" if all(_probe(replay.job) == found for _ in range(_REPLAYS)) else "random"}
+
+
+def _survey(survey: Survey) -> Outcome:
+    try:
+        survey.agent.load()
+    except InputError as error:
+        return failure(str(error))
+    return {"files": {path: file_digest(path) for path in survey.paths}}

@@ -1,38 +1,56 @@
-"""The finished jobs of a run that has not ended, one file each, so that a killed run can resume."""
+"""The finished jobs of runs that have not ended, one file each, so that a killed run can resume."""
 
-import contextlib
 import json
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
 
-from ldfenv.benchmark.jobs import Outcome
-from ldfenv.benchmark.results import FORMAT
-from ldfenv.support.files import to_json, write_atomically
+from ldfenv.benchmark.jobs import Job, Outcome
+from ldfenv.benchmark.suite import Plan
+from ldfenv.support.files import write_atomically
+from ldfenv.systems.base import digest
+
+FORMAT = 2
+
+
+class Progress(NamedTuple):
+    """A run's finished jobs, and how many more files are `damaged`, or belong to `others`."""
+
+    jobs: list[tuple[Job, Outcome]]
+    damaged: int
+    others: int
 
 
 class Journal:
-    """`run` is a digest of all that decides the outcomes. With no `folder`, nothing is kept."""
+    """`run` is a digest of what was asked for. Other runs may have files in `folder`. With none, nothing is kept."""
 
     def __init__(self, folder: Path | None, run: str) -> None:
-        self._folder, self._run = folder, run
+        self.folder, self._run = folder, run
 
-    def read(self) -> dict[str, Outcome]:
-        found = {}
-        for path in self._folder.glob(f"{self._run}-*.job") if self._folder else ():
-            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # a damaged job just runs again
+    def _files(self, pattern: str) -> list[Path]:
+        return sorted(self.folder.glob(pattern)) if self.folder else []
+
+    def read(self) -> Progress:
+        found, own = [], self._files(f"{self._run}-*.job")
+        for path in own:
+            with suppress(OSError, ValueError, KeyError, TypeError):  # a damaged job just runs again
                 record = json.loads(path.read_bytes())
-                if record["format"] == FORMAT:
-                    found[record["job"]] = dict(record["outcome"])
-        return found
+                if record["format"] == FORMAT and record["checksum"] == digest([record["job"], record["outcome"]]):
+                    scenario, load, plan = record["job"]
+                    found.append((Job(scenario, load, Plan(**plan)), record["outcome"]))
+        return Progress(found, len(own) - len(found), len(self._files("*.job")) - len(own))
 
-    def add(self, job: str, outcome: Outcome) -> None:
-        if self._folder:
-            write_atomically(
-                self._folder / f"{self._run}-{job}.job", to_json({"format": FORMAT, "job": job, "outcome": outcome})
-            )
+    def add(self, job: Job, outcome: Outcome) -> None:
+        if self.folder:
+            asked = [job.scenario, job.load, job.plan.model_dump()]
+            record = {"format": FORMAT, "job": asked, "outcome": outcome, "checksum": digest([asked, outcome])}
+            write_atomically(self.folder / f"{self._run}-{quote(job.key, safe='')}.job", json.dumps(record))
 
     def clear(self) -> None:
-        if self._folder and self._folder.is_dir():
-            for path in [*self._folder.glob("*.job"), *self._folder.glob(".*.tmp")]:
-                path.unlink()
-            with contextlib.suppress(OSError):
-                self._folder.rmdir()
+        """Remove this run's jobs and any half-written file. The caller holds the lock on the output."""
+        for path in self._files(f"{self._run}-*.job") + self._files(".*.tmp"):
+            path.unlink()
+        if self.folder:
+            with suppress(OSError):
+                self.folder.rmdir()

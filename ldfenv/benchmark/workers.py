@@ -1,76 +1,63 @@
-"""Running jobs on this machine's cores or on a Dask cluster. Outcomes arrive as they finish."""
+"""Running tasks on this machine's cores or on a Dask cluster. Outcomes arrive as they finish."""
 
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from functools import partial
-from typing import Any, Protocol
+import pickle
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Protocol
 
-from joblib import Parallel, delayed
-
-from ldfenv.benchmark.jobs import Factory, Job, Outcome, failure, run_job
-from ldfenv.support.errors import InputError, MissingExtraError
-
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 600
+from ldfenv.benchmark.jobs import Factory, Job, Outcome, Task, perform
+from ldfenv.benchmark.processes import Crew, Unwanted
+from ldfenv.support.errors import MissingExtraError
+from ldfenv.support.progress import shown_by
 
 
 class Workers(Protocol):
-    def __call__(self, jobs: list[Job]) -> Iterator[tuple[str, Outcome]]: ...
+    def __call__(self, tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
+        """Start the tasks in order. One that stops being `wanted` is dropped, and gives no outcome."""
 
 
 @contextmanager
-def workers(cores: int, scheduler: str | None) -> Iterator[Workers]:
+def workers(cores: int, scheduler: str | None, timeout: float) -> Iterator[Workers]:
+    """Workers for any number of waves of tasks. All that they started ends with the block."""
     if scheduler is None:
-        yield partial(_on_cores, cores=cores)
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise MissingExtraError.of("--scheduler", "cluster") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"no Dask scheduler answered at {scheduler}: {error}") from None
-    with client:
-        yield partial(_on_cluster, client=client)
-
-
-def _on_cores(jobs: list[Job], cores: int) -> Iterator[tuple[str, Outcome]]:
-    # Compiled agents release the interpreter, so threads serve them with no start-up cost. Others need processes.
-    backend = "loky" if any(isinstance(job.agent, Factory) for job in jobs) else "threading"
-    pending, isolate = {job.key: job for job in jobs}, False
-    while pending:
-        batch, before = list(pending.values())[: 1 if isolate else None], len(pending)
-        parallel = Parallel(cores, backend, return_as="generator_unordered", batch_size=1)
+        place = _on_cores(cores, timeout)
+    else:
         try:
-            for key, outcome in parallel(delayed(run_job)(job) for job in batch):
-                del pending[key]
-                yield key, outcome
-            isolate = False
-        except BrokenExecutor:
-            # A worker was lost. Try again; if that gets nowhere, run one job alone to see if it is the cause.
-            if isolate:
-                yield pending.pop(batch[0].key).key, failure(RuntimeError("its worker process died"))
-            isolate = isolate or len(pending) == before
+            from ldfenv.benchmark.cluster import on_cluster
+        except ImportError:
+            raise MissingExtraError.of("--scheduler", "cluster") from None
+        place = on_cluster(scheduler, timeout)
+    with place as run:
+        yield run
 
 
-def _on_cluster(jobs: list[Job], client: Any) -> Iterator[tuple[str, Outcome]]:
-    from distributed import KilledWorker, as_completed
+@contextmanager
+def _on_cores(cores: int, timeout: float) -> Iterator[Workers]:
+    threads, crew, over = ThreadPoolExecutor(cores), Crew(timeout), threading.Event()
 
-    if not jobs:
-        return
+    def one(task: Task, wanted: Callable[[Task], bool]) -> Outcome:
+        def check(_: float) -> None:
+            if over.is_set() or not wanted(task):
+                raise Unwanted
+
+        check(0)
+        # Our compiled agents release the interpreter, so threads serve them with no start-up cost.
+        if isinstance(task, Job) and not isinstance(task.agent, Factory):
+            with shown_by(lambda *_: nullcontext(check)):
+                return perform(lambda: task)
+        return crew.perform(pickle.dumps(task), lambda: not over.is_set() and wanted(task))
+
+    def run(tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
+        futures = {threads.submit(one, task, wanted): task for task in tasks}
+        for future in as_completed(futures):
+            with suppress(Unwanted):
+                yield futures[future], future.result()
+
     try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        raise InputError(f"no worker joined the Dask scheduler within {_WORKER_SECONDS} seconds") from None
-    futures = {client.submit(run_job, job, pure=False): job for job in jobs}
-    for future in as_completed(futures, loop=client.loop):
-        try:
-            yield future.result()
-        except KilledWorker:  # Dask has already tried it on several workers
-            yield futures[future].key, failure(RuntimeError("every worker that ran it died"))
-        except Exception as error:  # `run_job` catches the agent's errors, so this one is the cluster's
-            raise InputError(
-                f"the cluster could not run a job ({error!r:.300}). Check that it is up and that its workers have "
-                "this version of ldfenv, then run the same command to resume."
-            ) from None
+        yield run
+    finally:
+        over.set()
+        threads.shutdown(cancel_futures=True)
+        crew.dismiss()

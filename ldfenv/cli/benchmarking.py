@@ -1,7 +1,7 @@
 """The commands that work on the suite."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from rich.console import RenderableType
 from rich.text import Text
@@ -11,8 +11,10 @@ from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.reports.tables import table
 from ldfenv.reports.text import printable
 from ldfenv.support.errors import InputError
+from ldfenv.support.notices import heard_by
 
 if TYPE_CHECKING:
+    from ldfenv.benchmark.verification import Findings
     from ldfenv.reports.rankings import Ranking
 
 
@@ -33,41 +35,45 @@ def benchmark(
     training_steps: Annotated[int | None, Option(help="Env steps that it trained for, on each scenario.")] = None,
     jobs: Annotated[int | None, Option(help="Cores to use. Default: all.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
+    timeout: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="How long to wait for a hung agent or an empty cluster. Default: 600."),
+    ] = None,
     json: AsJson = False,
 ) -> Output:
     """Score an agent on the suite. The same command resumes a run that was stopped."""
-    from ldfenv import benchmark as suite
+    from ldfenv.benchmark import run_benchmark
+    from ldfenv.benchmark.verification import examine
     from ldfenv.reports.rankings import result_table
 
-    if verify is not None:
-        if out is not None:
-            raise InputError("--verify writes no result, so it takes no --out")
-        found = suite.verify(verify, agent, scenarios=scenario or (), jobs=jobs, scheduler=scheduler)
-        lines = (
-            [f"{verify} differs from this run:", *found] if found else [f"{verify} is verified: every figure agrees."]
-        )
-        return Output(
-            lambda: {"verified": not found, "differences": found},
-            lambda: [Text(printable(line)) for line in lines],
-            status=int(bool(found)),
-        )
-    out = out or Path("result.json")
-    result = suite.run_benchmark(
-        agent,
-        out,
-        name=name,
-        scenarios=scenario or (),
-        quick=quick,
-        knows=knows or (),
-        training_steps=training_steps,
-        jobs=jobs,
-        scheduler=scheduler,
+    if verify is not None and out is not None:
+        raise InputError("--verify writes no result, so it takes no --out")
+    how: dict[str, Any] = {"scenarios": scenario or (), "knows": knows or (), "training_steps": training_steps}
+    how |= {"jobs": jobs, "scheduler": scheduler} | ({} if timeout is None else {"timeout": timeout})
+    with heard_by(note):
+        if verify is not None:
+            return _verdict(verify, examine(verify, agent, **how))
+        result = run_benchmark(agent, out or Path("result.json"), name=name, quick=quick, **how)
+    failed = {name: entry.error for name, entry in result.scenarios.items() if entry.error}
+    for name, error in failed.items():
+        note(f"{name} failed: {error}")
+    status = int(len(failed) == len(result.scenarios))
+    return Output(result.model_dump, lambda: [_table(result_table(result))], status)
+
+
+def _verdict(path: Path, found: "Findings") -> Output:
+    if found.differences:
+        lines = [f"{path} differs from this run:", *found.differences]
+    elif found.unchecked:
+        lines = [f"{path} is verified in part: what could be checked agrees."]
+    else:
+        lines = [f"{path} is verified: every figure agrees."]
+    lines += [f"Not checked: {line}" for line in found.unchecked]
+    return Output(
+        lambda: {"verified": not found.differences, "differences": found.differences, "unchecked": found.unchecked},
+        lambda: [Text(printable(line)) for line in lines],
+        status=int(bool(found.differences)),
     )
-    for failed, entry in result.scenarios.items():
-        if entry.error:
-            note(f"{failed} failed: {entry.error}")
-    note(f"Wrote {out}.")
-    return Output(result.model_dump, lambda: [_table(result_table(result))])
 
 
 def leaderboard(

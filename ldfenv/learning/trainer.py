@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,18 @@ from ldfenv.learning.imitation import imitate
 from ldfenv.learning.learner import Learner
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.validation import Score, Validator
-from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
+from ldfenv.support.destinations import beside, destination, working_folder
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.files import PathLike, check_writable, to_json, write_atomically
+from ldfenv.support.locks import claimed
+from ldfenv.support.notices import say
 from ldfenv.support.progress import working
 
 MAX_TRAINED_USERS = 256
 FORMAT = 1
 _CURVE_POINTS = 15
+_CHECKPOINT = "checkpoint.safetensors"
 
 
 @dataclass
@@ -68,14 +72,21 @@ def train(
     """Train a policy and write it to `out`. The run's other files go in a folder beside it, named `*.run`.
 
     A run that was stopped resumes from its last checkpoint, and ends with the policy that it would have had.
-    `restart` sets that checkpoint aside.
+    `restart` sets that checkpoint aside. A second run on a busy `out` is refused.
     """
     loaded, settings, path = load_scenario(scenario), settings or Settings(), Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
     whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
-    check_writable(path)
-    folder = path.with_name(f"{path.stem}.run")
-    check_writable(checkpoint := folder / "checkpoint.safetensors")
+    target = destination(path)
+    folder = beside((path.parent if target.has_folder else working_folder()) / path.stem, ".run")
+    check_writable(folder / _CHECKPOINT)
+    # Both are claimed, since outputs that differ only in their suffix share a folder.
+    with claimed(target.path, path) if target.has_folder else nullcontext(), claimed(folder, folder):
+        return _train(loaded, settings, path, folder, restart)
+
+
+def _train(loaded: Scenario, settings: Settings, path: Path, folder: Path, restart: bool) -> Training:
+    checkpoint = folder / _CHECKPOINT
     with _one_thread():
         learner = Learner(loaded, settings)
         state = _resume(learner, checkpoint) if checkpoint.exists() and not restart else _Progress()
@@ -152,6 +163,7 @@ def _resume(learner: Learner, path: Path) -> _Progress:
         state.best = LearnedPolicy(
             Weights(*(np.array(tensors[f"best.{name}"]) for name in Weights._fields)), About(**about["best"])
         )
+    say(f"Resuming from {path}: keeping {state.rounds} of {learner.settings.rounds} rounds.")
     return state
 
 

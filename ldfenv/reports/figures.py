@@ -1,9 +1,6 @@
 """Figures of comparisons and training runs. None needs a display."""
 
 import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ldfenv.evaluation import Comparison
 from ldfenv.evaluation.tally import LONGEST_COUNTED
+from ldfenv.reports.fonts import any_script
 from ldfenv.reports.text import printable
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import check_writable, write_atomically
@@ -34,14 +32,6 @@ def colour(index: int) -> Any:
     return colormaps["tab20"](index % 10 * 2 + index // 10 % 2)
 
 
-@contextmanager
-def any_script() -> Iterator[None]:
-    """A name in a script that the font lacks is drawn as boxes, which needs no warning for each letter."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
-
-
 def check_figure_path(path: Path) -> None:
     check_writable(path)
     if path.suffix.lower()[1:] not in ("png", "svg", "pdf", "jpg", "jpeg"):
@@ -51,7 +41,7 @@ def check_figure_path(path: Path) -> None:
 def save(figure: Figure, path: Path) -> None:
     check_figure_path(path)
     out = io.BytesIO()
-    with any_script():
+    with any_script(figure):
         figure.savefig(out, format=path.suffix.lower()[1:], dpi=110)
     write_atomically(path, out.getvalue())
 

@@ -9,7 +9,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ldfenv.envs.viewer import RECENT, Frame
-from ldfenv.reports.figures import FAILURES, any_script, colour, label, name_rows
+from ldfenv.reports.figures import FAILURES, colour, label, name_rows
+from ldfenv.reports.fonts import any_script
 
 _SIZE, _DPI = (9.6, 6.4), 100  # 960 by 640 pixels: multiples of 16, as video codecs want
 
@@ -34,13 +35,13 @@ class Canvas:
     def pixels(self, frame: Frame) -> np.ndarray:
         self._draw(frame)
         canvas = FigureCanvasAgg(self._figure)
-        with any_script():
+        with any_script(self._figure):
             canvas.draw()  # type: ignore[no-untyped-call]
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
 
     def show(self, frame: Frame, seconds: float) -> None:
         self._draw(frame)
-        with any_script():
+        with any_script(self._figure):
             self._pyplot.pause(seconds)
 
     def close(self) -> None:

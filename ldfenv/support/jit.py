@@ -16,6 +16,7 @@ from numba.extending import overload_method
 from ldfenv.support.kernel_cache import KernelCache, is_ours
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
@@ -51,9 +52,29 @@ def kernel_method(name: str) -> None:
     )
 
 
+def distinct(value: T) -> T:
+    """`value`, after giving each user's NamedTuple class in it a name that no other class has.
+
+    Numba tells these classes apart by name and fields, so a copy of one of ours, or a class that a notebook
+    defines again, would otherwise run the code of its namesake.
+    """
+    if isinstance(value, tuple):
+        kind = type(value)
+        if hasattr(kind, "_fields") and not is_ours(kind.__module__) and "_ldfenv_named" not in vars(kind):
+            kind.__name__ += f"_{id(kind):x}"
+            kind._ldfenv_named = True  # type: ignore[attr-defined]
+        for part in value:
+            distinct(part)
+    return value
+
+
 def runner(function: F, owner: object) -> F:
     """`function` compiled if `owner` is a kernel's NamedTuple, else the same code interpreted."""
-    return function if isinstance(owner, tuple) else getattr(function, "py_func", function)
+    if not isinstance(owner, tuple):
+        return getattr(function, "py_func", function)
+    if not is_ours(type(owner).__module__):
+        distinct(owner)
+    return function
 
 
 def specialised(function: F, *examples: Any) -> F:

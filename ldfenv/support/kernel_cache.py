@@ -14,8 +14,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import serialize, types
+from numba.core import serialize
 from numba.core.caching import FunctionCache
+
+types: Any = numba.types  # its stubs lack most of them
 
 _PACKAGE = Path(__file__).parents[1]
 _PLAIN = (types.Number, types.Boolean, types.NoneType, types.Omitted, types.Record, types.StringLiteral)

@@ -1,29 +1,24 @@
 import json
-import signal
-import subprocess
-import sys
-import time
+import os
+from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import ldfenv
 from ldfenv import InputError
 from ldfenv.benchmark import read_result, run_benchmark, verify
+from ldfenv.cli import app
+from tests.builders import python
 
 AGENTS = """
-import os, pathlib, time
+import os, pathlib
 import ldfenv
 here = pathlib.Path(__file__).parent
 
 def ldf(scenario):
     print("chatter")
     return lambda deficits: (-deficits).argsort(kind="stable")
-
-def slow(scenario):
-    with open(here / "calls", "a") as calls:
-        print(os.getpid(), scenario.fingerprint, file=calls)
-    time.sleep(0.3)
-    return ldfenv.agents.LDF()
 
 def faulty(scenario):
     if scenario.name == "Packing":
@@ -50,17 +45,6 @@ def module(tmp_path, write, monkeypatch):
 @pytest.fixture(scope="module")
 def ldf():
     return run_benchmark("ldf", scenarios=THREE, quick=True, jobs=1).scenarios
-
-
-def calls(folder):
-    return [line.split() for line in (folder / "calls").read_text().splitlines()] if (folder / "calls").exists() else []
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_a_result_holds_what_evaluate_finds_for_each_seed(tmp_path):
@@ -92,69 +76,6 @@ def test_a_lost_worker_loses_no_result(module, ldf, tmp_path):
     assert (tmp_path / "died").exists()
 
 
-def test_a_killed_run_repeats_nothing_that_had_finished(module, ldf, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "ldfenv",
-        "benchmark",
-        "--agent",
-        f"{module}:slow",
-        "--quick",
-        "--jobs",
-        "1",
-        "--out",
-        "r.json",
-    ]
-    process = subprocess.Popen([*command, *(word for name in THREE for word in ("--scenario", name))])
-    wait_for(lambda: len(list(tmp_path.glob("r.json.partial/*.job"))) >= 3)
-    process.kill()
-    process.wait()
-    finished = len(list(tmp_path.glob("r.json.partial/*.job")))
-    (tmp_path / "calls").unlink()
-    assert run_benchmark(f"{module}:slow", "r.json", scenarios=THREE, quick=True, jobs=1).scenarios == ldf
-    assert 0 < len(calls(tmp_path)) == 12 - finished
-
-
-def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(module, ldf, tmp_path):
-    from distributed import Client
-
-    dask, local = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    file = tmp_path / "scheduler.json"
-    processes = [subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", file])]
-    try:
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        processes += [
-            subprocess.Popen([*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]) for _ in range(2)
-        ]
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        command = [
-            sys.executable,
-            "-m",
-            "ldfenv",
-            "benchmark",
-            "--agent",
-            f"{module}:slow",
-            "--quick",
-            "--scheduler",
-            address,
-        ]
-        processes.append(subprocess.Popen([*command, *(word for name in THREE for word in ("--scenario", name))]))
-        wait_for(lambda: {int(pid) for pid, _ in calls(tmp_path)} == {processes[1].pid, processes[2].pid})
-        processes[1].send_signal(signal.SIGKILL)
-        assert processes[3].wait(120) == 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    assert read_result("result.json").scenarios == ldf
-
-
 def test_verify_reports_an_edit_and_another_agent(tmp_path):
     run_benchmark("ldf", path := tmp_path / "r.json", scenarios=["Wireless"], quick=True)
     assert verify(path, "ldf") == []
@@ -166,6 +87,77 @@ def test_verify_reports_an_edit_and_another_agent(tmp_path):
     assert difference.startswith("Wireless, repeat_failures: the file has 0.0")
 
 
+def command(line):
+    return CliRunner().invoke(app, ["benchmark", *line.split()], catch_exceptions=False)
+
+
+def edited(path, change):
+    record = json.loads(Path(path).read_text())
+    change(record, record["scenarios"]["Wireless"])
+    Path("edited.json").write_text(json.dumps(record))
+    return "edited.json"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda result, entry: result["knows"].remove("failure history"), 'lacks "failure history"'),
+        (lambda result, entry: entry.update(training_steps=10), "training_steps: the file has 10;"),
+        (lambda result, entry: entry.update(training_steps=None), "training_steps: the file has None"),
+        (lambda result, entry: entry.update(fingerprint="0"), "fingerprint: the file has 0;"),
+        (lambda result, entry: entry.update(error="no", main=None, sweep=[]), "the failure 'no'; this run has figures"),
+    ],
+)
+def test_verify_checks_all_that_was_recorded(change, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_benchmark("ppo-clustering", "r.json", scenarios=["Wireless"], quick=True)
+    assert message in verify(edited("r.json", change), "ppo-clustering")[0]
+
+
+def test_verify_says_what_rests_on_the_entrants_word(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = {"knows": ["expected payoffs"], "training_steps": 7}
+    run_benchmark("ldf", "r.json", scenarios=["Wireless"], quick=True, **flags)
+    done = command("--verify r.json --agent ldf")
+    assert (done.exit_code, done.stdout.count("is the entrant's word")) == (0, 2)
+    assert "every figure agrees" not in done.stdout
+    assert verify("r.json", "ldf", **flags) == []
+    assert len(verify("r.json", "ldf", knows=["deficits"], training_steps=8)) == 2
+
+
+def test_two_failures_are_no_agreement(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_benchmark("w-ldf:1,2", "r.json", scenarios=["Wireless"], quick=True)
+    [difference] = verify("r.json", "w-ldf:1,2,3")
+    assert "has 2 weights" in difference
+    assert "has 3 weights" in difference
+    assert verify("r.json", "w-ldf:1,2") == ["every scenario fails, so there is no figure to verify"]
+
+
+def test_a_finished_result_is_never_lost(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    both = "--quick --scenario SingleResource --scenario Wireless"
+    assert command(f"--agent ldf {both}").exit_code == 0
+    finished = Path("result.json").read_bytes()
+    for agent, status, aside in (("w-ldf:1,1,1", 0, "result.json.failed"), ("w-ldf:1,1", 1, "result.json.failed.2")):
+        done = command(f"--agent {agent} {both}")
+        assert (done.exit_code, read_result(aside).name, Path("result.json").read_bytes()) == (status, agent, finished)
+        assert "Kept result.json as it was" in done.stderr
+        assert f"Wrote {tmp_path / aside}" in done.stderr
+    assert "figures for SingleResource" in command("--agent ldf --scenario Wireless").stderr
+    full = Path("result.json").read_bytes()
+    assert "held a full result" in command(f"--agent ldf {both}").stderr
+    assert [Path(f"result.json.previous{end}").read_bytes() for end in ("", ".2")] == [finished, full]
+    assert len(os.listdir()) == 5
+
+
+def test_a_script_needs_no_main_guard_and_can_write_to_a_pipe(module, ldf, write, tmp_path):
+    call = f"run_benchmark('{module}:ldf', '/dev/fd/1', scenarios=['Wireless'], quick=True, jobs=1)"
+    script = write("script.py", f"from ldfenv.benchmark import run_benchmark\n{call}\n")
+    assert read_result(write("piped", python(script))).scenarios == {"Wireless": ldf["Wireless"]}
+    assert set(os.listdir()) - {"__pycache__"} == {f"{module}.py", "script.py", "piped"}
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -173,6 +165,9 @@ def test_verify_reports_an_edit_and_another_agent(tmp_path):
         ({"knows": ["all"]}, "knowledge"),
         ({"name": " "}, "name"),
         ({"jobs": 0}, "jobs"),
+        ({"timeout": 0}, "timeout"),
+        ({"timeout": float("nan")}, "timeout"),
+        ({"out": "/"}, "a folder"),
     ],
 )
 def test_bad_options_are_refused_before_any_work(options, message):

@@ -76,6 +76,14 @@ def test_users_code_stays_out_of_the_cache_so_edits_count(write, tmp_path):
     assert stored(tmp_path) == []
 
 
+def test_a_class_with_the_name_of_another_runs_its_own_code(write):
+    write("three.py", "FACTOR = 3" + MINE)
+    write("five.py", "FACTOR = 5" + MINE)
+    code = START + "import three, five; from ldfenv.support.jit import distinct;"
+    code += "print([run(distinct(Twice(kind(0))), 1) for kind in (Double, three.Double, five.Double)])"
+    assert python("-c", code) == "[4, 9, 25]\n"
+
+
 def test_a_damaged_cache_mends_itself_and_an_edit_retires_it(write, tmp_path):
     assert python("-c", OURS) == "6 0.5 0\n"
     before = stored(tmp_path)

@@ -1,0 +1,148 @@
+"""Running tasks on a Dask cluster.
+
+A Dask worker passes each task to a process that it starts for this run, so none meets the imports of an earlier run.
+"""
+
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from distributed import Client, KilledWorker, get_worker
+
+from ldfenv.benchmark.jobs import Outcome, Task, failure
+from ldfenv.benchmark.processes import TICK_SECONDS, Crew, Unwanted
+from ldfenv.support.errors import InputError
+from ldfenv.support.notices import say
+
+if TYPE_CHECKING:
+    from ldfenv.benchmark.workers import Workers
+
+_CONNECT_SECONDS, _LOOK_SECONDS, _IDLE_SECONDS = 10, 0.5, 300
+_HEARTBEAT_SECONDS = 5  # the longest that Dask lets pass between a healthy worker's heartbeats
+_RESUME = "then run the same command to resume."
+
+_crews: dict[str, Crew] = {}
+_timers: dict[str, threading.Timer] = {}
+_lock = threading.Lock()
+
+
+def _supervise(run: str, timeout: float, task: bytes) -> Outcome:
+    """Runs on a Dask worker."""
+    worker = get_worker()
+    state = worker.state.tasks[worker.get_current_task()]
+    with _lock:
+        crew = _crews.setdefault(run, Crew(timeout))
+    try:
+        return crew.perform(task, lambda: state.state != "cancelled") | {"worker": worker.address}
+    except Unwanted:
+        return {}
+    finally:
+        with _lock:  # a client that is killed cannot dismiss its crew
+            if run in _timers:
+                _timers[run].cancel()
+            _crews[run] = crew
+            _timers[run] = timer = threading.Timer(_IDLE_SECONDS, _dismiss, [run])
+            timer.daemon = True
+            timer.start()
+
+
+def _dismiss(run: str) -> None:
+    with _lock:
+        crew, timer = _crews.pop(run, None), _timers.pop(run, None)
+    if timer:
+        timer.cancel()
+    if crew:
+        crew.dismiss()
+
+
+class _Lookout:
+    """Ends the wait for a cluster that has no workers, or has stopped answering."""
+
+    def __init__(self, client: Any, timeout: float) -> None:
+        self._client, self._timeout, self._looked = client, timeout, 0.0
+        self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, by its clock and by ours
+        self._empty_since: float | None = None
+
+    def look(self) -> None:
+        if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
+            return
+        self._looked, client = now, self._client
+        try:
+            present = client.sync(client.scheduler.identity, callback_timeout=self._timeout)["workers"]
+        except Exception:
+            raise InputError(f"the Dask scheduler has stopped answering. Start it again, {_RESUME}") from None
+        if present:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = now
+            say(f"The Dask cluster has no workers. Waiting up to {self._timeout:g} seconds for one.")
+        elif now - self._empty_since > self._timeout:
+            raise InputError(
+                f"the Dask cluster has had no workers for {self._timeout:g} seconds. "
+                f"Start some or raise --timeout, {_RESUME}"
+            )
+        for address, worker in present.items():
+            if address not in self._heard or self._heard[address][0] != worker["last_seen"]:
+                self._heard[address] = worker["last_seen"], now
+            elif (silence := now - self._heard[address][1]) > max(self._timeout, _HEARTBEAT_SECONDS):
+                raise InputError(
+                    f"the Dask worker {address} has been silent for {silence:.0f} seconds. End it, {_RESUME}"
+                )
+
+
+@contextmanager
+def on_cluster(scheduler: str, timeout: float) -> Iterator["Workers"]:
+    try:
+        client: Any = Client(scheduler, timeout=min(_CONNECT_SECONDS, timeout), set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answered at {scheduler}: {error}") from None
+    run = uuid.uuid4().hex
+    try:
+        yield partial(_run, client=client, run=run, timeout=timeout)
+    finally:
+        with suppress(Exception):  # the cluster may be gone
+            client.sync(lambda: client.run(_dismiss, run, on_error="ignore"), callback_timeout=min(5, timeout))
+        with suppress(Exception):
+            client.close(timeout=2)
+
+
+def _run(
+    tasks: Sequence[Task], wanted: Callable[[Task], bool], client: Any, run: str, timeout: float
+) -> Iterator[tuple[Task, Outcome]]:
+    lookout = _Lookout(client, timeout)
+    futures = {
+        client.submit(_supervise, run, timeout, pickle.dumps(task), pure=False, priority=-place): task
+        for place, task in enumerate(tasks)
+    }
+    while futures:
+        lookout.look()
+        for future, task in list(futures.items()):
+            if wanted(task):
+                if not future.done() or (outcome := _collect(future, timeout)) is None:
+                    continue
+                future.release()  # or Dask would run it again whenever the worker that holds it is lost
+                yield task, outcome
+            else:
+                future.release()
+            del futures[future]
+        time.sleep(TICK_SECONDS)
+
+
+def _collect(future: Any, timeout: float) -> Outcome | None:
+    """None if the outcome was lost with its worker, and is being computed again."""
+    try:
+        return future.result(timeout=min(5, timeout))
+    except TimeoutError:
+        return None
+    except KilledWorker:  # Dask has already tried it on several workers
+        return failure("every worker that ran it died") | {"lost": True}
+    except Exception as error:  # the agent's errors are outcomes, so this one is the cluster's
+        raise InputError(
+            f"the cluster could not run a job ({error!r:.300}). Check that it is up and that its scheduler and "
+            f"workers have this version of ldfenv, {_RESUME}"
+        ) from None

@@ -1,0 +1,120 @@
+"""Running a result again, and saying where it differs and what could not be checked."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ldfenv.benchmark.results import Entry, Result, read_result
+from ldfenv.benchmark.runner import TIMEOUT, chosen_scenarios, run_benchmark
+from ldfenv.support.errors import check_choice
+from ldfenv.support.files import PathLike
+from ldfenv.support.notices import say
+
+
+@dataclass
+class Findings:
+    differences: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+
+
+def verify(
+    result: PathLike,
+    agent: str,
+    *,
+    scenarios: Sequence[str] = (),
+    knows: Sequence[str] = (),
+    training_steps: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = TIMEOUT,
+) -> list[str]:
+    """Run a result again with the agent that the caller names, and describe each difference.
+
+    Give `knows` and `training_steps` as the entrant did, to hold the file to them. What cannot be checked is logged.
+    """
+    found = examine(result, agent, scenarios, knows, training_steps, jobs=jobs, scheduler=scheduler, timeout=timeout)
+    for line in found.unchecked:
+        say(f"Not checked: {line}")
+    return found.differences
+
+
+def examine(
+    path: PathLike, agent: str, scenarios: Sequence[str], knows: Sequence[str], training_steps: int | None, **how: Any
+) -> Findings:
+    claimed = read_result(path)
+    names = chosen_scenarios(scenarios or list(claimed.scenarios))
+    for name in names:
+        check_choice("scenario of this result", name, claimed.scenarios)
+    quick = not claimed.comparable
+    again = run_benchmark(
+        agent, name=claimed.name, scenarios=names, quick=quick, knows=knows, training_steps=training_steps, **how
+    )
+    found = Findings()
+    if skipped := [name for name in claimed.scenarios if name not in names]:
+        found.unchecked.append(f"{', '.join(skipped)}: not run")
+    for name, entry in again.scenarios.items():
+        _compare_entries(name, claimed.scenarios[name], entry, found)
+    if any(entry.error is None for entry in again.scenarios.values()):
+        _compare_knowledge(claimed, again, bool(knows) and not skipped, found)
+        _compare_steps(claimed, again, training_steps is not None, found)
+    elif not found.differences:
+        found.differences.append("every scenario fails, so there is no figure to verify")
+    if other := [f"{key} {value}" for key, value in claimed.versions.items() if again.versions.get(key) != value]:
+        found.unchecked.append(f"versions: the file has {', '.join(other)}, which this run did not use")
+    return found
+
+
+def _compare_entries(name: str, claimed: Entry, entry: Entry, found: Findings) -> None:
+    found.differences += _differences(f"{name}, fingerprint", claimed.fingerprint, entry.fingerprint)
+    if claimed.error != entry.error:
+        before, now = (f"the failure {e.error!r}" if e.error is not None else "figures" for e in (claimed, entry))
+        found.differences.append(f"{name}: the file has {before}; this run has {now}")
+    elif entry.error is not None:
+        found.unchecked.append(f"{name}: it has no figures, and fails again as the file says ({entry.error})")
+    else:
+        figures = (e.model_dump(exclude={"fingerprint", "training_steps"}) for e in (claimed, entry))
+        found.differences += _differences(name, *figures)
+
+
+def _compare_knowledge(claimed: Result, again: Result, declared: bool, found: Findings) -> None:
+    """`--knows` can only add to what the agent says and is seen to observe."""
+    for item in again.knows:
+        if item not in claimed.knows:
+            found.differences.append(f'knows: the file lacks "{item}", which this run has')
+    for item in claimed.knows:
+        if item not in again.knows and declared:
+            found.differences.append(f'knows: the file has "{item}", which this run lacks')
+        elif item not in again.knows:
+            found.unchecked.append(f'knows: "{item}" is the entrant\'s word')
+
+
+def _compare_steps(claimed: Result, again: Result, declared: bool, found: Findings) -> None:
+    """`--training-steps` gives every scenario one count. It is believed unless the agent says that it took more."""
+    counts = {entry.training_steps for entry in claimed.scenarios.values() if entry.error is None}
+    by_flag = not declared and len(counts) == 1 and None not in counts
+    for name, entry in again.scenarios.items():
+        before, now = claimed.scenarios[name].training_steps, entry.training_steps
+        if before == now or entry.error is not None or claimed.scenarios[name].error is not None:
+            continue
+        if by_flag and (before or 0) >= (now or 0):
+            line = f"training_steps: {before} is the entrant's word; the agent gives {now or 'none'}"
+            found.unchecked += [line] * (line not in found.unchecked)
+        else:
+            hint = ". If the entrant gave --training-steps, give it too" * by_flag
+            found.differences.append(f"{name}, training_steps: the file has {before}; this run has {now}{hint}")
+
+
+def _differences(place: str, claimed: Any, found: Any) -> Iterator[str]:
+    if isinstance(claimed, dict):
+        place += f" at load {claimed['load']}" if "load" in claimed else ""
+        for key in claimed:
+            yield from _differences(place if key in ("main", "sweep") else f"{place}, {key}", claimed[key], found[key])
+    elif isinstance(claimed, tuple):
+        if len(claimed) != len(found):
+            yield f"{place}: the file has {len(claimed)} entries; this run has {len(found)}"
+        lines = [line for pair in zip(claimed, found) for line in _differences(place, *pair)]
+        per_seed = lines and not isinstance(claimed[0], dict)
+        yield from ([f"{lines[0]} ({len(lines)} of {len(claimed)} seeds differ)"] if per_seed else lines)
+    elif claimed != found and not (isinstance(claimed, float) and found and math.isclose(claimed, found, rel_tol=1e-7)):
+        yield f"{place}: the file has {claimed}; this run has {found}"
