@@ -1,10 +1,17 @@
 """Files as format 1 wrote them. They must open in every later release, so never write them again."""
 
+import csv
 import json
+import shutil
+
+import pytest
+from typer.testing import CliRunner
 
 import ldfenv
 from ldfenv.benchmark import read_result
-from ldfenv.learning import Settings
+from ldfenv.cli import app
+from ldfenv.learning import Settings, train
+from ldfenv.reports.figures import learning_curve
 from tests.builders import ROOT
 
 STORED = ROOT / "tests" / "format_1"
@@ -28,3 +35,58 @@ def test_a_result_opens_whole():
 
 def test_settings_open():
     assert Settings.load(STORED / "settings.toml").replays == 32
+
+
+def holds(today, stored):
+    """Whether all that was stored is still there, under the same keys."""
+    if isinstance(stored, dict):
+        return all(key == "ldfenv" or holds(today[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(today) == len(stored) and all(map(holds, today, stored))
+    return today == (pytest.approx(stored, rel=1e-6, abs=1e-9) if isinstance(stored, float) else stored)
+
+
+def rows(path):
+    def cell(text):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+    return [{key: cell(text) for key, text in row.items()} for row in csv.DictReader(path.read_text().splitlines())]
+
+
+def test_a_checkpoint_resumes_and_goes_on_along_its_curve(tmp_path, caplog):
+    stored = json.loads((STORED / "curve.json").read_text())
+    (tmp_path / "p.run").mkdir()
+    shutil.copy(STORED / "checkpoint.safetensors", tmp_path / "p.run")
+    training = train("SingleResource", tmp_path / "p.safetensors", Settings(**stored["policy"]["settings"]))
+    assert "keeping 2 of 4 rounds" in caplog.text
+    curve = training.to_dict()["curve"]
+    assert curve[:2] == stored["curve"][:2]
+    assert [point["steps"] for point in curve] == [point["steps"] for point in stored["curve"]]
+    # Another processor rounds differently, and the run then takes a slightly different course.
+    assert curve[-1]["deficit"] == pytest.approx(stored["curve"][-1]["deficit"], rel=0.1)
+
+
+def test_a_curve_is_drawn():
+    stored = json.loads((STORED / "curve.json").read_text())
+    drawn = learning_curve(stored).axes[0].lines[0].get_xydata()
+    assert drawn.tolist() == [[point["steps"], point["deficit"]] for point in stored["curve"]]
+
+
+def test_a_comparison_is_written_as_it_was(tmp_path):
+    line = "compare SingleResource --agent ldf --agent w-ldf:10,1,1 --periods 2000 --seeds 4 --json --csv"
+    done = CliRunner().invoke(app, [*line.split(), str(tmp_path / "c.csv")])
+    assert holds(json.loads(done.stdout), json.loads((STORED / "comparison.json").read_text()))
+    assert holds(rows(tmp_path / "c.csv"), rows(STORED / "comparison.csv"))
+
+
+def test_an_analysis_is_written_as_it_was():
+    done = CliRunner().invoke(app, ["analyze", "SingleResource", "--json"])
+    assert holds(json.loads(done.stdout), json.loads((STORED / "analysis.json").read_text()))
+
+
+def test_a_leaderboards_table_is_written_as_it_was(tmp_path):
+    CliRunner().invoke(app, ["leaderboard", str(STORED / "result.json"), "--out", str(tmp_path)])
+    assert holds(rows(tmp_path / "leaderboard.csv"), rows(STORED / "leaderboard.csv"))

@@ -120,8 +120,8 @@ def _run(
         for place, task in enumerate(tasks)
     }
     while futures:
-        lookout.look()
         for future, task in list(futures.items()):
+            lookout.look()
             if wanted(task):
                 if not future.done() or (outcome := _collect(future, timeout)) is None:
                     continue
@@ -136,7 +136,7 @@ def _run(
 def _collect(future: Any, timeout: float) -> Outcome | None:
     """None if the outcome was lost with its worker, and is being computed again."""
     try:
-        return future.result(timeout=min(5, timeout))
+        return future.result(timeout=min(_HEARTBEAT_SECONDS, timeout))
     except TimeoutError:
         return None
     except KilledWorker:  # Dask has already tried it on several workers

@@ -92,6 +92,7 @@ def test_a_cluster_that_is_empty_frozen_or_gone_ends_in_a_message(cluster):
     here("w-ldf:1,1,1,1")  # compiled, so that the short timeouts have nothing else to wait for
     with ThreadPoolExecutor() as pool:
         running = held(pool, cluster, 7, timeout=3)
+        wait_for(lambda: len(journalled()) == 3)
         worker.send_signal(signal.SIGSTOP)
         assert "has been silent" in str(running.exception())
         running = pool.submit(cluster.run, "ldf", timeout=2)
