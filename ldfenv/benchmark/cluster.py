@@ -16,6 +16,7 @@ from distributed import Client, KilledWorker, get_worker
 
 from ldfenv.benchmark.jobs import Outcome, Task, failure
 from ldfenv.benchmark.processes import TICK_SECONDS, Crew, Unwanted
+from ldfenv.benchmark.provenance import BUILD
 from ldfenv.support.errors import InputError
 from ldfenv.support.notices import say
 
@@ -114,9 +115,15 @@ def on_cluster(scheduler: str, timeout: float) -> Iterator["Workers"]:
 def _run(
     tasks: Sequence[Task], wanted: Callable[[Task], bool], client: Any, run: str, timeout: float
 ) -> Iterator[tuple[Task, Outcome]]:
+    # A local function travels by value. One that a Dask worker failed to import would bring that worker down.
+    def ldfenv_job(task: bytes) -> Any:
+        from ldfenv.benchmark.cluster import _supervise
+
+        return _supervise(run, timeout, task)
+
     lookout = _Lookout(client, timeout)
     futures = {
-        client.submit(_supervise, run, timeout, pickle.dumps(task), pure=False, priority=-place): task
+        client.submit(ldfenv_job, pickle.dumps(task), pure=False, priority=-place): task
         for place, task in enumerate(tasks)
     }
     while futures:
@@ -141,8 +148,13 @@ def _collect(future: Any, timeout: float) -> Outcome | None:
         return None
     except KilledWorker:  # Dask has already tried it on several workers
         return failure("every worker that ran it died") | {"lost": True}
+    except ImportError as error:
+        raise InputError(
+            f"a Dask worker has no ldfenv, or another than this run's {BUILD}: {error}. "
+            f"Install the same one and restart the worker, {_RESUME}"
+        ) from None
     except Exception as error:  # the agent's errors are outcomes, so this one is the cluster's
         raise InputError(
-            f"the cluster could not run a job ({error!r:.300}). Check that it is up and that its scheduler and "
-            f"workers have this version of ldfenv, {_RESUME}"
+            f"the cluster could not run a job ({error!r:.300}). Check that it is up and that its workers "
+            f"have this version of ldfenv, {_RESUME}"
         ) from None

@@ -107,9 +107,13 @@ def test_a_cluster_that_is_empty_frozen_or_gone_ends_in_a_message(cluster):
 
 def test_a_worker_with_another_ldfenv_is_refused(cluster, tmp_path):
     shutil.copytree(ROOT / "ldfenv", other := tmp_path / "other" / "ldfenv")
+    (entry := other / "benchmark" / "cluster.py").unlink()
+    cluster.add(1, cwd=other.parent)
+    with pytest.raises(InputError, match="a Dask worker has no ldfenv, or another"):
+        cluster.run("ldf")
+    shutil.copy(ROOT / "ldfenv" / "benchmark" / "cluster.py", entry)
     with (other / "evaluation" / "stability.py").open("a") as source:
         source.write("# edited\n")
-    cluster.add(1, cwd=other.parent)
     with pytest.raises(InputError, match=r"the worker tcp://127.0.0.1:\d+ has ldfenv .* but this run has"):
         cluster.run("agent:make")
     assert not os.path.exists("result.json")
