@@ -2,37 +2,32 @@
 
 Kernels never allocate, so they are built without Numba's reference counting, which would otherwise
 dominate the cost of a period. None is parallel: Numba's threading layer can abort forked workers.
+Only ldfenv's own code is cached on disk. Whatever holds a user's type or function compiles in each process.
 """
 
-import hashlib
 import types
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import overload_method
 
+from ldfenv.support.kernel_cache import KernelCache, is_ours
+
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
-@cache
-def _source_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"support.jit" in text)).hexdigest()[:8]
-
-
 def _compile(function: Any, **options: Any) -> Any:
-    # Numba checks only a function's own file for changes, though kernels inline others from across the
-    # package. It names cache files after the function, so a digest in the name retires stale code.
-    function.__qualname__ += f"_{_source_digest()}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no folder is writable, so compile in every process
-        return numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    # Under NUMBA_DISABLE_JIT the function comes back as it is.
+    if compiled is not function and is_ours(function.__globals__.get("__name__", "")):
+        with suppress(RuntimeError):  # no folder is writable, so compile in every process
+            compiled._cache = KernelCache(function)
+    return compiled
 
 
 def kernel(function: F) -> F:
@@ -57,9 +52,29 @@ def kernel_method(name: str) -> None:
     )
 
 
+def distinct(value: T) -> T:
+    """`value`, after giving each user's NamedTuple class in it a name that no other class has.
+
+    Numba tells these classes apart by name and fields, so a copy of one of ours, or a class that a notebook
+    defines again, would otherwise run the code of its namesake.
+    """
+    if isinstance(value, tuple):
+        kind = type(value)
+        if hasattr(kind, "_fields") and not is_ours(kind.__module__) and "_ldfenv_named" not in vars(kind):
+            kind.__name__ += f"_{id(kind):x}"
+            kind._ldfenv_named = True  # type: ignore[attr-defined]
+        for part in value:
+            distinct(part)
+    return value
+
+
 def runner(function: F, owner: object) -> F:
     """`function` compiled if `owner` is a kernel's NamedTuple, else the same code interpreted."""
-    return function if isinstance(owner, tuple) else getattr(function, "py_func", function)
+    if not isinstance(owner, tuple):
+        return getattr(function, "py_func", function)
+    if not is_ours(type(owner).__module__):
+        distinct(owner)
+    return function
 
 
 def specialised(function: F, *examples: Any) -> F:
