@@ -10,8 +10,8 @@ import sys
 from collections import Counter
 
 import ldfenv
-from ldfenv.reports.text import markdown_table
 from ldfenv.support.names import SEEDS
+from ldfenv.support.text import markdown_table
 from ldfenv.systems import Constant, Gamma, Markov, ResourceSystem, User
 
 REPETITIONS = 100

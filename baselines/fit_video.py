@@ -15,8 +15,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 import ldfenv
-from ldfenv.reports.text import markdown_table, number, with_margin
 from ldfenv.scenarios.catalogue import built_in_path
+from ldfenv.support.text import markdown_table, number, with_margin
 from ldfenv.systems import Gamma, Markov, ResourceSystem, Samples, User
 
 FILES = {

@@ -4,7 +4,7 @@ import numpy as np
 
 import ldfenv
 from ldfenv.agents import LDF, WeightedLDF
-from ldfenv.reports.text import markdown_table, with_margin
+from ldfenv.support.text import markdown_table, with_margin
 from ldfenv.systems import TableSystem
 
 PAPER = {

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv.benchmark import read_result
 from ldfenv.cli import app
+from ldfenv.drawing.curves import learning_curve
 from ldfenv.learning import Settings, train
-from ldfenv.reports.figures import learning_curve
 from tests.builders import ROOT
 
 STORED = ROOT / "tests" / "format_1"

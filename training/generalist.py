@@ -14,7 +14,7 @@ import numpy as np
 
 from ldfenv import generate_scenario
 from ldfenv.agents import ApproxMaxWeight
-from ldfenv.agents.generalist import Cast, Genes, save_generalist
+from ldfenv.agents.any_system import Cast, Genes, save_generalist
 from ldfenv.agents.tuning.evolution import Evolution, unflatten
 from ldfenv.agents.tuning.trials import Trials, period_nanoseconds
 from ldfenv.support.cores import spread, using_cores

@@ -10,7 +10,7 @@ import ldfenv
 from ldfenv.agents.catalogue import headline_baselines
 from ldfenv.benchmark import build_leaderboard
 from ldfenv.benchmark.suite import OPTIMA
-from ldfenv.reports.text import markdown_table, number, with_margin
+from ldfenv.support.text import markdown_table, number, with_margin
 
 NOT_BASELINES = ("ppo", "ppo-clustering", "optimal")
 WARMUP, PERIODS = 100_000, 10_000

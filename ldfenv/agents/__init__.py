@@ -1,5 +1,6 @@
 """The baselines, and trained policies that run without torch."""
 
+from ldfenv.agents.any_system import generalist
 from ldfenv.agents.base import Agent
 from ldfenv.agents.catalogue import make
 from ldfenv.agents.family import AdjustedRule, PredictiveLDF, TimeSinceLastService
@@ -28,6 +29,7 @@ __all__ = [
     "TimeSharing",
     "TimeSinceLastService",
     "WeightedLDF",
+    "generalist",
     "load_policy",
     "load_rule",
     "make",

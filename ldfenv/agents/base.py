@@ -8,7 +8,7 @@ import numpy as np
 from ldfenv.envs.state import PARTS_SEEN, blank_states, take_in, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, finite_array
-from ldfenv.support.jit import inlined, kernel, kernel_method, specialised
+from ldfenv.support.jit import distinct, inlined, kernel, kernel_method, specialised
 from ldfenv.systems.streams import agent_stream
 
 KNOWLEDGE = ("deficits", "failure history", "expected payoffs", "recent workloads")
@@ -82,7 +82,7 @@ class CompiledAgent(ABC):
             wanted = f'an env with observation="{self.observation}"' if least > 1 else "their deficits"
             raise InputError(f"{self.name} is for {self.n_users or 'some'} users and needs {wanted}; got shape {shape}")
         blank = blank_states(n, "workloads" if size == 3 * n else "history", shape[:-1])
-        self._rule, self._states = self.rule(n), with_memory(blank, n, self.memory(n))
+        self._rule, self._states = distinct(self.rule(n)), with_memory(blank, n, self.memory(n))
         self._action_shape = (*shape[:-1], n)
         self._compile()
         self._shape = shape

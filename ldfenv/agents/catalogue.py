@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ldfenv.agents.any_system import generalist
 from ldfenv.agents.family import PredictiveLDF, TimeSinceLastService
 from ldfenv.agents.firm import DistanceBasedPriority
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
@@ -17,13 +18,14 @@ from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.policy_file import load_policy
 from ldfenv.agents.shipped import built_in_at_any_load, built_in_system, shipped_policy, tuned_rule
+from ldfenv.agents.tensor_file import open_tensors
 from ldfenv.agents.tuning.rule_file import load_rule, read_rule
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, LimitError, suggest
 from ldfenv.support.files import PathLike
 from ldfenv.support.names import TUNED
 
-TRAINED = ("ppo", "ppo-clustering")
+TRAINED = ("ppo", "ppo-clustering", "ppo-evenness")
 
 
 def _ldf(scenario: Scenario) -> LDF:
@@ -50,6 +52,7 @@ NAMED: dict[str, Callable[[Scenario], Any]] = {
     "random": lambda scenario: Random(scenario.n_users),
     **{name: partial(tuned_rule, name) for name in TUNED},
     **{name: partial(shipped_policy, name) for name in TRAINED},
+    "generalist": generalist,
 }
 
 
@@ -69,7 +72,13 @@ def default_agents(scenario: Scenario) -> list[str]:
     """The headline baselines, and all that ships ready for this scenario."""
     watching = ["predictive-ldf"] * scenario.system.has_memory
     tuned = TUNED if built_in_at_any_load(scenario) else ()
-    return [*headline_baselines(scenario), *watching, *tuned, *(TRAINED if built_in_system(scenario) else ())]
+    return [
+        *headline_baselines(scenario),
+        *watching,
+        *tuned,
+        *(TRAINED if built_in_system(scenario) else ()),
+        "generalist",
+    ]
 
 
 def is_factory(name: str) -> bool:
@@ -102,8 +111,8 @@ def builder(name: str) -> Callable[[Scenario], Any]:
         read_rule(name)
         return partial(load_rule, name)
     if name.endswith(".safetensors") or (len(name) < 250 and Path(name).is_file()):
-        load_policy(name)
-        return lambda scenario: load_policy(name, scenario)
+        kind = open_tensors(Path(name), "policy", "generalist")[1]["kind"]
+        return partial(load_policy, name) if kind == "policy" else partial(generalist, path=name)
     hint = suggest(name, [*NAMED, "w-ldf:W", "dbp:M,K", "tsls:GAMMA"])
     raise InputError(f'unknown agent "{name}". {hint} A rule file, a policy file or module:factory also works.')
 

@@ -1,17 +1,34 @@
-"""Trained policies, run on NumPy arrays with no torch."""
+"""Policies that PPO trained, which score each user, run on NumPy arrays with no torch."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from ldfenv.agents.base import DEFICITS, HISTORY, PAYOFFS, CompiledAgent
 from ldfenv.agents.features import Float32Array, describe_users
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
+from ldfenv.support.documents import Model
 from ldfenv.support.jit import inlined, kernel
 from ldfenv.systems.priorities import sort_descending
 
-if TYPE_CHECKING:
-    from ldfenv.agents.policy_file import About
+
+class Provenance(Model):
+    """What a policy was trained on, and how. `system` is the fingerprint without the requirements."""
+
+    scenario: str
+    fingerprint: str
+    system: str
+    observation: str
+    classes: tuple[Annotated[int, Field(ge=0, lt=10_000)], ...] = Field(min_length=1)
+    steps: int = Field(ge=0)
+    teacher: str | None = None  # the baseline from which training began
+    settings: dict[str, Any]
+
+
+class About(Provenance):
+    observation: Literal["deficits", "history"]
+    unit: float = Field(gt=0)
 
 
 class Weights(NamedTuple):
@@ -91,7 +108,7 @@ class Scorer(NamedTuple):
 class LearnedPolicy(CompiledAgent):
     """Serves users by a network's scores, highest first: the most likely priority of the trained policy."""
 
-    def __init__(self, weights: Weights, about: "About", name: str = "ppo") -> None:
+    def __init__(self, weights: Weights, about: About, name: str = "ppo") -> None:
         self.weights, self.about, self.observation = weights, about, about.observation
         self.knows = (DEFICITS, HISTORY) if about.observation == "history" else (DEFICITS,)
         self.knows += (PAYOFFS,) if about.teacher in ("max-weight", "approx-max-weight") else ()

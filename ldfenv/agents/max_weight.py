@@ -26,7 +26,7 @@ class Heaviest(NamedTuple):
         self.solver.solve(self.weights, priority)
 
 
-class _Solving(CompiledAgent):
+class Solving(CompiledAgent):
     knows = (DEFICITS, PAYOFFS)
 
     def __init__(self, name: str, n_users: int, solver: "Solver") -> None:
@@ -37,7 +37,7 @@ class _Solving(CompiledAgent):
         return Heaviest(deepcopy(self._solver), np.zeros(n_users))
 
 
-class MaxWeight(_Solving):
+class MaxWeight(Solving):
     """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
@@ -56,7 +56,7 @@ class MaxWeight(_Solving):
         super().__init__("max-weight", n, solver)
 
 
-class ApproxMaxWeight(_Solving):
+class ApproxMaxWeight(Solving):
     """An approximation to max-weight, with no guarantee: a local search on a fitted model of the payoffs."""
 
     def __init__(self, scenario: ScenarioLike) -> None:

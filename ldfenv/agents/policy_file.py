@@ -14,7 +14,7 @@ from ldfenv.agents.features import COUNTS
 from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.learned import About, LearnedPolicy, Provenance, Weights
 from ldfenv.agents.max_weight import MaxWeight, Solving
-from ldfenv.agents.tensor_file import Tensors, check_tensors, open_tensors, write_tensors
+from ldfenv.agents.tensor_file import check_tensors, open_tensors, write_tensors
 from ldfenv.agents.tuning.rule_file import Order, order_agent
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
@@ -32,11 +32,18 @@ class CorrectedPolicy(CorrectedRule):
     """A network of corrections that was trained for one system, which is `scenario` if that is at hand."""
 
     def __init__(
-        self, order: CompiledAgent, network: Network, about: CorrectedAbout, scenario: Scenario | None, name: str = "ppo"
+        self,
+        order: CompiledAgent,
+        network: Network,
+        about: CorrectedAbout,
+        scenario: Scenario | None,
+        name: str = "ppo",
     ) -> None:
         super().__init__(order, network, about.observation, name)
         self.about, self.weights, self.scenario, self.training_steps = about, network, scenario, about.steps
 
+
+__all__ = ["About", "CorrectedAbout", "CorrectedPolicy", "Policy", "load_policy", "save_policy"]
 
 Policy = LearnedPolicy | CorrectedPolicy
 
@@ -110,15 +117,17 @@ def _order(
         return LDF() if about.order == "ldf" else HierarchicalLDF(about.classes)
     if home is not None or payoffs is None:
         if (scenario := home or given) is None:
-            raise NeedsScenario(f"{path}: this policy uses {about.order} on its system: pass load_policy the scenario")
+            raise InputError(f"{path}: this policy uses {about.order} on its system: pass load_policy the scenario")
         return order_agent(about.order, scenario)
     kinds: dict[tuple[int, ...], Any] = {(2 ** min(n, 30), n): BySubset, (math.factorial(min(n, 12)), n): Listed}
-    if payoffs.dtype != np.float64 or payoffs.shape not in (*kinds, (n,)) or not (0 <= payoffs.min() <= payoffs.max() <= 1e30):
+    if (
+        payoffs.dtype != np.float64
+        or payoffs.shape not in (*kinds, (n,))
+        or not (0 <= payoffs.min() <= payoffs.max() <= 1e30)
+    ):
         raise InputError(f"{path}: the file is damaged: its expected payoffs are not those of {n} users")
     table = np.array(payoffs)
-    solver = SortSolver(table, np.zeros(n)) if table.ndim == 1 else kinds[table.shape](table, table, Method("file")).solver()
+    solver = (
+        SortSolver(table, np.zeros(n)) if table.ndim == 1 else kinds[table.shape](table, table, Method("file")).solver()
+    )
     return Solving("max-weight", n, solver)
-
-
-class NeedsScenario(InputError):
-    """The file is sound, but cannot run by itself."""

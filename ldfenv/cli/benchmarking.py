@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.reports.tables import table
-from ldfenv.reports.text import printable
 from ldfenv.support.errors import InputError
 from ldfenv.support.notices import heard_by
+from ldfenv.support.text import printable
 
 if TYPE_CHECKING:
     from ldfenv.benchmark.verification import Findings

@@ -30,7 +30,7 @@ def _check_outputs(plot: Path | None, *others: Path | None) -> None:
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("two outputs name the same file")
     if plot is not None:
-        from ldfenv.reports.figures import check_figure_path
+        from ldfenv.drawing.style import check_figure_path
 
         check_figure_path(plot)
 

@@ -14,10 +14,10 @@ import typer
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from ldfenv.reports.text import printable
 from ldfenv.support.errors import InputError, MissingExtraError
 from ldfenv.support.files import to_json
 from ldfenv.support.progress import Advance, shown_by
+from ldfenv.support.text import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, in place of the tables.")]
 _LOG_EVERY = 10  # seconds between lines of progress, where there is no terminal to draw a bar on

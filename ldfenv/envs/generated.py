@@ -6,19 +6,18 @@ from typing import Any, Never
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
-from ldfenv.envs.options import Options, RewardFunction
+from ldfenv.envs.options import RewardFunction
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.viewer import METADATA
 from ldfenv.scenarios import Scenario, generate_scenario
 from ldfenv.scenarios.generator import FAMILIES
 from ldfenv.scenarios.traits import Traits, describe
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.errors import InputError, check_choice, refuse_options, whole_number
+from ldfenv.support.errors import check_choice, refuse_options, whole_number
 
 _OPTIONS = ("users", "describe", "families", "deficits", "reward", "observation", "render_mode")
 _FIRST_SEED = 2**32  # smaller ones are left to people, and to the benchmark's unseen systems
@@ -61,7 +60,9 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
             check_choice("family", family, FAMILIES)
         self._users, self._describes = whole_number("users", users, 2), bool(describe)
         self._families, self.render_mode = [list(FAMILIES).index(family) for family in families], render_mode
-        self._make = partial(SchedulingEnv, render_mode=render_mode, deficits=deficits, reward=reward, observation=observation)
+        self._make = partial(
+            SchedulingEnv, render_mode=render_mode, deficits=deficits, reward=reward, observation=observation
+        )
         self._env, self._started = self._make(generate_scenario(_FIRST_SEED, users)), False
         self._traits, self.options = np.zeros(len(Traits._fields) * users * self._describes), self._env.options
         low = np.concatenate([self._env.observation_space.low, self._traits - np.inf])  # type: ignore[attr-defined]
@@ -83,7 +84,9 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         chosen = None if asked is None else generate_scenario(asked, self._users)
         self._env.check_start(rest)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        block, family, workloads = self.np_random.integers([_FIRST_SEED, 0, 0], [2**60, len(self._families), 2**63]).tolist()
+        block, family, workloads = self.np_random.integers(
+            [_FIRST_SEED, 0, 0], [2**60, len(self._families), 2**63]
+        ).tolist()
         self._env.close()
         self._env = self._make(chosen or generate_scenario(block * len(FAMILIES) + self._families[family], self._users))
         self._traits, self._started = described(self.scenario) if self._describes else self._traits, True

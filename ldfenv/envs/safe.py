@@ -33,7 +33,9 @@ class Corrector:
     def keys(self, deficits: FloatArray, action: Any) -> FloatArray:
         corrections = finite_array("corrections", action)
         if corrections.shape != self.shape:
-            raise InputError(f"corrections need an entry for each user, with shape {self.shape}; got shape {corrections.shape}")
+            raise InputError(
+                f"corrections need an entry for each user, with shape {self.shape}; got shape {corrections.shape}"
+            )
         return self._weights * np.maximum(deficits + self._bound * corrections.clip(-1, 1), 0)
 
 

@@ -1,11 +1,11 @@
 """What an env remembers in order to be drawn. The drawing itself loads only when asked for."""
 
 from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ldfenv.drawing.period import RECENT, Frame
 from ldfenv.envs.state import parts
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
@@ -13,20 +13,6 @@ from ldfenv.support.errors import check_choice
 from ldfenv.systems import Schedule
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
-RECENT = 40  # periods of failures on show
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The latest period. Before the first, `priority` and the schedule are empty."""
-
-    scenario: Scenario
-    period: int
-    priority: IntArray
-    schedule: Schedule
-    deficits: FloatArray
-    payoffs: FloatArray
-    failures: BoolArray  # (recent periods, users), oldest first
 
 
 class Viewer:
@@ -65,14 +51,14 @@ class Viewer:
             self._scenario, self._period, priority, schedule, parts(state, n).deficits / TICKS, payoffs, failures
         )
         if self._mode != "ansi":
-            from ldfenv.reports.frames import Canvas
+            from ldfenv.drawing.frames import Canvas
 
             self._canvas = self._canvas or Canvas(on_screen=self._mode == "human")
             if self._mode == "rgb_array":
                 return self._canvas.pixels(frame)
             if self._canvas.has_window:
                 return self._canvas.show(frame, 1 / METADATA["render_fps"])
-        from ldfenv.reports.ansi import as_text
+        from ldfenv.drawing.ansi import as_text
 
         return as_text(frame) if self._mode == "ansi" else print(as_text(frame))  # a human with no display
 

@@ -1,13 +1,24 @@
 """Evolution strategies on a network of corrections, which starts as the best tuned rule for the objective."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ldfenv.agents import AdjustedRule, make
-from ldfenv.agents.corrections import GAP, HIDDEN, INPUTS, JUST_FAILED, OFFSET, RECENT_WORK, SCALE, CorrectedRule, Network
+from ldfenv.agents.corrections import (
+    GAP,
+    HIDDEN,
+    INPUTS,
+    JUST_FAILED,
+    OFFSET,
+    RECENT_WORK,
+    SCALE,
+    CorrectedRule,
+    Network,
+)
 from ldfenv.agents.policy_file import CorrectedAbout, CorrectedPolicy
 from ldfenv.agents.tensor_file import Tensors
 from ldfenv.agents.tuning.evolution import Evolution, unflatten
@@ -50,9 +61,13 @@ class Evolver:
         count, shapes = self._directions.shape[1], Network.shapes(scenario.n_users, self.observation)
         self._shapes = {name: (count, *shapes[name][1:]) for name in ("weight", "gap", "bias", "output")}
         self._shapes |= {name: shapes[name] for name in ("smoothing", "hidden")}
-        self._search, self._price = Evolution.at(np.zeros(sum(map(math.prod, self._shapes.values())))), np.array([0.3, 1.0])
+        self._search, self._price = (
+            Evolution.at(np.zeros(sum(map(math.prod, self._shapes.values())))),
+            np.array([0.3, 1.0]),
+        )
         self._plan()
-        self.steps, self.scalars = 0, dict[str, float]()
+        self.steps = 0
+        self.rivals: Sequence[Any] = (self.reference, self._start)
 
     def _seed(self, *purpose: int) -> int:
         return spawn_seeds(self.settings.seed, 1, EVOLVING, 3, *purpose)[0]
@@ -99,7 +114,10 @@ class Evolver:
     def _agent(self, point: FloatArray) -> CorrectedRule:
         return CorrectedRule(self._order, self._network(point), self.observation)
 
-    def play_round(self, number: int) -> None:
+    def begin(self, validator: object) -> None:
+        """Its start needs no learning."""
+
+    def play_round(self, number: int) -> dict[str, float]:
         settings, search = self.settings, self._search
         for generation in range(number * self._generations, (number + 1) * self._generations):
             seed, done = self._seed(2, generation), generation / (self.rounds * self._generations)
@@ -112,7 +130,7 @@ class Evolver:
                 costs = costs + self._price_of_deficit(seed) * scores.deficit / self._usual.deficit
             search.step(generation, noises, costs[::2] - costs[1::2], settings.step_size * (1 - 0.9 * done))
         self.steps = (number + 1) * self._round_steps
-        self.scalars = {"train/cost": float(costs.mean())}
+        return {"train/cost": float(costs.mean())}
 
     def _price_of_deficit(self, seed: int) -> float:
         """It rises while the policy spends more than its budget, and falls while it spends less."""
@@ -123,7 +141,10 @@ class Evolver:
         self._price = np.array([np.clip(price * math.exp(0.4 * (spent - 1)), 0.003, 20), spent])
         return float(self._price[0] * math.exp(8 * (spent - 1)))
 
-    def policy(self, *, start: bool = False) -> CorrectedPolicy:
+    def policies(self) -> list[CorrectedPolicy]:
+        return [self._policy(start=False), self._policy(start=True)]
+
+    def _policy(self, *, start: bool) -> CorrectedPolicy:
         about = CorrectedAbout(
             scenario=self.scenario.name,
             fingerprint=self.scenario.fingerprint,
@@ -138,12 +159,14 @@ class Evolver:
         return self.revive((self._base if start else self._network(self._search.average))._asdict(), about.model_dump())
 
     def revive(self, tensors: Tensors, about: dict[str, Any]) -> CorrectedPolicy:
-        network = Network(**{name: np.array(tensor, np.float32) for name, tensor in tensors.items()})  # as a file holds it
+        network = Network(
+            **{name: np.array(tensor, np.float32) for name, tensor in tensors.items()}
+        )  # as a file holds it
         return CorrectedPolicy(self._start.order, network, CorrectedAbout(**about), self.scenario)
 
-    def state(self) -> Tensors:
-        return asdict(self._search) | {"price": self._price}
+    def state(self) -> tuple[Tensors, dict[str, Any]]:
+        return asdict(self._search) | {"price": self._price}, {}
 
-    def restore(self, tensors: Tensors, rounds: int) -> None:
+    def restore(self, tensors: Tensors, about: dict[str, Any]) -> None:
         self._search = Evolution(**{name: np.array(tensors[name]) for name in asdict(self._search)})
-        self._price, self.steps = np.array(tensors["price"]), rounds * self._round_steps
+        self._price, self.steps = np.array(tensors["price"]), about["rounds"] * self._round_steps

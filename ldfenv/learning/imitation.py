@@ -2,23 +2,26 @@
 
 import numpy as np
 import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ldfenv.agents import make
 from ldfenv.envs import SchedulingVectorEnv
-from ldfenv.learning.learner import Learner
-from ldfenv.learning.vec_env import spawn_seeds
+from ldfenv.learning.objective import Objective
+from ldfenv.scenarios import Scenario
+from ldfenv.systems.streams import spawn_seeds
 
 _ENVS, _PERIODS, _UPDATES, _BATCH = 4_096, 32, 1_500, 512
 
 
-def imitate(learner: Learner, name: str) -> None:
-    """Fit the policy to the teacher's priorities, on the teacher's own episodes from small and large deficits."""
-    for_envs, for_starts = spawn_seeds(learner.settings.seed, 2, 4)
-    rng, policy = np.random.default_rng(for_starts), learner.model.policy
-    teacher = make(name, learner.scenario)
-    learner.teacher, learner.imitated_steps = name, _ENVS * _PERIODS
-    envs = SchedulingVectorEnv(_ENVS, learner.scenario, observation=learner.observation)
-    starts = learner.objective.starts(_ENVS, _ENVS // 2, rng)
+def imitate(
+    policy: ActorCriticPolicy, name: str, scenario: Scenario, objective: Objective, observation: str, seed: int
+) -> int:
+    """Fit the policy to the teacher's priorities, on episodes from small and large deficits. Returns their steps."""
+    for_envs, for_starts = spawn_seeds(seed, 2, 4)
+    rng = np.random.default_rng(for_starts)
+    teacher = make(name, scenario)
+    envs = SchedulingVectorEnv(_ENVS, scenario, observation=observation)
+    starts = objective.starts(_ENVS, _ENVS // 2, rng)
     seen, chosen = [envs.reset(seed=spawn_seeds(for_envs, _ENVS), options={"deficits": starts})[0]], []
     for _ in range(_PERIODS):
         chosen.append(teacher.act(seen[-1]))
@@ -34,3 +37,4 @@ def imitate(learner: Learner, name: str) -> None:
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
+    return _ENVS * _PERIODS

@@ -2,9 +2,9 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ldfenv.support.documents import Model, read_toml, validate
 from ldfenv.support.files import PathLike
@@ -12,14 +12,25 @@ from ldfenv.support.files import PathLike
 Share = Annotated[float, Field(ge=0, le=1)]
 Weight = Annotated[float, Field(ge=0)]
 
+_EVOLUTION = {"effort", "generations", "noise", "step_size"}
+_NOT_ONLY_PPO = {"format", "method", "objective", "seed", "steps", "validation_periods", *_EVOLUTION}
+
 
 class Settings(Model):
     """The keys of a settings file. docs/training.md says what each is for."""
 
-    format: Literal[1] = 1
-    objective: Literal["deficit", "clustering"] = "deficit"
+    format: Literal[1, 2] = 2
+    method: Literal["evolution", "ppo"] = "evolution"
+    objective: Literal["deficit", "clustering", "evenness"] = "deficit"
     seed: int = Field(default=0, ge=0)
     steps: int = Field(default=3_000_000, ge=1, le=10**11)
+    validation_periods: int = Field(default=10_000, ge=1_000, le=10**8)
+
+    effort: Annotated[float, Field(ge=0.001, le=10_000)] | None = 1.0  # None where `steps` sets the length
+    generations: int = Field(default=600, ge=1, le=10**6)
+    noise: float = Field(default=0.03, gt=0, le=1)
+    step_size: float = Field(default=0.01, gt=0, le=1)
+
     teacher: Literal["auto", "none", "ldf", "hierarchical-ldf", "max-weight", "approx-max-weight"] = "auto"
 
     envs: int = Field(default=512, ge=2, le=16_384)
@@ -42,7 +53,24 @@ class Settings(Model):
     level_cost: Weight = 0.1
     repeat_cost: Weight = 3.0
 
-    validation_periods: int = Field(default=10_000, ge=1_000, le=10**8)
+    @model_validator(mode="before")
+    @classmethod
+    def _implied(cls, given: Any) -> Any:
+        """Format 1 knew only PPO, and any of PPO's own keys asks for it."""
+        if not isinstance(given, dict):
+            return given
+        for_ppo = given.get("format") == 1 or not given.keys().isdisjoint(cls.model_fields.keys() - _NOT_ONLY_PPO)
+        return {"method": "ppo" if for_ppo else "evolution"} | ({"effort": None} if "steps" in given else {}) | given
+
+    @model_validator(mode="after")
+    def _within_the_method(self) -> Self:
+        if self.method == "ppo" and self.objective == "evenness":
+            raise ValueError('the objective "evenness" needs method = "evolution"')
+        own = _EVOLUTION if self.method == "ppo" else type(self).model_fields.keys() - _NOT_ONLY_PPO
+        for key in sorted(own - {"effort"} if self.effort is None else own):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f'"{key}" has no effect with method = "{self.method}"')
+        return self
 
     @classmethod
     def load(cls, path: PathLike | None = None, **overrides: Any) -> "Settings":

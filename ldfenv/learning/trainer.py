@@ -1,34 +1,67 @@
-"""A whole training run: rounds of PPO, validation, checkpoints, logs and the choice of the final policy."""
+"""A whole training run: rounds of learning, validation, checkpoints, logs and the choice of the final policy."""
 
+import importlib.util
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-import torch
-from torch.utils.tensorboard import SummaryWriter
 
-from ldfenv.agents.learned import LearnedPolicy, Weights
-from ldfenv.agents.policy_file import About, read_tensors, save_policy, write_tensors
-from ldfenv.learning.imitation import imitate
-from ldfenv.learning.learner import Learner
+from ldfenv.agents.policy_file import Policy, save_policy
+from ldfenv.agents.tensor_file import Tensors, read_tensors, write_tensors
+from ldfenv.learning.evolver import Evolver
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.validation import Score, Validator
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.destinations import beside, destination, working_folder
-from ldfenv.support.errors import InputError, whole_number
+from ldfenv.support.errors import InputError, MissingExtraError, whole_number
 from ldfenv.support.files import PathLike, check_writable, to_json, write_atomically
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import say
-from ldfenv.support.progress import working
+from ldfenv.support.progress import shown_by, working
 
 MAX_TRAINED_USERS = 256
 FORMAT = 1
 _CURVE_POINTS = 15
 _CHECKPOINT = "checkpoint.safetensors"
+
+
+class Method(Protocol):
+    """A way of learning, advanced a round at a time. `rivals` are the tuned rules from which it starts, if any."""
+
+    scenario: Scenario
+    settings: Settings
+    rounds: int
+    rivals: Sequence[Any]
+
+    @property
+    def steps(self) -> int: ...
+
+    def begin(self, validator: Validator) -> None: ...
+
+    def play_round(self, number: int) -> dict[str, float]:
+        """Returns figures for the logs."""
+
+    def policies(self) -> Sequence[Policy]:
+        """The policy as it is now, and then any others that should be candidates at the end."""
+
+    def revive(self, tensors: Tensors, about: dict[str, Any]) -> Policy: ...
+
+    def state(self) -> tuple[Tensors, dict[str, Any]]: ...
+
+    def restore(self, tensors: Tensors, about: dict[str, Any]) -> None: ...
+
+
+def _has_torch() -> bool:
+    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "tensorboard"))
+
+
+def check_torch(feature: str) -> None:
+    if not _has_torch():
+        raise MissingExtraError.of(feature, "train")
 
 
 @dataclass
@@ -41,7 +74,7 @@ class Training:
         folder: Holds the checkpoint, the TensorBoard logs and the learning curve.
     """
 
-    policy: LearnedPolicy
+    policy: Policy
     score: Score
     baselines: dict[str, Score]
     curve: list[tuple[int, Score]]
@@ -51,9 +84,9 @@ class Training:
         return {
             "format": FORMAT,
             "policy": self.policy.about.model_dump(),
-            "validation": self.score._asdict(),
-            "baselines": {name: score._asdict() for name, score in self.baselines.items()},
-            "curve": [{"steps": steps} | score._asdict() for steps, score in self.curve],
+            "validation": self.score.to_dict(),
+            "baselines": {name: score.to_dict() for name, score in self.baselines.items()},
+            "curve": [{"steps": steps} | score.to_dict() for steps, score in self.curve],
         }
 
 
@@ -63,7 +96,7 @@ class _Progress:
 
     rounds: int = 0
     curve: list[tuple[int, Score]] = field(default_factory=list)
-    best: LearnedPolicy | None = None
+    best: Policy | None = None
 
 
 def train(
@@ -76,7 +109,9 @@ def train(
     """
     loaded, settings, path = load_scenario(scenario), settings or Settings(), Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
-    whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
+    if settings.method == "ppo":
+        check_torch("Training by PPO")
+        whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
     target = destination(path)
     folder = beside((path.parent if target.has_folder else working_folder()) / path.stem, ".run")
     check_writable(folder / _CHECKPOINT)
@@ -85,23 +120,24 @@ def train(
         return _train(loaded, settings, path, folder, restart)
 
 
-def _train(loaded: Scenario, settings: Settings, path: Path, folder: Path, restart: bool) -> Training:
+def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, restart: bool) -> Training:
     checkpoint = folder / _CHECKPOINT
-    with _one_thread():
-        learner = Learner(loaded, settings)
-        state = _resume(learner, checkpoint) if checkpoint.exists() and not restart else _Progress()
-        validator = Validator(loaded, settings, learner.objective.unit)
-        if not state.rounds and (teacher := validator.teacher()):
-            with working(f"Imitating {teacher}"):
-                imitate(learner, teacher)
-        logs = SummaryWriter(str(folder / "tensorboard"), purge_step=learner.model.num_timesteps + (state.rounds > 0))
-        with closing(logs), working(f"Training on {loaded.name}", settings.rounds) as advance:
+    stored = read_tensors(checkpoint, "checkpoint") if checkpoint.exists() and not restart else None
+    if stored is not None:
+        settings = _as_stored(scenario, settings, stored[1]["run"], checkpoint)
+    with _method(scenario, settings) as learner:
+        state = _Progress() if stored is None else _resume(learner, *stored, checkpoint)
+        validator = Validator(scenario, settings, learner.rivals)
+        if not state.rounds:
+            learner.begin(validator)
+        logs = _logs(folder / "tensorboard", learner.steps + (state.rounds > 0))
+        with logs as log, working(f"Training on {scenario.name}", learner.rounds) as advance:
             advance(state.rounds)
-            while state.rounds < settings.rounds:
-                _play_round(learner, validator, state, logs)
+            while state.rounds < learner.rounds:
+                log(_play_round(learner, validator, state), learner.steps)
                 _save(learner, state, checkpoint)
                 advance(1)
-        policy, score = validator.choose([learner.policy(), *([state.best] if state.best else [])])
+        policy, score = validator.choose([*learner.policies(), *([state.best] if state.best else [])])
     policy.name = path.stem
     save_policy(policy, path)
     training = Training(policy, score, validator.baselines, state.curve, folder)
@@ -110,66 +146,86 @@ def _train(loaded: Scenario, settings: Settings, path: Path, folder: Path, resta
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    """These networks are too small to gain from threads, and one thread makes a seed reproduce its run."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+def _method(scenario: Scenario, settings: Settings) -> Iterator[Method]:
+    if settings.method == "evolution":
+        yield Evolver(scenario, settings)
+        return
+    check_torch("Training by PPO")
+    from ldfenv.learning.ppo import PPOLearner, one_thread
+
+    with one_thread():
+        yield PPOLearner(scenario, settings)
 
 
-def _play_round(learner: Learner, validator: Validator, state: _Progress, logs: SummaryWriter) -> None:
-    rounds = learner.settings.rounds
-    learner.play_round(state.rounds)
+@contextmanager
+def _logs(folder: Path, first_step: int) -> Iterator[Callable[[dict[str, float], int], None]]:
+    """TensorBoard's, where the "train" extra is installed."""
+    if not _has_torch():
+        yield lambda scalars, steps: None
+        return
+    from torch.utils.tensorboard import SummaryWriter
+
+    with closing(SummaryWriter(str(folder), purge_step=first_step)) as writer:
+
+        def log(scalars: dict[str, float], steps: int) -> None:
+            for name, value in scalars.items():
+                writer.add_scalar(name, value, steps)
+            writer.flush()
+
+        yield log
+
+
+def _play_round(learner: Method, validator: Validator, state: _Progress) -> dict[str, float]:
+    with shown_by(None):
+        scalars = learner.play_round(state.rounds)
     state.rounds += 1
-    steps, scalars = learner.model.num_timesteps, dict(learner.model.logger.name_to_value)
-    if state.rounds % math.ceil(rounds / _CURVE_POINTS) == 0 or state.rounds == rounds:
-        score = validator.quick(policy := learner.policy())
+    if state.rounds % math.ceil(learner.rounds / _CURVE_POINTS) == 0 or state.rounds == learner.rounds:
+        score = validator.quick(policy := learner.policies()[0])
         if all(validator.cost(score) < validator.cost(earlier) for _, earlier in state.curve):
             state.best = policy
-        state.curve.append((steps, score))
+        state.curve.append((learner.steps, score))
         scalars |= {"validation/mean_total_deficit": score.deficit, "validation/repeat_failures": score.repeats}
-    for name, value in scalars.items():
-        logs.add_scalar(name, value, steps)
-    logs.flush()
+    return scalars
 
 
-def _identity(learner: Learner) -> dict[str, Any]:
-    return {"scenario": learner.scenario.fingerprint} | learner.settings.model_dump()
+def _identity(scenario: Scenario, settings: Settings) -> dict[str, Any]:
+    return {"scenario": scenario.fingerprint} | settings.model_dump(exclude={"format"})
 
 
-def _save(learner: Learner, state: _Progress, path: Path) -> None:
+def _save(learner: Method, state: _Progress, path: Path) -> None:
     best = {f"best.{name}": tensor for name, tensor in state.best.weights._asdict().items()} if state.best else {}
-    about = {"run": _identity(learner), "rounds": state.rounds, "curve": state.curve}
-    about |= {"teacher": learner.teacher, "imitated_steps": learner.imitated_steps}
-    write_tensors(
-        path, "checkpoint", learner.state() | best, about | {"best": state.best and state.best.about.model_dump()}
-    )
+    tensors, about = learner.state()
+    about |= {"run": _identity(learner.scenario, learner.settings), "rounds": state.rounds, "curve": state.curve}
+    write_tensors(path, "checkpoint", tensors | best, about | {"best": state.best and state.best.about.model_dump()})
 
 
-def _resume(learner: Learner, path: Path) -> _Progress:
-    tensors, about = read_tensors(path, "checkpoint")
-    if changed := [key for key, value in _identity(learner).items() if about["run"].get(key, value) != value]:
+def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:
+    """The settings with which to resume. A checkpoint of format 1 names no method, and goes on by PPO."""
+    if "method" not in run and settings.objective != "evenness":
+        settings = settings.model_copy(update={"method": "ppo"})
+    if changed := [key for key, value in _identity(scenario, settings).items() if run.get(key, value) != value]:
         raise InputError(
             f"{path} is from a run with another {' and '.join(changed)}. "
             "Choose another output file, or pass --restart to replace it."
         )
-    learner.teacher, learner.imitated_steps = about["teacher"], about["imitated_steps"]
-    learner.restore(tensors, about["rounds"])
+    return settings
+
+
+def _resume(learner: Method, tensors: Tensors, about: dict[str, Any], path: Path) -> _Progress:
+    learner.restore(tensors, about)
     state = _Progress(about["rounds"], [(steps, Score(*score)) for steps, score in about["curve"]])
     if about["best"]:
-        state.best = LearnedPolicy(
-            Weights(*(np.array(tensors[f"best.{name}"]) for name in Weights._fields)), About(**about["best"])
-        )
-    say(f"Resuming from {path}: keeping {state.rounds} of {learner.settings.rounds} rounds.")
+        best = {key.removeprefix("best."): np.array(x) for key, x in tensors.items() if key.startswith("best.")}
+        state.best = learner.revive(best, about["best"])
+    say(f"Resuming from {path}: keeping {state.rounds} of {learner.rounds} rounds.")
     return state
 
 
 def _write_curve(training: Training) -> None:
-    from ldfenv.reports import figures
+
+    from ldfenv.drawing.curves import learning_curve
+    from ldfenv.drawing.style import save
 
     record = training.to_dict()
     write_atomically(training.folder / "curve.json", to_json(record))
-    figures.save(figures.learning_curve(record), training.folder / "curve.png")
+    save(learning_curve(record), training.folder / "curve.png")

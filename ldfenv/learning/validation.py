@@ -1,5 +1,7 @@
 """Scoring policies during training, on workloads that neither training nor the benchmark uses."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -7,12 +9,14 @@ import numpy as np
 
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import headline_baselines
-from ldfenv.agents.learned import LearnedPolicy
+from ldfenv.agents.policy_file import Policy
+from ldfenv.agents.tuning.search import MARGIN
+from ldfenv.agents.tuning.trials import BUDGET, payoff_unit
 from ldfenv.evaluation import evaluate
 from ldfenv.learning.settings import Settings
-from ldfenv.learning.vec_env import spawn_seeds
 from ldfenv.scenarios import Scenario
 from ldfenv.support.progress import shown_by
+from ldfenv.systems.streams import spawn_seeds
 
 _SEEDS = 8
 _LONGER = 5  # the final choice runs this many times the periods
@@ -23,16 +27,27 @@ class Score(NamedTuple):
     verdict: str
     deficit: float
     repeats: float
+    sd_ratio: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if value is not None}
 
 
 class Validator:
-    def __init__(self, scenario: Scenario, settings: Settings, unit: float) -> None:
-        self._scenario, self._settings, self._unit = scenario, settings, unit
-        self._seeds = spawn_seeds(settings.seed, _SEEDS, 3)
+    """`rivals` are the tuned rules from which training began. The first sets the budget of deficit."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, rivals: Sequence[Any] = ()) -> None:
+        self._scenario, self._settings, self._unit = scenario, settings, payoff_unit(scenario)
+        self._seeds, self._rivals = spawn_seeds(settings.seed, _SEEDS, 3), {rule.name: rule for rule in rivals}
+        self._allowed = {False: math.inf, True: math.inf}
+        if rivals and settings.objective != "deficit":
+            usual = {False: self.quick(rivals[0]), True: self.baselines[rivals[0].name]}
+            self._allowed = {long: (1 + MARGIN) / 2 * BUDGET * score.deficit for long, score in usual.items()}
 
     def _score(self, agent: Any, periods: int) -> Score:
         result = evaluate(self._scenario, agent, periods=periods, seeds=self._seeds)
-        return Score(result.stability.verdict, result.mean_total_deficit.value, result.repeat_failures.value)
+        worst = None if math.isnan(ratio := result.worst_sd_ratio.value) else ratio
+        return Score(result.stability.verdict, result.mean_total_deficit.value, result.repeat_failures.value, worst)
 
     def quick(self, agent: Any) -> Score:
         with shown_by(None):
@@ -41,20 +56,23 @@ class Validator:
     def thorough(self, agent: Any) -> Score:
         return self._score(agent, _LONGER * self._settings.validation_periods)
 
-    def cost(self, score: Score) -> tuple[bool, float]:
-        """Lower is better. Few repeat failures count for nothing unless the policy is stable."""
-        stable = score.verdict == "stable"
-        return (not stable, score.repeats if stable and self._settings.objective == "clustering" else score.deficit)
+    def cost(self, score: Score, *, long: bool = False) -> tuple[bool, float]:
+        """Lower is better. Clustering counts for nothing unless the policy is stable and within the budget."""
+        # A short run is often inconclusive, and only PPO's policies can be unstable without its deficit showing it.
+        steady = score.verdict == "stable" or (bool(self._rivals) and score.verdict != "unstable")
+        sound = steady and score.deficit <= self._allowed[long]
+        measures = {"deficit": score.deficit, "clustering": score.repeats, "evenness": score.sd_ratio or math.inf}
+        return (not sound, measures[self._settings.objective] if sound else score.deficit)
 
-    def choose(self, candidates: list[LearnedPolicy]) -> tuple[LearnedPolicy, Score]:
-        """The best of these: stable before all else, then able to recover, then by the objective."""
+    def choose(self, candidates: list[Policy]) -> tuple[Policy, Score]:
+        """The best of these: sound before all else, then able to recover, then by the objective."""
         distinct = {policy.about.steps: policy for policy in candidates}.values()
         scored = [(policy, self.thorough(policy)) for policy in distinct]
-        if len(scored) == 1:
-            return scored[0]
-        return min(scored, key=lambda pair: (self.cost(pair[1])[0], not self._recovers(*pair), self.cost(pair[1])[1]))
+        scored.sort(key=lambda pair: self.cost(pair[1], long=True))
+        sound = [pair for pair in scored if not self.cost(pair[1], long=True)[0]] or scored
+        return next((pair for pair in sound if len(sound) == 1 or self._recovers(*pair)), sound[0])
 
-    def _recovers(self, policy: LearnedPolicy, usual: Score) -> bool:
+    def _recovers(self, policy: Policy, usual: Score) -> bool:
         periods, start = (self._settings.validation_periods, np.full(self._scenario.n_users, _SETBACK * self._unit))
         late = evaluate(
             self._scenario, policy, periods=periods, warmup=10 * periods, seeds=self._seeds[:2], start=start.tolist()
@@ -70,4 +88,5 @@ class Validator:
 
     @cached_property
     def baselines(self) -> dict[str, Score]:
-        return {name: self.thorough(make(name, self._scenario)) for name in headline_baselines(self._scenario)}
+        agents = {name: make(name, self._scenario) for name in headline_baselines(self._scenario)} | self._rivals
+        return {name: self.thorough(agent) for name, agent in agents.items()}

@@ -1,54 +1,15 @@
 """Figures of comparisons and training runs. None needs a display."""
 
-import io
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ldfenv.drawing.style import FAILURES, colour, label, name_rows
 from ldfenv.evaluation import Comparison
 from ldfenv.evaluation.tally import LONGEST_COUNTED
-from ldfenv.reports.fonts import any_script
-from ldfenv.reports.text import printable
-from ldfenv.support.errors import InputError
-from ldfenv.support.files import check_writable, write_atomically
 
-FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
 _MOST_NAMED = 10
-
-
-def label(text: str) -> str:
-    """Users' text for matplotlib, which would read $...$ as mathematics and hide a leading underscore."""
-    short = printable(text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
-    return " " * short.startswith("_") + short
-
-
-def colour(index: int) -> Any:
-    return colormaps["tab20"](index % 10 * 2 + index // 10 % 2)
-
-
-def check_figure_path(path: Path) -> None:
-    check_writable(path)
-    if path.suffix.lower()[1:] not in ("png", "svg", "pdf", "jpg", "jpeg"):
-        raise InputError(f"{path}: a figure's name must end in .png, .svg, .pdf or .jpg")
-
-
-def save(figure: Figure, path: Path) -> None:
-    check_figure_path(path)
-    out = io.BytesIO()
-    with any_script(figure):
-        figure.savefig(out, format=path.suffix.lower()[1:], dpi=110)
-    write_atomically(path, out.getvalue())
-
-
-def name_rows(axes: Axes, names: tuple[str, ...], most: int = 16) -> None:
-    rows = range(0, len(names), -(-len(names) // most) or 1)
-    axes.set_yticks(rows, [label(names[row]) for row in rows], fontsize=8)
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
@@ -107,31 +68,9 @@ def _against_load(axes: Axes, comparison: Comparison) -> None:
         axes.plot(loads[stable], value[stable], "o", loads[~stable], value[~stable], "x", color=colour(index), ms=4)
     if comparison.inner_limit is not None:
         axes.axvline(comparison.inner_limit, color="0.3", ls=":", label="R_IB: every w-LDF is stable below")
-    axes.axvline(1, color="0.3", ls="--", label="C: nothing is stable above")
+    if comparison.outer_limit is not None:
+        axes.axvline(comparison.outer_limit, color="0.3", ls="--", label="no policy is stable above")
     least = min(r.mean_total_deficit.value for sweep in comparison.sweeps.values() for r in sweep.results.values())
     axes.set_yscale("log" if least > 0 else "symlog")
     axes.set(xlabel="load (dots: stable; crosses: not shown to be)", ylabel="mean total deficit")
     axes.legend(fontsize=8, loc="upper left", framealpha=1)
-
-
-def learning_curve(record: dict[str, Any]) -> Figure:
-    figure = Figure((11, 4.2), layout="constrained")
-    figure.suptitle(f"Training on {label(record['policy']['scenario'])}, scored on validation workloads")
-    stable = {name: score for name, score in record["baselines"].items() if score["verdict"] == "stable"}
-    steps = [point["steps"] for point in record["curve"]]
-    for axes, key, title in zip(
-        figure.subplots(1, 2), ("deficit", "repeats"), ("mean total deficit", "repeat failures")
-    ):
-        values = [point[key] for point in record["curve"]]
-        axes.plot(steps, values, "o-", color=colour(0), ms=3, label="during training (short runs)")
-        axes.plot(
-            record["policy"]["steps"], record["validation"][key], "*", color="k", ms=10, label="chosen (long runs)"
-        )
-        for index, (name, score) in enumerate(record["baselines"].items(), 1):
-            shown = score[key] if name in stable else np.nan
-            axes.axhline(
-                shown, color=colour(index), ls="--", label=name + f" ({score['verdict']})" * (name not in stable)
-            )
-        axes.set(xlabel="steps", ylabel=title, yscale="log" if max(values) > 10 * min(values) > 0 else "linear")
-    figure.axes[0].legend(fontsize=8)
-    return figure

@@ -16,9 +16,9 @@ from ldfenv.benchmark import Leaderboard
 from ldfenv.benchmark.leaderboard import TRACKS
 from ldfenv.benchmark.results import FORMAT
 from ldfenv.benchmark.suite import LOADS
+from ldfenv.drawing.style import colour
 from ldfenv.evaluation.statistics import estimate
 from ldfenv.reports import rankings
-from ldfenv.reports.figures import colour
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.files import check_writable, write_atomically
 

@@ -8,7 +8,7 @@ from ldfenv.benchmark.leaderboard import TRACKS, Standing
 from ldfenv.benchmark.results import FORMAT, Entry
 from ldfenv.benchmark.suite import FULL, LOADS, OPTIMA, SUITE
 from ldfenv.evaluation.statistics import Estimate, estimate
-from ldfenv.reports.text import UNDEFINED, csv_text, load_range, markdown, markdown_table, number, with_margin
+from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, markdown_table, number, with_margin
 
 RULES = (
     f"Suite {SUITE}: {len(FULL.main.seeds)} seeds of {FULL.main.periods:,} periods, on the same workloads for every "

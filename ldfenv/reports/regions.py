@@ -11,7 +11,7 @@ from ldfenv.analysis.payoffs.tables import Complete
 from ldfenv.analysis.theory.capacity import capacity_of
 from ldfenv.analysis.theory.informed import payoffs_by_state, sources_mix
 from ldfenv.analysis.theory.regions import inner_bound
-from ldfenv.reports.figures import colour, label
+from ldfenv.drawing.style import colour, label
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import LimitError
 from ldfenv.support.progress import shown_by, working

@@ -12,7 +12,7 @@ from rich.text import Text
 from ldfenv.evaluation import Comparison, Estimate, Evaluation
 from ldfenv.evaluation.summary import FORMAT
 from ldfenv.evaluation.sweeps import Bracket
-from ldfenv.reports.text import csv_text, load_range, number, printable, with_margin
+from ldfenv.support.text import csv_text, load_range, number, printable, with_margin
 
 if TYPE_CHECKING:
     from ldfenv.analysis import Analysis

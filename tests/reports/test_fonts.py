@@ -8,7 +8,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager, image
 from matplotlib.figure import Figure
 
-from ldfenv.reports import fonts
+from ldfenv.drawing import fonts
 from ldfenv.reports.figures import name_rows, save
 
 

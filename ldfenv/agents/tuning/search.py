@@ -9,6 +9,7 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import AdjustedRule
+from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.tuning.rule_file import Measured, Order, Terms, TunedRule, Tuning, max_weight_order, order_agent
 from ldfenv.agents.tuning.space import Space, with_terms
 from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, payoff_unit, period_nanoseconds
@@ -69,6 +70,12 @@ def tune_rule(
     if out is not None:
         found.write(out)
     return found
+
+
+def quick_order(scenario: Scenario, order: CompiledAgent) -> CompiledAgent:
+    """The order for a search to run on: approximate max-weight where the exact one is slow."""
+    slow = isinstance(order, MaxWeight) and period_nanoseconds(scenario, order) > _DEAREST
+    return ApproxMaxWeight(scenario) if slow else order
 
 
 @once_per_system
@@ -175,9 +182,7 @@ class _Tuner:
         from cmaes import CMA
 
         space, n = Space(self._scenario, centre, varied), self._scenario.n_users
-        order = self._order(centre.order)
-        if centre.order == "max-weight" and period_nanoseconds(self._scenario, order) > _DEAREST:
-            order = self._order("approx-max-weight")
+        order = quick_order(self._scenario, self._order(centre.order))
         beside = (
             []
             if base is None

@@ -14,7 +14,7 @@ from ldfenv.envs.state import since_failure_at, with_memory
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Stream
 from ldfenv.support.cores import spread
-from ldfenv.support.jit import kernel, runner
+from ldfenv.support.jit import distinct, kernel, runner
 from ldfenv.systems.base import Allocator
 from ldfenv.systems.events import EventAllocator
 from ldfenv.systems.streams import agent_stream, analysis_stream, workload_stream
@@ -93,7 +93,7 @@ class Trials:
                 # Scratch space is made in the thread that uses it, which keeps it off other threads' cache lines.
                 allocator, state, found = system.allocator(), states[i].copy(), np.zeros((n, 4))
                 scratch = coins.copy(), np.arange(n), np.zeros(n), np.zeros(n, np.bool_)
-                fixed = allocator, agents[i].rule(n), self._options.ledger, state, workloads, done, warmup
+                fixed = allocator, distinct(agents[i].rule(n)), self._options.ledger, state, workloads, done, warmup
                 deficits[i] += runner(_play, allocator)(*fixed, *scratch, found)
                 states[i], sums[i] = state, sums[i] + found
 

@@ -1,25 +1,44 @@
 """PPO on one scenario, advanced a round at a time."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from ldfenv.agents.learned import LearnedPolicy
-from ldfenv.agents.policy_file import Tensors
+from ldfenv.agents.learned import About, LearnedPolicy, Weights
+from ldfenv.agents.tensor_file import Tensors
 from ldfenv.agents.tuning.trials import payoff_unit
 from ldfenv.envs import SchedulingVectorEnv
 from ldfenv.envs.options import Options
 from ldfenv.learning.advantages import Advantages
+from ldfenv.learning.imitation import imitate
 from ldfenv.learning.objective import Objective, Rewarded
 from ldfenv.learning.policy import PlackettLucePolicy, export_policy
 from ldfenv.learning.settings import Settings
-from ldfenv.learning.vec_env import SB3VecEnv, spawn_seeds
+from ldfenv.learning.validation import Validator
+from ldfenv.learning.vec_env import SB3VecEnv
 from ldfenv.scenarios import Scenario
+from ldfenv.support.progress import working
+from ldfenv.systems.streams import spawn_seeds
 
 
-class Learner:
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and one thread makes a seed reproduce its run."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class PPOLearner:
     """A round is one episode of every env. It takes all its randomness from the seed and its own number, so
     the weights and the optimiser are all that a run needs in order to resume exactly."""
 
@@ -30,7 +49,8 @@ class Learner:
         self.objective = Objective(scenario.n_users, unit, settings.level_cost, settings.repeat_cost)
         native = SchedulingVectorEnv(settings.envs, scenario, max_episode_steps=None, observation=observation)
         self.env = Rewarded(SB3VecEnv(native, spawn=True, period_infos=False), self.objective)
-        self._remaining = 1.0
+        self._remaining, self.rounds = 1.0, settings.rounds
+        self.rivals: Sequence[Any] = ()
         self.teacher: str | None = None
         self.imitated_steps = 0
         self.model = PPO(
@@ -48,8 +68,24 @@ class Learner:
         )
         self.model.set_logger(Logger(None, []))
 
-    def play_round(self, number: int) -> None:
+    @property
+    def steps(self) -> int:
+        return self.model.num_timesteps
+
+    def begin(self, validator: Validator) -> None:
+        if teacher := validator.teacher():
+            with working(f"Imitating {teacher}"):
+                self.teacher, self.imitated_steps = (
+                    teacher,
+                    imitate(
+                        self.model.policy, teacher, self.scenario, self.objective, self.observation, self.settings.seed
+                    ),
+                )
+
+    def play_round(self, number: int) -> dict[str, float]:
         settings = self.settings
+        if self.scenario.system.has_memory:  # these three judge an action on fresh workloads, which forget the burst
+            settings = settings.model_copy(update={"pairing": 0.0, "replays": 0, "recovery": 0.0})
         for_env, for_torch, for_starts, for_pairs = spawn_seeds(settings.seed, 4, 2, number)
         self._remaining = 1 - number / settings.rounds
         set_random_seed(for_torch % 2**32)
@@ -60,19 +96,25 @@ class Learner:
         self.model.num_timesteps = self.imitated_steps + number * settings.round_steps
         paired = Advantages(self._options, self.objective, settings, for_pairs, settings.temperature * self._remaining)
         self.model.learn(settings.round_steps, paired, None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        return dict(self.model.logger.name_to_value)
 
-    def policy(self) -> LearnedPolicy:
+    def policies(self) -> list[LearnedPolicy]:
         policy = export_policy(self.model, self.scenario)
         about = policy.about.model_copy(update={"settings": self.settings.model_dump(), "teacher": self.teacher})
-        return LearnedPolicy(policy.weights, about)
+        return [LearnedPolicy(policy.weights, about)]
 
-    def state(self) -> Tensors:
+    def revive(self, tensors: Tensors, about: dict[str, Any]) -> LearnedPolicy:
+        return LearnedPolicy(Weights(**tensors), About(**about))
+
+    def state(self) -> tuple[Tensors, dict[str, Any]]:
         tensors = {f"model.{name}": tensor for name, tensor in self.model.policy.state_dict().items()}
         for index, moments in self.model.policy.optimizer.state_dict()["state"].items():
             tensors |= {f"adam.{index}.{name}": tensor for name, tensor in moments.items()}
-        return {name: tensor.numpy() for name, tensor in tensors.items()}
+        about = {"teacher": self.teacher, "imitated_steps": self.imitated_steps}
+        return {name: tensor.numpy() for name, tensor in tensors.items()}, about
 
-    def restore(self, tensors: Tensors, rounds: int) -> None:
+    def restore(self, tensors: Tensors, about: dict[str, Any]) -> None:
+        self.teacher, self.imitated_steps = about["teacher"], about["imitated_steps"]
         weights, optimiser = {}, self.model.policy.optimizer.state_dict()
         for key, array in tensors.items():
             part, _, name = key.partition(".")
@@ -83,4 +125,4 @@ class Learner:
                 optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(array)
         self.model.policy.load_state_dict(weights)
         self.model.policy.optimizer.load_state_dict(optimiser)
-        self.model.num_timesteps = self.imitated_steps + rounds * self.settings.round_steps
+        self.model.num_timesteps = self.imitated_steps + about["rounds"] * self.settings.round_steps

@@ -4,8 +4,8 @@ import string
 
 from rich.cells import set_cell_size
 
-from ldfenv.envs.viewer import Frame
-from ldfenv.reports.text import printable
+from ldfenv.drawing.period import Frame
+from ldfenv.support.text import printable
 
 _WIDTH, _NAME = 60, 14
 _MARKS = string.digits + string.ascii_letters

@@ -8,9 +8,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ldfenv.envs.viewer import RECENT, Frame
-from ldfenv.reports.figures import FAILURES, colour, label, name_rows
-from ldfenv.reports.fonts import any_script
+from ldfenv.drawing.fonts import any_script
+from ldfenv.drawing.period import RECENT, Frame
+from ldfenv.drawing.style import FAILURES, colour, label, name_rows
 
 _SIZE, _DPI = (9.6, 6.4), 100  # 960 by 640 pixels: multiples of 16, as video codecs want
 

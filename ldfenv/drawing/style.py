@@ -1,0 +1,65 @@
+"""Colours and labels for every figure, and saving one."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from ldfenv.drawing.fonts import any_script
+from ldfenv.support.errors import InputError
+from ldfenv.support.files import check_writable, write_atomically
+from ldfenv.support.text import printable
+
+FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
+MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
+
+
+def label(text: str) -> str:
+    """Users' text for matplotlib, which would read $...$ as mathematics and hide a leading underscore."""
+    short = printable(text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+    return " " * short.startswith("_") + short
+
+
+def colour(index: int) -> Any:
+    return colormaps["tab20"](index % 10 * 2 + index // 10 % 2)
+
+
+def check_figure_path(path: Path) -> None:
+    check_writable(path)
+    if path.suffix.lower()[1:] not in ("png", "svg", "pdf", "jpg", "jpeg"):
+        raise InputError(f"{path}: a figure's name must end in .png, .svg, .pdf or .jpg")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_figure_path(path)
+    out = io.BytesIO()
+    with any_script(figure):
+        figure.savefig(out, format=path.suffix.lower()[1:], dpi=110)
+    write_atomically(path, out.getvalue())
+
+
+def name_rows(axes: Axes, names: tuple[str, ...], most: int = 16) -> None:
+    rows = range(0, len(names), -(-len(names) // most) or 1)
+    axes.set_yticks(rows, [label(names[row]) for row in rows], fontsize=8)
+
+
+def marks(index: int) -> dict[str, str]:
+    """An agent's colour and marker."""
+    return {
+        "color": matplotlib.colors.to_hex(colour(index)),
+        "marker": list(MARKERS)[(index + index // 10) % len(MARKERS)],
+    }
+
+
+def embedded(figure: Figure, kind: str = "svg") -> str:
+    """The figure as an image's source, for a page that needs no other file."""
+    out, bare = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    with any_script(figure), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ldfenv"}):
+        figure.savefig(out, format=kind, metadata=bare, dpi=100)
+    return f"data:image/{kind}{'+xml' * (kind == 'svg')};base64," + base64.b64encode(out.getvalue()).decode()
