@@ -57,7 +57,7 @@ class MaxWeight(_Solving):
 
 
 class ApproxMaxWeight(_Solving):
-    """An approximation to max-weight, with no guarantee: a local search on a fitted model of the payoffs."""
+    """An approximation to max-weight, with no guarantee: a local search that suits the kind of system."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
         from ldfenv.analysis.solvers.search import search_solver

@@ -1,136 +1,69 @@
-"""An approximate solver for systems too large to solve exactly.
-
-From periods under random priorities it fits a model: each user ahead of `i` adds some pressure on `i`, and
-`i`'s expected payoff is a falling curve of the total. A local search then moves one user at a time.
-"""
-
-from typing import NamedTuple
+"""The approximate solver for a system: which search, on which model, and with how much effort."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from ldfenv.support.arrays import TICKS, FloatArray, IntArray
+from ldfenv.analysis.payoffs.expectation import expected_payoffs, memoryless_rates
+from ldfenv.analysis.solvers.exact import Solver
+from ldfenv.analysis.solvers.independent_sets import LinkSolver
+from ldfenv.analysis.solvers.insertion import Curves, InsertionSolver
+from ldfenv.analysis.solvers.models import model_of
 from ldfenv.support.errors import whole_number
-from ldfenv.support.jit import inlined, kernel
 from ldfenv.support.progress import working
-from ldfenv.systems import System
+from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
-from ldfenv.systems.priorities import sort_descending
 from ldfenv.systems.streams import analysis_stream, shuffle
 
 MAX_SEARCH_USERS = 1_024
-_POINTS = 512  # on each curve
-_BINS = 32
-_REACH = 16  # places that one move may span
-_PASSES = 2
+_FEW = 16  # up to this many users, a search starts again and again
 
 
-class SearchSolver(NamedTuple):
-    """`pushes[i, j]` is the pressure on `i` from `j`, in points of `i`'s curve, counted from `origins[i]`."""
-
-    pushes: FloatArray
-    origins: FloatArray
-    curves: FloatArray
-    rates: FloatArray
-    pressure: FloatArray
-    gains: FloatArray
-
-    @kernel
-    def solve(self, weights: FloatArray, priority: IntArray) -> None:
-        n = len(weights)
-        for user in range(n):
-            self.gains[user] = weights[user] * self.rates[user]
-        sort_descending(self.gains, priority)
-        for place in range(n):
-            user, pressure = priority[place], 0.0
-            for ahead in range(place):
-                pressure += self.pushes[user, priority[ahead]]
-            self.pressure[user] = self.origins[user] + pressure
-            self.gains[user] = weights[user] * _payoff(self, user, self.pressure[user])
-        for _ in range(_PASSES):
-            moved = False
-            for place in range(n):
-                target = _best_place(self, weights, priority, place)
-                moved |= target != place
-                for step in range(place, target, 1 if target > place else -1):
-                    _swap(self, weights, priority, step if target > place else step - 1)
-            if not moved:
-                break
-
-
-@inlined
-def _payoff(s: SearchSolver, user: int, pressure: float) -> float:
-    return s.curves[np.uint64(user), np.uint64(min(max(pressure, 0.0), _POINTS - 1.0))]
-
-
-@inlined
-def _best_place(s: SearchSolver, weights: FloatArray, priority: IntArray, place: int) -> int:
-    user, target, best = priority[place], place, 0.0
-    for way in (-1, 1):
-        pressure, others = s.pressure[user], -s.gains[user]
-        for step in range(place + way, min(max(place + way * (_REACH + 1), -1), len(priority)), way):
-            other = priority[step]
-            pressure += way * s.pushes[user, other]
-            others += (
-                weights[other] * _payoff(s, other, s.pressure[other] - way * s.pushes[other, user]) - s.gains[other]
-            )
-            change = others + weights[user] * _payoff(s, user, pressure)
-            if change > best:
-                target, best = step, change
-    return target
-
-
-@inlined
-def _swap(s: SearchSolver, weights: FloatArray, priority: IntArray, place: int) -> None:
-    first, second = priority[place], priority[place + 1]
-    priority[place], priority[place + 1] = second, first
-    s.pressure[first] += s.pushes[first, second]
-    s.pressure[second] -= s.pushes[second, first]
-    for user in (first, second):
-        s.gains[user] = weights[user] * _payoff(s, user, s.pressure[user])
-
-
-def search_solver(system: System) -> SearchSolver:
-    whole_number("for approx-max-weight, the number of users", system.n_users, 1, MAX_SEARCH_USERS)
-    return SearchSolver(*_fit(system), np.zeros(system.n_users), np.zeros(system.n_users))
+def search_solver(system: System) -> Solver:
+    """A solver with scratch space of its own. Its model is built once for each system."""
+    n = whole_number("for approx-max-weight, the number of users", system.n_users, 1, MAX_SEARCH_USERS)
+    if isinstance(system, LinkSystem):
+        success, starts, neighbours, chosen = system.allocator()
+        scratch = np.zeros(n), np.zeros(n), np.zeros(n, np.int64), np.zeros(n, np.int64), np.zeros(n, np.int64)
+        tries, passes = (min(n, 6), 3) if n <= _FEW else (1, 2)
+        return LinkSolver(success, starts, neighbours, tries, passes, *scratch, chosen)
+    if isinstance(system, TableSystem) and (scan := expected_payoffs(system).solver()):
+        return scan  # a table need have no structure to search, and is small enough to scan
+    if (rates := memoryless_rates(system)) is not None:  # the first guess is then the best, so no start follows
+        return insertion_solver(system, Curves(np.zeros((1, n)), np.zeros(n), 0.0, np.zeros((1, 2)), rates, rates), 0)
+    return insertion_solver(system, _model(system))
 
 
 @once_per_system
-def _fit(system: System) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    n = system.n_users
-    periods = min(
-        200_000 if isinstance(system.allocator(), tuple) else 40_000, 8_000_000 // max(n, system.sampler.size)
+def _model(system: System) -> Curves:
+    with working("Modelling the payoffs"):
+        return model_of(system)
+
+
+def insertion_solver(system: System, model: Curves, starts: int | None = None) -> InsertionSolver:
+    """Effort is counted in places tried, never in seconds, so that every machine makes the same decisions."""
+    n, groupings = system.n_users, [0]
+    if model.switch > 0 and isinstance(system, ResourceSystem) and system.serial:
+        fitting = np.clip(system.serial.capacity / (system.mean_work()[1].mean() + 1e-12), 1, n)
+        groupings = [int(fitting), n, 0]  # by class, the users that fit; or all; or none
+    if starts is None:
+        starts = len(groupings) * (n if n <= _FEW else 1)
+    shuffles, stream = np.tile(np.arange(n), (starts, 1)), analysis_stream(3)
+    for row in shuffles[len(groupings) :]:
+        shuffle(stream, row)
+    thorough = n <= (64 if model.switch > 0 else _FEW)
+    reach, passes = (n, 4) if thorough else (6, 2) if n <= 48 else (16, 1)
+    return InsertionSolver(
+        model=model,
+        classes=np.array(system.classes),
+        shuffles=shuffles,
+        heads=np.resize(groupings, starts),
+        reach=reach,
+        steps=passes * n * min(2 * reach, n),
+        weights=np.zeros(n),
+        keys=np.zeros(n),
+        pressure=np.zeros(n),
+        gains=np.zeros(n),
+        tails=np.zeros((5, n + 1)),
+        switches=np.zeros(n, np.int64),
+        ranked=np.zeros(n, np.int64),
+        order=np.zeros(n, np.int64),
     )
-    with working("Fitting a model of the payoffs"):
-        stream, priorities = analysis_stream(0), np.zeros((max(periods, 500), n), np.int64)
-        _shuffle_each(stream, priorities)
-        payoffs = system.play(system.sampler.resample(stream, len(priorities)), priorities)[0] / TICKS
-        places = priorities.argsort(axis=1).astype(np.int16)
-        pushes, origins, curves = np.zeros((n, n)), np.zeros(n), np.zeros((n, _POINTS))
-        losses = np.zeros((n, n))
-        for user, gained in enumerate(np.ascontiguousarray(payoffs.T)):
-            ahead = places < places[:, user, None]
-            # Least squares. In a random priority these indicators have covariance (2 I + 1 1') / 12.
-            moments = np.einsum("t,tj->j", gained.mean() - gained, ahead) / len(gained)
-            losses[user] = 6 * (moments - moments.sum() / (n + 1))
-            losses[user, user] = 0
-            pressure = np.einsum("j,tj->t", losses[user], ahead)
-            scale = (_POINTS - 1) / max(np.ptp(pressure), 1e-12)
-            pushes[user], origins[user] = losses[user] * scale, 0.5 - pressure.min() * scale
-            curves[user] = _falling_curve((pressure - pressure.min()) * scale, gained)
-    harm = np.maximum(losses.sum(axis=0), 0)
-    return pushes, origins, curves, curves[:, 0] / (harm + 0.01 * harm.mean() + 1e-12)
-
-
-def _falling_curve(pressure: FloatArray, gained: FloatArray) -> FloatArray:
-    bins = (pressure * (_BINS / _POINTS)).astype(int)
-    counts = np.bincount(bins)
-    seen = counts > 0
-    centres, means = (np.bincount(bins, values)[seen] / counts[seen] for values in (pressure, gained))
-    return np.interp(np.arange(_POINTS), centres, isotonic_regression(means, weights=counts[seen], increasing=False).x)
-
-
-@kernel
-def _shuffle_each(stream: np.ndarray, priorities: IntArray) -> None:
-    for row in range(len(priorities)):
-        shuffle(stream, priorities[row])
