@@ -31,7 +31,7 @@ class LinkSolver(NamedTuple):
     @kernel
     def solve(self, weights: FloatArray, priority: IntArray) -> None:
         n, best = len(weights), -1.0
-        rescale(weights, self.weights, 0.0)
+        rescale(weights, self.weights)
         for link in range(n):
             self.weights[link] *= self.success[link]
             self.keys[link] = self.weights[link] / (1 + self.starts[link + 1] - self.starts[link])

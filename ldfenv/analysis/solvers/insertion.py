@@ -8,7 +8,6 @@ from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.jit import inlined, kernel
 from ldfenv.systems.priorities import sort_descending
 
-_FLOOR = 1e-8
 _GAIN = 1e-13  # a smaller gain is rounding
 
 
@@ -37,6 +36,7 @@ class InsertionSolver(NamedTuple):
 
     model: Curves
     classes: IntArray
+    floors: FloatArray  # added to weights of at most 1, so that spare room goes to users of no weight
     shuffles: IntArray
     heads: IntArray
     reach: int
@@ -53,8 +53,9 @@ class InsertionSolver(NamedTuple):
     @kernel
     def solve(self, weights: FloatArray, priority: IntArray) -> None:
         n, best = len(weights), -1.0
-        rescale(weights, self.weights, _FLOOR * (len(self.shuffles) > 0))
+        rescale(weights, self.weights)
         for user in range(n):
+            self.weights[user] += self.floors[user]
             self.keys[user] = self.weights[user] * self.model.rates[user]
             self.weights[user] *= self.model.values[user]
         sort_descending(self.keys, self.ranked)
@@ -73,13 +74,12 @@ class InsertionSolver(NamedTuple):
 
 
 @inlined
-def rescale(weights: FloatArray, scaled: FloatArray, floor: float) -> None:
-    """Scale to at most 1. A `floor` gives spare room to users of no weight, the first listed first."""
+def rescale(weights: FloatArray, scaled: FloatArray) -> None:
     largest = 0.0
     for weight in weights:
         largest = max(largest, weight)
     for user in range(len(weights)):
-        scaled[user] = floor / (1 + user) ** 2 + (weights[user] / largest if largest > 0 else 0.0)
+        scaled[user] = weights[user] / largest if largest > 0 else 0.0
 
 
 @kernel

@@ -14,6 +14,7 @@ from ldfenv.systems.base import once_per_system
 from ldfenv.systems.streams import analysis_stream, shuffle
 
 MAX_SEARCH_USERS = 1_024
+_FLOOR = 1e-8
 _FEW = 16  # up to this many users, a search starts again and again
 
 
@@ -50,10 +51,14 @@ def insertion_solver(system: System, model: Curves, starts: int | None = None) -
     for row in shuffles[len(groupings) :]:
         shuffle(stream, row)
     thorough = n <= (64 if model.switch > 0 else _FEW)
-    reach, passes = (n, 4) if thorough else (6, 2) if n <= 48 else (16, 1)
+    one_core = isinstance(system, ResourceSystem) and system.serial is not None  # where the sort is nearly right
+    reach, passes = (n, 4) if thorough else (16, 1) if n > 48 else (8, 1) if one_core else (6, 2)
+    # Among a few users, ties lean to the first listed, as the exact solvers' do. Among many, to the most payoff.
+    floors = _FLOOR * (starts > 0) / (1.0 + np.arange(n) * (n <= _FEW)) ** 2
     return InsertionSolver(
         model=model,
         classes=np.array(system.classes),
+        floors=floors,
         shuffles=shuffles,
         heads=np.resize(groupings, starts),
         reach=reach,
