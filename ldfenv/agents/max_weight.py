@@ -41,12 +41,10 @@ class MaxWeight(Solving):
     """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
-        from ldfenv.analysis.payoffs.expectation import expected_payoffs, memoryless_rates
-        from ldfenv.analysis.solvers.exact import SortSolver
+        from ldfenv.analysis.solvers.choice import exact_solver
 
         loaded = load_scenario(scenario)
-        n, rates = loaded.n_users, memoryless_rates(loaded.system)
-        solver = expected_payoffs(loaded.system).solver() if rates is None else SortSolver(rates, np.zeros(n))
+        n, solver = loaded.n_users, exact_solver(loaded.system)
         if solver is None:
             raise LimitError(
                 f"max-weight cannot be exact for the {n:,} users of {loaded.name}: the limit is 8 users, or 16 "
@@ -57,7 +55,7 @@ class MaxWeight(Solving):
 
 
 class ApproxMaxWeight(Solving):
-    """An approximation to max-weight, with no guarantee: a local search on a fitted model of the payoffs."""
+    """An approximation to max-weight, with no guarantee: a local search that suits the kind of system."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
         from ldfenv.analysis.solvers.search import search_solver

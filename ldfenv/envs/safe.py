@@ -18,7 +18,7 @@ from ldfenv.support.errors import InputError, finite_array, vector
 
 
 class Corrector:
-    """From deficits and actions in [-1, 1] to priorities, for one system at a time."""
+    """From deficits and actions in [-1, 1] to priorities."""
 
     def __init__(self, space: gym.Space[Any], bound: float, weights: Sequence[float] | None) -> None:
         if not isinstance(space, Permutation):
@@ -26,6 +26,7 @@ class Corrector:
         self.shape, self._bound = space.shape, finite_array("the bound", bound)
         if self._bound.ndim or not 0 <= self._bound <= 1e9:
             raise InputError(f"the bound must be a number from 0 to 1e9, not {bound!r}")
+        self._solvers: dict[int, Any] = {}
         self._weights = np.ones(space.n) if weights is None else vector("weights", weights, space.n)
         if not 0 < self._weights.min() <= self._weights.max() <= 1e9:
             raise InputError(f"weights must be above 0 and at most 1e9; got {weights!r:.60}")
@@ -38,16 +39,17 @@ class Corrector:
             )
         return self._weights * np.maximum(deficits + self._bound * corrections.clip(-1, 1), 0)
 
+    def priorities(self, scenario: Scenario, keys: FloatArray, place: int = 0) -> IntArray:
+        """Max-weight's for rows of `keys`. It keeps a solver for the latest system in each `place`."""
+        from ldfenv.analysis.solvers.choice import AnySolver
 
-def heaviest(scenario: Scenario, keys: FloatArray) -> IntArray:
-    """Max-weight's priority for each row of `keys`, and a warning where the proof of stability does not reach."""
-    from ldfenv.analysis.solvers.choice import any_solver, solve_rows
-
-    solver, exact = any_solver(scenario.system)
-    if not exact or scenario.system.has_memory:
-        why = "the workloads have memory" if exact else "max-weight is only approximate at this size"
-        warnings.warn(f"safe actions are not proved stable here: {why}", stacklevel=1)  # Python shows it once
-    return solve_rows(solver, keys)
+        system = scenario.system
+        if place not in self._solvers or self._solvers[place][0] is not system:
+            self._solvers[place] = system, (solver := AnySolver(system))
+            if not solver.exact or system.has_memory:
+                why = "the workloads have memory" if solver.exact else "max-weight is only approximate at this size"
+                warnings.warn(f"safe actions are not proved stable here: {why}", stacklevel=1)  # shown once
+        return self._solvers[place][1].solve(keys)
 
 
 class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
@@ -66,7 +68,7 @@ class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
 
     def action(self, action: Any) -> IntArray:
         inner: Any = self.unwrapped
-        return heaviest(inner.scenario, self.corrector.keys(inner.current_deficits, action)[None])[0]
+        return self.corrector.priorities(inner.scenario, self.corrector.keys(inner.current_deficits, action)[None])[0]
 
 
 class VectorSafeActions(VectorActionWrapper):
@@ -81,6 +83,7 @@ class VectorSafeActions(VectorActionWrapper):
     def actions(self, actions: Any) -> IntArray:
         inner: Any = self.unwrapped
         if hasattr(inner, "scenario"):
-            return heaviest(inner.scenario, self.corrector.keys(inner.current_deficits, actions))
+            return self.corrector.priorities(inner.scenario, self.corrector.keys(inner.current_deficits, actions))
         keys = self.corrector.keys(np.array(inner.get_attr("current_deficits")), actions)
-        return np.concatenate([heaviest(each, row[None]) for each, row in zip(inner.get_attr("scenario"), keys)])
+        scenarios = enumerate(inner.get_attr("scenario"))
+        return np.concatenate([self.corrector.priorities(each, keys[i : i + 1], i) for i, each in scenarios])
