@@ -1,0 +1,117 @@
+"""Tables from files that hold typed arrays: NumPy's and Parquet."""
+
+import io
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ldfenv.support.errors import InputError, LimitError, MissingExtraError, suggest
+from ldfenv.traces.cells import Cells
+from ldfenv.traces.lines import MAX_COLUMNS, MAX_ROWS
+from ldfenv.traces.spelling import fold, unit_of_name
+from ldfenv.traces.table import Heading, Table
+
+
+def chosen(names: list[str], sheet: str | int | None, noun: str) -> str:
+    """The sheet, array or file that the key `sheet` names, or the only one."""
+    if not names:
+        raise InputError("the file has no values")
+    if sheet is None and len(names) > 1:
+        raise InputError(f'there are {len(names)} {noun}s. Add sheet = "{names[0]}" or another. {suggest("", names)}')
+    found = (
+        [name for name in names if fold(name) == fold(sheet)] if isinstance(sheet, str) else names[(sheet or 1) - 1 :]
+    )
+    if not found:
+        raise InputError(f'there is no {noun} "{sheet}". {suggest(sheet, names)}')
+    return found[0]
+
+
+def from_npy(data: bytes) -> Table:
+    array = _array(data)
+    if array.dtype.names and array.ndim == 1:
+        return _named({name: array[name] for name in array.dtype.names})
+    if array.ndim != 2 or len(array) == 1:
+        array = array.squeeze()[..., None] if array.size != 1 else array.reshape(1, 1)
+        array = array[..., 0] if array.ndim == 3 else array
+    if array.ndim != 2:
+        raise InputError(f"the array has shape {array.shape[:-1]}, but a trace has one or two dimensions")
+    return _table([""] * min(array.shape[1], MAX_COLUMNS + 1), len(array), lambda k: array[:, k])
+
+
+def from_npz(files: dict[str, bytes], sheet: str | int | None) -> Table:
+    """Arrays of one dimension are columns. Any other is a table of its own."""
+    if sheet is None:
+        arrays = {name: array for name, file in files.items() if (array := _array(file)).ndim}
+        if arrays and all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
+            return _named(arrays)
+        files = {name: files[name] for name in arrays}
+    return from_npy(files[chosen(list(files), sheet, "array")])
+
+
+def from_parquet(data: bytes) -> Table:
+    try:
+        import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
+        import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
+    except ImportError:
+        raise MissingExtraError.of("Reading Parquet", "parquet") from None
+
+    def guarded(read: Callable[[], Any]) -> Any:
+        try:
+            return read()
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            raise InputError(f"the Parquet file is damaged or cut short: {error}") from None
+
+    file = guarded(lambda: pq.ParquetFile(pa.BufferReader(data)))
+    names = guarded(lambda: file.schema_arrow.names)
+
+    def column(k: int) -> Any:
+        values = file.read([names[k]], use_threads=False).column(0)
+        return (values.cast(pa.float64()) if pa.types.is_decimal(values.type) else values).to_numpy()
+
+    return _table(names, file.metadata.num_rows, lambda k: guarded(lambda: column(k)))
+
+
+def _array(data: bytes) -> np.ndarray:
+    """The array in a .npy file, whose header is checked before any memory is set aside."""
+    file, npy = io.BytesIO(data), np.lib.format
+    try:
+        header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran, dtype = header(file)
+        if not dtype.hasobject:
+            array = np.frombuffer(data, dtype, math.prod(shape), file.tell())
+            return array.reshape(shape, order="F" if fortran else "C")
+    except Exception as error:  # the header is Python source, whose parser raises errors of many kinds
+        raise InputError(f"the NumPy file is damaged or cut short: {error}") from None
+    raise InputError("the array holds pickled objects, which could run code. Save it with dtype=float.")
+
+
+def _named(arrays: dict[str, np.ndarray]) -> Table:
+    columns, sizes = list(arrays.values()), {len(array) for array in arrays.values()}
+    return _table(list(arrays), max(sizes), columns.__getitem__, rectangular=len(sizes) == 1)
+
+
+def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray], rectangular: bool = True) -> Table:
+    if not rows or not names:
+        raise InputError("the file has no values")
+    if rows > MAX_ROWS or len(names) > MAX_COLUMNS:
+        raise LimitError(f"the table is too large; the limits are {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns")
+
+    @lru_cache(4)
+    def cells(k: int) -> Cells:
+        values = column(k)
+        if values.ndim == 1 and values.dtype.kind in "biuf":
+            return Cells.of_numbers(values.astype(np.float64))
+        if values.ndim == 1 and values.dtype.kind == "m":
+            return Cells.of_numbers(values / np.timedelta64(1, "s"), "s")
+        if values.dtype.kind == "M":
+            return Cells.of_texts(np.datetime_as_string(values).tolist())
+        return Cells.of_texts(values.astype(str).tolist() if values.dtype.kind == "S" else values.tolist())
+
+    def text(row: int) -> str:
+        return ", ".join(cells(k).text(row) for k in range(min(len(names), 10)) if row < len(cells(k)))
+
+    headings = [Heading(name, unit=unit_of_name(name), index=name.startswith("__index_level_")) for name in names]
+    return Table(headings, cells, text, rectangular=rectangular)

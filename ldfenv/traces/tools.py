@@ -1,0 +1,88 @@
+"""Output of cyclictest, perf and ffprobe, which has no header and may interleave several series."""
+
+import re
+from dataclasses import replace
+
+from ldfenv.support.errors import InputError
+from ldfenv.traces.lines import Lines
+from ldfenv.traces.spelling import as_number, is_word
+from ldfenv.traces.splitting import Dialect
+
+# ffprobe gives a frame's side data lines of their own.
+SIDE_DATA = re.compile(
+    r"side_dat(a|um)([,|]|$)|H\.00\[00\] User Data|[A-Z][^,]* (SEI message|metadata)(,|$)|\[/?[A-Z_]+]$"
+)
+MEDIA = {"video", "audio", "subtitle"}
+
+_CYCLICTEST = re.compile(r"(?= {3}) *(?P<thread>\d+): *(?P<cycle>\d+): *(?P<latency>-?\d+)(?: +(?P<smi>\d+))? *$")
+_PERF_STAT = re.compile(
+    r" +(?P<time>\d+[.,]\d{9}) +(?:(?P<cpu>[A-Z]\S*) +)?(?P<counts><not \w+>|\d\S*) +"
+    r"(?:(?P<unit>msec|ns|Joules|MiB|Bytes) +)?(?P<event>[A-Za-z]\S*) *(?:[#(].*)?$"
+)
+_PERF_SCRIPT = re.compile(
+    r" *(?P<comm>\S.{0,30}?) +(?P<pid>-?\d+(?:/\d+)?) +(?:\[(?P<cpu>\d+)\] +)?(?P<time>\d+\.\d{6,9}): +"
+    r"(?:(?P<period>\d+) +)?(?P<event>\S+):(?: |$)"
+)
+_PERF_CSV = re.compile(r" *\d+\.\d{9}([,;\t|])(?:[^,;\t|]*\1){3,6}\d+\1\d+[.,]\d\d(?:\1|$)")
+_FFPROBE = re.compile(r"(?:frame|packet)([,|])(?!.*_\w+=)")
+_SECTION = re.compile(r"(frame|packet|stream|format|program|chapter|subtitle|tags?|log)\b|\s*$")
+_USE_SAMPLES = "not a list of samples. Run cyclictest with -v to record each one."
+
+
+def recognise(lines: Lines) -> Dialect | None:
+    head = [lines.shape(line) for line in lines.head]
+    if _usual(lines, _CYCLICTEST) or any(map(_CYCLICTEST.match, head)):
+        return _matching(lines, _CYCLICTEST, ("thread",))
+    if _is_histogram(lines):
+        raise InputError(f"this is a histogram, {_USE_SAMPLES}")
+    if _usual(lines, re.compile(r"(\x1b\[0+A)?T: *0+ \( *0+\) .*Min:")):
+        raise InputError(f"this is cyclictest's summary, {_USE_SAMPLES}")
+    if _usual(lines, _PERF_STAT) and any(re.match(r"# +time .*counts", shape) for shape in head):
+        return _matching(lines, _PERF_STAT, ("cpu", "event"))
+    if _usual(lines, _PERF_SCRIPT) or any(map(_PERF_SCRIPT.match, head[:1])):  # call chains may outnumber samples
+        return _matching(lines, _PERF_SCRIPT, ("event",))
+    if (found := _usual(lines, _PERF_CSV)) and not _has_header(head, found[1]):
+        return _perf_csv(found)
+    if (found := _usual(lines, _FFPROBE)) and all(_SECTION.match(s) or SIDE_DATA.match(s) for s in head):
+        return replace(Dialect.of(found[1]), row=_FFPROBE, series=(0,))
+    return None
+
+
+def _has_header(head: list[str], delimiter: str) -> bool:
+    wide = [shape for shape in head if shape.count(delimiter) > 3 and shape[0] != "#"]
+    return bool(wide) and is_word(wide[0].split(delimiter)[0].strip())
+
+
+def _usual(lines: Lines, pattern: re.Pattern[str]) -> re.Match[str] | None:
+    """A match, if a good share of the lines with digits have one."""
+    found = [(match, count) for shape, count in lines.sample.items() if (match := pattern.match(shape))]
+    return found[0][0] if 3 * sum(count for _, count in found) > sum(lines.sample.values()) else None
+
+
+def _is_histogram(lines: Lines) -> bool:
+    buckets = [line for line in lines.head if re.fullmatch(r"0{6}(\s+0{6,})+\s*", lines.shape(line))]
+    if any(re.match(r"# (Histogram Overflows|Max Latencies):", shape) for shape in lines.shapes):
+        return True
+    padded = len(buckets) > 1 and all(word[0] == "0" for word in lines.text(buckets[0]).split())
+    return padded and (lines.text(buckets[0]).startswith("000000") or "# Histogram" in lines.shapes)
+
+
+def _matching(lines: Lines, row: re.Pattern[str], series: tuple[str, ...]) -> Dialect:
+    matches = [match for shape in lines.shapes if (match := row.match(shape))]
+    names = tuple(name for name in row.groupindex if any(match[name] for match in matches))
+
+    def split(line: str) -> list[str]:
+        return [match[name] or "" for name in names] if (match := row.match(line)) else [line.strip()]
+
+    return Dialect(" ", split, row=row, names=names, series=tuple(names.index(n) for n in series if n in names))
+
+
+def _perf_csv(found: re.Match[str]) -> Dialect:
+    dialect = Dialect.of(found[1])
+    cells = dialect.split(found.string)
+    before = ("cpu", "cpus")[: 1 + bool(as_number(cells[3]))] if is_word(cells[1]) else ()
+    if as_number(cells[len(before) + 2]) or re.search(r"CPU0+,0+,0+,", found.string):
+        raise InputError("perf wrote decimal commas between commas. Run it with -x ';' or with LC_ALL=C.")
+    names = ("time", *before, "counts", "unit", "event")
+    series = tuple(k for k, name in enumerate(names) if name in ("cpu", "event"))
+    return replace(dialect, row=re.compile(r" *\d+\.\d{9}"), names=names, series=series)

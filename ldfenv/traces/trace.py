@@ -1,0 +1,60 @@
+"""The table in a scenario file that names a trace."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from ldfenv.support.documents import Model
+from ldfenv.support.errors import check_choice
+from ldfenv.traces.spelling import UNITS
+
+
+class Trace(Model):
+    """A column of a data file. All `joint` columns of one file take the same row in each period."""
+
+    distribution: Literal["trace"] = "trace"
+    file: str = Field(min_length=1, pattern=r"^[^\x00]*$")
+    column: str | int | None = None
+    order: Literal["recorded", "random"] | None = None
+    joint: bool = Field(default=False, strict=True)
+    scale: float = Field(default=1.0, gt=0, le=1e15, strict=True)
+    where: dict[str, str] = Field(default_factory=dict)
+    unit: str | None = None
+    missing: Literal["skip", "zero"] | None = None
+    # The rest settle what a file leaves open about its own layout.
+    sheet: str | int | None = None
+    encoding: str | None = None
+    delimiter: Literal[",", ";", "\t", "|", ":", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    header: bool | None = Field(default=None, strict=True)
+    comments: bool | None = Field(default=None, strict=True)
+    skip: int = Field(default=0, ge=0, strict=True)
+    footer: int | None = Field(default=None, ge=0, strict=True)
+
+    @property
+    def opening(self) -> Hashable:
+        """Traces of one file that agree in this can share a `Sheet`."""
+        layout = self.delimiter, self.decimal, self.header, self.comments, self.skip, self.footer
+        return self.sheet, self.encoding, *layout
+
+    @field_validator("column", "sheet", mode="before")
+    @classmethod
+    def _name_or_position(cls, value: Any) -> Any:
+        if value is None or (isinstance(value, str) and value) or (type(value) is int and value >= 1):
+            return value
+        raise ValueError(f"must be a name in quotes, or a position from 1, not {value!r:.60}")
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return {str(key): str(item) if type(item) in (int, float, bool) else item for key, item in value.items()}
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, value: str | None) -> str | None:
+        if value is not None:
+            check_choice("unit", value, UNITS)
+        return value
