@@ -11,6 +11,7 @@ from tests.builders import ROOT, python
 
 LAYERS = [
     "support",
+    "traces",
     "systems",
     "analysis",
     "scenarios",

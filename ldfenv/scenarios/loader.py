@@ -8,11 +8,11 @@ from typing import Any
 from ldfenv.scenarios.catalogue import BUILT_IN, built_in_name, built_in_path
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.scenarios.schema import DOCUMENTS
-from ldfenv.scenarios.traces import Sheet, Trace
 from ldfenv.support.documents import read_toml, validate
 from ldfenv.support.errors import InputError, check_choice, suggest
 from ldfenv.support.files import PathLike
 from ldfenv.systems import Samples
+from ldfenv.traces import Sheet, Trace
 
 ScenarioLike = Scenario | PathLike
 
@@ -61,7 +61,7 @@ def _tables(parent: dict[str, Any], key: str) -> Iterator[tuple[str, dict[str, A
 
 def _read_traces(raw: dict[str, Any], folder: Path) -> None:
     """Put the measured values in the place of each workload that names a trace."""
-    sheets: dict[tuple[Path, str | None], Sheet] = {}
+    sheets: dict[tuple[Path, object], Sheet] = {}
     for user_place, user in _tables(raw, "users"):
         for place, owner in [(user_place, user), *((f"{user_place}, {p}", t) for p, t in _tables(user, "tasks"))]:
             if not isinstance(workload := owner.get("workload"), dict) or "distribution" not in workload:
@@ -71,9 +71,9 @@ def _read_traces(raw: dict[str, Any], folder: Path) -> None:
                 if workload["distribution"] == "trace":
                     trace = validate(Trace, workload, "trace")
                     path = folder / trace.file.replace("\\", "/")
-                    if (key := (path.resolve(), trace.encoding)) not in sheets:
-                        sheets[key] = Sheet(path, trace.encoding)
-                    values = sheets[key].column(trace) * trace.scale
+                    if (key := (path.resolve(), trace.opening)) not in sheets:
+                        sheets[key] = Sheet(path, trace)
+                    values = sheets[key].column(trace).values * trace.scale
                     owner["workload"] = Samples(values=values, rows=str(key[0]) if trace.joint else None)
             except InputError as error:
                 raise type(error)(f"{place}, workload: {error}") from None
