@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.traces.lines import Indices, Lines, fill
+from ldfenv.traces.lines import Indices, Lines, fill, tally
 from ldfenv.traces.spelling import Spelling, as_number, fold, is_word, shape_of, spell
 
 _CHUNK = 1 << 16
@@ -51,7 +51,7 @@ class Cells:
     @cached_property
     def counts(self) -> dict[str, int]:
         """How many cells have each shape."""
-        counts = np.bincount(self.ids)
+        counts = tally(self.ids, len(self.shapes))
         return {self.shapes[i]: int(counts[i]) for i in np.flatnonzero(counts).tolist()}
 
     @cached_property

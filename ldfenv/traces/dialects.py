@@ -29,31 +29,37 @@ def _stated(lines: Lines, trace: Trace) -> str | None:
     return trace.delimiter or (declared[1] if declared else None)
 
 
+def no_numbers(lines: Lines) -> InputError:
+    last = lines.text(lines.head[-1]).strip()
+    return InputError(f'the file has no values: no cell is a number in lines such as "{last:.60}"')
+
+
 def choose(lines: Lines, trace: Trace) -> Dialect:
     if stated := _stated(lines, trace):
         return _spaced(lines) if stated == " " else Dialect.of(stated)
     patterns = {d: Pattern.of(lines, Dialect.of(d).split) for d in (*DELIMITERS, " ", "")}
     if not (most := max(pattern.rows for pattern in patterns.values())):
-        raise InputError("the file has no values: no line has a cell that is a number")
+        raise no_numbers(lines)
     likely = [d for d in (*DELIMITERS, " ") if 2 * patterns[d].rows >= most and patterns[d].width > 1]
     for d in likely:
+        if d == "," != likely[0] and _commas_are_in_numbers(lines, Dialect.of(likely[0])):
+            break
         if d != " " and _has_header(lines, Dialect.of(d)):
             return Dialect.of(d)
     spaced = _spaced(lines) if " " in likely else None
     if likely and likely[0] in "\t;|":
-        return spaced if spaced and likely[0] == "\t" and _has_header(lines, spaced) else Dialect.of(likely[0])
+        padded = "\t\t" in patterns[likely[0]].shape
+        return spaced if spaced and padded and _has_header(lines, spaced) else Dialect.of(likely[0])
     rows = [shape.strip() for shape in lines.sample if re.match(r"\s*[-+\"]?0", shape)]
     broken = [row for row in rows if not as_number(row) and ("," in row or _has_two_numbers(row))]
     if not broken and 2 * patterns[""].rows >= most:
         return _lone(lines, trace, likely, named=False)
     if spaced and _has_header(lines, spaced):
         return spaced
-    if spaced and "," in likely:
-        cells = [cell for shape in lines.sample for cell in words(shape)]
-        if all(as_number(cell) and cell[-1] != "," for cell in cells if "," in cell):
-            if trace.decimal or all(map(as_number, words(patterns[" "].shape))):
-                return spaced
-            raise InputError('columns could be parted by commas or by spaces. Add delimiter = "," or " ".')
+    if spaced and "," in likely and _commas_are_in_numbers(lines, spaced):
+        if trace.decimal or all(map(as_number, words(patterns[" "].shape))):
+            return spaced
+        raise InputError('columns could be parted by commas or by spaces. Add delimiter = "," or " ".')
     if "," in likely or not spaced:
         return Dialect.of(max(",;\t|", key=lambda d: patterns[d].rows))
     return spaced
@@ -85,6 +91,11 @@ def choose_by_name(lines: Lines, trace: Trace, name: str) -> tuple[Dialect, int]
     return dialect, line
 
 
+def _commas_are_in_numbers(lines: Lines, dialect: Dialect) -> bool:
+    rows = [cells for cells in map(dialect.split, lines.sample) if number_places(cells)]
+    return all(as_number(cell) and cell[-1] != "," for cells in rows for cell in cells if "," in cell)
+
+
 def _has_two_numbers(shape: str) -> bool:
     return len(number_places(words(shape))) > 1
 
@@ -101,11 +112,16 @@ def _above(lines: Lines, dialect: Dialect) -> list[str]:
 
 def _has_header(lines: Lines, dialect: Dialect) -> bool:
     pattern = Pattern.of(lines, dialect.split)
-    for shape in _above(lines, dialect):
+    above = _above(lines, dialect)
+    if dialect.delimiter == ",":  # prose has commas too
+        last = [shape for shape in above if not COMMENT.match(shape)][-1:]
+        above = [s for s in above if ", " not in s or not COMMENT.match(s)] if not last or "," in last[0] else []
+    for shape in above:
         cells = trimmed(dialect.split(COMMENT.sub("", shape, 1) if COMMENT.match(shape) else shape))
-        if dialect.delimiter != " " and len(cells) > 1 and not COMMENT.match(shape) and not number_places(cells):
+        if dialect.delimiter == "," and len(cells) > 1 and not COMMENT.match(shape) and not number_places(cells):
             return True
-        if len(cells) == pattern.width and (is_word(cells[pattern.numbers[-1]]) or not cells[0]):
+        places = pattern.numbers[-1:] if " " in shape else pattern.numbers  # a title may end in a number
+        if len(cells) == pattern.width and (any(is_word(cells[k]) for k in places) or not cells[0]):
             return dialect.delimiter != " " or not COMMENT.match(shape) or "," not in pattern.shape
     return False
 

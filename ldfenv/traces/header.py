@@ -10,6 +10,7 @@ from ldfenv.traces.lines import COMMENT, LineError, Lines
 from ldfenv.traces.spelling import ERROR_CELL, as_number, is_missing, is_word, unit_named, unit_of_name
 from ldfenv.traces.splitting import DELIMITERS, Dialect, Pattern, number_places, trimmed, words_with_units
 from ldfenv.traces.table import Heading
+from ldfenv.traces.tools import WRAPPER
 
 RULE = re.compile(r"(?=.*[-=_\u2500]{3})[-=_+|:\s\u2500-\u257f]+")
 
@@ -48,6 +49,8 @@ class HeaderSearch:
 
     def at(self, line: int) -> Top:
         """The top of a table whose header is known to be this line."""
+        while self._has_level_below(line):
+            line += 1
         text = self._lines.text(line)
         marked = COMMENT.match(text) and not self._all_marked
         names = self._dialect.split(COMMENT.sub("", text, 1) if marked else text)
@@ -57,6 +60,7 @@ class HeaderSearch:
         upper = self._upper(line, len(names))
         levels = [_spread(self._dialect.split(self._lines.text(i)), len(names)) for i in upper]
         aliases = [" ".join(filter(None, parts)) for parts in zip(*levels, names)] if upper else raw
+        names = [name or alias for name, alias in zip(names, aliases)] if upper else names
         units, used = [unit_of_name(name) for name in names], [*upper, line]
         for below in [i for i in self._plain if i > line][:2]:
             cells = self._dialect.split(self._lines.text(below))
@@ -80,10 +84,18 @@ class HeaderSearch:
         cells = self._cells(line)
         return [cells[k] if k < len(cells) else "" for k in self._usual.numbers]
 
+    def _has_level_below(self, line: int) -> bool:
+        """Names that repeat are told apart by the next line, if that has only names."""
+        names = list(filter(None, self._dialect.split(self._lines.text(line))))
+        if len(set(names)) == len(names) or line + 1 not in self._plain or self._is_units(line + 1):
+            return False
+        below = self._cells(line + 1)
+        return len(below) == len(self._cells(line)) and all(map(is_word, filter(None, below)))
+
     def _is_aside(self, line: int) -> bool:
         shape = self._lines.shape(line)
         comment = is_comment(shape, self._dialect) and not self._all_marked
-        return bool(comment or RULE.fullmatch(shape) or DECLARATION.fullmatch(shape))
+        return bool(comment or RULE.fullmatch(shape) or DECLARATION.fullmatch(shape) or WRAPPER.fullmatch(shape))
 
     def _is_row(self, line: int) -> bool:
         titled = self._dialect.delimiter == " " and len(self._cells(line)) != self._usual.width

@@ -13,7 +13,7 @@ from ldfenv.support.progress import working
 from ldfenv.traces import tools
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.column import Omissions
-from ldfenv.traces.dialects import choose, choose_by_name
+from ldfenv.traces.dialects import choose, choose_by_name, no_numbers
 from ldfenv.traces.header import RULE, HeaderSearch, Top, is_comment
 from ldfenv.traces.lines import COMMENT, MAX_COLUMNS, Indices, LineError, Lines
 from ldfenv.traces.spelling import as_number, is_missing, is_word, shape_of
@@ -41,6 +41,8 @@ def lay_out(lines: Lines, trace: Trace, name: str | None = None) -> Table | None
     dialect, line = found
     if dialect.delimiter != " ":
         lines = join_quoted(lines, dialect.delimiter)
+    if not Pattern.of(lines, dialect.split).numbers:
+        raise no_numbers(lines)
     search = HeaderSearch(lines, dialect, stated=trace.delimiter is not None)
     top = search.find(trace.header) if line is None else search.at(line)
     if line is not None and as_number(shape_of(name or "")) and not trace.header and top.headings[0].name:
@@ -74,6 +76,8 @@ class _Body:
                 if i % 10_000 == 9_999:
                     advance(10_000)
         rows = self._rows(np.array(kinds, object))
+        if width == 1 and not top.binding and self._trace.header is None:
+            tools.check_one_entry([lines.shape(line) for line in rows[:100]])
         shapes, ids = list(known), lines.ids[rows]
         if self._faults and (faulty := np.isin(ids, list(self._faults))).any():
             raise LineError(rows[faulty.argmax()], self._faults[ids[faulty.argmax()]])
@@ -102,6 +106,8 @@ class _Body:
             return _ROW if self._dialect.row.match(shape) else other
         if is_comment(shape, self._dialect) and self._is_commented_out(i, shape, cells):
             return "comment"
+        if tools.WRAPPER.fullmatch(shape):
+            return _BLANK
         if not self._top.binding and tools.SIDE_DATA.match(shape):
             return "side data"
         if "0" not in shape and self._width > 1 and RULE.fullmatch(shape):
@@ -142,6 +148,7 @@ class _Body:
             return f"{used} cells, but other rows have {width}. Part the columns with commas or tabs."
         advice = "Decimal commas need semicolons or quotes. " * (self._dialect.delimiter == ",")
         if self._top.binding:
+            advice += 'If the first cells are row numbers, add delimiter = ",". ' * (bool(advice) and used == width + 1)
             if used > width or (self._dialect.delimiter == " " and not self._dialect.aligned):
                 return f"{used} cells, but the header has {width}. {advice}If that is a title, add header = false."
         elif (used > width and as_number(cells[width])) or len(cells) <= numbers[-1]:

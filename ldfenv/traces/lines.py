@@ -48,7 +48,7 @@ class Lines:
 
     @classmethod
     def of(cls, data: bytes, description: str = "Reading") -> "Lines":
-        if b"\r" in data:
+        if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if (count := data.count(b"\n") + 1) > MAX_ROWS:
             raise LimitError(f"the file has {count:,} lines; the limit is {MAX_ROWS:,}")
@@ -61,9 +61,9 @@ class Lines:
                 ids[line : line + len(chunk)] = np.fromiter(map(known.__getitem__, chunk), np.int32, len(chunk))
                 advance(end - start)
                 start, line = end + 1, line + len(chunk)
-        sizes = np.array([shape.count(b"0") for shape in known], np.int32)[ids]
-        starts = np.cumsum(sizes, dtype=np.int32) - sizes
-        shapes = [shape.decode(errors="surrogateescape").lstrip("\ufeff").rstrip("\x1a") for shape in known]
+        starts = np.zeros(count, np.int32)
+        np.cumsum(np.array([shape.count(b"0") for shape in known], np.int32)[ids[:-1]], out=starts[1:])
+        shapes = [shape.decode(errors="surrogateescape").lstrip("\ufeff").rstrip("\r\x1a") for shape in known]
         return cls(shapes, ids, starts, data.translate(None, _NOT_DIGITS))
 
     @cached_property
@@ -102,7 +102,7 @@ class Lines:
 
     @cached_property
     def counts(self) -> IntArray:
-        return np.bincount(self.ids, minlength=len(self.shapes))
+        return tally(self.ids, len(self.shapes))
 
     @cached_property
     def head(self) -> list[int]:
@@ -117,6 +117,14 @@ class Lines:
         found = [i for i in found if self.counts[i]]
         plain = list(itertools.islice((i for i in found if not COMMENT.match(self.shapes[i])), _SAMPLE))
         return {self.shapes[i]: int(self.counts[i]) for i in plain or found[:_SAMPLE]}
+
+
+def tally(ids: Indices, size: int) -> IntArray:
+    """As `np.bincount`, without its wide copy of all the ids."""
+    counts = np.zeros(size, np.int64)
+    for start in range(0, len(ids), 1 << 20):
+        counts += np.bincount(ids[start : start + (1 << 20)], minlength=size)
+    return counts
 
 
 def fill(shape: str, digits: bytes, start: int) -> str:

@@ -13,7 +13,7 @@ from ldfenv.traces.spelling import as_number, unit_named, unit_of_name
 from ldfenv.traces.table import Heading, Table
 
 # A value runs to the next separator. A comma between digits is part of it, and so is a unit after it.
-_PAIR = re.compile(r"""(?<!\w)(\w++)=(?:"([^"]*)"|((?:[^\s|;,]|(?<=0),(?=0))*+)(?: (\[?[^\W0]++\]?)(?!=))?)""")
+_PAIR = re.compile(r"""(?<!\w)(\w++)=(?:"([^"]*)"|((?:[^\s|;,]|(?<=0),(?=0))*+)(?: (\[?[^\W0]++\]?)(?![\w=]))?)""")
 _RECORDS = re.compile(r"(?i)[\[<\s]*(frame|packet)s?\b")
 # ffprobe ends with sections on the whole file, whose keys are those of the packets.
 _WHOLE_FILE = re.compile(r"(?i)[\[<\s]*(format|streams?)[\]|.> ]|(filename|nb_streams|index)=")

@@ -209,7 +209,11 @@ def _place(table: Table, column: str | int | None) -> int:
         raise InputError(f'more than one column is called "{column}". Give its position, as column = {places}.')
     if not found:
         position = "Give its position from 1, with no quotes, as in column = 2."
-        hint = suggest(column, names) if names else f"The file has no header row. {position}"
+        hint = (
+            suggest(column, names + [h.alias for h in table.headings if h.alias])
+            if names
+            else f"The file has no header row. {position}"
+        )
         raise InputError(
             f'no header has a column "{column}". {hint}{f" {position}" * (column.isdigit() and bool(names))}'
         )

@@ -35,14 +35,14 @@ _NUMBER = {
         rf"""(?:'|=")?(?P<sign>[-+\u2212]?)(?=[{mark}]?0)
         (?P<whole>0*+|0{{1,3}}(?:[{other}{_SPACING}]000)+|00?(?:[{other}]00)+[{other}]000)
         (?:[{mark}](?P<fraction>0*+))?(?:[eE](?P<power>[-+]?0++))?
-        \s*+(?P<unit>[^\W0]++|%)?"?(?:\s+\#.*)?""",
+        (?:\s*+(?P<unit>[^\W0]++|%))?"?(?:\s+\#.*)?""",
         re.VERBOSE,
     )
     for mark, other in (".,", ",.")
 }
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _WIDE_MARKS = str.maketrans("\uff0e\u066b", "..", "\u200b\u200e\u200f\ufeff")
-_MISSING = re.compile(r"(?i:n/?a|[-+]?(nan|inf)|nat|null|none|<.*>)|-{1,2}|\?|\.+|[\u2013\u2014]|")
+_MISSING = re.compile(r"(?i:n/?a|[-+]?(nan|inf)|nat|null|none|<.*>)|-{1,2}|[?.]|[\u2013\u2014]|")
 # A spreadsheet's error, in any language: #N/A, #DIV/0!, #WERT!, #NV.
 ERROR_CELL = re.compile(r"#(?:[^\s/a-z#]+/[^\s/a-z]{1,2}|[^\sa-z#]{2,}[!?]|NV|YOK|BRAK|HIÁNYZIK|NENÍ_K_DISPOZICI)")
 

@@ -5,8 +5,9 @@ such as "Total". Two of them leave the row out. One that is hard to explain othe
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def without_summaries(table: Table, footer: int | None) -> Table:
     lines = table.cells(0).lines
     if footer is not None and footer >= len(lines) > 0:
         raise InputError(f"footer = {footer} leaves no values: there are {len(lines):,} rows")
-    dropped = list(range(len(lines) - footer, len(lines))) if footer is not None else _Search(table).rows()
+    dropped = _Search(table).rows() if footer is None else list(range(len(lines) - footer, len(lines)))
     if not dropped or not len(lines):
         return table
     kept: slice | BoolArray = slice(dropped[0])
@@ -62,7 +63,7 @@ class _Search:
         self._word, self._hint, self._odd, self._bare, self._rare = np.zeros((5, size), bool)
         self._counted = np.zeros(size, bool)  # rows that carry on a column of row numbers or times
         self._keyed = False
-        self._values = cache(self._read)
+        self._read: dict[int, list[FloatArray]] = {}
         for k in range(len(table.headings) if size > 1 else 0):
             self._survey(k, table.cells(k))
 
@@ -77,10 +78,10 @@ class _Search:
         self._word |= cells.mask(lambda s: s in words and _WORD.fullmatch(words[s]) and s not in category)
         self._hint |= cells.mask(lambda s: s in words and _HINT.fullmatch(words[s]) and _kind(s) != usual != "word")
         self._hint |= cells.mask(lambda s: s in words and usual == "word" and _HINT.fullmatch(words[s]))
-        first = cells[: min(_RECENT, max(2, self._size - _TAIL))].numbers(".") if usual == "number" else np.empty(0)
-        key = usual == "code" or (
-            k == 0 and len(first) > 1 and bool((np.diff(first) > 0).all()) and self._is_key(first)
-        )
+        key = usual == "code"
+        if usual == "number" and len(self._table.headings) > 1:
+            first = cells[: min(_RECENT, max(2 + (k > 0), self._size - _TAIL))].numbers(".")
+            key = counts_up(first) or (k == 0 and len(first) > 5 and bool((np.diff(first) > 0).all()))
         if usual == "number" or cells.numeric:
             self._numeric.append(k)
         if usual == "word":
@@ -102,18 +103,18 @@ class _Search:
         elif key:
             self._counted[-_TAIL:] |= cells[-_TAIL:].mask(lambda shape: _kind(shape) == "code")
 
-    def _is_key(self, first: FloatArray) -> bool:
-        return len(self._table.headings) > 1 and (counts_up(first) or len(first) > 5)
+    def _values(self, k: int) -> list[FloatArray]:
+        """A column's numbers under each decimal mark that it may have."""
+        if k not in self._read:
+            cells = self._table.cells(k)
+            plain = not any("." in shape or "," in shape for shape in cells.counts if as_number(shape))
+            self._read[k] = [cells.numbers(mark) for mark in ("." if plain else proven_mark(cells) or ".,")]
+        return self._read[k]
 
-    def _read(self, k: int) -> list[FloatArray]:
-        cells = self._table.cells(k)
-        mark = proven_mark(cells)
-        return [cells.numbers(each) for each in mark or ".,"]
-
-    def _matches(self, row: int, others: BoolArray | slice, statistics: str) -> int:
+    def _matches(self, row: int, others: BoolArray | slice, statistics: str, columns: Sequence[int] = ()) -> int:
         """In how many columns this row has the "sum" of the others, or also their "mean", or "any" statistic."""
         found = 0
-        for k in self._numeric:
+        for k in columns or self._numeric:
             if as_number(shape := self._table.cells(k).shape(row)):
                 exact = self._table.cells(k).stored is not None
                 decimals = 12 if exact else min(s.decimals for mark in ".," if (s := spell(shape, mark)))
@@ -135,7 +136,7 @@ class _Search:
             labels = self._word | self._hint
             data[labels] = False
         self._tail(data, marked)
-        for row in np.flatnonzero(self._word & data)[-1:].tolist():
+        for row in np.flatnonzero(self._word & data).tolist():
             if row >= self._size - _TAIL or row == 0 or self._odd[row]:
                 raise self._doubt(row)
         return np.flatnonzero(~data).tolist()
@@ -145,23 +146,25 @@ class _Search:
         while start > max(self._size - _TAIL, 1) and (marked[start - 1] or self._rare[start - 1]):
             start -= 1
         for row in range(start, self._size):
-            above = data & (np.arange(self._size) < row)
-            if not data[row]:
+            above = np.concatenate([data[:row], np.zeros(self._size - row, bool)])
+            if not data[row] or (row < 3 and not marked[row]):
                 continue
-            named = self._word[row] or self._hint[row] or self._odd[row]
+            named = self._word[row] or self._odd[row] or (self._hint[row] and self._hint.sum() == 1)
             if self._counted[row] and not (self._word[row] or self._hint[row]):
                 continue
             follows_summary = row > start and not data[row - 1]
-            if self._matches(row, above, "any" if self._word[row] or self._odd[row] or follows_summary else "mean"):
+            if self._matches(row, above, "any" if named or follows_summary else "mean"):
                 if not marked[row] and not follows_summary and not self._matches(row, above, "sum"):
                     continue
                 data[row] = False
             elif follows_summary and (self._word[row] or self._hint[row]):
                 data[row] = False
-            elif follows_summary or (named and self._odd[row] and self._keyed):
+            elif follows_summary or (self._odd[row] and self._keyed):
                 raise self._doubt(row)
         if data[-1] and not self._counted[-1]:
             self._unlabelled(data)
+        if data[-1] and not self._counted[-1] and self._size > 2 * _TAIL:
+            self._unlabelled_block()
 
     def _unlabelled(self, data: BoolArray) -> None:
         """A last row with no mark may still be the sum of the rest, or their mean to more decimals than they have."""
@@ -182,15 +185,29 @@ class _Search:
         elif sums or means:
             raise self._doubt(last)
 
+    def _unlabelled_block(self) -> None:
+        """Several statistics with no labels give themselves away by a sum, or by a count and then a mean."""
+        for k in self._numeric:
+            cells = self._table.cells(k)
+            recent = cells[-_RECENT:].numbers(proven_mark(cells[-_RECENT:]) or ".")
+            for back in range(2, _TAIL):
+                row, value = self._size - back, recent[-back]
+                summed = value > np.nansum(recent[:-back]) / 2 and self._matches(row, slice(row), "sum", [k])
+                counted = value == row and not counts_up(recent[-back - 1 : 1 - back])
+                if summed or (counted and self._matches(row + 1, slice(row), "mean", [k])):
+                    raise self._doubt(row)
+
     def _doubt(self, row: int) -> LineError:
         text, count = self._table.text(int(self._lines[row])).strip(), self._size - row
-        drop = f"Add footer = {count} to leave out the rows from here on" if count <= _TAIL else "Remove that row"
+        drop = (
+            f"Add footer = {count} to leave out the rows from here on" if row and count <= _TAIL else "Remove that row"
+        )
         advice = f"{drop}, or add footer = 0 to keep it."
         return LineError(self._lines[row], f'"{text:.60}" looks like a summary, not a measurement. {advice}')
 
 
 def _follows(value: float, others: FloatArray, decimals: int, statistics: str, rounded: bool = True) -> bool:
-    others = others[np.isfinite(others)]
+    others = others if (finite := np.isfinite(others)).all() else others[finite]
     if len(others) < 2:
         return False
     # The value was rounded when it was written, and so may each term of a sum have been.

@@ -9,9 +9,8 @@ from ldfenv.traces.spelling import as_number, is_word
 from ldfenv.traces.splitting import Dialect
 
 # ffprobe gives a frame's side data lines of their own.
-SIDE_DATA = re.compile(
-    r"side_dat(a|um)([,|]|$)|H\.00\[00\] User Data|[A-Z][^,]* (SEI message|metadata)(,|$)|\[/?[A-Z_]+]$"
-)
+SIDE_DATA = re.compile(r"side_dat(a|um)([,|]|$)|H\.00\[00\] User Data|[A-Z][^,0]* (SEI message|metadata),?$")
+WRAPPER = re.compile(r"\[/?(FRAME|PACKET|SIDE_DATA)]")
 MEDIA = {"video", "audio", "subtitle"}
 
 _CYCLICTEST = re.compile(r"(?= {3}) *(?P<thread>\d+): *(?P<cycle>\d+): *(?P<latency>-?\d+)(?: +(?P<smi>\d+))? *$")
@@ -46,6 +45,15 @@ def recognise(lines: Lines) -> Dialect | None:
     if (found := _usual(lines, _FFPROBE)) and all(_SECTION.match(s) or SIDE_DATA.match(s) for s in head):
         return replace(Dialect.of(found[1]), row=_FFPROBE, series=(0,))
     return None
+
+
+def check_one_entry(shapes: list[str]) -> None:
+    """Without keys, ffprobe's default format gives each entry of a frame a line, so that times pass for sizes."""
+    times = "".join("t" if shape.endswith(".000000") else "n" if "." not in shape else "?" for shape in shapes)
+    for size in (2, 3, 4):
+        if set(times[:size]) == {"t", "n"} and len(times) >= 3 * size and times[size:] == times[:-size]:
+            advice = "Have ffprobe write -of csv, or add header = false if they are all samples."
+            raise InputError(f"the lines alternate between times and whole numbers. {advice}")
 
 
 def _has_header(head: list[str], delimiter: str) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from typing import Any
 
 from ldfenv.support.errors import InputError, LimitError
 from ldfenv.traces.arrays import chosen
@@ -34,13 +35,20 @@ def sheet_as_text(data: bytes, parts: dict[str, bytes], trace: Trace) -> bytes:
     rows = sheets[chosen(filled or [name for name in sheets if sheets[name]], None, "sheet")]
     binary = not any(name.endswith(("workbook.xml", "content.xml")) for name in parts)
     unsure = binary or any(_ERRORS.search(part) for name, part in parts.items() if re.search("sheets/|content", name))
-    lines, numeric = [], set[int]()
-    for row in rows:
-        cells = [_UNKNOWN if cell == "" and k in numeric else _text(cell, trace) for k, cell in enumerate(row)]
-        lines.append("\t".join(cells))
-        if unsure:
-            numeric |= {k for k, cell in enumerate(row) if type(cell) in (int, float)}
-    return "\n".join(lines).encode()
+    if unsure:
+        _mark_gaps(rows)
+    return "\n".join("\t".join(_text(cell, trace) for cell in row) for row in rows).encode()
+
+
+def _mark_gaps(rows: list[list[Any]]) -> None:
+    """Keep empty cells among the numbers from passing for blank lines or for the end of a column."""
+    numbers = [[k for k, cell in enumerate(row) if type(cell) in (int, float)] for row in rows]
+    start = next((i for i, found in enumerate(numbers) if found), 0)
+    while start and not any(rows[start - 1]):
+        start -= 1
+    for k in {k for found in numbers for k in found}:
+        for row in rows[start:]:
+            row[k] = _UNKNOWN if row[k] == "" else row[k]
 
 
 def _text(cell: object, trace: Trace) -> str:
