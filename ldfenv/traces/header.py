@@ -12,7 +12,7 @@ from ldfenv.traces.splitting import DELIMITERS, Dialect, Pattern, number_places,
 from ldfenv.traces.table import Heading
 from ldfenv.traces.tools import WRAPPER
 
-RULE = re.compile(r"(?=.*[-=_\u2500]{3})[-=_+|:\s\u2500-\u257f]+")
+RULE = re.compile(r"(?=.*[-=_\u2500]{3})[-=_+|:\s\u2500-\u257f]+|```\w*")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from ldfenv.support.arrays import BoolArray, FloatArray
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.lines import LineError
-from ldfenv.traces.spelling import as_number, conversion, is_missing, spell, unit_named
+from ldfenv.traces.spelling import as_number, conversion, is_gap, spell, unit_named
 
 
 def _either(shape: str) -> bool:
@@ -60,14 +60,15 @@ def workloads(cells: Cells, mark: str, name: str, zeros: BoolArray) -> FloatArra
     text = cells.text(row)
     if not np.isnan(values[row]):
         problem = f"a workload must be finite and not negative; got {text:.40}"
-    elif is_missing(text):
+    elif is_gap(text):
         problem = f'"{text:.40}" is not a number' if text else "the cell is empty"
         problem += '. Add missing = "skip" or "zero" to read past such cells.'
     elif as_number(cells.shape(row)):
         problem = f'"{text:.40}" is not a number with "{mark}" as its decimal mark'
     else:
         problem = f'"{text:.40}" is not a number'
-        problem += f". If the table starts here, add skip = {cells.lines[row]}." * (0 < row < min(20, len(cells) - 1))
+        if 0 < row < min(20, len(cells) - 1) and text[0].isalpha():
+            problem += f". If this line is the header, add skip = {cells.lines[row]}."
     raise LineError(cells.lines[row], f"{name}: {problem}")
 
 

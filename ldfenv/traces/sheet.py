@@ -19,7 +19,7 @@ from ldfenv.traces.containers import MAX_MEGABYTES, contents
 from ldfenv.traces.layout import lay_out
 from ldfenv.traces.lines import LineError, Lines
 from ldfenv.traces.pairs import pairs_in
-from ldfenv.traces.spelling import fold, is_missing
+from ldfenv.traces.spelling import fold, is_gap
 from ldfenv.traces.summaries import without_summaries
 from ldfenv.traces.table import Table
 from ldfenv.traces.trace import Trace
@@ -153,7 +153,7 @@ class Sheet:
         beside = beside if beside is None or rows is None else beside[rows]
         beside = beside if beside is not None and numbers.holds_units(beside) else None
 
-        gaps, zeros = cells.mask(is_missing), np.zeros(len(cells), bool)
+        gaps, zeros = cells.mask(is_gap), np.zeros(len(cells), bool)
         dropped = zeros
         if trace.missing == "zero":
             zeros = gaps

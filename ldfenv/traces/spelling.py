@@ -91,6 +91,11 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell) or ERROR_CELL.fullmatch(cell))
 
 
+def is_gap(cell: str) -> bool:
+    """Whether a value is missing, and not just too large to write."""
+    return is_missing(cell) and cell.lower().lstrip("+-") != "inf"
+
+
 def is_word(shape: str) -> bool:
     return not as_number(shape) and not is_missing(shape)
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -69,9 +70,8 @@ class _Search:
 
     def _survey(self, k: int, cells: Cells) -> None:
         counts, few = cells.counts, max(_TAIL, self._size // 3)
-        usual = _kind(cells.shape(0))
-        if usual == "word" and (cells.numeric or _kind(cells.shape(1)) == "code"):
-            usual = _kind(cells.shape(1))
+        top = [_kind(cells.shape(row)) for row in range(min(3, self._size))]
+        usual = max(top, key=top.count)
         words = {shape: fold(shape) for shape in counts if len(shape) < 60 and _kind(shape) not in ("", "number")}
         # A word that also labels rows further up is a category, such as the name of an operation.
         category = set(cells[:-_TAIL].counts) if words and usual == "word" else set()
@@ -93,8 +93,9 @@ class _Search:
                 self._odd |= odd
             elif odd.sum() <= few:
                 self._rare |= odd
-        if usual and (key or usual == "word"):
-            self._bare |= cells.mask(lambda shape: not shape or shape.startswith("<"))
+        if key or (usual == "word" and k == 0):
+            bare = cells.mask(lambda shape: not shape or shape.startswith("<"))
+            self._bare |= bare & (key or not bare[:-_TAIL].any())
         if key and usual == "number":
             self._keyed = True
             recent = cells[-_TAIL - 1 :].numbers(".")
@@ -129,12 +130,11 @@ class _Search:
         if marked[0] and self._matches(0, ~marked, "sum"):
             data[0] = False
         inner = np.flatnonzero(marked[:-1]).tolist()
-        for before, row in zip([-1, *inner], inner if len(inner) <= _MOST_SUBTOTALS else ()):
-            if row > before + 1 and not marked[row + 1] and self._matches(row, slice(before + 1, row), "sum"):
-                data[row] = False
-        if not data[1:].all():  # the last subtotal is followed by the grand total, and a group may have one row
-            labels = self._word | self._hint
-            data[labels] = False
+        groups = [(a + 1, row) for a, row in pairwise([-1, *inner[:_MOST_SUBTOTALS]]) if row > a + 2 and data[row]]
+        subtotals = [row for first, row in groups if self._matches(row, slice(first, row), "sum")]
+        if 2 * len(subtotals) > len(groups):  # then a group of one row has a subtotal too
+            data[subtotals] = False
+            data &= ~(self._word | self._hint)
         self._tail(data, marked)
         for row in np.flatnonzero(self._word & data).tolist():
             if row >= self._size - _TAIL or row == 0 or self._odd[row]:
