@@ -6,9 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 .PHONY: run test lint
 
 run: $(VENV)/.installed
-	$(BIN)/ldfenv compare SingleResource --agent ldf --agent w-ldf:10,1,1 --agent max-weight --agent ppo --agent ppo-clustering
-	$(BIN)/ldfenv compare Packing --agent ldf --agent max-weight --agent ppo
-	$(BIN)/ldfenv compare TwoClass --agent ldf --agent hierarchical-ldf --agent max-weight --agent ppo
+	@$(BIN)/ldfenv overview
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal

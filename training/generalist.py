@@ -13,10 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv import generate_scenario
-from ldfenv.agents import ApproxMaxWeight
 from ldfenv.agents.any_system import Cast, Genes, save_generalist
 from ldfenv.agents.tuning.evolution import Evolution, unflatten
-from ldfenv.agents.tuning.trials import Trials, period_nanoseconds
+from ldfenv.agents.tuning.trials import Trials, hasty_order, period_nanoseconds
 from ldfenv.support.cores import spread, using_cores
 from ldfenv.support.files import check_writable
 from ldfenv.systems.streams import EVOLVING, spawn_seeds
@@ -42,7 +41,7 @@ class Task:
         scenario = scenario.with_requirements(
             scenario.requirements * rng.choice([0.6, 0.85, 1, 1.02], p=[0.08, 0.07, 0.55, 0.3])
         )
-        self.cast, self.trials, self.order = Cast(scenario), Trials(scenario), ApproxMaxWeight(scenario)
+        self.cast, self.trials, self.order = Cast(scenario), Trials(scenario), hasty_order(scenario)
         # Many users average their own noise out, so they need fewer periods. Bursts need more.
         self.periods = int(max(8_000 / scenario.n_users, 250) * (1 + scenario.system.has_memory))
         self.chance = 1 / math.sqrt(self.periods * period_nanoseconds(scenario, self.order))

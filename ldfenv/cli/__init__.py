@@ -2,19 +2,21 @@
 
 import typer
 
-from ldfenv.cli import benchmarking, studying
+from ldfenv.cli import analyze, benchmark, compare, learn, scenarios
 from ldfenv.cli.terminal import command
 from ldfenv.support.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for _function in (
-    studying.scenarios,
-    studying.compare,
-    studying.analyze,
-    studying.train,
-    benchmarking.benchmark,
-    benchmarking.leaderboard,
+    compare.overview,
+    scenarios.scenarios,
+    analyze.analyze,
+    compare.compare,
+    learn.tune,
+    learn.train,
+    benchmark.benchmark,
+    benchmark.leaderboard,
 ):
     app.command()(command(_function))
 
@@ -27,7 +29,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _root(version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
-    """Scheduling soft real-time users: compare, analyze, train and benchmark. A scenario is a name or a path."""
+    """Scheduling soft real-time users: compare, analyze, tune, train and benchmark. A scenario is a name or a path."""
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -12,15 +13,16 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console, RenderableType
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ldfenv.support.errors import InputError, MissingExtraError
 from ldfenv.support.files import to_json
+from ldfenv.support.notices import heard_by
 from ldfenv.support.progress import Advance, shown_by
 from ldfenv.support.text import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, in place of the tables.")]
-_LOG_EVERY = 10  # seconds between lines of progress, where there is no terminal to draw a bar on
+_LOG_AFTER, _LOG_EVERY = 1.5, 5.0  # seconds before the first line of progress, and between lines
 
 
 @dataclass(frozen=True)
@@ -36,24 +38,44 @@ def note(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
-@contextmanager
-def _logged(description: str, total: float | None) -> Iterator[Advance]:
-    done, last = 0.0, time.monotonic()
-    note(f"{description} ...")
+class _Log:
+    """Progress where there is no terminal. Quick work goes unmentioned, and a long wait is never silent."""
 
-    def advance(amount: float) -> None:
-        nonlocal done, last
-        done += amount
-        if total and time.monotonic() - last > _LOG_EVERY:
-            last = time.monotonic()
-            note(f"{description}: {done / total:.0%}")
+    def __init__(self) -> None:
+        self._open: list[tuple[str, float | None, float, list[float]]] = []
+        self.finished = threading.Event()
 
-    yield advance
+    @contextmanager
+    def task(self, description: str, total: float | None) -> Iterator[Advance]:
+        done = [0.0]
+
+        def advance(amount: float) -> None:
+            done[0] += amount
+
+        self._open.append(task := (description, total, time.monotonic(), done))
+        try:
+            yield advance
+        finally:
+            self._open.remove(task)
+
+    def watch(self) -> None:
+        wait = _LOG_AFTER
+        while not self.finished.wait(wait):
+            tasks = list(self._open)
+            wait = _LOG_EVERY if tasks else _LOG_AFTER / 4
+            if tasks:
+                note("; ".join(self._line(*task) for task in tasks[:1] + tasks[1:][-1:]))
+
+    @staticmethod
+    def _line(description: str, total: float | None, start: float, done: list[float]) -> str:
+        if not total or not 0 < (share := done[0] / total) < 1:
+            return f"{description} ..."
+        return f"{description}: {share:.0%}, about {(time.monotonic() - start) * (1 / share - 1):,.0f} s left"
 
 
 @contextmanager
 def _progress() -> Iterator[None]:
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
 
     @contextmanager
@@ -68,8 +90,15 @@ def _progress() -> Iterator[None]:
         with bars, shown_by(bar):
             yield
     else:
-        with shown_by(_logged):
-            yield
+        log = _Log()
+        watcher = threading.Thread(target=log.watch, daemon=True)
+        watcher.start()
+        try:
+            with shown_by(log.task):
+                yield
+        finally:
+            log.finished.set()
+            watcher.join()
 
 
 def command(function: Callable[..., Output]) -> Callable[..., None]:
@@ -81,7 +110,7 @@ def command(function: Callable[..., Output]) -> Callable[..., None]:
             sys.stdout.reconfigure(**{"encoding": "utf-8"} if arguments["json"] else {"errors": "replace"})  # type: ignore[arg-type]
         try:
             # A user's agent may print, which must not end up in the JSON.
-            with warnings.catch_warnings(), _progress(), redirect_stdout(sys.stderr):
+            with warnings.catch_warnings(), _progress(), heard_by(note), redirect_stdout(sys.stderr):
                 warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
                 output = function(**arguments)
                 shown = [to_json(output.data())] if arguments["json"] else list(output.tables())

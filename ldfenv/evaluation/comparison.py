@@ -29,6 +29,7 @@ class Comparison:
         sweeps: Each agent at several loads, if they were asked for.
         inner_limit: With sweeps, the load below which the inner bound makes every w-LDF stable, if known.
         outer_limit: With sweeps, the load above which no policy is stable, if known.
+        frontier: If it was asked for, rules that were tuned for clustering at several budgets of deficit.
         optimum: If `optimal` is among the agents, the bracket on the least mean total deficit.
     """
 
@@ -38,6 +39,7 @@ class Comparison:
     inner_limit: float | None
     optimum: Bracket | None
     outer_limit: float | None = None
+    frontier: tuple[Evaluation, ...] = ()
 
     def differences(self) -> dict[tuple[str, str], dict[str, Estimate]]:
         """Each agent less each one before it, paired seed by seed."""
@@ -59,6 +61,9 @@ class Comparison:
                 "sweeps": {name: sweep.to_dict() for name, sweep in self.sweeps.items()},
                 "inner_limit": self.inner_limit,
                 "outer_limit": self.outer_limit,
+                "frontier": [
+                    {name: x.value for name, x in r.figures().items() if x.per_seed.ndim == 1} for r in self.frontier
+                ],
                 "optimum": self.optimum and asdict(self.optimum),
             }
         )
@@ -76,12 +81,14 @@ def compare(
     sweep: bool = False,
     loads: Sequence[float] = (),
     mk: tuple[int, int] | None = None,
+    frontier: bool = False,
     jobs: int | None = None,
 ) -> Comparison:
-    """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and any shipped policies.
+    """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and all that ships ready.
 
     A mapping gives the agents names. `sweep` also searches for each one's greatest stable load; `loads` runs just
-    the loads given.
+    the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
+    tunes them if the scenario is not built in.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
@@ -96,9 +103,10 @@ def compare(
             loaded.at_load(tried)  # refuses now what it would refuse after the other work
         built = {name: builders[name](loaded) if name in builders else agent for name, agent in named.items()}
         built = built or {name: builder(name)(loaded) for name in default_agents(loaded)}
+        main = dict(plan)
         results, sweeps, inner_limit, outer_limit = {}, {}, None, None
         for name, agent in built.items():
-            results[name] = evaluate(loaded, agent, **plan)
+            results[name] = evaluate(loaded, agent, **main)
             results[name].agent = name
         if sweep or loads:
             plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
@@ -108,9 +116,19 @@ def compare(
             facts = analyze(loaded)
             inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
             outer_limit = facts.greatest_stable_load
+        rules = _frontier_rules(loaded) if frontier else []
+        family = tuple(evaluate(loaded, rule, **main) for rule in rules)
         solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
         optimum = optimal_bracket(loaded) if solved else None
-    return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit)
+    return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family)
+
+
+def _frontier_rules(scenario: Scenario) -> list[Any]:
+    clustering, evenness = (builder(name)(scenario) for name in ("tuned-clustering", "tuned-evenness"))
+    rules = [clustering, evenness, *clustering.frontier, *evenness.frontier[1:]]  # both start from the same rule
+    for rule in rules:
+        rule.name = "a rule of the frontier"
+    return rules
 
 
 def _named(agents: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:

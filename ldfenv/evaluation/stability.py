@@ -11,6 +11,9 @@ TOLERANCE = 1e-3  # growth per period, as a share of the requirement, that still
 FEWEST_PERIODS = 1_000
 _FEWEST_SEEDS = 4  # with fewer, stretches of each run stand in for seeds
 _STABLE, _UNSTABLE = 0.99, 0.999  # the confidence that each verdict needs
+# A walk with no drift, held above 0, rises as the root of time: over the last three quarters of a run, by 0.16 of
+# the spread of its free slopes per sixteenth. The floor at 0 narrows the spread that we see, hence a little more.
+_WANDER = 0.2
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,11 @@ def _stretches(windows: FloatArray, count: int) -> FloatArray:
     return np.stack([part.mean(axis=1) for part in np.array_split(windows, count, axis=1)], axis=1)
 
 
-def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stability:
+def judge(windows: FloatArray, periods: int, requirements: FloatArray, *, bursty: bool = False) -> Stability:
     """Judge mean positive deficits over equal windows of each run, shape (seeds, windows, users).
 
     Only positive deficits count, so under signed deficits a growing surplus cannot hide a shortfall.
+    Workloads that are `bursty` must also show more growth than a random walk with no drift would.
     """
     if windows.shape[1] < 4:
         return Stability("inconclusive", estimate(np.full(len(windows), np.nan)), "the run is too short to judge")
@@ -46,7 +50,8 @@ def judge(windows: FloatArray, periods: int, requirements: FloatArray) -> Stabil
     levels, sure = quarters.mean(axis=0), 1 - (1 - _UNSTABLE) / len(asked)
     # Linear growth rises as much late as early. A random walk on the boundary rises about half as much.
     sustained = levels[3] - levels[2] >= 0.75 * (levels[1] - levels[0])
-    growing = (np.subtract(*mean_and_margin(by_stretch, sure)) > TOLERANCE * asked) & sustained
+    least = TOLERANCE * asked + bursty * _WANDER * by_stretch.std(axis=0)
+    growing = (np.subtract(*mean_and_margin(by_stretch, sure)) > least) & sustained
     if growing.any() and growth.value > 0:  # while a large start is paid off, some users' deficits rise
         return Stability("unstable", growth, "deficits grow steadily")
 

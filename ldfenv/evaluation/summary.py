@@ -71,7 +71,9 @@ class Evaluation:
                 else:
                     kept.setdefault(name, []).append(value)
         seen = {name: np.array(values) for name, values in kept.items()}
-        self.stability = judge(seen["positive_deficits"], periods, scenario.requirements)
+        self.stability = judge(
+            seen["positive_deficits"], periods, scenario.requirements, bursty=scenario.system.has_memory
+        )
         self.growth = self.stability.growth
         self.mean_total_deficit = estimate(seen["mean_total_deficit"])
         self.p99_total_deficit = estimate(seen["p99_total_deficit"])

@@ -22,9 +22,9 @@ from ldfenv.agents.corrections import (
 from ldfenv.agents.policy_file import CorrectedAbout, CorrectedPolicy
 from ldfenv.agents.tensor_file import Tensors
 from ldfenv.agents.tuning.evolution import Evolution, unflatten
-from ldfenv.agents.tuning.search import MARGIN, quick_order
+from ldfenv.agents.tuning.search import MARGIN
 from ldfenv.agents.tuning.space import directions
-from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, period_nanoseconds
+from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, period_nanoseconds, quick_order
 from ldfenv.learning.settings import Settings
 from ldfenv.scenarios import Scenario
 from ldfenv.scenarios.traits import describe

@@ -1,4 +1,6 @@
-"""Figures of comparisons and training runs. None needs a display."""
+"""Figures of a comparison. None needs a display."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,18 +10,43 @@ from matplotlib.ticker import MaxNLocator
 from ldfenv.drawing.style import FAILURES, colour, label, name_rows
 from ldfenv.evaluation import Comparison
 from ldfenv.evaluation.tally import LONGEST_COUNTED
+from ldfenv.reports.trade import draw_trades
 
 _MOST_NAMED = 10
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
-    """For each agent: deficits over time, a raster of failures and the gaps between them. Then any sweeps."""
-    names, count = comparison.scenario.system.names, len(comparison.results)
-    figure = Figure((13, 2.3 * count + 0.6 + 4 * bool(comparison.sweeps)), layout="constrained")
-    grid = figure.add_gridspec(
-        count + bool(comparison.sweeps), 3, height_ratios=[1] * count + [1.8] * bool(comparison.sweeps)
-    )
+    """Clustering against deficit, then any sweeps, then each agent by itself."""
+    heights = [4.2, *[4.0] * bool(comparison.sweeps), _agents_height(comparison)]
+    figure = Figure((13, sum(heights) + 0.4), layout="constrained")
     figure.suptitle(label(comparison.scenario.name), fontweight="bold")
+    trades, *sweeps, agents = figure.subfigures(len(heights), height_ratios=heights)
+    draw_trades(trades, comparison)
+    for part in sweeps:
+        _against_load(part.add_subplot(), comparison)
+    _draw_agents(agents, comparison)
+    return figure
+
+
+def sweep_figure(comparison: Comparison) -> Figure:
+    figure = Figure((13, 4.2), layout="constrained")
+    _against_load(figure.add_subplot(), comparison)
+    return figure
+
+
+def agents_figure(comparison: Comparison) -> Figure:
+    figure = Figure((13, _agents_height(comparison)), layout="constrained")
+    _draw_agents(figure, comparison)
+    return figure
+
+
+def _agents_height(comparison: Comparison) -> float:
+    return 2.0 * len(comparison.results) + 0.4
+
+
+def _draw_agents(figure: Any, comparison: Comparison) -> None:
+    """For each agent: deficits over time, a raster of failures and the gaps between them."""
+    names, grid = comparison.scenario.system.names, figure.add_gridspec(len(comparison.results), 3)
     for row, (agent, result) in enumerate(comparison.results.items()):
         over_time, raster, gaps = (figure.add_subplot(grid[row, column]) for column in range(3))
         counts = result.gap_counts[:, 1:LONGEST_COUNTED]
@@ -51,9 +78,6 @@ def comparison_figure(comparison: Comparison) -> Figure:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if len(names) <= _MOST_NAMED:
         figure.legend(handles=figure.axes[0].lines, loc="outside lower center", ncols=len(names), frameon=False)
-    if comparison.sweeps:
-        _against_load(figure.add_subplot(grid[-1, :]), comparison)
-    return figure
 
 
 def _against_load(axes: Axes, comparison: Comparison) -> None:
@@ -73,4 +97,4 @@ def _against_load(axes: Axes, comparison: Comparison) -> None:
     least = min(r.mean_total_deficit.value for sweep in comparison.sweeps.values() for r in sweep.results.values())
     axes.set_yscale("log" if least > 0 else "symlog")
     axes.set(xlabel="load (dots: stable; crosses: not shown to be)", ylabel="mean total deficit")
-    axes.legend(fontsize=8, loc="upper left", framealpha=1)
+    axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

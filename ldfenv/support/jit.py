@@ -7,18 +7,40 @@ Only ldfenv's own code is cached on disk. Whatever holds a user's type or functi
 
 import types
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numba.extending import overload_method
 
 from ldfenv.support.kernel_cache import KernelCache, is_ours
+from ldfenv.support.progress import working
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Shows that Numba is at work. It holds one lock while it compiles, so the events are never interleaved."""
+
+    def __init__(self) -> None:
+        self._depth, self._shown = 0, ExitStack()
+
+    def on_start(self, _: Any) -> None:
+        if not self._depth:
+            self._shown.enter_context(working("Compiling, which later runs will not need to"))
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._shown.close()
+
+
+event.register("numba:compile", _Compiling())
 
 
 def _compile(function: Any, **options: Any) -> Any:

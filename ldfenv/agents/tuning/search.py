@@ -9,10 +9,9 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import AdjustedRule
-from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.tuning.rule_file import Measured, Order, Terms, TunedRule, Tuning, max_weight_order, order_agent
 from ldfenv.agents.tuning.space import Space, with_terms
-from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, payoff_unit, period_nanoseconds
+from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, payoff_unit, period_nanoseconds, quick_order
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, finite_array, whole_number
@@ -30,7 +29,6 @@ _SEARCH, _JUDGEMENT = 3e9, 0.6e9  # nanoseconds, as `period_nanoseconds` prices 
 _GENERATIONS, _POPULATION = 40, 12
 _FEWEST_PERIODS, _MOST_PERIODS = 300, 2_000_000
 _OTHER_BUDGETS = (1.2, 1.05, 2.5)  # for the frontier, each with a part of the effort
-_DEAREST = 20_000  # nanoseconds a period, past which the search runs on approximate max-weight
 
 
 def tune(
@@ -70,12 +68,6 @@ def tune_rule(
     if out is not None:
         found.write(out)
     return found
-
-
-def quick_order(scenario: Scenario, order: CompiledAgent) -> CompiledAgent:
-    """The order for a search to run on: approximate max-weight where the exact one is slow."""
-    slow = isinstance(order, MaxWeight) and period_nanoseconds(scenario, order) > _DEAREST
-    return ApproxMaxWeight(scenario) if slow else order
 
 
 @once_per_system

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule
-from ldfenv.agents.max_weight import Heaviest
+from ldfenv.agents.max_weight import Heaviest, Solving
 from ldfenv.envs.dynamics import Ledger, settle
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import since_failure_at, with_memory
@@ -20,6 +20,7 @@ from ldfenv.systems.events import EventAllocator
 from ldfenv.systems.streams import agent_stream, analysis_stream, workload_stream
 
 BUDGET = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost
+_DEAREST = 10_000  # nanoseconds a period
 _MOST_CELLS = 1 << 22  # workloads held at a time
 
 
@@ -47,19 +48,26 @@ def payoff_unit(scenario: Scenario) -> float:
 
 def period_nanoseconds(scenario: Scenario, order: CompiledAgent) -> float:
     """A rough price of one period under this order. Budgets use it in place of a clock, so that seeds reproduce."""
-    from ldfenv.analysis.solvers.exact import PathSolver, SortSolver, TableSolver
+    from ldfenv.analysis.solvers.choice import solver_nanoseconds
 
     n, allocator, rule = scenario.n_users, scenario.system.allocator(), order.rule(scenario.n_users)
     per_task = 110 if isinstance(allocator, EventAllocator) else 6 if isinstance(allocator, tuple) else 40_000
     sorting = n * (14 + min(n, 200) / 4) + 25 * n * scenario.system.has_memory
-    solver = rule.solver if isinstance(rule, Heaviest) else None
-    if isinstance(solver, PathSolver):
-        sorting += 0.75 * solver.gains.size
-    elif isinstance(solver, TableSolver):
-        sorting += 0.3 * solver.payoffs.size + 2 * n * n
-    elif solver is not None and not isinstance(solver, SortSolver):
-        sorting *= 8
-    return per_task * scenario.system.sampler.size + sorting
+    solving = solver_nanoseconds(rule.solver, n) if isinstance(rule, Heaviest) else 0.0
+    return per_task * scenario.system.sampler.size + sorting + solving
+
+
+def hasty_order(scenario: Scenario) -> CompiledAgent:
+    from ldfenv.analysis.solvers.choice import hasty_solver
+
+    return Solving("approx-max-weight", scenario.n_users, hasty_solver(scenario.system))
+
+
+def quick_order(scenario: Scenario, order: CompiledAgent) -> CompiledAgent:
+    """The order for a search to run on: a rough max-weight where the real one is slow."""
+    if not isinstance(order, Solving) or (price := period_nanoseconds(scenario, order)) < _DEAREST:
+        return order
+    return hasty if period_nanoseconds(scenario, hasty := hasty_order(scenario)) < price / 2 else order
 
 
 class Trials:

@@ -5,7 +5,8 @@ from copy import deepcopy
 import numpy as np
 
 from ldfenv.analysis.payoffs.expectation import MAX_SUBSET_USERS, expected_payoffs, memoryless_rates
-from ldfenv.analysis.solvers.exact import Solver, SortSolver
+from ldfenv.analysis.solvers.exact import PathSolver, Solver, SortSolver, TableSolver
+from ldfenv.analysis.solvers.insertion import InsertionSolver
 from ldfenv.analysis.solvers.search import search_solver
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.jit import kernel
@@ -19,6 +20,28 @@ def exact_solver(system: System) -> Solver | None:
     if (rates := memoryless_rates(system)) is not None:
         return SortSolver(rates, np.zeros(system.n_users))
     return expected_payoffs(system).solver() if system.n_users <= MAX_SUBSET_USERS else None
+
+
+def hasty_solver(system: System) -> Solver:
+    """The approximate solver with one short descent, for searches that run it a billion times."""
+    solver = search_solver(system)
+    if not isinstance(solver, InsertionSolver):
+        return solver
+    starts, reach = 1 + (system.n_users <= 8), min(solver.reach, 6)
+    steps = min(solver.steps, 2 * reach * system.n_users)
+    return solver._replace(shuffles=solver.shuffles[:starts], heads=solver.heads[:starts], reach=reach, steps=steps)
+
+
+def solver_nanoseconds(solver: Solver, n_users: int) -> float:
+    """A rough price of one decision, beyond that of a sort."""
+    if isinstance(solver, PathSolver):
+        return 0.75 * solver.gains.size
+    if isinstance(solver, TableSolver):
+        return 0.3 * solver.payoffs.size + 2 * n_users**2
+    if isinstance(solver, InsertionSolver):
+        places = min(solver.steps, 2.5 * n_users**2)
+        return len(solver.heads) * (40 * n_users + places * (25 if solver.model.switch > 0 else 8))
+    return 0.0 if isinstance(solver, SortSolver) else 100.0 * n_users
 
 
 class AnySolver:

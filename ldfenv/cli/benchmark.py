@@ -8,9 +8,8 @@ from rich.text import Text
 from typer import Argument, Option
 
 from ldfenv.cli.terminal import AsJson, Output, note
-from ldfenv.reports.tables import table
+from ldfenv.reports.tables import Table
 from ldfenv.support.errors import InputError
-from ldfenv.support.notices import heard_by
 from ldfenv.support.text import printable
 
 if TYPE_CHECKING:
@@ -19,18 +18,22 @@ if TYPE_CHECKING:
 
 
 def _table(ranking: "Ranking") -> RenderableType:
-    return table(ranking.title, ranking.header, ranking.texts, words=2)
+    return Table(ranking.title, ranking.header, ranking.texts, words=2)
 
 
 def benchmark(
-    agent: Annotated[str, Option(help="An agent's name, a policy file, or module:factory.")],
+    agent: Annotated[str, Option(help="An agent's name, a rule or policy file, or module:factory.")],
     name: Annotated[str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")] = None,
-    scenario: Annotated[list[str] | None, Option(help="Run only this scenario; repeat for more.")] = None,
+    scenario: Annotated[
+        list[str] | None, Option(help='Run only this scenario, or the "unseen" ones; repeat for more.')
+    ] = None,
+    suite: Annotated[int, Option(help="The suite's version: 2, or 1 for the earlier one.")] = 2,
     quick: Annotated[bool, Option("--quick", help="A short run, marked as not comparable.")] = False,
     verify: Annotated[Path | None, Option(metavar="FILE", help="Run this result again and report differences.")] = None,
     knows: Annotated[
-        list[str] | None, Option(help='What the agent used: "deficits", "failure history", "expected payoffs".')
+        list[str] | None,
+        Option(help='What the agent used: "deficits", "failure history", "expected payoffs", "recent workloads".'),
     ] = None,
     training_steps: Annotated[int | None, Option(help="Env steps that it trained for, on each scenario.")] = None,
     jobs: Annotated[int | None, Option(help="Cores to use. Default: all.")] = None,
@@ -50,14 +53,13 @@ def benchmark(
         raise InputError("--verify writes no result, so it takes no --out")
     how: dict[str, Any] = {"scenarios": scenario or (), "knows": knows or (), "training_steps": training_steps}
     how |= {"jobs": jobs, "scheduler": scheduler} | ({} if timeout is None else {"timeout": timeout})
-    with heard_by(note):
-        if verify is not None:
-            return _verdict(verify, examine(verify, agent, **how))
-        result = run_benchmark(agent, out or Path("result.json"), name=name, quick=quick, **how)
-    failed = {name: entry.error for name, entry in result.scenarios.items() if entry.error}
+    if verify is not None:
+        return _verdict(verify, examine(verify, agent, **how))
+    result = run_benchmark(agent, out or Path("result.json"), name=name, quick=quick, suite=suite, **how)
+    failed = {name: entry.error for name, entry in result.entries.items() if entry.error}
     for name, error in failed.items():
         note(f"{name} failed: {error}")
-    status = int(len(failed) == len(result.scenarios))
+    status = int(len(failed) == len(result.entries))
     return Output(result.model_dump, lambda: [_table(result_table(result))], status)
 
 
@@ -94,5 +96,5 @@ def leaderboard(
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
     return Output(
         lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
-        lambda: [_table(rankings.overall_table(board, track)) for track in board.overall],
+        lambda: [_table(rankings.overall_table(each, track)) for each in board.by_suite for track in each.overall],
     )

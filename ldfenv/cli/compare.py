@@ -1,0 +1,98 @@
+"""`ldfenv compare`, and `ldfenv overview`, which is three comparisons."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import ldfenv
+from ldfenv.cli.arguments import Jobs, Load, Periods, Plot, ScenarioName, Seeds, check_outputs, numbers
+from ldfenv.cli.terminal import AsJson, Output
+from ldfenv.reports.tables import paragraph
+from ldfenv.support.files import to_json, write_atomically
+from ldfenv.support.names import PERIODS, SEEDS
+from ldfenv.support.progress import shown_by, working
+
+_OVERVIEW = ("SingleResource", "Packing", "Video")  # the paper's system, one where LDF fails, and one with bursts
+_CONTENDERS = (
+    "ldf w-ldf hierarchical-ldf max-weight tuned-ldf tuned-max-weight tuned-clustering ppo ppo-clustering generalist"
+)
+
+
+def compare(
+    scenario: ScenarioName = "SingleResource",
+    agent: Annotated[
+        list[str] | None,
+        Option(help="An agent; repeat for more. Default: the main baselines, and the rules and policies that ship."),
+    ] = None,
+    periods: Periods = PERIODS,
+    seeds: Seeds = SEEDS,
+    warmup: Annotated[int, Option(help="Periods that run first and do not count.")] = 0,
+    load: Load = None,
+    deficits: Annotated[str, Option(help="truncated or signed.")] = "truncated",
+    mk: Annotated[
+        str | None, Option(metavar="M,K", help="Also count windows of K periods with fewer than M successes.")
+    ] = None,
+    sweep: Annotated[bool, Option("--sweep", help="Also find each agent's greatest stable load.")] = False,
+    loads: Annotated[str | None, Option(metavar="L,L,...", help="Also run at these loads.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write JSON here, or CSV if the name ends in .csv.")
+    ] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write CSV here.")] = None,
+    plot: Plot = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the conclusion, plots and tables as HTML.")
+    ] = None,
+    frontier: Annotated[
+        bool, Option(help="Draw the tuned rules' frontier in a plot or report, tuning them first if need be.")
+    ] = True,
+    jobs: Jobs = None,
+    json: AsJson = False,
+) -> Output:
+    """Compare agents on stability and failure clustering, on the same workloads."""
+    check_outputs(plot, out, csv, report)
+    plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
+    plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
+    drawn = frontier and (plot is not None or report is not None)
+    found = ldfenv.compare(scenario, agent or (), load=load, sweep=sweep, frontier=drawn, **plan)
+    from ldfenv.reports.comparison_tables import bracket_text, comparison_csv, comparison_tables
+    from ldfenv.reports.conclusion import conclusion
+
+    for path in filter(None, (out, csv)):
+        as_csv = path is csv or path.suffix.lower() == ".csv"
+        write_atomically(path, comparison_csv(found) if as_csv else to_json(found.to_dict()))
+    if plot is not None:
+        from ldfenv.drawing.style import save
+        from ldfenv.reports.figures import comparison_figure
+
+        with working("Drawing"):
+            save(comparison_figure(found), plot)
+    if report is not None:
+        from ldfenv.reports.report import write_report
+
+        write_report([found], report)
+    last = [paragraph(bracket_text(found.optimum))] if found.optimum else []
+    return Output(found.to_dict, lambda: [paragraph(*conclusion(found)), "", *comparison_tables(found), *last])
+
+
+def overview(
+    report: Annotated[Path, Option(metavar="FILE", help="Where to write the report.")] = Path("report.html"),
+    periods: Periods = PERIODS // 2,
+    seeds: Seeds = SEEDS,
+    jobs: Jobs = None,
+    json: AsJson = False,
+) -> Output:
+    """See who leads on three systems, on one screen and in a report."""
+    check_outputs(None, report)
+    from ldfenv.reports.overview import overview_sentences, overview_table
+    from ldfenv.reports.report import write_report
+
+    found, plan = [], {"periods": periods, "seeds": seeds, "jobs": jobs}
+    with working("Comparing agents on three systems", len(_OVERVIEW)) as advance:
+        for name in _OVERVIEW:
+            with shown_by(None):
+                found.append(ldfenv.compare(name, _CONTENDERS.split(), frontier=True, **plan))  # type: ignore[arg-type]
+            advance(1)
+    write_report(found, report)
+    ending = paragraph(*overview_sentences(found)), "", paragraph(f"The plots and all the figures are in {report}")
+    return Output(lambda: [each.to_dict() for each in found], lambda: [overview_table(found), *ending])

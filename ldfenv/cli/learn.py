@@ -1,0 +1,70 @@
+"""`ldfenv tune` and `ldfenv train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import ldfenv
+from ldfenv.cli.arguments import Jobs, Load, ScenarioName, check_outputs
+from ldfenv.cli.terminal import AsJson, Output, note
+from ldfenv.reports.tables import Table
+from ldfenv.support.names import TUNED
+from ldfenv.support.text import number
+
+_FIGURES = ["mean total deficit", "repeat failures", "worst SD ratio"]
+
+
+def tune(
+    scenario: ScenarioName,
+    rule: Annotated[str, Option(help=f"One of: {', '.join(TUNED)}.")] = "tuned-max-weight",
+    out: Annotated[Path, Option(metavar="FILE", help="Where to write the rule.")] = Path("rule.json"),
+    seed: Annotated[int, Option(help="Reproduces the rule.")] = 0,
+    effort: Annotated[float, Option(help="Multiplies the periods that the search simulates.")] = 1.0,
+    load: Load = None,
+    jobs: Jobs = None,
+    json: AsJson = False,
+) -> Output:
+    """Tune a simple rule for a scenario. Its file is then an --agent."""
+    check_outputs(None, out)
+    from ldfenv.agents.tuning.search import tune_rule
+
+    loaded = ldfenv.load_scenario(scenario)
+    found = tune_rule(loaded if load is None else loaded.at_load(load), rule, out, seed=seed, effort=effort, jobs=jobs)
+    note(f"Wrote {out}.")
+    assert found.tuning is not None
+    scores = {rule: found.tuning.tuned, "untuned": found.tuning.untuned}
+    rows = [[name, *(number(value) for _, value in figures)] for name, figures in scores.items()]
+    title = f"{loaded.name}: {rule} orders by {found.terms.order}. On workloads that tuning never saw:"
+    return Output(lambda: found.model_dump(exclude_none=True), lambda: [Table(title, ["rule", *_FIGURES], rows)])
+
+
+def train(
+    scenario: ScenarioName,
+    out: Annotated[Path, Option(metavar="FILE", help="Where to write the policy.")] = Path("policy.safetensors"),
+    settings: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None,
+    objective: Annotated[str | None, Option(help="deficit (the default), clustering or evenness.")] = None,
+    method: Annotated[
+        str | None, Option(help='evolution (the default), or ppo, which needs the "train" extra.')
+    ] = None,
+    effort: Annotated[float | None, Option(help="Multiplies the length of evolution, which is a minute or so.")] = None,
+    steps: Annotated[int | None, Option(help="Periods to train for, in place of --effort. For ppo: 3 million.")] = None,
+    seed: Annotated[int | None, Option(help="Reproduces the run. Default: 0.")] = None,
+    load: Load = None,
+    restart: Annotated[bool, Option("--restart", help="Start afresh, even if there is a checkpoint.")] = False,
+    jobs: Jobs = None,
+    json: AsJson = False,
+) -> Output:
+    """Train a policy for a scenario. The same command resumes a run that was stopped."""
+    loaded = ldfenv.load_scenario(scenario)
+    from ldfenv import learning
+    from ldfenv.support.cores import using_cores
+
+    chosen = learning.Settings.load(settings, objective=objective, method=method, effort=effort, steps=steps, seed=seed)
+    with using_cores(jobs):
+        training = learning.train(loaded if load is None else loaded.at_load(load), out, chosen, restart=restart)
+    note(f"Wrote {out}. The learning curve, logs and checkpoint are in {training.folder}.")
+    scores = {out.name: training.score} | training.baselines
+    rows = [[name, score.verdict, *map(number, score[1:])] for name, score in scores.items()]
+    title = f"{loaded.name}: after {training.policy.about.steps:,} steps, on validation workloads"
+    return Output(training.to_dict, lambda: [Table(title, ["agent", "verdict", *_FIGURES], rows, words=2)])

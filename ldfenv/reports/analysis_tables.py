@@ -1,0 +1,77 @@
+"""An analysis as tables."""
+
+from collections.abc import Iterable, Iterator
+
+from rich.console import RenderableType
+
+from ldfenv.analysis import Analysis
+from ldfenv.analysis.theory.facts import Facts
+from ldfenv.reports.tables import Table, paragraph
+from ldfenv.support.text import number
+
+
+def _answer(value: bool | None) -> str:
+    return "undecided" if value is None else "yes" if value else "no"
+
+
+def _named(facts: Facts, users: Iterable[int]) -> str:
+    return ", ".join(facts.names[user] for user in users)
+
+
+def _facts_rows(facts: Facts) -> Iterator[list[str]]:
+    def listed(values: Iterable[float]) -> str:
+        return ", ".join(f"{value:.3g}" for value in values)
+
+    low, high = facts.load_bounds
+    bounds = f"between {number(low, 5)} and {number(high, 5)}"
+    yield ["expected payoffs by", str(facts.payoffs.method)]
+    yield ["load", bounds if facts.load is None else number(facts.load, 6) + f" ({bounds})" * (high - low > 1e-4)]
+    if facts.has_memory:
+        return
+    yield ["in C: can be met", _answer(facts.feasible)]
+    if facts.feasible is False and facts.capacity.weights is not None:
+        yield ["weights that prove it", listed(facts.capacity.weights)]
+    if facts.inner_bound is not None:
+        yield ["inner-bound load", number(facts.inner_bound.load, 6)]
+        yield ["its weights", listed(facts.inner_bound.weights)]
+        yield ["in R_IB, B, R", ", ".join(map(_answer, (facts.inner_bound.inside, facts.in_b, facts.in_r)))]
+    yield ["monotone", _answer(facts.monotone)]
+    yield ["subset payoff equivalence", _answer(facts.subset_payoff_equivalence)]
+    if facts.least_sigma is not None:
+        where = (
+            f", at {_named(facts, facts.bottleneck.subset)}"
+            if facts.bottleneck and facts.least_sigma < 1 - 1e-6
+            else ""
+        )
+        yield ["least sigma", number(facts.least_sigma, 6) + where]
+    yield [
+        "efficiency bound",
+        "does not apply" if facts.efficiency_bound is None else number(facts.efficiency_bound, 6),
+    ]
+
+
+def analysis_tables(name: str, facts: Analysis, sigmas: bool) -> Iterator[RenderableType]:
+    rows = list(_facts_rows(facts))
+    if facts.has_memory:
+        rows[-1][0] = "load, ignoring memory"
+        informed = "out of reach" if facts.informed_load is None else number(facts.informed_load, 6)
+        rows += [["informed load", informed], ["can be met", _answer(facts.feasible)]]
+    groups = "; ".join(_named(facts, group) for group in facts.exchangeable_groups if len(group) > 1)
+    rows.append(["exchangeable users", f"{groups:.400}" or "none known"])
+    rows += [[f"class {label} exchangeable", _answer(holds)] for label, holds in facts.exchangeable_classes.items()]
+    yield Table(f"{name}: {len(facts.names):,} users", ["", ""], rows, words=2)
+    if facts.classes is not None:
+        yield Table("With classes as super users", ["", ""], list(_facts_rows(facts.classes))[1:], words=2)
+    if facts.time_sharing_suffices and (mixture := facts.capacity.mixture) is not None and len(facts.names) <= 16:
+        shares = [
+            [_named(facts, priority), f"{share:.4f}"]
+            for priority, share in zip(mixture.priorities, mixture.probabilities)
+        ]
+        yield Table("A mixture of priorities that meets the requirements", ["priority", "share"], shares)
+    if sigmas:
+        yield Table(
+            "Subset payoff ratios",
+            ["subset", "sigma"],
+            [[_named(facts, s), f"{x:.5f}"] for s, x in facts.sigmas.items()],
+        )
+    yield paragraph(facts.verdict)

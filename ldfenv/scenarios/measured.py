@@ -1,0 +1,58 @@
+"""The traces that a scenario file names, read and put in the place of their names."""
+
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ldfenv.support.documents import validate
+from ldfenv.support.errors import InputError, check_choice
+from ldfenv.systems import Samples
+from ldfenv.systems.correlation import warn_if_correlated
+from ldfenv.traces import Column, Sheet, Trace
+
+_IN_FILES = "gamma exponential geometric constant uniform lognormal pareto discrete trace markov".split()  # noqa: SIM905
+
+
+def read_traces(document: dict[str, Any], folder: Path) -> list[Column]:
+    """Change the document, and return what was read. Each file is opened once, and each column read once."""
+    sheets: dict[Hashable, Sheet] = {}
+    columns: dict[Hashable, Column] = {}
+    warned = set()
+    for place, owner, key in _workloads(document):
+        try:
+            check_choice("distribution", owner[key]["distribution"], _IN_FILES)
+            if owner[key]["distribution"] != "trace":
+                continue
+            trace = validate(Trace, owner[key], "trace")
+            path = folder / trace.file.replace("\\", "/")
+            if (file := (str(path.resolve()), trace.opening)) not in sheets:
+                sheets[file] = Sheet(path, trace)
+            if (what := (file, trace.model_dump_json(exclude={"file", "scale", "order"}))) not in columns:
+                columns[what] = sheets[file].column(trace)
+            column = columns[what]
+            if trace.order is None and what not in warned:
+                warned.add(what)
+                warn_if_correlated(column.values, f"{path}, {column.name}")
+            rows = f"{file[0]}:{trace.sheet}" if trace.joint else None
+            owner[key] = Samples(values=column.values * trace.scale, rows=rows, order=trace.order or "random")
+        except InputError as error:
+            raise type(error)(f"{place}: {error}") from None
+    return list(columns.values())
+
+
+def _tables(parent: dict[str, Any], key: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for number, table in enumerate(parent[key] if isinstance(parent.get(key), list) else (), 1):
+        if isinstance(table, dict):
+            yield f'{key[:-1]} "{table["name"]}"' if "name" in table else f"{key[:-1]} {number}", table
+
+
+def _workloads(document: dict[str, Any]) -> Iterator[tuple[str, Any, Any]]:
+    """Each table that names a distribution: where it is in words, what holds it, and under which key."""
+    for user_place, user in _tables(document, "users"):
+        for place, owner in [(user_place, user), *((f"{user_place}, {p}", t) for p, t in _tables(user, "tasks"))]:
+            if not isinstance(workload := owner.get("workload"), dict) or "distribution" not in workload:
+                continue
+            yield f"{place}, workload", owner, "workload"
+            for number, state in enumerate(states if isinstance(states := workload.get("states"), list) else ()):
+                if isinstance(state, dict) and "distribution" in state:
+                    yield f"{place}, workload, state {number + 1}", states, number
