@@ -1,5 +1,6 @@
 """The jobs of one run, in any number of waves, all by one agent on one version of ldfenv."""
 
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,11 +10,13 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from ldfenv.agents.catalogue import builder, is_factory
+from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark.jobs import Factory, Job, Outcome, Replay, Survey, Task, failure
 from ldfenv.benchmark.journal import Journal
 from ldfenv.benchmark.provenance import BUILD, Sources, differing, file_digest, package_digest, versions
 from ldfenv.benchmark.suite import scenario_at
 from ldfenv.benchmark.workers import Workers
+from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError
 from ldfenv.support.notices import say
 from ldfenv.support.progress import shown_by, working
@@ -24,11 +27,14 @@ _MIXED = "One result cannot hold two agents, so none was written. Run the comman
 class Campaign:
     """Call `begin`, then `run` for each wave of jobs, then `confirm` before the outcomes are used.
 
+    With `stand_in`, approximate max-weight takes the place of "max-weight" where that cannot be exact.
+
     Attributes:
         outcomes: By the job's key. Each has "figures" or an "error".
     """
 
-    def __init__(self, agent: str, workers: Workers, journal: Journal, cores: int) -> None:
+    def __init__(self, agent: str, workers: Workers, journal: Journal, cores: int, *, stand_in: bool = False) -> None:
+        self._stand_in, self._seconds = stand_in, dict[str, float]()
         self.outcomes: dict[str, Outcome] = {}
         self._agent, self._workers, self._journal, self._cores = agent, workers, journal, cores
         self._factory = Factory(agent, Path.cwd()) if is_factory(agent) else None
@@ -70,7 +76,11 @@ class Campaign:
         pending = sorted((job for job in jobs if job.key not in self.outcomes), key=_length, reverse=True)
         with working(f"Benchmark of {self._agent}", len(jobs)) as advance:
             self._build([job.scenario for job in pending])
-            ready = [replace(job, agent=self._agents[job.scenario]) for job in pending if self._wanted(job)]
+            ready = [
+                replace(job, agent=self._agents[job.scenario], build_seconds=self._seconds.get(job.scenario, 0.0))
+                for job in pending
+                if self._wanted(job)
+            ]
             advance(len(jobs) - len(ready))
             for job, outcome in self._workers(ready, self._wanted):
                 assert isinstance(job, Job)
@@ -154,8 +164,12 @@ class Campaign:
 
         def build(scenario: str) -> Any:
             try:
-                with shown_by(None):
-                    return self._factory or builder(self._agent)(scenario_at(scenario, None))
+                with shown_by(None), using_cores(1):
+                    loaded, start = scenario_at(scenario, None), time.perf_counter()
+                    name = max_weight_order(loaded) if self._stand_in and self._agent == "max-weight" else self._agent
+                    agent = self._factory or builder(name)(loaded)
+                    self._seconds[scenario] = time.perf_counter() - start
+                    return agent
             except InputError as error:
                 self._lost[scenario] = failure(error)
 

@@ -2,6 +2,7 @@
 
 import os
 import random
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -10,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.agents.base import DEFICITS, HISTORY, KNOWLEDGE
+from ldfenv.agents.base import KNOWLEDGE, SEEN_IN
 from ldfenv.agents.catalogue import import_factory
+from ldfenv.agents.max_weight import ApproxMaxWeight
 from ldfenv.benchmark.provenance import BUILD, file_digest, versions
 from ldfenv.benchmark.suite import Plan, scenario_at
 from ldfenv.evaluation import evaluate
 from ldfenv.evaluation.adapters import observation_wanted
 from ldfenv.scenarios import Scenario
+from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, whole_number
 from ldfenv.support.files import plain
 from ldfenv.systems.base import digest
@@ -47,10 +50,11 @@ class Job:
     load: float | None
     plan: Plan
     agent: Any = None
+    build_seconds: float = 0.0
 
     @property
     def key(self) -> str:
-        return f"{self.scenario}-{self.load or 'main'}"
+        return f"{self.scenario.replace(':', '-')}-{self.load or 'main'}"
 
 
 @dataclass(frozen=True)
@@ -80,13 +84,14 @@ def failure(error: BaseException | str) -> Outcome:
 def perform(task: Callable[[], Task]) -> Outcome:
     """The outcome of the task that `task` gives, signed by this copy of ldfenv."""
     try:
-        match task():
-            case Job() as job:
-                outcome = run_job(job)
-            case Replay() as replay:
-                outcome = _replay(replay)
-            case Survey() as survey:
-                outcome = _survey(survey)
+        with using_cores(1):  # the jobs themselves fill the cores
+            match task():
+                case Job() as job:
+                    outcome = run_job(job)
+                case Replay() as replay:
+                    outcome = _replay(replay)
+                case Survey() as survey:
+                    outcome = _survey(survey)
     except (Exception, SystemExit) as error:
         outcome = failure(error)
     return outcome | {"build": BUILD, "versions": versions()}
@@ -94,20 +99,21 @@ def perform(task: Callable[[], Task]) -> Outcome:
 
 def run_job(job: Job) -> Outcome:
     scenario, agent = scenario_at(job.scenario, job.load), job.agent
-    outcome: Outcome = {"fingerprint": scenario.fingerprint}
+    outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(job.build_seconds, 3)}
     try:
         if isinstance(agent, Factory):
-            outcome["probe"] = _probe(job)
+            outcome["probe"], seconds = _probe(job)
+            outcome["build_seconds"] = round(seconds, 3)  # of the first call, since a factory may remember its work
             agent = agent.load()(scenario)
         outcome |= _about(agent, scenario.n_users)
+        outcome["approximate"] = isinstance(getattr(agent, "order", agent), ApproxMaxWeight)
         result = evaluate(scenario, agent, **job.plan.model_dump())
     except (Exception, SystemExit) as error:
         return outcome | failure(error)
-    worst_user = np.argmax(np.nan_to_num(result.sd_ratio.value, nan=-1))
     figures = {
         "mean_total_deficit": result.mean_total_deficit.per_seed,
         "repeat_failures": result.repeat_failures.per_seed,
-        "worst_sd_ratio": result.sd_ratio.per_seed[:, worst_user],
+        "worst_sd_ratio": result.worst_sd_ratio.per_seed,
         "longest_run": result.longest_run.per_seed.max(axis=1),
     }
     rounded = {name: [float(f"{value:.9g}") for value in values] for name, values in figures.items()}
@@ -116,7 +122,7 @@ def run_job(job: Job) -> Outcome:
 
 def _about(agent: Any, n_users: int) -> dict[str, Any]:
     """What an agent says of itself, or else what can be seen."""
-    observed = (DEFICITS, HISTORY) if observation_wanted(agent, n_users) == "history" else (DEFICITS,)
+    observed = SEEN_IN[observation_wanted(agent, n_users)]
     knows = getattr(agent, "knows", observed)
     knows = [knows] if isinstance(knows, str) else list(knows)
     for item in knows:
@@ -125,12 +131,14 @@ def _about(agent: Any, n_users: int) -> dict[str, Any]:
     return {"knows": knows, "training_steps": steps and whole_number("training_steps", int(steps), 0, 10**18)}
 
 
-def _probe(job: Job) -> str:
-    """A digest of short runs from no deficits and from large ones, by an agent that is built for just these."""
+def _probe(job: Job) -> tuple[str, float]:
+    """A digest of short runs from no deficits and from large ones, and the seconds taken to build their agent."""
     scenario, build = scenario_at(job.scenario, job.load), job.agent.load()
     far = np.linspace(0, _PROBE_DEFICIT, scenario.n_users).tolist()
     with _same_coins():
+        begun = time.perf_counter()
         agent = build(scenario)
+        seconds = time.perf_counter() - begun
         seen: list[Any] = [_about(agent, scenario.n_users)]
         for start in (None, far, far[::-1]):
             try:
@@ -138,7 +146,7 @@ def _probe(job: Job) -> str:
                 seen += [run.mean_total_deficit.per_seed, run.achieved.per_seed, run.repeat_rate.per_seed]
             except Exception as error:  # the job itself may never come to these states
                 seen.append(type(error).__name__)
-    return digest(plain(seen))
+    return digest(plain(seen)), seconds
 
 
 @contextmanager
@@ -155,9 +163,9 @@ def _same_coins() -> Iterator[None]:
 
 
 def _replay(replay: Replay) -> Outcome:
-    if (found := _probe(replay.job)) == replay.probe:
+    if (found := _probe(replay.job)[0]) == replay.probe:
         return {"behaviour": "same"}
-    return {"behaviour": "changed" if all(_probe(replay.job) == found for _ in range(_REPLAYS)) else "random"}
+    return {"behaviour": "changed" if all(_probe(replay.job)[0] == found for _ in range(_REPLAYS)) else "random"}
 
 
 def _survey(survey: Survey) -> Outcome:

@@ -1,34 +1,37 @@
 """From result files to rankings. docs/benchmark.md gives the rules."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark.results import Entry, Result, read_result
-from ldfenv.benchmark.suite import LOADS, OPTIMA
+from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, Suite, Track, reference
 from ldfenv.evaluation.statistics import Estimate, estimate
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.files import PathLike
 
-TRACKS = {"stability": "mean_total_deficit", "clustering": "repeat_failures"}
 MAX_ENTRIES = 500
+MAX_SCORE = 2.0  # on one scenario, so that none can dominate
 _RESAMPLES = 2_000
-_FLOOR = 0.001  # added to both sides of a score's ratio, since repeat failures can be 0
+_FLOOR = 0.001  # suite 1 adds it to both sides of a score's ratio, since repeat failures can be 0
 
 
 @dataclass(frozen=True)
 class Standing:
-    """An agent on one scenario and track. `figure` is what the track ranks by; only the stable have a `rank`."""
+    """An agent on one scenario and track. `figure` is what the track ranks by; only the eligible have a `rank`."""
 
     name: str
     rank: int | None
     entry: Entry | None
     figure: Estimate | None
     gap: Estimate | None
+    score: float = 0.0
+    over_budget: bool = False
 
     @property
     def verdict(self) -> str:
@@ -37,7 +40,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class Overall:
-    """An agent across the suite: its score, with a bootstrap interval, and the scenarios where it is stable."""
+    """An agent on a track: its score, with a bootstrap interval, and the scenarios where it is ranked."""
 
     name: str
     rank: int | None
@@ -49,35 +52,54 @@ class Overall:
 
 @dataclass(frozen=True)
 class Leaderboard:
-    """Rankings by track, and for `standings` by scenario too. `left_out` names each unusable file, and why."""
+    """Rankings by track, and for `standings` by scenario too. `left_out` names each unusable file, and why.
+
+    It is of the newest suite among the results. Those of older suites are ranked apart, in `earlier`.
+    """
 
     results: dict[str, Result]
     overall: dict[str, list[Overall]]
     standings: dict[str, dict[str, list[Standing]]]
     left_out: list[str]
+    suite: Suite = SUITES[SUITE]
+    earlier: list["Leaderboard"] = field(default_factory=list)
+
+    @property
+    def by_suite(self) -> list["Leaderboard"]:
+        return [self, *self.earlier]
 
 
 def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
     """Rank the result files at `paths`, each a file or a folder of `*.json`."""
-    results: dict[str, Result] = {}
+    by_suite: dict[int, dict[str, Result]] = {}
     left_out = []
     files = list(dict.fromkeys(_files(paths)))
     whole_number("the number of result files", len(files), 0, MAX_ENTRIES)
     for path in files:
         try:
             result = _comparable(path)
-            if result.name in results:
+            if result.name in by_suite.setdefault(result.suite, {}):
                 raise InputError(f'{path}: an earlier file already has the name "{result.name}"')
-            results[result.name] = result
+            by_suite[result.suite][result.name] = result
         except InputError as error:
             left_out.append(str(error))
-    if not results:
+    if not by_suite:
         raise InputError("\n".join(["no result to rank" + ":" * bool(left_out), *left_out]))
+    newest, *earlier = (_board(SUITES[number], by_suite[number]) for number in sorted(by_suite, reverse=True))
+    return replace(newest, left_out=left_out, earlier=earlier)
+
+
+def _board(suite: Suite, results: dict[str, Result]) -> Leaderboard:
     results = dict(sorted(results.items()))
-    standings = {track: {scenario: _standings(results, scenario, track) for scenario in LOADS} for track in TRACKS}
-    return Leaderboard(
-        results, {track: _overall(list(results), standings[track]) for track in TRACKS}, standings, left_out
-    )
+    overall, standings = {}, {}
+    for name, track in suite.tracks.items():
+        entrants = {n: r for n, r in results.items() if r.unseen} if track.unseen else results
+        if entrants:
+            scenarios = suite.scenarios_of(track)
+            found = [_standings(suite, track, entrants, scenario, number) for number, scenario in enumerate(scenarios)]
+            standings[name] = {scenario: rows for scenario, (rows, _) in zip(scenarios, found)}
+            overall[name] = _overall(list(entrants), [scores for _, scores in found])
+    return Leaderboard(results, overall, standings, [], suite)
 
 
 def _files(paths: Iterable[PathLike]) -> Iterator[Path]:
@@ -91,7 +113,7 @@ def _comparable(path: Path) -> Result:
     result = read_result(path)
     if not result.comparable:
         raise InputError(f"{path}: a --quick run, which is not comparable")
-    for name, entry in result.scenarios.items():
+    for name, entry in result.entries.items():
         if entry.fingerprint != load_scenario(name).fingerprint:
             raise InputError(f"{path}: its {name} has another fingerprint than the suite's")
     return result
@@ -108,50 +130,64 @@ def shared_ranks(best_first: list[str], is_worse: Callable[[str, str], bool]) ->
     return ranks
 
 
-def _standings(results: dict[str, Result], scenario: str, track: str) -> list[Standing]:
-    entries = {name: result.scenarios.get(scenario) for name, result in results.items()}
+def _standings(
+    suite: Suite, track: Track, results: dict[str, Result], scenario: str, number: int
+) -> tuple[list[Standing], dict[str, FloatArray]]:
+    """The table of one scenario, and the scores of those whom it ranks."""
+    entries = {name: result.entries.get(scenario) for name, result in results.items()}
     ran = {name: entry.main for name, entry in entries.items() if entry and entry.main}
-    figures = {name: estimate(getattr(main, TRACKS[track])) for name, main in ran.items()}
-    stable = sorted((name for name in ran if ran[name].verdict == "stable"), key=lambda name: figures[name].value)
-    ranks = shared_ranks(stable, lambda name, leader: (figures[name] - figures[leader]).low > 0)
-    optimum = OPTIMA.get(scenario) if track == "stability" else None
-    others = sorted(
-        entries.keys() - ranks,
-        key=lambda name: (np.mean(ran[name].mean_total_deficit) if name in ran else np.inf, name),
-    )
-    return [
+    figures = {name: estimate(getattr(main, track.figure)) for name, main in ran.items()}
+    deficits = {name: float(np.mean(main.mean_total_deficit)) for name, main in ran.items()}
+    stable = {name for name in ran if ran[name].verdict == "stable"}
+    over = {n for n in stable if track.budgeted and deficits[n] > BUDGET * reference(scenario).mean_total_deficit.value}
+    # A figure that some seed lacks, as an SD ratio may, is not ranked.
+    eligible = [name for name in ran if name in stable - over and np.isfinite(figures[name].per_seed).all()]
+    eligible.sort(key=lambda name: figures[name].value)
+    ranks = shared_ranks(eligible, lambda name, leader: (figures[name] - figures[leader]).low > 0)
+    scores = _scores(suite, track, scenario, number, {name: figures[name].per_seed for name in eligible})
+    optimum = OPTIMA.get(scenario) if track.figure == "mean_total_deficit" else None
+    others = sorted(entries.keys() - ranks, key=lambda name: (deficits.get(name, np.inf), name))
+    rows = [
         Standing(
             name,
             ranks.get(name),
             entries[name],
             figures.get(name),
             estimate(figures[name].per_seed / optimum - 1) if optimum and name in ranks else None,
+            float(scores[name][0]) if name in scores else 0.0,
+            name in over,
         )
-        for name in stable + others
+        for name in eligible + others
     ]
+    return rows, scores
 
 
-def _overall(names: list[str], by_scenario: dict[str, list[Standing]]) -> list[Overall]:
-    """Each scenario scores the best stable figure over the agent's, or 0 if it is not stable there."""
-    scores: dict[str, FloatArray] = {name: np.zeros(1 + _RESAMPLES) for name in names}
-    stable = dict.fromkeys(names, 0)
-    for number, standings in enumerate(by_scenario.values()):
-        ranked = {s.name: s.figure.per_seed for s in standings if s.rank and s.figure}
-        if not ranked:
-            continue
-        seeds = len(next(iter(ranked.values())))
-        # Row 0 is the data as they are. All agents share each resample of seeds, which keeps them paired.
-        draws = np.random.PCG64(number).random_raw((_RESAMPLES, seeds)) % np.uint64(seeds)
-        rows = np.vstack([np.arange(seeds), draws.astype(int)])
-        means = {name: values[rows].mean(axis=1) + _FLOOR for name, values in ranked.items()}
+def _scores(
+    suite: Suite, track: Track, scenario: str, number: int, per_seed: dict[str, FloatArray]
+) -> dict[str, FloatArray]:
+    """Each agent's score, and then its score in each resample. All share a resample, which keeps them paired."""
+    if not per_seed:
+        return {}
+    seeds = len(next(iter(per_seed.values())))
+    draws = np.random.PCG64(number).random_raw((_RESAMPLES, seeds)) % np.uint64(seeds)
+    rows = np.vstack([np.arange(seeds), draws.astype(int)])
+    means = {name: values[rows].mean(axis=1) for name, values in per_seed.items()}
+    if suite.number == 1:  # against the best on the board
         best = np.min(list(means.values()), axis=0)
-        for name, mean in means.items():
-            scores[name] += best / mean / len(by_scenario)
-            stable[name] += 1
+        return {name: (best + _FLOOR) / (mean + _FLOOR) for name, mean in means.items()}
+    pinned = np.array(getattr(reference(scenario), track.figure).per_seed)[rows].mean(axis=1)
+    return {name: np.minimum((pinned + 1e-12) / (mean + 1e-12), MAX_SCORE) for name, mean in means.items()}
+
+
+def _overall(names: list[str], by_scenario: list[dict[str, FloatArray]]) -> list[Overall]:
+    """The mean score, with 0 for each scenario that does not rank the agent."""
+    nothing = np.zeros(1 + _RESAMPLES)
+    scores = {name: np.mean([found.get(name, nothing) for found in by_scenario], axis=0) for name in names}
+    ranked = {name: sum(name in found for found in by_scenario) for name in names}
     order = sorted(names, key=lambda name: -scores[name][0])
     ranks = shared_ranks(
-        [name for name in order if stable[name]],
+        [name for name in order if ranked[name]],
         lambda name, leader: bool(np.quantile((scores[leader] - scores[name])[1:], 0.025) > 0),
     )
     intervals = {name: np.quantile(scores[name][1:], [0.025, 0.975]).tolist() for name in names}
-    return [Overall(n, ranks.get(n), float(scores[n][0]), intervals[n][0], intervals[n][1], stable[n]) for n in order]
+    return [Overall(n, ranks.get(n), float(scores[n][0]), intervals[n][0], intervals[n][1], ranked[n]) for n in order]

@@ -53,13 +53,13 @@ def store(result: Result, out: Path) -> None:
 
 
 def _finished(result: Result) -> list[str]:
-    return [name for name, entry in result.scenarios.items() if entry.error is None]
+    return [name for name, entry in result.entries.items() if entry.error is None]
 
 
 def _failure(new: Result, old: Result | None) -> str | None:
     if not _finished(new):
         return "every scenario failed"
-    failed = [name for name in (_finished(old) if old else ()) if name in new.scenarios and name not in _finished(new)]
+    failed = [name for name in (_finished(old) if old else ()) if name in new.entries and name not in _finished(new)]
     return f"it has figures for {', '.join(failed)}, which failed now" if failed else None
 
 
@@ -68,7 +68,7 @@ def _loss(new: Result, old: Result) -> str | None:
         return "a result of another suite"
     if old.comparable and not new.comparable and _finished(old):
         return "a full result, and this run is a quick one"
-    missing = [name for name in _finished(old) if name not in new.scenarios]
+    missing = [name for name in _finished(old) if name not in new.entries]
     return f"figures for {', '.join(missing)}, which this run left out" if missing else None
 
 

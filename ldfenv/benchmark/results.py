@@ -2,18 +2,18 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
-from ldfenv.benchmark.suite import FULL, LOADS, QUICK, SUITE, Protocol
+from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, UNSEEN_PLANS, Plan, Protocol
 from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.support.documents import Model, validate
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike, decode_unicode, read_bytes, to_json, write_atomically
 from ldfenv.systems.parts import Name
 
-FORMAT = 1
+FORMAT = 2
 MAX_MEGABYTES = 16
 
 Verdict = Literal["stable", "unstable", "inconclusive"]
@@ -37,14 +37,28 @@ class Point(Model):
     mean_total_deficit: tuple[Amount, ...]
 
 
-class Entry(Model):
+class _Extended(Model):
+    """The keys that format 2 `added` are written only where they say something, so format 1 stays as it was."""
+
+    added: ClassVar[tuple[str, ...]]
+
+    @model_serializer(mode="wrap")
+    def _without_empty_additions(self, dump: Any) -> Any:
+        return {key: value for key, value in dump(self).items() if key not in self.added or value not in (None, {})}
+
+
+class Entry(_Extended):
     """An agent on one scenario: its figures, or the `error` that stopped it."""
+
+    added = ("approximate", "build_seconds")
 
     fingerprint: str
     error: str | None = None
     training_steps: Annotated[int, Field(ge=0, le=10**18)] | None = None
     main: Figures | None = None
     sweep: tuple[Point, ...] = ()
+    approximate: Literal[True] | None = None  # the agent rests on max-weight, which is approximate here
+    build_seconds: Amount | None = None
 
     @property
     def verdict(self) -> str:
@@ -55,8 +69,10 @@ class Entry(Model):
         return stable_range((point.load, point.verdict) for point in self.sweep)
 
 
-class Result(Model):
-    """An agent on the suite. `comparable` is False for a quick run."""
+class Result(_Extended):
+    """An agent on a suite. `comparable` is False for a quick run."""
+
+    added = ("unseen",)
 
     format: int
     suite: int
@@ -65,27 +81,44 @@ class Result(Model):
     knows: tuple[Knowledge, ...]
     versions: dict[str, str]
     protocol: Protocol
-    scenarios: dict[str, Entry] = Field(min_length=1)
+    scenarios: dict[str, Entry]
+    unseen: dict[str, Entry] = Field(default_factory=dict)
+
+    @property
+    def entries(self) -> dict[str, Entry]:
+        return self.scenarios | self.unseen
 
     @model_validator(mode="after")
     def _follows_the_protocol(self) -> Self:
-        protocol = self.protocol
+        protocol, suite = self.protocol, SUITES[self.suite]
         if protocol != (FULL if self.comparable else QUICK):
-            raise ValueError(f"its protocol is not that of suite {SUITE}")
+            raise ValueError(f"its protocol is not that of suite {self.suite}")
+        if not self.entries:
+            raise ValueError("it has no scenarios")
         for name, entry in self.scenarios.items():
-            check_choice("scenario", name, LOADS)
-            if (entry.main is None) == (entry.error is None):
-                raise ValueError(f"{name} must have either figures or an error")
-            if entry.main is not None and (
-                {len(values) for key, values in entry.main if key != "verdict"} != {len(protocol.main.seeds)}
-                or [(p.load, len(p.mean_total_deficit)) for p in entry.sweep]
-                != [(x, len(protocol.sweep.seeds)) for x in protocol.loads]
-            ):
-                raise ValueError(f"{name} does not have a figure for each seed and load")
+            check_choice("scenario", name, suite.loads)
+            stable = {point.load for point in entry.sweep if point.verdict == "stable"}
+            loads = list(protocol.loads)
+            for load in suite.beyond(protocol):
+                loads += [load] * (loads[-1] in stable)
+            _check_entry(name, entry, protocol.main, [(load, len(protocol.sweep.seeds)) for load in loads])
+        for name, entry in self.unseen.items():
+            check_choice("unseen system", name, suite.unseen)
+            _check_entry(name, entry, UNSEEN_PLANS[self.comparable], [])
         return self
 
     def write(self, path: PathLike) -> None:
         write_atomically(path, to_json(self.model_dump(), indent=1))
+
+
+def _check_entry(name: str, entry: Entry, main: Plan, sweep: list[tuple[float, int]]) -> None:
+    if (entry.main is None) == (entry.error is None):
+        raise ValueError(f"{name} must have either figures or an error")
+    if entry.main is not None and (
+        {len(values) for key, values in entry.main if key != "verdict"} != {len(main.seeds)}
+        or [(point.load, len(point.mean_total_deficit)) for point in entry.sweep] != sweep
+    ):
+        raise ValueError(f"{name} does not have a figure for each seed and load")
 
 
 def read_result(path: PathLike) -> Result:
@@ -104,8 +137,6 @@ def read_result(path: PathLike) -> Result:
         raise InputError(f"{path}: not a result of `ldfenv benchmark`")
     if raw["format"] > FORMAT:
         raise InputError(f"{path}: format {raw['format']} is newer than this ldfenv reads ({FORMAT}); upgrade ldfenv")
-    if raw["suite"] != SUITE:
-        raise InputError(
-            f"{path}: from suite version {raw['suite']!r:.20}, which cannot be compared with version {SUITE}"
-        )
+    if type(raw["suite"]) is not int or raw["suite"] not in SUITES:
+        raise InputError(f"{path}: from suite version {raw['suite']!r:.20}; this ldfenv knows 1 to {SUITE}")
     return validate(Result, raw, f"{path}: damaged")

@@ -1,9 +1,17 @@
-"""The protocol. Any change to this file, or to a scenario, a stream or the stability test, takes a new version."""
+"""The suites. A change to one, or to its references, scenarios, streams or stability test, takes a new version."""
+
+import json
+import statistics
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 from ldfenv.scenarios import Scenario, load_scenario
 from ldfenv.support.documents import Model
 
-SUITE = 1
+SUITE = 2
+REFERENCES = Path(__file__).with_name("references.json")
 
 
 class Plan(Model):
@@ -32,7 +40,7 @@ QUICK = Protocol(
 )
 
 # The analysis finds these, and a test holds them to it. They are pinned so that the requirements at each
-# load are the same on every machine, to the last digit. Cloud's is the load that the search achieves.
+# load are the same on every machine, to the last digit. Cloud's is a load that a search achieved.
 LOADS = {
     "SingleResource": 0.9284,
     "Wireless": 0.9222,
@@ -42,8 +50,87 @@ LOADS = {
     "TwoClass": 0.9335,
     "Interference": 0.9321,
     "Cloud": 0.9487,
+    "Video": 0.9267,
+    "Fading": 0.9028,
 }
 OPTIMA = {"SingleResource": 2.109}
+# Keyed by whether the run is comparable. The unseen systems have a main run alone.
+UNSEEN_PLANS = {
+    True: Plan(seeds=tuple(range(3000, 3008)), periods=20_000, warmup=2_000),
+    False: Plan(seeds=tuple(range(3000, 3004)), periods=2_000, warmup=200),
+}
+
+
+class Track(NamedTuple):
+    """It ranks stable agents by `figure`: if it is `budgeted`, only those within the budget of deficit."""
+
+    figure: str
+    budgeted: bool = False
+    unseen: bool = False
+
+
+@dataclass(frozen=True)
+class Suite:
+    """`further` loads extend a sweep, each for as long as the agent was stable at the one before."""
+
+    number: int
+    format: int  # of its result files
+    loads: dict[str, float]
+    tracks: dict[str, Track]
+    unseen: tuple[str, ...] = ()
+    further: tuple[float, ...] = ()
+
+    def scenarios_of(self, track: Track) -> tuple[str, ...]:
+        return self.unseen if track.unseen else tuple(self.loads)
+
+    def beyond(self, protocol: Protocol) -> tuple[float, ...]:
+        return tuple(load for load in self.further if load > protocol.loads[-1])
+
+
+SUITES = {
+    1: Suite(
+        number=1,
+        format=1,
+        loads=dict(list(LOADS.items())[:8]),
+        tracks={"stability": Track("mean_total_deficit"), "clustering": Track("repeat_failures")},
+    ),
+    2: Suite(
+        number=2,
+        format=2,
+        loads=LOADS,
+        tracks={
+            "stability": Track("mean_total_deficit"),
+            "clustering": Track("repeat_failures", budgeted=True),
+            "evenness": Track("worst_sd_ratio", budgeted=True),
+            "unseen": Track("mean_total_deficit", unseen=True),
+        },
+        unseen=tuple(f"generated:{seed}" for seed in range(1000, 1025)),  # five of each family
+        further=(1.05, 1.1, 1.2, 1.35, 1.5, 2.0),
+    ),
+}
+
+
+class Pinned(Model):
+    """The best tuned rule by one figure, and that figure for each of the suite's seeds."""
+
+    rule: str
+    per_seed: tuple[float, ...]
+
+    @property
+    def value(self) -> float:
+        return statistics.fmean(self.per_seed)
+
+
+class Reference(Model):
+    mean_total_deficit: Pinned
+    repeat_failures: Pinned | None = None
+    worst_sd_ratio: Pinned | None = None
+    frontier: tuple[dict[str, float], ...] = ()
+
+
+@cache
+def reference(scenario: str) -> Reference:
+    return Reference(**json.loads(REFERENCES.read_bytes())["scenarios"][scenario])
 
 
 def scenario_at(name: str, load: float | None) -> Scenario:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ldfenv.benchmark.results import Entry, Result, read_result
 from ldfenv.benchmark.runner import TIMEOUT, chosen_scenarios, run_benchmark
+from ldfenv.benchmark.suite import SUITES
 from ldfenv.support.errors import check_choice
 from ldfenv.support.files import PathLike
 from ldfenv.support.notices import say
@@ -43,23 +44,35 @@ def examine(
     path: PathLike, agent: str, scenarios: Sequence[str], knows: Sequence[str], training_steps: int | None, **how: Any
 ) -> Findings:
     claimed = read_result(path)
-    names = chosen_scenarios(scenarios or list(claimed.scenarios))
+    names = chosen_scenarios(scenarios or list(claimed.entries), SUITES[claimed.suite])
     for name in names:
-        check_choice("scenario of this result", name, claimed.scenarios)
+        check_choice("scenario of this result", name, claimed.entries)
     quick = not claimed.comparable
     again = run_benchmark(
-        agent, name=claimed.name, scenarios=names, quick=quick, knows=knows, training_steps=training_steps, **how
+        agent,
+        name=claimed.name,
+        scenarios=names,
+        quick=quick,
+        suite=claimed.suite,
+        knows=knows,
+        training_steps=training_steps,
+        **how,
     )
     found = Findings()
-    if skipped := [name for name in claimed.scenarios if name not in names]:
+    if skipped := [name for name in claimed.entries if name not in names]:
         found.unchecked.append(f"{', '.join(skipped)}: not run")
-    for name, entry in again.scenarios.items():
-        _compare_entries(name, claimed.scenarios[name], entry, found)
-    if any(entry.error is None for entry in again.scenarios.values()):
+    for name, entry in again.entries.items():
+        _compare_entries(name, claimed.entries[name], entry, found)
+    if any(entry.error is None for entry in again.entries.values()):
         _compare_knowledge(claimed, again, bool(knows) and not skipped, found)
         _compare_steps(claimed, again, training_steps is not None, found)
     elif not found.differences:
         found.differences.append("every scenario fails, so there is no figure to verify")
+    if timed := [name for name, entry in again.unseen.items() if entry.error is None]:
+        before, now = (sum(each.unseen[name].build_seconds or 0 for name in timed) for each in (claimed, again))
+        found.unchecked.append(
+            f"build_seconds depend on the machine: the file has {before:.1f}; this run took {now:.1f}"
+        )
     if other := [f"{key} {value}" for key, value in claimed.versions.items() if again.versions.get(key) != value]:
         found.unchecked.append(f"versions: the file has {', '.join(other)}, which this run did not use")
     return found
@@ -73,7 +86,7 @@ def _compare_entries(name: str, claimed: Entry, entry: Entry, found: Findings) -
     elif entry.error is not None:
         found.unchecked.append(f"{name}: it has no figures, and fails again as the file says ({entry.error})")
     else:
-        figures = (e.model_dump(exclude={"fingerprint", "training_steps"}) for e in (claimed, entry))
+        figures = (e.model_dump(exclude={"fingerprint", "training_steps", "build_seconds"}) for e in (claimed, entry))
         found.differences += _differences(name, *figures)
 
 
@@ -91,11 +104,11 @@ def _compare_knowledge(claimed: Result, again: Result, declared: bool, found: Fi
 
 def _compare_steps(claimed: Result, again: Result, declared: bool, found: Findings) -> None:
     """`--training-steps` gives every scenario one count. It is believed unless the agent says that it took more."""
-    counts = {entry.training_steps for entry in claimed.scenarios.values() if entry.error is None}
+    counts = {entry.training_steps for entry in claimed.entries.values() if entry.error is None}
     by_flag = not declared and len(counts) == 1 and None not in counts
-    for name, entry in again.scenarios.items():
-        before, now = claimed.scenarios[name].training_steps, entry.training_steps
-        if before == now or entry.error is not None or claimed.scenarios[name].error is not None:
+    for name, entry in again.entries.items():
+        before, now = claimed.entries[name].training_steps, entry.training_steps
+        if before == now or entry.error is not None or claimed.entries[name].error is not None:
             continue
         if by_flag and (before or 0) >= (now or 0):
             line = f"training_steps: {before} is the entrant's word; the agent gives {now or 'none'}"
@@ -108,8 +121,9 @@ def _compare_steps(claimed: Result, again: Result, declared: bool, found: Findin
 def _differences(place: str, claimed: Any, found: Any) -> Iterator[str]:
     if isinstance(claimed, dict):
         place += f" at load {claimed['load']}" if "load" in claimed else ""
-        for key in claimed:
-            yield from _differences(place if key in ("main", "sweep") else f"{place}, {key}", claimed[key], found[key])
+        for key in claimed | found:
+            inner = place if key in ("main", "sweep") else f"{place}, {key}"
+            yield from _differences(inner, claimed.get(key), found.get(key))
     elif isinstance(claimed, tuple):
         if len(claimed) != len(found):
             yield f"{place}: the file has {len(claimed)} entries; this run has {len(found)}"

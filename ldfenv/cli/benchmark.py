@@ -91,7 +91,7 @@ def leaderboard(
     for reason in board.left_out:
         note(f"left out: {reason}")
     if out is not None:
-        from ldfenv.reports.page import write_site
+        from ldfenv.reports.site import write_site
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
     return Output(

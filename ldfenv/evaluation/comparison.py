@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ldfenv.agents import Optimal
+from ldfenv.agents import Optimal, make
 from ldfenv.agents.catalogue import builder, default_agents, is_factory
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.one_agent import checked_mk, checked_plan, evaluate, name_of
@@ -116,15 +116,15 @@ def compare(
             facts = analyze(loaded)
             inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
             outer_limit = facts.greatest_stable_load
-        rules = _frontier_rules(loaded) if frontier else []
+        rules = frontier_rules(loaded) if frontier else []
         family = tuple(evaluate(loaded, rule, **main) for rule in rules)
         solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
         optimum = optimal_bracket(loaded) if solved else None
     return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family)
 
 
-def _frontier_rules(scenario: Scenario) -> list[Any]:
-    clustering, evenness = (builder(name)(scenario) for name in ("tuned-clustering", "tuned-evenness"))
+def frontier_rules(scenario: ScenarioLike) -> list[Any]:
+    clustering, evenness = (make(name, scenario) for name in ("tuned-clustering", "tuned-evenness"))
     rules = [clustering, evenness, *clustering.frontier, *evenness.frontier[1:]]  # both start from the same rule
     for rule in rules:
         rule.name = "a rule of the frontier"

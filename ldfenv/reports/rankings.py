@@ -3,20 +3,31 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import Leaderboard, Result
-from ldfenv.benchmark.leaderboard import TRACKS, Standing
-from ldfenv.benchmark.results import FORMAT, Entry
-from ldfenv.benchmark.suite import FULL, LOADS, OPTIMA, SUITE
+from ldfenv.benchmark.leaderboard import MAX_SCORE, Standing
+from ldfenv.benchmark.results import Entry
+from ldfenv.benchmark.suite import FULL, OPTIMA, SUITE
 from ldfenv.evaluation.statistics import Estimate, estimate
 from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, markdown_table, number, with_margin
 
-RULES = (
-    f"Suite {SUITE}: {len(FULL.main.seeds)} seeds of {FULL.main.periods:,} periods, on the same workloads for every "
-    "agent, with 95% intervals. The stability track ranks by mean total deficit and the clustering track by repeat "
-    "failures; both rank only stable agents. A scenario scores the best stable figure divided by the agent's own, "
-    "and 0 if the agent is unstable, inconclusive, failed or missing there, so skipping one never helps. The overall "
-    "score is the mean over all scenarios. Agents that the data cannot tell apart share a rank."
-)
+_PLAN = f"{len(FULL.main.seeds)} seeds of {FULL.main.periods:,} periods, on the same workloads for every agent"
+_TIES = "Intervals are at 95%, and agents that the data cannot tell apart share a rank."
+RULES = {
+    1: f"Suite 1: {_PLAN}. Both tracks rank only stable agents. A scenario scores the best stable figure on the board "
+    f"divided by the agent's own, and 0 if the agent is not ranked there. A track's score is the mean. {_TIES}",
+    2: f"Suite 2: {_PLAN}. A scenario scores the best tuned rule's figure divided by the agent's own, up to "
+    f"{MAX_SCORE:g}: 1 is level with that rule, and more is better. It scores 0 unless the agent is stable, and on the "
+    f"clustering and evenness tracks unless its mean total deficit is at most {BUDGET:g} times the best tuned rule's. "
+    f"A track's score is the mean over its scenarios, so skipping one never helps. {_TIES} "
+    "≈ marks a figure where max-weight is approximate.",
+}
+TITLES = {
+    "stability": ("Stability", "mean total deficit"),
+    "clustering": ("Clustering", "repeat failures"),
+    "evenness": ("Evenness", "worst SD ratio"),
+    "unseen": ("Unseen systems", "mean total deficit"),
+}
 
 
 class Cell(NamedTuple):
@@ -41,22 +52,26 @@ def _rank(rank: int | None) -> Cell:
     return Cell(str(rank or "–"), rank)  # noqa: RUF001
 
 
-def _figure(found: Estimate | None, digits: int = 4) -> Cell:
+def _figure(found: Estimate | None, digits: int = 4, entry: Entry | None = None) -> Cell:
     if found is None or found.value != found.value:
         return Cell(UNDEFINED)
-    return Cell(with_margin(found.value, found.high, digits), found.value)
+    return Cell(with_margin(found.value, found.high, digits) + " ≈" * bool(entry and entry.approximate), found.value)
 
 
-def _beside(entry: Entry | None, figure: str) -> Estimate | None:
+def beside(entry: Entry | None, figure: str) -> Estimate | None:
     return estimate(getattr(entry.main, figure)) if entry and entry.main else None
 
 
 def _steps(result: Result) -> int:
-    return max(entry.training_steps or 0 for entry in result.scenarios.values())
+    return max(entry.training_steps or 0 for entry in result.entries.values())
+
+
+def _build_seconds(result: Result) -> float:
+    return sum(entry.build_seconds or 0 for entry in result.unseen.values())
 
 
 def overall_table(board: Leaderboard, track: str) -> Ranking:
-    rows = []
+    rows, unseen = [], board.suite.tracks[track].unseen
     for row in board.overall[track]:
         result = board.results[row.name]
         rows.append(
@@ -64,36 +79,38 @@ def overall_table(board: Leaderboard, track: str) -> Ranking:
                 _rank(row.rank),
                 Cell(row.name),
                 Cell(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
-                Cell(f"{row.stable} of {len(LOADS)}", row.stable),
+                Cell(f"{row.stable} of {len(board.standings[track])}", row.stable),
                 Cell(", ".join(result.knows) or "nothing"),
-                Cell(f"{_steps(result) / 1e6:.3g} M" if _steps(result) else "none", _steps(result)),
+                Cell(f"{_steps(result) / 1e6:,.1f} M" if _steps(result) else "none", _steps(result)),
+                *[Cell(f"{_build_seconds(result):,.1f} s", _build_seconds(result))] * unseen,
             ]
         )
-    header = ["rank", "agent", "score", "stable on", "knew", "most training steps"]
-    return Ranking(f"{track.capitalize()} track", header, rows, (1, 4))
+    header = ["rank", "agent", "score", "ranked on", "knew", "most training steps", *["time to build"] * unseen]
+    suite = f"Suite {board.suite.number}: " * (board.suite.number != SUITE)
+    return Ranking(f"{suite}{TITLES[track][0]} track, by {TITLES[track][1]}", header, rows, (1, 4))
+
+
+def status(standing: Standing) -> str:
+    return "over budget" if standing.over_budget else standing.verdict
 
 
 def scenario_table(board: Leaderboard, track: str, scenario: str) -> Ranking:
-    rows = []
+    rows, figure = [], board.suite.tracks[track].figure
     for standing in board.standings[track][scenario]:
-        row, entry = (
-            [
-                _rank(standing.rank),
-                Cell(standing.name),
-                Cell(standing.verdict),
-                _figure(standing.figure, 5 if track == "clustering" else 4),
-            ],
-            standing.entry,
-        )
-        if track == "clustering":
-            row += [_figure(_beside(entry, "worst_sd_ratio"), 3), _figure(_beside(entry, "longest_run"), 2)]
-        else:
+        entry = standing.entry
+        row = {"rank": _rank(standing.rank), "agent": Cell(standing.name), "verdict": Cell(status(standing))}
+        row[TITLES[track][1]] = _figure(standing.figure, 5 if figure == "repeat_failures" else 4, entry)
+        row["score"] = Cell(f"{standing.score:.3f}", standing.score)
+        if track == "stability":
             low, high = entry.stable_loads if entry else (None, None)
-            row += [_gap(standing)] * (scenario in OPTIMA) + [Cell(load_range(low, high), low)]
+            row |= {"gap to optimum": _gap(standing)} if scenario in OPTIMA else {}
+            row["greatest stable load"] = Cell(load_range(low, high), low)
+        elif track != "unseen":
+            row["mean total deficit"] = _figure(beside(entry, "mean_total_deficit"))
+            row |= {"longest run": _figure(beside(entry, "longest_run"), 2)} if track == "clustering" else {}
+            row |= {"worst SD ratio": _figure(beside(entry, "worst_sd_ratio"), 3)} if board.suite.number == 1 else {}
         rows.append(row)
-    stability = ["mean total deficit", *["gap to optimum"] * (scenario in OPTIMA), "greatest stable load"]
-    figures = stability if track == "stability" else ["repeat failures", "worst SD ratio", "longest run"]
-    return Ranking(f"{scenario}: {track}", ["rank", "agent", "verdict", *figures], rows, (1, 2))
+    return Ranking(f"{scenario}: {track}", list(rows[0]), [list(row.values()) for row in rows], (1, 2))
 
 
 def _gap(standing: Standing) -> Cell:
@@ -101,20 +118,42 @@ def _gap(standing: Standing) -> Cell:
     return Cell(UNDEFINED) if gap is None else Cell(f"{gap.value:+.1%} ± {gap.high - gap.value:.1%}", gap.value)
 
 
+def leaders_of(standings: list[Standing]) -> list[Standing]:
+    return [standing for standing in standings if standing.rank == 1]
+
+
+def tracks_of(board: Leaderboard, *, unseen: bool) -> list[str]:
+    return [track for track in board.overall if board.suite.tracks[track].unseen == unseen]
+
+
+def leaders_table(board: Leaderboard) -> Ranking:
+    def cell(standings: list[Standing]) -> Cell:
+        first = leaders_of(standings)
+        ties = f", tied with {len(first) - 1}" * (len(first) > 1)
+        return Cell(f"{first[0].name} ({first[0].score:.2f}{ties})" if first else "nobody")
+
+    tracks = tracks_of(board, unseen=False)
+    rows = [[Cell(name), *(cell(board.standings[track][name]) for track in tracks)] for name in board.suite.loads]
+    return Ranking("Who leads where", ["scenario", *tracks], rows, tuple(range(1 + len(tracks))))
+
+
 def failures(board: Leaderboard, scenario: str) -> Iterator[tuple[str, str]]:
     for name, result in board.results.items():
-        if (entry := result.scenarios.get(scenario)) and entry.error:
+        if (entry := result.entries.get(scenario)) and entry.error:
             yield name, entry.error
 
 
 def as_markdown(board: Leaderboard) -> str:
-    def section(level: str, ranking: Ranking) -> str:
-        return f"{level} {ranking.title}\n\n{markdown_table(ranking.header, ranking.texts)}"
+    def section(ranking: Ranking) -> str:
+        return f"## {ranking.title}\n\n{markdown_table(ranking.header, ranking.texts)}"
 
-    parts = ["# ldfenv leaderboard\n", RULES + "\n", *(section("##", overall_table(board, track)) for track in TRACKS)]
-    for scenario in LOADS:
-        parts += [section("##", scenario_table(board, track, scenario)) for track in TRACKS]
-        parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(board, scenario)]
+    parts = []
+    for each in board.by_suite:
+        parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
+        parts += [section(leaders_table(each)), *(section(overall_table(each, track)) for track in each.overall)]
+        for scenario in each.suite.loads:
+            parts += [section(scenario_table(each, track, scenario)) for track in tracks_of(each, unseen=False)]
+            parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(each, scenario)]
     if board.left_out:
         parts.append("## Left out\n\n" + "".join(f"- {markdown(reason)}\n" for reason in board.left_out))
     return "\n".join(parts)
@@ -122,59 +161,62 @@ def as_markdown(board: Leaderboard) -> str:
 
 def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
     """A flat record for each row of each table. The overall rows have "overall" as their scenario."""
+    for each in board.by_suite:
+        for track, overall in each.overall.items():
+            head = {"suite": each.suite.number, "track": track}
+            for row in overall:
+                result = each.results[row.name]
+                record = head | {"scenario": "overall", "rank": row.rank, "agent": row.name}
+                record |= {
+                    "score": round(row.score, 6),
+                    "score_low": round(row.low, 6),
+                    "score_high": round(row.high, 6),
+                }
+                record |= {"knew": "; ".join(result.knows), "training_steps": _steps(result)}
+                yield record | ({"build_seconds": round(_build_seconds(result), 3)} if track == "unseen" else {})
+            for scenario, standings in each.standings[track].items():
+                yield from (head | _record(scenario, standing, each.suite.number) for standing in standings)
 
+
+def _record(scenario: str, s: Standing, suite: int) -> dict[str, Any]:
     def interval(name: str, found: Any) -> dict[str, Any]:
         ends = (None,) * 3 if found is None else (float(f"{x:.6g}") for x in (found.value, found.low, found.high))
         return dict(zip((name, f"{name}_low", f"{name}_high"), ends))
 
-    for track in TRACKS:
-        for row in board.overall[track]:
-            result = board.results[row.name]
-            head = {"track": track, "scenario": "overall", "rank": row.rank, "agent": row.name}
-            score = {"score": round(row.score, 6), "score_low": round(row.low, 6), "score_high": round(row.high, 6)}
-            yield head | score | {"knew": "; ".join(result.knows), "training_steps": _steps(result)}
-        for scenario, standings in board.standings[track].items():
-            for s in standings:
-                record = {"track": track, "scenario": scenario, "rank": s.rank, "agent": s.name, "verdict": s.verdict}
-                for figure in (*TRACKS.values(), "worst_sd_ratio", "longest_run"):
-                    record |= interval(figure, _beside(s.entry, figure))
-                low, high = s.entry.stable_loads if s.entry else (None, None)
-                loads = {"stable_load_low": low, "stable_load_high": high}
-                about = {"training_steps": s.entry and s.entry.training_steps, "error": s.entry and s.entry.error}
-                yield record | interval("gap_to_optimum", s.gap) | loads | about
+    record: dict[str, Any] = {"scenario": scenario, "rank": s.rank, "agent": s.name, "verdict": s.verdict}
+    for figure in ("mean_total_deficit", "repeat_failures", "worst_sd_ratio", "longest_run"):
+        record |= interval(figure, beside(s.entry, figure))
+    low, high = s.entry.stable_loads if s.entry else (None, None)
+    record |= interval("gap_to_optimum", s.gap) | {"stable_load_low": low, "stable_load_high": high}
+    record |= {"training_steps": s.entry and s.entry.training_steps, "error": s.entry and s.entry.error}
+    if suite > 1:
+        record |= {"score": round(s.score, 6), "over_budget": s.over_budget}
+        record |= {"approximate": s.entry and s.entry.approximate, "build_seconds": s.entry and s.entry.build_seconds}
+    return record
 
 
 def as_csv(board: Leaderboard) -> str:
-    rows = [{"format": FORMAT, "suite": SUITE} | record for record in records(board)]
+    rows = [{"format": board.suite.format} | record for record in records(board)]
     header = list(dict.fromkeys(key for row in rows for key in row))
     return csv_text([header, *([row.get(key) for key in header] for row in rows)])
 
 
 def result_table(result: Result) -> Ranking:
     rows = []
-    for scenario, entry in result.scenarios.items():
-        deficit = _beside(entry, "mean_total_deficit")
+    for scenario, entry in result.entries.items():
+        deficit, sd_ratio = beside(entry, "mean_total_deficit"), beside(entry, "worst_sd_ratio")
         stable = deficit is not None and entry.verdict == "stable" and scenario in OPTIMA
-        sd_ratio = _beside(entry, "worst_sd_ratio")
         rows.append(
             [
                 Cell(scenario),
                 Cell(entry.verdict),
-                _figure(deficit),
+                _figure(deficit, entry=entry),
                 Cell(f"{deficit.value / OPTIMA[scenario] - 1:+.1%}" if stable and deficit else ""),
                 Cell(load_range(*entry.stable_loads)),
-                _figure(_beside(entry, "repeat_failures")),
+                _figure(beside(entry, "repeat_failures")),
                 Cell(number(sd_ratio.value if sd_ratio else None, 3)),
             ]
         )
     title = f"{result.name}, suite {result.suite}" + " (quick run: not comparable)" * (not result.comparable)
-    header = [
-        "scenario",
-        "verdict",
-        "mean total deficit",
-        "gap to optimum",
-        "greatest stable load",
-        "repeat failures",
-        "worst SD ratio",
-    ]
-    return Ranking(title, header, rows, (0, 1))
+    header = ["scenario", "verdict", "mean total deficit", "gap to optimum", "greatest stable load"]
+    return Ranking(title, [*header, "repeat failures", "worst SD ratio"], rows, (0, 1))

@@ -10,7 +10,7 @@ import pytest
 
 from ldfenv.agents.catalogue import NAMED
 from ldfenv.benchmark import build_leaderboard, verify
-from ldfenv.reports.page import write_site
+from ldfenv.reports.site import write_site
 from tests.builders import ROOT
 
 RESULTS, BOARD = ROOT / "baselines" / "results", ROOT / "baselines" / "leaderboard"
