@@ -7,7 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv import Scenario
-from ldfenv.systems import Discrete, FunctionSystem, Gamma, LinkSystem, Resource, ResourceSystem, TableSystem, User
+from ldfenv.systems import (
+    Constant,
+    Discrete,
+    FunctionSystem,
+    Gamma,
+    LinkSystem,
+    Markov,
+    Resource,
+    ResourceSystem,
+    TableSystem,
+    User,
+)
 
 ROOT = Path(__file__).parents[1]
 
@@ -28,6 +39,12 @@ def random_one_core(seed, n):
         for k, m in zip(shapes, means)
     ]
     return one_core(laws, rng.uniform(0.2, 0.9, n))
+
+
+def on_off(load, stay=0.9):
+    """Two channels that are on or off in bursts. Only the first in priority can finish, and only if it is on."""
+    law = Markov(transitions=[[stay, 1 - stay], [1 - stay, stay]], states=[Constant(value=1), Constant(value=2)])
+    return one_core([law, law], [load / 4] * 2, period=1)
 
 
 def two_users():

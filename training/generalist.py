@@ -2,6 +2,8 @@
 
 python training/generalist.py --out generalist.safetensors
 
+The method is that of Salimans et al. (2017): mirrored perturbations on common workloads estimate the gradient.
+
 Training's systems have seeds above 2^64, so none is in the benchmark's track of unseen systems. No built-in scenario
 is used, and there is no selection: the result is the running average of the last steps.
 """
@@ -14,7 +16,6 @@ import numpy as np
 
 from ldfenv import generate_scenario
 from ldfenv.agents.any_system import Cast, Genes, save_generalist
-from ldfenv.agents.tuning.evolution import Evolution, unflatten
 from ldfenv.agents.tuning.trials import Trials, hasty_order, period_nanoseconds
 from ldfenv.support.cores import spread, using_cores
 from ldfenv.support.files import check_writable
@@ -26,9 +27,12 @@ parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--systems", type=int, default=400, help="to train on")
 parser.add_argument("--generations", type=int, default=800)
 parser.add_argument("--pairs", type=int, default=64, help="of mirrored perturbations in a generation")
-parser.add_argument("--noise", type=float, default=0.04, help="the size of a perturbation")
-parser.add_argument("--rate", type=float, default=0.02, help="Adam's, which falls to a tenth of this")
+parser.add_argument("--noise", type=float, default=0.08, help="the size of a perturbation")
+parser.add_argument("--rate", type=float, default=0.02, help="the size of a step, which falls to a tenth of this")
+parser.add_argument("--decay", type=float, default=0.1, help="the pull back toward the first network")
 parser.add_argument("--jobs", type=int, help="cores to use; default: all")
+
+SCALES = {"summary": 1.0, "constants": 0.6, "hidden": 1.0, "bias": 1.0, "output": 0.35}
 
 
 class Task:
@@ -47,32 +51,43 @@ class Task:
         self.chance = 1 / math.sqrt(self.periods * period_nanoseconds(scenario, self.order))
 
     def costs(self, points, seed):
-        agents = [self.cast.agent(Genes(**unflatten(point, Genes.shapes())), self.order) for point in points]
+        agents = [self.cast.agent(genes_at(point), self.order) for point in points]
         floor = 0.01 * agents[0].n_users  # at light loads a ratio of tiny deficits is mostly noise
         return [math.log(score.deficit + floor) for score in self.trials.scores(agents, seed, self.periods)]
+
+
+def genes_at(point):
+    shapes = Genes.shapes().values()
+    pieces = np.split(point, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    return Genes(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes)))
 
 
 def train(args):
     rng = np.random.default_rng(spawn_seeds(args.seed, 1, EVOLVING, 0))
     tasks = list(spread(Task, spawn_seeds(args.seed, args.systems, EVOLVING, 1)))
     chances = np.array([task.chance for task in tasks])
-    search, steps = Evolution.at(np.concatenate([genes.ravel() for genes in Genes.first(rng)])), 0
+    start = np.concatenate([genes.ravel() for genes in Genes.first(rng)])
+    # The last layers act on the corrections directly, so they move less.
+    scales = np.concatenate([np.full(math.prod(shape), SCALES[name]) for name, shape in Genes.shapes().items()])
+    point, average, power, steps = start.copy(), start.copy(), 0.0, 0
     for generation in range(args.generations):
-        noises = args.noise * rng.standard_normal((args.pairs, len(search.point)))
+        noises = rng.standard_normal((args.pairs, len(point)))
+        mirrored = point + args.noise * scales * noises[:, None] * [[1], [-1]]
         chosen = rng.choice(tasks, args.pairs, p=chances / chances.sum())
-        trials = zip(chosen, noises, spawn_seeds(args.seed, args.pairs, EVOLVING, 2, generation))
-        costs = np.array(
-            list(spread(lambda x: x[0].costs([search.point + x[1], search.point - x[1]], x[2]), list(trials)))
-        )
-        search.step(
-            generation, noises, costs[:, 0] - costs[:, 1], args.rate * (1 - 0.9 * generation / args.generations)
-        )
+        trials = list(zip(chosen, mirrored, spawn_seeds(args.seed, args.pairs, EVOLVING, 2, generation)))
+        rises = np.subtract(*np.transpose(list(spread(lambda trial: Task.costs(*trial), trials))))
+        limit = 3 * np.quantile(np.abs(rises), 0.75)  # one wild run must not steer
+        gradient = (rises.clip(-limit, limit)[:, None] * noises).mean(axis=0)
+        power += max(0.03, 1 / (generation + 1)) * ((gradient**2).mean() - power)
+        rate = args.rate * (1 - 0.9 * generation / args.generations)
+        point -= rate * (scales * gradient / math.sqrt(power) + args.decay * (point - start))
+        average += min(1, 6 / (generation + 1)) * (point - average)
         steps += 2 * sum(task.periods for task in chosen)
         if (generation + 1) % 50 == 0 or generation + 1 == args.generations:
             print(f"generation {generation + 1} of {args.generations}, {steps / 1e6:.0f} million periods", flush=True)
             settings = {key: value for key, value in vars(args).items() if key not in ("out", "jobs")}
             about = {"steps": steps, "generations_done": generation + 1, "settings": settings}
-            save_generalist(Genes(**unflatten(search.average, Genes.shapes())), about, args.out)
+            save_generalist(genes_at(average), about, args.out)
 
 
 if __name__ == "__main__":

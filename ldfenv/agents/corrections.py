@@ -21,7 +21,7 @@ JUST_FAILED, GAP, RECENT_WORK = 8, 9, 12  # the inputs that the tuned rules also
 HIDDEN = 12
 OFFSET, SLOPE, SCALE = OUTPUTS = range(3)
 
-_REACH = 8.0  # the slope applies to this much of a deficit, in units of the user's payoff
+REACH = 8.0  # the slope applies to this much of a deficit, in units of the user's payoff
 _SLOW = 0.1  # the smoothing of the slower running average of work
 
 
@@ -54,7 +54,7 @@ class Corrected(NamedTuple):
 
     @inlined
     def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
-        _correct(state, self.network, self.units, self.keys)
+        correct(state, self.network, self.units, self.keys)
         self.order.decide(self.keys, period, stream, priority)
 
 
@@ -125,20 +125,26 @@ def _apply(state: FloatArray, net: Network, units: FloatArray, count: int, keys:
             weight *= math.exp(min(max(output[SCALE, size] + _dot(output[SCALE], own, size), -50.0), 50.0))
         offset = output[OFFSET, size] + _dot(output[OFFSET], own, size)
         slope = output[SLOPE, size] + _dot(output[SLOPE], own, size)
-        keys[user] = weight * (state[user] + unit * offset + min(max(state[user], 0.0), _REACH * unit) * slope)
+        keys[user] = weight * (state[user] + unit * offset + min(max(state[user], 0.0), REACH * unit) * slope)
 
 
 @kernel
-def _correct(state: FloatArray, net: Network, units: FloatArray, keys: FloatArray) -> None:
-    count = net.hidden.shape[1]
+def read_inputs(state: FloatArray, net: Network, units: FloatArray) -> None:
+    """Call it once a period, since it moves the running averages on."""
     _read_deficits(state, net, units)
-    if count == JUST_FAILED:  # the commonest case gets a constant, which unrolls its loops
-        _apply(state, net, units, JUST_FAILED, keys)
-        return
-    _read_failures(state, net, units)
-    if count > RECENT_WORK:
+    if net.hidden.shape[1] > JUST_FAILED:
+        _read_failures(state, net, units)
+    if net.hidden.shape[1] > RECENT_WORK:
         _read_work(state, net, units)
-    _apply(state, net, units, count, keys)
+
+
+@kernel
+def correct(state: FloatArray, net: Network, units: FloatArray, keys: FloatArray) -> None:
+    read_inputs(state, net, units)
+    if net.hidden.shape[1] == JUST_FAILED:  # the commonest case gets a constant, which unrolls its loops
+        _apply(state, net, units, JUST_FAILED, keys)
+    else:
+        _apply(state, net, units, net.hidden.shape[1], keys)
 
 
 class CorrectedRule(CompiledAgent):

@@ -44,11 +44,8 @@ def train(
     out: Annotated[Path, Option(metavar="FILE", help="Where to write the policy.")] = Path("policy.safetensors"),
     settings: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None,
     objective: Annotated[str | None, Option(help="deficit (the default), clustering or evenness.")] = None,
-    method: Annotated[
-        str | None, Option(help='evolution (the default), or ppo, which needs the "train" extra.')
-    ] = None,
-    effort: Annotated[float | None, Option(help="Multiplies the length of evolution, which is a minute or so.")] = None,
-    steps: Annotated[int | None, Option(help="Periods to train for, in place of --effort. For ppo: 3 million.")] = None,
+    method: Annotated[str | None, Option(help="corrections (the default) or scores.")] = None,
+    steps: Annotated[int | None, Option(help="Periods to train for. Default: 12 million, or 3 for scores.")] = None,
     seed: Annotated[int | None, Option(help="Reproduces the run. Default: 0.")] = None,
     load: Load = None,
     restart: Annotated[bool, Option("--restart", help="Start afresh, even if there is a checkpoint.")] = False,
@@ -60,7 +57,7 @@ def train(
     from ldfenv import learning
     from ldfenv.support.cores import using_cores
 
-    chosen = learning.Settings.load(settings, objective=objective, method=method, effort=effort, steps=steps, seed=seed)
+    chosen = learning.Settings.load(settings, objective=objective, method=method, steps=steps, seed=seed)
     with using_cores(jobs):
         training = learning.train(loaded if load is None else loaded.at_load(load), out, chosen, restart=restart)
     note(f"Wrote {out}. The learning curve, logs and checkpoint are in {training.folder}.")

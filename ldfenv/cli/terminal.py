@@ -39,7 +39,7 @@ def note(text: str) -> None:
 
 
 class _Log:
-    """Progress where there is no terminal. Quick work goes unmentioned, and a long wait is never silent."""
+    """Progress where there is no terminal. Each main piece of work gets a line, and so does a long wait."""
 
     def __init__(self) -> None:
         self._open: list[tuple[str, float | None, float, list[float]]] = []
@@ -52,6 +52,8 @@ class _Log:
         def advance(amount: float) -> None:
             done[0] += amount
 
+        if not self._open and total:
+            note(f"{description} ...")
         self._open.append(task := (description, total, time.monotonic(), done))
         try:
             yield advance

@@ -12,24 +12,25 @@ from ldfenv.support.files import PathLike
 Share = Annotated[float, Field(ge=0, le=1)]
 Weight = Annotated[float, Field(ge=0)]
 
-_EVOLUTION = {"effort", "generations", "noise", "step_size"}
-_NOT_ONLY_PPO = {"format", "method", "objective", "seed", "steps", "validation_periods", *_EVOLUTION}
+SCORES_STEPS = 3_000_000
+
+_SHARED = {"format", "method", "objective", "seed", "steps", "validation_periods"}
+_FOR_CORRECTIONS = {"exploration", "step_size", "horizon"}  # and all the other keys are for scores
 
 
 class Settings(Model):
     """The keys of a settings file. docs/training.md says what each is for."""
 
     format: Literal[1, 2] = 2
-    method: Literal["evolution", "ppo"] = "evolution"
+    method: Literal["corrections", "scores"] = "corrections"
     objective: Literal["deficit", "clustering", "evenness"] = "deficit"
     seed: int = Field(default=0, ge=0)
-    steps: int = Field(default=3_000_000, ge=1, le=10**11)
+    steps: int = Field(default=12_000_000, ge=1, le=10**11)
     validation_periods: int = Field(default=10_000, ge=1_000, le=10**8)
 
-    effort: Annotated[float, Field(ge=0.001, le=10_000)] | None = 1.0  # None where `steps` sets the length
-    generations: int = Field(default=600, ge=1, le=10**6)
-    noise: float = Field(default=0.03, gt=0, le=1)
-    step_size: float = Field(default=0.01, gt=0, le=1)
+    exploration: float = Field(default=0.25, gt=0, le=10)
+    step_size: float = Field(default=0.002, gt=0, le=1)
+    horizon: float = Field(default=300, ge=1)
 
     teacher: Literal["auto", "none", "ldf", "hierarchical-ldf", "max-weight", "approx-max-weight"] = "auto"
 
@@ -56,19 +57,20 @@ class Settings(Model):
     @model_validator(mode="before")
     @classmethod
     def _implied(cls, given: Any) -> Any:
-        """Format 1 knew only PPO, and any of PPO's own keys asks for it."""
+        """Format 1 knew only the method of scores, and any of that method's own keys asks for it."""
         if not isinstance(given, dict):
             return given
-        for_ppo = given.get("format") == 1 or not given.keys().isdisjoint(cls.model_fields.keys() - _NOT_ONLY_PPO)
-        return {"method": "ppo" if for_ppo else "evolution"} | ({"effort": None} if "steps" in given else {}) | given
+        scores = given.get("format") == 1 or not given.keys() <= _SHARED | _FOR_CORRECTIONS
+        method = given.get("method", "scores" if scores else "corrections")
+        return {"method": method} | ({"steps": SCORES_STEPS} if method == "scores" else {}) | given
 
     @model_validator(mode="after")
     def _within_the_method(self) -> Self:
-        if self.method == "ppo" and self.objective == "evenness":
-            raise ValueError('the objective "evenness" needs method = "evolution"')
-        own = _EVOLUTION if self.method == "ppo" else type(self).model_fields.keys() - _NOT_ONLY_PPO
-        for key in sorted(own - {"effort"} if self.effort is None else own):
-            if getattr(self, key) != type(self).model_fields[key].default:
+        fields = type(self).model_fields
+        if self.method == "scores" and self.objective == "evenness":
+            raise ValueError('the objective "evenness" needs method = "corrections"')
+        for key in sorted(_FOR_CORRECTIONS if self.method == "scores" else fields.keys() - _SHARED - _FOR_CORRECTIONS):
+            if getattr(self, key) != fields[key].default:
                 raise ValueError(f'"{key}" has no effect with method = "{self.method}"')
         return self
 

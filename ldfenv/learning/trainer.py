@@ -1,23 +1,25 @@
 """A whole training run: rounds of learning, validation, checkpoints, logs and the choice of the final policy."""
 
-import importlib.util
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
 
 from ldfenv.agents.policy_file import Policy, save_policy
 from ldfenv.agents.tensor_file import Tensors, read_tensors, write_tensors
-from ldfenv.learning.evolver import Evolver
-from ldfenv.learning.settings import Settings
+from ldfenv.learning.corrector import CorrectionsLearner
+from ldfenv.learning.scorer import ScoresLearner
+from ldfenv.learning.settings import SCORES_STEPS, Settings
 from ldfenv.learning.validation import Score, Validator
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.destinations import beside, destination, working_folder
-from ldfenv.support.errors import InputError, MissingExtraError, whole_number
+from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.files import PathLike, check_writable, to_json, write_atomically
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import say
@@ -53,15 +55,6 @@ class Method(Protocol):
     def state(self) -> tuple[Tensors, dict[str, Any]]: ...
 
     def restore(self, tensors: Tensors, about: dict[str, Any]) -> None: ...
-
-
-def _has_torch() -> bool:
-    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "tensorboard"))
-
-
-def check_torch(feature: str) -> None:
-    if not _has_torch():
-        raise MissingExtraError.of(feature, "train")
 
 
 @dataclass
@@ -109,8 +102,7 @@ def train(
     """
     loaded, settings, path = load_scenario(scenario), settings or Settings(), Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
-    if settings.method == "ppo":
-        check_torch("Training by PPO")
+    if settings.method == "scores":
         whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
     target = destination(path)
     folder = beside((path.parent if target.has_folder else working_folder()) / path.stem, ".run")
@@ -125,16 +117,19 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
     stored = read_tensors(checkpoint, "checkpoint") if checkpoint.exists() and not restart else None
     if stored is not None:
         settings = _as_stored(scenario, settings, stored[1]["run"], checkpoint)
-    with _method(scenario, settings) as learner:
+    with _one_thread():
+        learner: Method = (ScoresLearner if settings.method == "scores" else CorrectionsLearner)(scenario, settings)
         state = _Progress() if stored is None else _resume(learner, *stored, checkpoint)
         validator = Validator(scenario, settings, learner.rivals)
         if not state.rounds:
             learner.begin(validator)
-        logs = _logs(folder / "tensorboard", learner.steps + (state.rounds > 0))
-        with logs as log, working(f"Training on {scenario.name}", learner.rounds) as advance:
+        logs = SummaryWriter(str(folder / "tensorboard"), purge_step=learner.steps + (state.rounds > 0))
+        with closing(logs), working(f"Training on {scenario.name}", learner.rounds) as advance:
             advance(state.rounds)
             while state.rounds < learner.rounds:
-                log(_play_round(learner, validator, state), learner.steps)
+                for name, value in _play_round(learner, validator, state).items():
+                    logs.add_scalar(name, value, learner.steps)
+                logs.flush()
                 _save(learner, state, checkpoint)
                 advance(1)
         policy, score = validator.choose([*learner.policies(), *([state.best] if state.best else [])])
@@ -146,33 +141,14 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
 
 
 @contextmanager
-def _method(scenario: Scenario, settings: Settings) -> Iterator[Method]:
-    if settings.method == "evolution":
-        yield Evolver(scenario, settings)
-        return
-    check_torch("Training by PPO")
-    from ldfenv.learning.ppo import PPOLearner, one_thread
-
-    with one_thread():
-        yield PPOLearner(scenario, settings)
-
-
-@contextmanager
-def _logs(folder: Path, first_step: int) -> Iterator[Callable[[dict[str, float], int], None]]:
-    """TensorBoard's, where the "train" extra is installed."""
-    if not _has_torch():
-        yield lambda scalars, steps: None
-        return
-    from torch.utils.tensorboard import SummaryWriter
-
-    with closing(SummaryWriter(str(folder), purge_step=first_step)) as writer:
-
-        def log(scalars: dict[str, float], steps: int) -> None:
-            for name, value in scalars.items():
-                writer.add_scalar(name, value, steps)
-            writer.flush()
-
-        yield log
+def _one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and one thread makes a seed reproduce its run."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _play_round(learner: Method, validator: Validator, state: _Progress) -> dict[str, float]:
@@ -200,9 +176,14 @@ def _save(learner: Method, state: _Progress, path: Path) -> None:
 
 
 def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:
-    """The settings with which to resume. A checkpoint of format 1 names no method, and goes on by PPO."""
+    """The settings with which to resume. A checkpoint of format 1 names no method, and goes on with scores."""
     if "method" not in run and settings.objective != "evenness":
-        settings = settings.model_copy(update={"method": "ppo"})
+        settings = settings.model_copy(
+            update={
+                "method": "scores",
+                "steps": settings.steps if "steps" in settings.model_fields_set else SCORES_STEPS,
+            }
+        )
     if changed := [key for key, value in _identity(scenario, settings).items() if run.get(key, value) != value]:
         raise InputError(
             f"{path} is from a run with another {' and '.join(changed)}. "

@@ -15,7 +15,7 @@ from ldfenv.support.errors import whole_number
 from ldfenv.support.jit import inlined, kernel
 from ldfenv.systems.seeding import first_words
 
-TUNING, EVOLVING = 10, 11  # purposes for `spawn_seeds`; PPO uses those below
+TUNING, EVOLVING, CORRECTING = 10, 11, 13  # purposes for `spawn_seeds`; the learner of scores uses 0 to 4
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the ziggurat's base layer gives way to the tail

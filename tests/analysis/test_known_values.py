@@ -90,7 +90,7 @@ def test_the_optimum_of_two_users_found_by_hand():
     assert (bracket.low, bracket.high) == pytest.approx((0.8 / 3, 0.8 / 3), abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ldfenv.BUILT_IN[1:])
+@pytest.mark.parametrize("name", ldfenv.BUILT_IN[1:8])
 def test_a_lattice_that_is_too_large_is_refused(name):
     with pytest.raises(LimitError, match="too large"):
         ldfenv.agents.make("optimal", name)

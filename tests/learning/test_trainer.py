@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import ldfenv
 from ldfenv import InputError
 from ldfenv.learning import Settings, train
-from ldfenv.learning.learner import Learner
+from ldfenv.learning.scorer import ScoresLearner as Learner
 from tests.builders import ROOT, own_function
 
 SMALL = {"envs": 32, "steps": 40_000, "validation_periods": 1_000}
@@ -19,7 +19,7 @@ SMALL = {"envs": 32, "steps": 40_000, "validation_periods": 1_000}
 
 def test_learning_beats_the_untrained_policy(tmp_path):
     settings = Settings(steps=300_000, envs=256, episode=64)
-    untrained = Learner(ldfenv.load_scenario("Network"), settings).policy()
+    untrained = Learner(ldfenv.load_scenario("Network"), settings).policies()[0]
     training = train("Network", tmp_path / "p.safetensors", settings)
     after, before = (ldfenv.evaluate("Network", a, periods=20_000) for a in (tmp_path / "p.safetensors", untrained))
     assert after.minus(before)["mean_total_deficit"].high < -0.1 * before.mean_total_deficit.value
@@ -56,7 +56,9 @@ def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write)
 
 
 def test_where_ldf_is_unstable_training_starts_from_a_stable_baseline_and_says_so(tmp_path):
-    policy = train("Packing", tmp_path / "p.safetensors", Settings(steps=1, validation_periods=2_000)).policy
+    policy = train(
+        "Packing", tmp_path / "p.safetensors", Settings(method="scores", steps=1, validation_periods=2_000)
+    ).policy
     assert (policy.about.teacher, policy.knows) == ("max-weight", ("deficits", "expected payoffs"))
     assert ldfenv.evaluate("Packing", policy, periods=5_000).mean_total_deficit.value < 10
 
@@ -80,7 +82,7 @@ def test_bad_settings_are_named(write, text, message):
         Settings.load(write("settings.toml", text))
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-clustering"])
+@pytest.mark.parametrize("name", ["ppo", "ppo-clustering", "ppo-evenness"])
 @pytest.mark.parametrize("scenario", ldfenv.BUILT_IN)
 def test_each_shipped_policy_has_its_settings_in_training(scenario, name):
     about = ldfenv.agents.make(name, scenario).about

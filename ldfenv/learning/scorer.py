@@ -1,11 +1,9 @@
-"""PPO on one scenario, advanced a round at a time."""
+"""SB3's PPO on a network that scores each user, from which priorities are sampled."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
@@ -16,6 +14,7 @@ from ldfenv.agents.tuning.trials import payoff_unit
 from ldfenv.envs import SchedulingVectorEnv
 from ldfenv.envs.options import Options
 from ldfenv.learning.advantages import Advantages
+from ldfenv.learning.checkpoints import restore_module, stored_module
 from ldfenv.learning.imitation import imitate
 from ldfenv.learning.objective import Objective, Rewarded
 from ldfenv.learning.policy import PlackettLucePolicy, export_policy
@@ -27,18 +26,7 @@ from ldfenv.support.progress import working
 from ldfenv.systems.streams import spawn_seeds
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """These networks are too small to gain from threads, and one thread makes a seed reproduce its run."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-
-
-class PPOLearner:
+class ScoresLearner:
     """A round is one episode of every env. It takes all its randomness from the seed and its own number, so
     the weights and the optimiser are all that a run needs in order to resume exactly."""
 
@@ -107,22 +95,10 @@ class PPOLearner:
         return LearnedPolicy(Weights(**tensors), About(**about))
 
     def state(self) -> tuple[Tensors, dict[str, Any]]:
-        tensors = {f"model.{name}": tensor for name, tensor in self.model.policy.state_dict().items()}
-        for index, moments in self.model.policy.optimizer.state_dict()["state"].items():
-            tensors |= {f"adam.{index}.{name}": tensor for name, tensor in moments.items()}
         about = {"teacher": self.teacher, "imitated_steps": self.imitated_steps}
-        return {name: tensor.numpy() for name, tensor in tensors.items()}, about
+        return stored_module(self.model.policy, self.model.policy.optimizer), about
 
     def restore(self, tensors: Tensors, about: dict[str, Any]) -> None:
         self.teacher, self.imitated_steps = about["teacher"], about["imitated_steps"]
-        weights, optimiser = {}, self.model.policy.optimizer.state_dict()
-        for key, array in tensors.items():
-            part, _, name = key.partition(".")
-            if part == "model":
-                weights[name] = torch.tensor(array)
-            elif part == "adam":
-                index, _, moment = name.partition(".")
-                optimiser["state"].setdefault(int(index), {})[moment] = torch.tensor(array)
-        self.model.policy.load_state_dict(weights)
-        self.model.policy.optimizer.load_state_dict(optimiser)
+        restore_module(self.model.policy, self.model.policy.optimizer, tensors)
         self.model.num_timesteps = self.imitated_steps + about["rounds"] * self.settings.round_steps
