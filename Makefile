@@ -3,7 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint
+RECIPES := $(basename $(notdir $(wildcard recipes/requirements/*.txt)))
+OLDEST_GYMNASIUM := $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyproject.toml)
+
+.PHONY: run test test-oldest lint recipes
+.PRECIOUS: $(VENV)/recipes/%/.installed
 
 run: $(VENV)/.installed
 	$(BIN)/ldfenv compare SingleResource --agent ldf --agent w-ldf:10,1,1 --agent max-weight --agent ppo --agent ppo-clustering
@@ -12,6 +16,21 @@ run: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The old release goes ahead of the installed one on the path, so nothing is compiled again.
+test-oldest: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/oldest gymnasium==$(OLDEST_GYMNASIUM)
+	PYTHONPATH=$(abspath $(VENV))/oldest $(BIN)/python -m pytest -n 2 --dist worksteal tests/envs tests/evaluation/test_trained.py
+
+recipes: $(addprefix recipe-,$(RECIPES))
+
+recipe-%: $(VENV)/recipes/%/.installed
+	$(VENV)/recipes/$*/bin/python recipes/$*.py
+
+$(VENV)/recipes/%/.installed: recipes/requirements/%.txt pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement $< --editable .
+	touch $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

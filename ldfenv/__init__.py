@@ -11,7 +11,7 @@ from ldfenv.support.version import __version__
 
 if TYPE_CHECKING:
     from ldfenv import agents, envs, systems
-    from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
+    from ldfenv.evaluation import Trained, compare, evaluate, optimal_bracket, sweep_loads
     from ldfenv.scenarios import Scenario, analyze, load_scenario
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "Scenario",
+    "Trained",
     "__version__",
     "agents",
     "analyze",
@@ -36,7 +37,7 @@ _EXPORTED_BY = {
     "agents": (),
     "analysis": (),
     "envs": (),
-    "evaluation": ("compare", "evaluate", "optimal_bracket", "sweep_loads"),
+    "evaluation": ("Trained", "compare", "evaluate", "optimal_bracket", "sweep_loads"),
     "scenarios": ("Scenario", "analyze", "load_scenario"),
     "systems": (),
 }

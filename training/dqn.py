@@ -5,6 +5,7 @@ import argparse
 import gymnasium as gym
 import torch
 from stable_baselines3 import DQN
+from stable_baselines3.common.vec_env import VecMonitor
 
 import ldfenv
 from ldfenv.envs import VectorIndexActions
@@ -22,7 +23,7 @@ scenario = ldfenv.load_scenario(args.scenario)
 envs = gym.make_vec("ldfenv/Custom-v0", 16, scenario=scenario, reward="drift", max_episode_steps=100)
 agent = DQN(
     "MlpPolicy",
-    SB3VecEnv(VectorIndexActions(envs), spawn=True),
+    VecMonitor(SB3VecEnv(VectorIndexActions(envs), spawn=True)),  # the monitor logs episode returns
     learning_rate=lambda remaining: 1e-3 * remaining,
     batch_size=256,
     train_freq=1,

@@ -5,6 +5,7 @@ import argparse
 import gymnasium as gym
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecMonitor
 
 import ldfenv
 from ldfenv.learning import PlackettLucePolicy, SB3VecEnv, export_policy
@@ -21,7 +22,7 @@ scenario = ldfenv.load_scenario(args.scenario)
 envs = gym.make_vec("ldfenv/Custom-v0", 256, scenario=scenario, reward="drift", max_episode_steps=200)
 model = PPO(
     PlackettLucePolicy,
-    SB3VecEnv(envs, spawn=True),
+    VecMonitor(SB3VecEnv(envs, spawn=True)),  # the monitor logs episode returns
     learning_rate=lambda remaining: 2e-3 * remaining,
     n_steps=32,
     batch_size=1024,

@@ -5,6 +5,7 @@ import argparse
 import gymnasium as gym
 import torch
 from stable_baselines3 import SAC
+from stable_baselines3.common.vec_env import VecMonitor
 
 import ldfenv
 from ldfenv.envs import VectorScoreActions
@@ -22,7 +23,7 @@ scenario = ldfenv.load_scenario(args.scenario)
 envs = gym.make_vec("ldfenv/Custom-v0", 16, scenario=scenario, reward="drift", max_episode_steps=100)
 agent = SAC(
     "MlpPolicy",
-    SB3VecEnv(VectorScoreActions(envs), spawn=True),
+    VecMonitor(SB3VecEnv(VectorScoreActions(envs), spawn=True)),  # the monitor logs episode returns
     learning_rate=1e-3,
     gamma=0.95,
     policy_kwargs={"net_arch": [64, 64]},

@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box
 
 from ldfenv.envs.dynamics import METER, Ledger
+from ldfenv.envs.specs import restored, storable
 from ldfenv.envs.state import PARTS_SEEN, blank_states, parts
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Records, to_ticks
@@ -43,10 +45,11 @@ class Options:
             check_choice("reward", reward, _REWARDS)
         if scenario is None:
             raise InputError('ldfenv/Custom-v0 needs a scenario: a path, as in scenario="plant.toml", or a Scenario')
-        loaded = load_scenario(scenario)
+        loaded = load_scenario(restored(scenario))
         self._unscaled = loaded if requirements is None else loaded.with_requirements(requirements)
         self.scenario: Scenario = self._unscaled if load is None else self._unscaled.at_load(load)
         self.n_users, self.observation, self.deficits = loaded.n_users, observation, deficits
+        self.load, self.reward = load, reward
         self.observation_size = self.n_users * PARTS_SEEN[observation]
         self.reward_function = reward if callable(reward) else None
         costs = _REWARDS["deficit" if callable(reward) else reward]
@@ -55,7 +58,7 @@ class Options:
 
     def at_load(self, load: float) -> Self:
         scaled = copy(self)
-        scaled.scenario = self._unscaled.at_load(load)
+        scaled.scenario, scaled.load = self._unscaled.at_load(load), load
         scaled.ledger = self.ledger._replace(requirements=to_ticks(scaled.scenario.requirements))
         return scaled
 
@@ -127,3 +130,20 @@ class Configured:
     def set_load(self, load: float) -> None:
         """Scale the requirements to this load in every episode that starts from now on, as a curriculum needs."""
         self._next_options = self._options.at_load(load)
+
+    @property
+    def load(self) -> float | None:
+        """The load last asked for, if any. Setting it is `set_load`."""
+        return self._next_options.load
+
+    @load.setter
+    def load(self, load: float) -> None:
+        self.set_load(load)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        vars(self)["spec"] = storable(spec)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium.spaces import MultiDiscrete
@@ -12,8 +12,13 @@ from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.systems.priorities import as_priorities
 
+if TYPE_CHECKING:
+    _MultiDiscrete = MultiDiscrete[np.int64]
+else:  # older releases of Gymnasium take no subscript
+    _MultiDiscrete = MultiDiscrete
 
-class Permutation(MultiDiscrete[np.int64]):
+
+class Permutation(_MultiDiscrete):
     """Orders of `n` users, the first served first. `batch` is the shape of a stack of them.
 
     It is a `MultiDiscrete` so that Stable-Baselines3 and `flatten` accept it.

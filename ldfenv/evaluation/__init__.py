@@ -5,5 +5,16 @@ from ldfenv.evaluation.one_agent import evaluate
 from ldfenv.evaluation.statistics import Estimate
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.evaluation.sweeps import LoadSweep, optimal_bracket, sweep_loads
+from ldfenv.evaluation.trained import Trained
 
-__all__ = ["Comparison", "Estimate", "Evaluation", "LoadSweep", "compare", "evaluate", "optimal_bracket", "sweep_loads"]
+__all__ = [
+    "Comparison",
+    "Estimate",
+    "Evaluation",
+    "LoadSweep",
+    "Trained",
+    "compare",
+    "evaluate",
+    "optimal_bracket",
+    "sweep_loads",
+]

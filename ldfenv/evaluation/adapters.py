@@ -1,26 +1,51 @@
 """One way to ask any agent that is written in Python for its priorities."""
 
-import inspect
+from collections.abc import Sequence
 from typing import Any
 
-from gymnasium.spaces import Box, Discrete
+import numpy as np
 
 from ldfenv.envs.options import Options
-from ldfenv.envs.wrappers import priorities_at, rank_scores, tie_breaker
+from ldfenv.envs.single import SchedulingEnv
+from ldfenv.envs.wrappers import TieBreakers, priorities_at, rank_scores
+from ldfenv.evaluation.calls import checked_priorities, start_run
+from ldfenv.evaluation.setups import Setup
+from ldfenv.evaluation.trained import Trained
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError
-from ldfenv.systems.priorities import as_priorities
+
+
+def prepared(
+    agent: Any, n_users: int, observation: str | None = None, deficits: str = "truncated"
+) -> tuple[Any, str, Sequence[str]]:
+    """An agent as `roll_out` takes it, what it observes, and warnings of anything that had to be assumed."""
+    shape = getattr(getattr(agent, "observation_space", None), "shape", None)
+    if not isinstance(agent, type) and hasattr(agent, "predict") and not hasattr(agent, "act"):
+        written = not hasattr(agent, "observation_space")  # so it sees what a plain function would
+        agent = Trained(agent, observation=observation, deficits=deficits if written else None)
+    if isinstance(agent, Trained):
+        setup = agent.setup(n_users)
+        if observation not in (None, setup.observation):
+            raise InputError(f'{agent.name} was trained on observation="{setup.observation}", not "{observation}"')
+        return setup, setup.observation, setup.doubts
+    if isinstance(stated := observation or getattr(agent, "observation", None), str) or observation:
+        return agent, str(stated), ()
+    if shape != (2 * n_users,):
+        return agent, "deficits", ()
+    doubt = (
+        f'{type(agent).__name__} is given observation="history" only because its observation_space has that shape, '
+        'as two stacked frames do too. Give it the attribute observation = "history", or use ldfenv.Trained.'
+    )
+    return agent, "history", [doubt]
 
 
 def observation_wanted(agent: Any, n_users: int) -> str:
-    """What an agent says that it observes: by its `observation`, or by the space that it was trained on."""
-    shape = getattr(getattr(agent, "observation_space", None), "shape", None)
-    stated = getattr(agent, "observation", None)
-    return stated if isinstance(stated, str) else "history" if shape == (2 * n_users,) else "deficits"
+    """The env's `observation` option that `evaluate` uses for an agent."""
+    return prepared(agent, n_users)[1]
 
 
 class Adapter:
-    """Wraps an object with `act`, a model with SB3's `predict`, or a plain function.
+    """Wraps an object with `act`, or a plain function.
 
     Attributes:
         batched: Whether the agent may see several seeds at once. Otherwise it sees one run from start to
@@ -28,33 +53,31 @@ class Adapter:
     """
 
     def __init__(self, agent: Any, options: Options) -> None:
-        self._agent, self.observation_size, self._n = agent, options.observation_size, options.n_users
-        self._predicts = not hasattr(agent, "act") and hasattr(agent, "predict")
-        self._act = getattr(agent, "act", agent)
-        if isinstance(agent, type) or not (self._predicts or callable(self._act)):
+        self._agent, self.choose = agent, getattr(agent, "act", agent)
+        if isinstance(agent, type) or not callable(self.choose):
             raise InputError(f"an agent must be a function, or an object with act or predict; got {agent!r:.60}")
-        self._space = getattr(agent, "action_space", None) if self._predicts else None
-        self.batched = bool(getattr(agent, "batched", self._space is not None))
-        self._rng = tie_breaker(0)
-        self.choose = self._predict if self._predicts else self._act
+        self.batched = bool(getattr(agent, "batched", False))
 
-    def reset(self, seed: int) -> None:
-        self._rng = tie_breaker(seed)
-        if callable(reset := getattr(self._agent, "reset", None)):
-            kinds = {parameter.kind for parameter in inspect.signature(reset).parameters.values()}
-            if not kinds:
-                reset()
-            elif kinds <= {inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD}:
-                reset(seed=seed)
-            else:
-                reset(seed)
-
-    def _predict(self, observation: FloatArray) -> Any:
-        shape = (*observation.shape[:-1], self._n)
-        action = self._agent.predict(observation, deterministic=True)[0]
-        if isinstance(self._space, Box):
-            return rank_scores(action, shape, self._rng)
-        return priorities_at(action, shape) if isinstance(self._space, Discrete) else action
+    def reset(self, seeds: Sequence[int]) -> None:
+        start_run(self._agent, seeds[0])
 
     def checked(self, action: Any, shape: tuple[int, ...]) -> IntArray:
-        return as_priorities(action, shape)
+        return checked_priorities(action, shape)
+
+
+class ModelAdapter(Adapter):
+    """Wraps a trained model that sees the run's own observations, and turns a batch of actions at once."""
+
+    def __init__(self, setup: Setup, options: Options) -> None:
+        self._setup, self._n, self.batched, self.choose = setup, options.n_users, setup.call.batched, self._choose
+        setup.wrap(setup.make_env(options.scenario, SchedulingEnv))  # refuses a model whose spaces are not this env's
+
+    def reset(self, seeds: Sequence[int]) -> None:
+        self._ask, self._ties = self._setup.call.start(seeds), TieBreakers(len(seeds), self._n)
+        self._ties.seed(seeds)
+
+    def _choose(self, observation: FloatArray) -> Any:
+        action, shape = self._ask(observation), (*np.shape(observation)[:-1], self._n)
+        if self._setup.action == "scores":
+            return rank_scores(action, shape, self._ties)
+        return priorities_at(action, shape) if self._setup.action == "index" else action

@@ -9,7 +9,7 @@ from ldfenv.agents import make
 from ldfenv.agents.firm import checked_constraint
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import PARTS_SEEN
-from ldfenv.evaluation.adapters import observation_wanted
+from ldfenv.evaluation.adapters import prepared
 from ldfenv.evaluation.rollouts import Course, is_compiled, roll_out
 from ldfenv.evaluation.summary import Evaluation, wrapping_notes
 from ldfenv.scenarios import ScenarioLike, load_scenario
@@ -56,9 +56,9 @@ def evaluate(
     """Run an agent once for each seed, on the workloads that an env with that seed would give.
 
     Arguments:
-        agent: An object with `act`, a function, a model with SB3's `predict`, or a name for `agents.make`.
+        agent: An object with `act`, a function, an SB3 model, a `Trained`, or a name for `agents.make`.
         seeds: The seeds, or how many, counted from 0.
-        deficits: "truncated" or "signed".
+        deficits: "truncated" or "signed", for the figures. A trained model sees the kind that it was trained on.
         warmup: Periods that run first and do not count.
         start: The starting deficits.
         observation: "deficits", "history" or "workloads". By default, what the agent asks for.
@@ -72,12 +72,12 @@ def evaluate(
     name = name_of(agent)
     if is_compiled(agent) and agent.n_users not in (None, loaded.n_users):
         raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
-    seen = observation or observation_wanted(agent, loaded.n_users)
+    agent, seen, doubts = prepared(agent, loaded.n_users, observation, deficits)
     options = Options(loaded, deficits=deficits, observation=seen)
     if is_compiled(agent) and PARTS_SEEN[seen] < PARTS_SEEN[agent.observation]:
         options = Options(loaded, deficits=deficits, observation=agent.observation)
     course = Course(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
-    for note in wrapping_notes(loaded, warmup + periods):
+    for note in (*doubts, *wrapping_notes(loaded, warmup + periods)):
         warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
     with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds)) as advance:
         runs = roll_out(course, agent, seeds, advance)

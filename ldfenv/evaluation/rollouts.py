@@ -1,6 +1,7 @@
 """Running an agent on a scenario, a block of periods at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,12 @@ from ldfenv.agents.base import CompiledAgent, Rule
 from ldfenv.envs.dynamics import Ledger, settle, settle_each
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import observations_of, observe, parts, with_memory
-from ldfenv.evaluation.adapters import Adapter
+from ldfenv.evaluation.adapters import Adapter, ModelAdapter
+from ldfenv.evaluation.calls import seeded_generators
+from ldfenv.evaluation.setups import Setup
+from ldfenv.evaluation.stages import Stages
 from ldfenv.evaluation.tally import Block, Run, Tally
-from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.cores import spread
 from ldfenv.support.jit import inlined, kernel, runner, specialised
 from ldfenv.support.progress import Advance
@@ -47,7 +51,7 @@ def is_compiled(agent: Any) -> bool:
 def roll_out(course: Course, agent: Any, seeds: Sequence[int], advance: Advance) -> Iterator[Run]:
     """One run for each seed, in order. Those that never leave compiled code share the cores."""
     options, system = course.options, course.options.scenario.system
-    adapter = None if is_compiled(agent) else Adapter(agent, options)
+    adapter = None if is_compiled(agent) else (ModelAdapter if isinstance(agent, Setup) else Adapter)(agent, options)
     width = _LOCKSTEP if adapter and adapter.batched else 1
     compiled = adapter is None and isinstance(system.allocator(), tuple)
     length = min(max(_BLOCK_CELLS // max(system.n_users, system.sampler.size), 16), max(course.periods, course.warmup))
@@ -55,8 +59,14 @@ def roll_out(course: Course, agent: Any, seeds: Sequence[int], advance: Advance)
     wanted = True
 
     def run(group: Sequence[int]) -> list[Run]:
+        with seeded_generators(group[0], agent.call.model) if isinstance(agent, Setup) else nullcontext():
+            return play_out(group)
+
+    def play_out(group: Sequence[int]) -> list[Run]:
         if adapter is None:
             play = compiled_player(options, agent, course.start, group[0])
+        elif isinstance(agent, Setup) and (agent.wrappers or agent.deficits != options.deficits):
+            play = _through_wrappers(options, agent, course.start, group)
         else:
             play = (_in_lockstep if adapter.batched else _one_by_one)(options, adapter, course.start, group)
         streams = system.sampler.start(np.concatenate([workload_stream(seed) for seed in group]))
@@ -121,6 +131,12 @@ def _book(ledger: Ledger, state: FloatArray, workloads: FloatArray, row: int, bl
         block.deficits[row, user] = state[user]
 
 
+@kernel
+def _book_block(ledger: Ledger, state: FloatArray, workloads: FloatArray, block: Block) -> None:
+    for row in range(len(workloads)):
+        _book(ledger, state, workloads, row, block)
+
+
 @inlined
 def _play_row(
     allocator: Allocator,
@@ -145,7 +161,7 @@ def _one_by_one(options: Options, adapter: Adapter, start: FloatArray, seeds: Se
     allocator, state, observation = options.scenario.system.allocator(), start.copy(), observations_of(start, n, size)
     examples = allocator, ledger, state, np.zeros((2, 2)), 0, ANY_PRIORITY, observation, Block.empty(2, 2)
     play_row = specialised(runner(_play_row, allocator), *examples)
-    adapter.reset(seeds[0])
+    adapter.reset(seeds)
 
     def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
         nonlocal observation
@@ -166,7 +182,7 @@ def _in_lockstep(options: Options, adapter: Adapter, start: FloatArray, seeds: S
     states, active, rewards = np.tile(start, (count, 1)), np.ones(count, np.bool_), np.zeros(count)
     observations = observations_of(states, n, options.observation_size)
     allocate, requirements = runner(allocate_each, allocator), np.tile(options.ledger.requirements, (count, 1))
-    adapter.reset(seeds[0])
+    adapter.reset(seeds)
 
     def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
         drawn = np.stack(workloads, axis=1)
@@ -181,5 +197,18 @@ def _in_lockstep(options: Options, adapter: Adapter, start: FloatArray, seeds: S
             after[:] = parts(states, n).deficits
         for i, block in enumerate(blocks):
             block.deficits[:], block.payoffs[:], block.failures[:] = (deficits[:, i], payoffs[:, i], failures[:, i])
+
+    return play
+
+
+def _through_wrappers(options: Options, setup: Setup, start: FloatArray, seeds: Sequence[int]) -> Player:
+    """The model plays envs of its own, and their payoffs are booked here in the kind of deficits asked for."""
+    stages = Stages(setup, options.scenario, parts(start, options.n_users).deficits / TICKS, seeds)
+    states = np.tile(start, (len(seeds), 1))
+
+    def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
+        for played, state, drawn, block in zip(stages.play(len(workloads[0])), states, workloads, blocks):
+            block.payoffs[:], block.failures[:] = played
+            _book_block(options.ledger, state, drawn, block)
 
     return play

@@ -1,5 +1,6 @@
 """An actor-critic policy for PPO and A2C whose actions are permutations."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from ldfenv.agents.features import COUNTS, describe_batch
 from ldfenv.agents.learned import LearnedPolicy, Weights
 from ldfenv.agents.policy_file import About, save_policy
 from ldfenv.envs import Permutation
+from ldfenv.evaluation.replicas import name_of_wrapper
+from ldfenv.evaluation.trained import Trained
 from ldfenv.learning.distribution import PlackettLuce
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError
@@ -101,7 +104,8 @@ class PlackettLucePolicy(ActorCriticPolicy):
         self.observation = "deficits" if observation_space.shape == (n,) else "history"
         self.classes = np.arange(n) if classes is None else np.unique(classes, return_inverse=True)[1]
         self.width, self.unit, self._entropy = width, float(unit), entropy
-        options["ortho_init"] = False
+        # The features have no parameters, so the actor and the critic lose nothing by sharing them.
+        options |= {"ortho_init": False, "share_features_extractor": True}
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -138,11 +142,30 @@ class PlackettLucePolicy(ActorCriticPolicy):
         )
 
 
+def _check_exportable(model: Any, n_users: int) -> None:
+    try:
+        setup = Trained(model).setup(n_users)
+    except InputError as error:
+        raise InputError(f"a policy file holds no wrappers, so this cannot be exported: {error}") from None
+    if extras := [*map(name_of_wrapper, setup.wrappers), *["signed deficits"] * (setup.deficits == "signed")]:
+        raise InputError(
+            f"the model was trained with {' and '.join(extras)}, which a policy file cannot hold. "
+            "Train without, or give the model itself to ldfenv.evaluate."
+        )
+    for doubt in setup.doubts:
+        warnings.warn(doubt, stacklevel=3)
+
+
 def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = None) -> LearnedPolicy:
-    """The deterministic policy of a model trained with `PlackettLucePolicy`, saved if `path` is given."""
+    """The deterministic policy of a model trained with `PlackettLucePolicy`, saved if `path` is given.
+
+    A policy file holds only the network, so a model that saw anything but the env's own observations of
+    truncated deficits is refused.
+    """
     policy, loaded = getattr(model, "policy", None), load_scenario(scenario)
     if not isinstance(policy, PlackettLucePolicy) or len(policy.classes) != loaded.n_users:
         raise InputError(f"only a model with a PlackettLucePolicy for the {loaded.n_users} users can be exported")
+    _check_exportable(model, loaded.n_users)
     actor = policy.mlp_extractor.get_submodule("actor")
     assert isinstance(actor, _Tower)
     weights = Weights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})

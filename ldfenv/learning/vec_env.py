@@ -1,14 +1,19 @@
 """The native vector env, as Stable-Baselines3 expects one."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from ldfenv.support.errors import InputError, check_choice
+from ldfenv.evaluation.replicas import chain
+from ldfenv.support.errors import InputError
+
+_FIXED = ("deficits", "requirements", "reward", "observation", "max_episode_steps")
 
 
 def spawn_seeds(seed: int | None, count: int, *purpose: int) -> list[int]:
@@ -17,14 +22,34 @@ def spawn_seeds(seed: int | None, count: int, *purpose: int) -> list[int]:
     return [word + (1 << 64) for word in words.tolist()]
 
 
-def _entry(batched: Any, i: np.integer) -> Any:
+def _entry(batched: Any, i: Any) -> Any:
+    """One sub-env's share of a batch of observations."""
     if isinstance(batched, dict):
-        return {key: _entry(value, i) for key, value in batched.items() if not key.startswith("_")}
-    return batched[i]
+        return {key: _entry(value, i) for key, value in batched.items()}
+    return tuple(_entry(value, i) for value in batched) if isinstance(batched, tuple) else deepcopy(batched[i])
+
+
+def _info(info: dict[str, Any], i: Any, skip: Container[str] = ()) -> dict[str, Any]:
+    """One sub-env's share of a vector env's infos, in which `_key` says which sub-envs have `key`."""
+    return {
+        key: _info(value, i) if isinstance(value, dict) else value[i] if np.ndim(value) else value
+        for key, value in info.items()
+        if key not in skip and not (key.startswith("_") and key[1:] in info)
+        if f"_{key}" not in info or info[f"_{key}"][i]
+    }
+
+
+class _Kept(dict[str, Any]):
+    """Reset options. Gymnasium's envs and wrappers each take the mask out, which hides it from the next."""
+
+    def pop(self, key: str, *default: Any) -> Any:
+        return self[key] if key == "reset_mask" else super().pop(key, *default)
 
 
 class SB3VecEnv(VecEnv):
     """Adapts `gym.make_vec("ldfenv/...", n)`, wrapped or not. It steps as a `DummyVecEnv` of single envs does.
+
+    As with that, SB3 logs episode returns only under a `VecMonitor`.
 
     Arguments:
         spawn: By default `seed(s)` gives sub-env `i` the seed `s + i`, as SB3 does, so runs 0 and 1 share
@@ -37,7 +62,10 @@ class SB3VecEnv(VecEnv):
         if not isinstance(envs, VectorEnv) or envs.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
             raise InputError("SB3VecEnv resets sub-envs itself: give it gym.make_vec(...) in any mode but same-step")
         self.envs, self._spawn, self._period_infos = envs, spawn, period_infos
-        self._actions = np.zeros(0)
+        self._bare: Any = envs.unwrapped
+        self._native = not isinstance(self._bare, SyncVectorEnv | AsyncVectorEnv)
+        self._left_out = () if period_infos else ("payoff", "failure")
+        self._actions, self._started = np.zeros(0), False
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = dict(envs.metadata)
 
@@ -47,37 +75,57 @@ class SB3VecEnv(VecEnv):
         self._seeds = list(spawn_seeds(seed, self.num_envs, 0))
         return self._seeds
 
-    def reset(self) -> np.ndarray:
-        for key in {key for options in self._options for key in options}:
-            check_choice("reset option", key, ["deficits"])
-        given = next((options["deficits"] for options in self._options if options), None)
-        starts = None if given is None else [options.get("deficits", np.zeros(len(given))) for options in self._options]
-        observations, _ = self.envs.reset(seed=self._seeds, options={"deficits": starts})  # type: ignore[arg-type]
+    def reset(self) -> VecEnvObs:
+        first, everyone = self._options[0], np.arange(self.num_envs)
+        if self._native and all(options.keys() <= {"deficits"} for options in self._options):
+            given = next((options["deficits"] for options in self._options if options), None)
+            rows = [options.get("deficits", np.zeros(np.shape(given))) for options in self._options]  # type: ignore[arg-type]
+            observations = self._reset(everyone, self._seeds, {} if given is None else {"deficits": rows})
+        else:  # a vector env gives all its sub-envs the same options, so those with others are reset alone
+            alone = [i for i in everyone if not data_equivalence(self._options[i], first, exact=True)]
+            observations = self._reset(np.setdiff1d(everyone, alone) if self._started else everyone, self._seeds, first)
+            for i in alone:
+                observations = self._reset(everyone[i : i + 1], self._seeds, self._options[i])
+        self._started = True
         self._reset_seeds()
         self._reset_options()
         return observations
 
+    def _reset(self, chosen: np.ndarray, seeds: Any, options: dict[str, Any]) -> VecEnvObs:
+        if len(chosen) < self.num_envs:
+            options = _Kept(options, reset_mask=np.isin(np.arange(self.num_envs), chosen))
+        observations, info = self.envs.reset(seed=seeds, options=options or None)
+        if not self._plain(info) or self._period_infos:
+            for i in chosen:
+                self.reset_infos[i] = _info(info, i, self._left_out)
+        return observations
+
+    def _plain(self, info: Any) -> bool:
+        """Whether no wrapper has added to the infos, or taken from them."""
+        if not isinstance(info, dict):
+            raise InputError("SB3VecEnv makes the list of infos itself; leave out DictInfoToList")
+        return info.keys() == {"payoff", "_payoff", "failure", "_failure"}
+
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, _, truncated, info = self.envs.step(self._actions)
-        if not isinstance(info, dict):
-            raise InputError("SB3VecEnv makes the list of infos itself; leave out DictInfoToList")
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        dones, cuts = terminated | truncated, (truncated & ~terminated).tolist()
         infos: list[dict[str, Any]]
-        if self._period_infos:
-            rows = zip(info["payoff"], info["failure"], truncated.tolist())
+        if not self._plain(info):
+            infos = [_info(info, i, self._left_out) | {"TimeLimit.truncated": cut} for i, cut in enumerate(cuts)]
+        elif self._period_infos:
+            rows = zip(info["payoff"], info["failure"], cuts)
             infos = [{"payoff": p, "failure": f, "TimeLimit.truncated": cut} for p, f, cut in rows]
         else:
-            infos = [{"TimeLimit.truncated": cut} for cut in truncated.tolist()]
-        for key in info.keys() - {"payoff", "failure"}:  # what wrappers add, such as episode statistics
-            for i in np.flatnonzero(info.get(f"_{key}", ())):
-                infos[i][key] = _entry(info[key], i)
-        if truncated.any():
-            for i in np.flatnonzero(truncated):
-                infos[i]["terminal_observation"] = observations[i].copy()
-            observations, _ = self.envs.reset(options={"reset_mask": truncated.copy()})
-        return observations, rewards.astype(np.float32), truncated, infos
+            infos = [{"TimeLimit.truncated": cut} for cut in cuts]
+        if len(ended := np.flatnonzero(dones)):
+            for i in ended:
+                infos[i]["terminal_observation"] = _entry(observations, i)
+            stepped, observations = deepcopy(observations), self._reset(ended, None, {})
+            _restore(observations, stepped, ~dones)
+        return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
         self.envs.close()
@@ -85,22 +133,66 @@ class SB3VecEnv(VecEnv):
     def get_images(self) -> Sequence[np.ndarray | None]:
         return [frame if isinstance(frame, np.ndarray) else None for frame in self.envs.render() or ()]
 
+    def _owner(self, name: str) -> Any:
+        """The vector env or wrapper whose attribute this is. None if it is for each sub-env to have."""
+        *wrappers, bare = chain(self.envs)
+        if self._native:
+            return next((env for env in wrappers if hasattr(env, name)), bare)
+        if not hasattr(VectorWrapper, name):
+            return next((env for env in wrappers if hasattr(env, name)), None)
+        return self.envs if name == "num_envs" else None
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
-        value = getattr(owner, f"single_{attr_name}" if attr_name.endswith("_space") else attr_name)
-        return [value for _ in self._get_indices(indices)]
+        if attr_name in ("observation_space", "action_space"):
+            values = [getattr(self.envs, f"single_{attr_name}")] * self.num_envs
+        elif (owner := self._owner(attr_name)) is not None:
+            values = [getattr(owner, attr_name)] * self.num_envs
+        elif all(self._each("has_wrapper_attr", attr_name)):  # asked first, since an error would end the workers
+            values = self._each("get_wrapper_attr", attr_name)
+        else:
+            values = [getattr(self._bare, attr_name)] * self.num_envs
+        return [values[i] for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._all(indices)
-        setattr(self.envs.unwrapped, attr_name, value)
+        """Sets it where it is kept, under any wrappers. Of the env's options, only "load" can change."""
+        owner = self._owner(attr_name)
+        if attr_name in _FIXED and not self.has_attr(attr_name):
+            raise InputError(f'an env keeps its "{attr_name}": make another env. Only the load can change.')
+        if owner is None:
+            self._each("set_wrapper_attr", attr_name, value, indices=indices)
+        else:
+            self._all(indices)
+            setattr(self._bare if hasattr(VectorWrapper, attr_name) else owner, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if (owner := self._owner(method_name)) is None:
+            return self._each(method_name, *args, indices=indices, **kwargs)
+        if method_name == "render":
+            frames = owner.render()
+            return [frames[i] for i in self._get_indices(indices)]
         self._all(indices)
-        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+        return [getattr(owner, method_name)(*args, **kwargs)] * self.num_envs
+
+    def _each(self, method: str, /, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if isinstance(self._bare, SyncVectorEnv):
+            return [self._bare.envs[i].get_wrapper_attr(method)(*args, **kwargs) for i in self._get_indices(indices)]
+        self._all(indices)
+        return list(self._bare.call(method, *args, **kwargs))
 
     def _all(self, indices: VecEnvIndices) -> None:
         if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
-            raise InputError("the sub-envs of a native vector env are one object, so this applies to all or none")
+            raise InputError('only with vectorization_mode="sync" are sub-envs apart, so this applies to all or none')
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        subs = self._bare.envs if isinstance(self._bare, SyncVectorEnv) else [None] * self.num_envs
+        stacks = ([*chain(self.envs), *chain(subs[i])] for i in self._get_indices(indices))
+        return [any(isinstance(env, wrapper_class) for env in stack) for stack in stacks]
+
+
+def _restore(observations: Any, stepped: Any, kept: np.ndarray) -> None:
+    """Put back the rows of sub-envs that were not reset, which a wrapper has by now seen twice."""
+    if isinstance(observations, dict | tuple):
+        for key in observations if isinstance(observations, dict) else range(len(observations)):
+            _restore(observations[key], stepped[key], kept)
+    else:
+        observations[kept] = stepped[kept]

@@ -1,0 +1,234 @@
+"""A bare SB3 model scores what a plain loop over its training env scores."""
+
+from copy import deepcopy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from gymnasium import wrappers as w
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
+
+import ldfenv
+from ldfenv import InputError, Trained
+from ldfenv.envs import IndexActions, ScoreActions, VectorScoreActions
+from ldfenv.learning import PlackettLucePolicy, SB3VecEnv, export_policy
+from tests.plain_loops import SEEDS, figures, gym_loop, sb3_loop, wireless
+
+pytestmark = [pytest.mark.filterwarnings("error::UserWarning")]
+ID = "ldfenv/Wireless-v0"
+
+
+def trained(env, algorithm=A2C, policy="MlpPolicy", **options):
+    """Barely trained, and then made decisive, so that its actions turn on all that it sees."""
+    model = algorithm(policy, env, seed=0, **{"n_steps": 8} | options).learn(32)
+    with torch.no_grad():
+        for parameter in model.policy.parameters():
+            parameter.add_(0.2 * torch.randn_like(parameter))
+    return model
+
+
+def dummy(wrap=lambda env: env, count=1, **options):
+    return DummyVecEnv([lambda: wrap(ScoreActions(wireless(**options)))] * count)
+
+
+def frozen(env, model):
+    normaliser = VecNormalize(env, training=False, clip_obs=model.get_vec_normalize_env().clip_obs)
+    normaliser.obs_rms = deepcopy(model.get_vec_normalize_env().obs_rms)
+    return normaliser
+
+
+def reloaded(model, folder, env=None):
+    model.save(folder / "model.zip")
+    return type(model).load(folder / "model.zip", env)
+
+
+def gym_stack(env):
+    return w.FlattenObservation(w.FrameStackObservation(env, 2))
+
+
+def as_dict(env):
+    return w.TransformObservation(env, lambda x: {"x": x}, gym.spaces.Dict(x=env.observation_space))
+
+
+STACKS = {
+    "bare": lambda normalise: dummy(),
+    "two frames": lambda normalise: VecFrameStack(dummy(), 2),
+    "five frames of history": lambda normalise: VecFrameStack(dummy(observation="history"), 5),
+    "normalised": lambda normalise: normalise(dummy()),
+    "normalised, then stacked": lambda normalise: VecFrameStack(normalise(VecMonitor(dummy())), 3),
+    "stacked, then normalised": lambda normalise: normalise(VecFrameStack(dummy(deficits="signed"), 3)),
+    "gymnasium's wrappers": lambda normalise: normalise(dummy(gym_stack, observation="workloads")),
+    "dictionaries": lambda normalise: VecFrameStack(normalise(dummy(as_dict)), 2),
+    "only rewards normalised": lambda normalise: VecNormalize(dummy(), norm_obs=False),
+}
+
+
+@pytest.mark.parametrize("stack", STACKS)
+def test_wrappers_are_found_in_their_order(stack):
+    env = STACKS[stack](lambda env: VecNormalize(env, clip_obs=2.0))
+    model = trained(env, policy="MultiInputPolicy" if stack == "dictionaries" else "MlpPolicy")
+    assert figures(model) == pytest.approx(sb3_loop(lambda: STACKS[stack](lambda env: frozen(env, model)), model))
+
+
+def test_a_recurrent_model_keeps_its_state_in_each_run():
+    options = {"batch_size": 8, "n_epochs": 1, "policy_kwargs": {"lstm_hidden_size": 16}}
+    model = trained(dummy(), RecurrentPPO, "MlpLstmPolicy", **options)
+    assert figures(model) == pytest.approx(sb3_loop(dummy, model))
+    assert figures(model) != pytest.approx(
+        gym_loop(lambda: dummy().envs[0], lambda x: model.predict(x, deterministic=True)[0])
+    )
+
+
+@pytest.mark.parametrize("scored_on", ["truncated", "signed"])
+@pytest.mark.parametrize("trained_on", ["truncated", "signed"])
+def test_a_model_sees_the_deficits_that_it_was_trained_on(trained_on, scored_on):
+    model = trained(dummy(deficits=trained_on))
+    expected = sb3_loop(lambda: dummy(deficits=trained_on), model, scored_on)
+    assert figures(model, deficits=scored_on) == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*precision lowered")
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+def test_wrappers_are_found_through_our_adapter(mode):
+    envs = VectorScoreActions(gym.make_vec(ID, 2, mode, observation="history"))
+    envs = w.vector.TransformObservation(w.vector.DtypeObservation(envs, np.float32), np.sqrt)
+    model = trained(VecFrameStack(SB3VecEnv(envs), 2))
+
+    def root(env):
+        return w.TransformObservation(env := w.DtypeObservation(env, np.float32), np.sqrt, env.observation_space)
+
+    expected = sb3_loop(lambda: VecFrameStack(dummy(root, observation="history"), 2), model)
+    assert figures(model) == pytest.approx(expected)
+
+
+def test_wrappers_are_found_in_other_processes_even_if_they_cannot_be_pickled(tmp_path):
+    def make_env():
+        return gym_stack(Monitor(ScoreActions(wireless(deficits="signed")), str(tmp_path / "log")))
+
+    model = trained(envs := SubprocVecEnv([make_env] * 2, start_method="fork"))
+    expected, agent = pytest.approx(sb3_loop(lambda: DummyVecEnv([make_env]), model)), Trained(model)
+    assert figures(model) == expected
+    assert envs.get_attr("load") == [None] * 2  # the workers are still there
+    envs.close()
+    assert figures(agent) == expected
+    with pytest.raises(InputError, match="env=env"):
+        figures(model)
+
+
+class Halved(VecEnvWrapper):
+    part = 0
+
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        result = list(self.venv.step_wait())
+        result[self.part] = result[self.part] / 2
+        return tuple(result)
+
+
+class HalvedRewards(Halved):
+    part = 1
+
+
+def test_an_unknown_vector_wrapper_is_refused_only_if_it_changes_observations():
+    model = trained(HalvedRewards(dummy()))
+    assert figures(model) == pytest.approx(sb3_loop(dummy, model))
+    model = trained(VecNormalize(Halved(dummy())))
+    with pytest.raises(InputError, match=r"wrappers=\[ScoreActions, Halved, VecNormalize\]"):
+        figures(model)
+    wrappers = [lambda env: w.TransformObservation(env, lambda x: x / 2, None), model.get_vec_normalize_env()]
+    expected = sb3_loop(lambda: frozen(Halved(dummy()), model), model)
+    assert figures(Trained(model, wrappers=wrappers)) == pytest.approx(expected)
+
+
+def test_action_masks_are_kept():
+    def masked(env):
+        return ActionMasker(env, lambda _: np.arange(24) == 0)
+
+    model = trained(masked(IndexActions(wireless())), MaskablePPO, batch_size=8, n_epochs=1)
+    with pytest.raises(InputError, match="ActionMasker"):
+        figures(model)
+    assert figures(Trained(model, wrappers=[masked])) == figures("static")
+
+
+def test_sampled_actions_equal_a_seeded_loops_and_leave_torch_alone():
+    model = trained(dummy())
+    expected, before = sb3_loop(dummy, model, before=torch.manual_seed), torch.get_rng_state()
+    assert figures(Trained(model, sample=True)) == pytest.approx(expected)
+    assert torch.equal(torch.get_rng_state(), before)
+    assert expected != pytest.approx(figures(model))
+    explorer = DQN("MlpPolicy", IndexActions(wireless()), buffer_size=9, seed=0)
+    explorer.exploration_rate = 0.5
+    agent = Trained(explorer, sample=True)
+    assert figures(agent, seeds=SEEDS[::-1]) == figures(agent)[::-1] != figures(explorer)
+
+
+@pytest.mark.parametrize("options", [{}, {"observation": "history"}, {"deficits": "signed"}])
+def test_a_loaded_model_works_with_a_warning_that_its_advice_ends(options, tmp_path):
+    model = trained(dummy(**options))
+    loaded, expected = reloaded(model, tmp_path), sb3_loop(lambda: dummy(**options), model)
+    with pytest.warns(UserWarning, match="holds no env") as caught:
+        assert figures(loaded) == pytest.approx(expected)
+    advice = str(caught[0].message).split("say it: ")[1].split(". If not")[0]
+    assert figures(eval(advice, {"ldfenv": ldfenv, "model": loaded})) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("stack", ["two frames", "five frames of history", "normalised", "normalised, then stacked"])
+def test_a_loaded_model_that_needs_its_wrappers_is_refused_until_it_has_them(stack, tmp_path):
+    model = trained(STACKS[stack](VecNormalize))
+    loaded = reloaded(model, tmp_path)
+    with pytest.raises(InputError, match=r"Trained\(model, env="):
+        figures(loaded)
+    assert figures(Trained(loaded, env=STACKS[stack](lambda env: frozen(env, model)))) == figures(model)
+
+
+def test_a_loaded_model_is_not_given_the_wrong_env_in_silence(tmp_path):
+    model = trained(VecNormalize(dummy()))
+    with pytest.warns(UserWarning, match="VecNormalize that it no longer has"):
+        figures(reloaded(model, tmp_path, dummy()))
+    with pytest.raises(InputError, match="has seen no observations"):
+        figures(reloaded(model, tmp_path, VecNormalize(dummy())))
+    signed = reloaded(trained(dummy(gym_stack, deficits="signed")), tmp_path)
+    with pytest.raises(InputError, match="observation_space"):
+        figures(Trained(signed, wrappers=[gym_stack]))
+    with pytest.raises(InputError, match='trained on observation="deficits"'):
+        figures(trained(VecFrameStack(dummy(), 2)), observation="history")
+
+
+def test_our_own_policy_is_known_after_loading(tmp_path):
+    model = trained(wireless(observation="history"), policy=PlackettLucePolicy)
+    loaded = reloaded(model, tmp_path)
+    expected = sb3_loop(lambda: DummyVecEnv([lambda: wireless(observation="history")]), model)
+    assert figures(loaded) == figures(export_policy(loaded, "Wireless")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.parametrize(
+    ("wrap", "options"),
+    [(VecNormalize, {}), (lambda env: VecFrameStack(env, 2), {}), (VecMonitor, {"deficits": "signed"})],
+)
+def test_export_refuses_what_its_file_cannot_hold(wrap, options, loaded, tmp_path):
+    model = trained(wrap(SB3VecEnv(gym.make_vec(ID, 2, **options))), policy=PlackettLucePolicy)
+    with pytest.raises(InputError, match="policy file"):
+        export_policy(reloaded(model, tmp_path) if loaded else model, "Wireless", tmp_path / "policy.safetensors")
+    assert not (tmp_path / "policy.safetensors").exists()
+
+
+def test_export_takes_a_model_whose_rewards_alone_were_changed():
+    envs = HalvedRewards(VecNormalize(SB3VecEnv(gym.make_vec(ID, 2)), norm_obs=False))
+    options = {"batch_size": 8, "policy_kwargs": {"share_features_extractor": False}}
+    model = trained(envs, PPO, PlackettLucePolicy, **options)
+    assert figures(export_policy(model, "Wireless")) == figures(model)
