@@ -262,3 +262,13 @@ def test_compare_and_a_factory_take_it(write, monkeypatch):
     expected = gym_loop(lambda: ScoreActions(wireless(deficits="signed")), lambda x: x)
     for name in ("signed_model:build", "mine"):
         assert results[name].mean_total_deficit.per_seed == pytest.approx(expected)
+
+
+def test_the_leaderboard_learns_what_the_model_says_of_itself():
+    def model(observation):
+        return observation
+
+    agent = Trained(model, action="scores")
+    assert not hasattr(agent, "knows")
+    model.knows, model.num_timesteps = ["expected payoffs"], 7
+    assert (agent.knows, agent.num_timesteps) == (["expected payoffs"], 7)

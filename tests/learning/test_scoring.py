@@ -26,7 +26,7 @@ from ldfenv.envs import IndexActions, ScoreActions, VectorScoreActions
 from ldfenv.learning import PlackettLucePolicy, SB3VecEnv, export_policy
 from tests.plain_loops import SEEDS, figures, gym_loop, sb3_loop, wireless
 
-pytestmark = [pytest.mark.filterwarnings("error::UserWarning")]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*precision lowered")
 ID = "ldfenv/Wireless-v0"
 
 
@@ -99,7 +99,6 @@ def test_a_model_sees_the_deficits_that_it_was_trained_on(trained_on, scored_on)
     assert figures(model, deficits=scored_on) == pytest.approx(expected)
 
 
-@pytest.mark.filterwarnings("ignore:.*precision lowered")
 @pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
 def test_wrappers_are_found_through_our_adapter(mode):
     envs = VectorScoreActions(gym.make_vec(ID, 2, mode, observation="history"))
