@@ -16,7 +16,7 @@ import speed  # first, since it keeps NumPy to one core
 import numpy as np
 
 import ldfenv
-from ldfenv.agents.max_weight import _Solving
+from ldfenv.agents.max_weight import Solving
 from ldfenv.analysis.solvers.models import by_work_ahead
 from ldfenv.analysis.solvers.search import insertion_solver
 from ldfenv.systems import Discrete, Exponential, Gamma, LinkSystem, Resource, ResourceSystem, User
@@ -86,7 +86,7 @@ def random_systems(seeds=1):
             ratios.append(deficit(scenario, AGENT, periods) / exact)
             if isinstance(system, ResourceSystem):  # only here can the model for many users meet the exact answer
                 solver = insertion_solver(system, by_work_ahead(system))
-                coarse.append(deficit(scenario, _Solving(AGENT, n, solver), periods) / exact)
+                coarse.append(deficit(scenario, Solving(AGENT, n, solver), periods) / exact)
         detail = f"mean {np.mean(ratios):.3f} of {' '.join(f'{ratio:.3f}' for ratio in ratios)}"
         if coarse:
             detail += f"; on the model for many users, mean {np.mean(coarse):.3f} and worst {max(coarse):.3f}"

@@ -12,7 +12,7 @@ from ldfenv.support.version import __version__
 if TYPE_CHECKING:
     from ldfenv import agents, envs, systems
     from ldfenv.agents import tune
-    from ldfenv.evaluation import compare, evaluate, optimal_bracket, sweep_loads
+    from ldfenv.evaluation import Trained, compare, evaluate, optimal_bracket, sweep_loads
     from ldfenv.scenarios import Scenario, analyze, generate_scenario, load_scenario, save_scenario
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "Scenario",
+    "Trained",
     "__version__",
     "agents",
     "analyze",
@@ -40,7 +41,7 @@ _EXPORTED_BY = {
     "agents": ("tune",),
     "analysis": (),
     "envs": (),
-    "evaluation": ("compare", "evaluate", "optimal_bracket", "sweep_loads"),
+    "evaluation": ("Trained", "compare", "evaluate", "optimal_bracket", "sweep_loads"),
     "scenarios": ("Scenario", "analyze", "generate_scenario", "load_scenario", "save_scenario"),
     "systems": (),
 }
@@ -58,14 +59,20 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-for _name in (*BUILT_IN, "Custom"):
+def _register(name: str, single: str, vector: str, **kwargs: Any) -> None:
     gymnasium.register(
-        f"ldfenv/{_name}-v0",
-        entry_point="ldfenv.envs:SchedulingEnv",
-        vector_entry_point="ldfenv.envs:SchedulingVectorEnv",
-        kwargs={} if _name == "Custom" else {"scenario": _name},
+        f"ldfenv/{name}-v0",
+        entry_point=f"ldfenv.envs:{single}",
+        vector_entry_point=f"ldfenv.envs:{vector}",
+        kwargs=kwargs,
         max_episode_steps=1000,
         # The env makes both checks itself, and each wrapper would add a tenth to the cost of a step.
         order_enforce=False,
         disable_env_checker=True,
     )
+
+
+for _name in BUILT_IN:
+    _register(_name, "SchedulingEnv", "SchedulingVectorEnv", scenario=_name)
+_register("Custom", "SchedulingEnv", "SchedulingVectorEnv")
+_register("Generated", "GeneratedEnv", "GeneratedVectorEnv")

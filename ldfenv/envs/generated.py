@@ -7,6 +7,7 @@ from typing import Any, Never
 import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
@@ -23,9 +24,24 @@ _OPTIONS = ("users", "describe", "families", "deficits", "reward", "observation"
 _FIRST_SEED = 2**32  # smaller ones are left to people, and to the benchmark's unseen systems
 
 
-def described(scenario: Scenario) -> FloatArray:
-    """What `describe=True` appends to an observation: each trait of `Traits` in turn, for every user."""
-    return np.concatenate(describe(scenario)[0])
+class DescribedUsers(gym.ObservationWrapper[FloatArray, Any, FloatArray], RecordConstructorArgs):
+    """Appends the users' traits to the observation: the first trait of every user, then the second, and so on."""
+
+    def __init__(self, env: gym.Env[FloatArray, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        inner: Any = env.unwrapped
+        self._traits = np.zeros(len(Traits._fields) * inner.scenario.n_users)
+        low = np.concatenate([env.observation_space.low, self._traits - np.inf])  # type: ignore[attr-defined]
+        self.observation_space = Box(low, np.inf, dtype=np.float64)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._traits = np.concatenate(describe(self.unwrapped.scenario)[0])  # type: ignore[attr-defined]
+        return self.observation(observation), info
+
+    def observation(self, observation: FloatArray) -> FloatArray:
+        return np.concatenate([observation, self._traits])
 
 
 class GeneratedEnv(gym.Env[FloatArray, IntArray]):
@@ -35,7 +51,7 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
 
     Arguments:
         users: How many every system has.
-        describe: Appends twelve traits of each user to the observation, as docs/generalist.md lists them.
+        describe: Appends twelve traits of each user to the observation, as `DescribedUsers` does.
         families: Those to draw from; by default all five.
         deficits, reward, observation, render_mode: As for `SchedulingEnv`.
     """
@@ -60,63 +76,71 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
             check_choice("family", family, FAMILIES)
         self._users, self._describes = whole_number("users", users, 2), bool(describe)
         self._families, self.render_mode = [list(FAMILIES).index(family) for family in families], render_mode
-        self._make = partial(
-            SchedulingEnv, render_mode=render_mode, deficits=deficits, reward=reward, observation=observation
-        )
-        self._env, self._started = self._make(generate_scenario(_FIRST_SEED, users)), False
-        self._traits, self.options = np.zeros(len(Traits._fields) * users * self._describes), self._env.options
-        low = np.concatenate([self._env.observation_space.low, self._traits - np.inf])  # type: ignore[attr-defined]
-        self.observation_space, self.action_space = Box(low, np.inf, dtype=np.float64), self._env.action_space
+        self._options: dict[str, Any] = {"deficits": deficits, "reward": reward, "observation": observation}
+        self.episode_env = self._make(generate_scenario(_FIRST_SEED, users))
+        self.options, self.action_space = self.inner.options, self.inner.action_space
+        self.observation_space = self.episode_env.observation_space
+
+    def _make(self, scenario: Scenario) -> gym.Env[FloatArray, IntArray]:
+        env = SchedulingEnv(scenario, self.render_mode, **self._options)
+        return DescribedUsers(env) if self._describes else env
+
+    @property
+    def inner(self) -> Any:
+        return self.episode_env.unwrapped
 
     @property
     def scenario(self) -> Scenario:
-        return self._env.scenario
+        return self.inner.scenario
 
     @property
     def current_deficits(self) -> FloatArray:
-        return self._env.current_deficits
+        return self.inner.current_deficits
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
         rest = dict(options or {})
         asked = rest.pop("system", None)
-        chosen = None if asked is None else generate_scenario(asked, self._users)
-        self._env.check_start(rest)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        block, family, workloads = self.np_random.integers(
-            [_FIRST_SEED, 0, 0], [2**60, len(self._families), 2**63]
-        ).tolist()
-        self._env.close()
-        self._env = self._make(chosen or generate_scenario(block * len(FAMILIES) + self._families[family], self._users))
-        self._traits, self._started = described(self.scenario) if self._describes else self._traits, True
-        observation, info = self._env.reset(seed=workloads, options=rest)
-        return np.concatenate([observation, self._traits]), info
+        ends = [_FIRST_SEED, 0, 0], [2**60, len(self._families), 2**63]
+        block, family, workloads = self.np_random.integers(*ends).tolist()
+        system = block * len(FAMILIES) + self._families[family] if asked is None else asked
+        env = self._make(generate_scenario(system, self._users))
+        first = env.reset(seed=workloads, options=rest)
+        self.episode_env.close()
+        self.episode_env = env
+        return first
 
-    def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
-        observation, *rest = self._env.step(action)
-        return (np.concatenate([observation, self._traits]) if self._describes else observation, *rest)  # type: ignore[return-value]
+    def step(self, action: IntArray) -> tuple[FloatArray, Any, bool, bool, dict[str, Any]]:
+        return self.episode_env.step(action)
 
     def render(self) -> Any:
-        return self._env.render()
+        return self.episode_env.render()
 
     def close(self) -> None:
-        self._env.close()
+        self.episode_env.close()
 
 
-def generated_vector_env(
-    num_envs: int = 1,
-    *,
-    max_episode_steps: int | None = 1000,
-    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-    **options: Any,
-) -> SyncVectorEnv:
-    """Each sub-env has a system of its own, so they step one after another. It takes `GeneratedEnv`'s options."""
-    if not isinstance(autoreset_mode, AutoresetMode):
-        check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-    limit = None if max_episode_steps in (None, -1) else whole_number("max_episode_steps", max_episode_steps, 1)
+class GeneratedVectorEnv(SyncVectorEnv):
+    """Many copies of `GeneratedEnv`, whose options it takes. Each has a system of its own, so they step in turn."""
 
-    def make() -> gym.Env[FloatArray, IntArray]:
-        return TimeLimit(GeneratedEnv(**options), limit) if limit else GeneratedEnv(**options)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        limit = None if max_episode_steps in (None, -1) else whole_number("max_episode_steps", max_episode_steps, 1)
+        makers = [partial(_limited, limit, options)] * whole_number("num_envs", num_envs, 1, 16_384)
+        super().__init__(makers, autoreset_mode=autoreset_mode)
 
-    return SyncVectorEnv([make] * whole_number("num_envs", num_envs, 1, 16_384), autoreset_mode=autoreset_mode)
+
+def _limited(limit: int | None, options: dict[str, Any]) -> gym.Env[FloatArray, IntArray]:
+    env = GeneratedEnv(**options)
+    env.metadata = dict(METADATA)  # the vector env writes its mode of reset here
+    return TimeLimit(env, limit) if limit else env

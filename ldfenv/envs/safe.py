@@ -11,7 +11,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ldfenv.envs.spaces import Permutation
+from ldfenv.envs.wrappers import action_shape
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError, finite_array, vector
@@ -21,13 +21,11 @@ class Corrector:
     """From deficits and actions in [-1, 1] to priorities."""
 
     def __init__(self, space: gym.Space[Any], bound: float, weights: Sequence[float] | None) -> None:
-        if not isinstance(space, Permutation):
-            raise InputError(f"this wrapper needs an env whose action is a Permutation, not {space}")
-        self.shape, self._bound = space.shape, finite_array("the bound", bound)
+        self.shape, self._bound = action_shape(space), finite_array("the bound", bound)
         if self._bound.ndim or not 0 <= self._bound <= 1e9:
             raise InputError(f"the bound must be a number from 0 to 1e9, not {bound!r}")
         self._solvers: dict[int, Any] = {}
-        self._weights = np.ones(space.n) if weights is None else vector("weights", weights, space.n)
+        self._weights = np.ones(self.shape[-1]) if weights is None else vector("weights", weights, self.shape[-1])
         if not 0 < self._weights.min() <= self._weights.max() <= 1e9:
             raise InputError(f"weights must be above 0 and at most 1e9; got {weights!r:.60}")
 
@@ -63,7 +61,7 @@ class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, IntArray], bound: float = 1.0, weights: Sequence[float] | None = None) -> None:
         RecordConstructorArgs.__init__(self, bound=bound, weights=weights)
         super().__init__(env)
-        self.corrector = Corrector(env.action_space, bound, weights)
+        self.corrector, self.bound, self.weights = Corrector(env.action_space, bound, weights), bound, weights
         self.action_space = Box(-1, 1, self.corrector.shape, np.float32)
 
     def action(self, action: Any) -> IntArray:

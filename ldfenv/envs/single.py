@@ -125,6 +125,10 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         self._row = row + 1
         return observation, reward, False, False, {"payoff": payoffs, "failure": failures}
 
+    @property
+    def current_deficits(self) -> FloatArray:
+        return observations_of(self._state, self._shape[0], self._shape[0])
+
     def _draw_ahead(self) -> int:
         if self._source is None:
             raise ResetNeeded("call reset() before step()")

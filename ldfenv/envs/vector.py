@@ -111,6 +111,10 @@ class SchedulingVectorEnv(Configured, VectorEnv):
             if restarted:
                 viewer.start(state)
 
+    @property
+    def current_deficits(self) -> FloatArray:
+        return observations_of(self._states, self.scenario.n_users, self.scenario.n_users)
+
     def _observe(self) -> FloatArray:
         return observations_of(self._states, self.scenario.n_users, self._options.observation_size)
 
