@@ -76,7 +76,7 @@ class CorrectionsLearner:
         self._batches, self.steps = batches // self.rounds, 0
         # What the run keeps between batches: the price of deficit, the share of the budget spent, the mean costs,
         # and for each user its failure rate and the mean of twice its periods since a failure, plus 1.
-        self._kept = {"price": np.array([0.3, 1.0]), "costs": np.zeros(1 + self._constrained), "gaps": np.zeros((2, n))}
+        self._kept = {"price": np.array([0.0, 1.0]), "costs": np.zeros(1 + self._constrained), "gaps": np.zeros((2, n))}
 
     def _seed(self, *purpose: int) -> int:
         return spawn_seeds(self.settings.seed, 1, CORRECTING, *purpose)[0]
@@ -101,7 +101,12 @@ class CorrectionsLearner:
         return CorrectedRule(self._order, self._actor.network(), self.observation)
 
     def begin(self, validator: object) -> None:
-        """Its start needs no learning."""
+        """The first price of deficit is the slope of the tuned rules' frontier."""
+        if self._constrained:
+            periods = int(np.clip(0.5e9 / period_nanoseconds(self.scenario, self._start.order), 1_000, 500_000))
+            scores = self._trials.scores([self._start.frontier[-2], self._start], self._seed(0), periods)
+            cheap, dear = np.log(np.array(scores)[:, [0, 1 if self.settings.objective == "clustering" else 2]] + 1e-9)
+            self._kept["price"][0] = np.clip(0.7 * (cheap[1] - dear[1]) / max(dear[0] - cheap[0], 0.1), 0.03, 5)
 
     def play_round(self, number: int) -> dict[str, float]:
         settings = self.settings
@@ -171,8 +176,8 @@ class CorrectionsLearner:
         ours, theirs = self._trials.scores([self._agent(), self.rivals[0]], seed, self._periods // 2 + 10)
         price, spent = self._kept["price"]
         spent += 0.2 * (min(ours.deficit / (MARGIN * BUDGET * theirs.deficit + 1e-9), 2) - spent)
-        self._kept["price"] = np.array([np.clip(price * math.exp(0.5 * (spent - 1)), 0.003, 20), spent])
-        return float(self._kept["price"][0] * math.exp(8 * (spent - 1)))
+        self._kept["price"] = np.array([np.clip(price * math.exp(0.15 * (spent - 1)), 0.003, 20), spent])
+        return float(self._kept["price"][0] * math.exp(4 * (spent - 1)))
 
     def policies(self) -> list[CorrectedPolicy]:
         return [self._policy(start=False), self._policy(start=True)]
