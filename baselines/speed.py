@@ -1,11 +1,13 @@
-"""Measure the speed and memory ratios in docs/speed.md. Needs the "dev" extra; EnvPool is used if installed.
+"""Measure the speed and memory ratios in docs/speed.md. Needs the "dev" extra; EnvPool and PufferLib are used if installed.
 
 python baselines/speed.py [SECTION ...]
 """
 
 import functools
 import importlib.util
+import itertools
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,23 +15,25 @@ import time
 import tomllib
 from pathlib import Path
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # every ratio but the last is for one core
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # NumPy keeps to one core
     os.environ[variable] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import gymnasium as gym  # noqa: E402
 import numpy as np  # noqa: E402
 import simpy  # noqa: E402
+import speed_traces  # noqa: E402
 
 import ldfenv  # noqa: E402
 from ldfenv.analysis import expected_payoffs  # noqa: E402
 from ldfenv.benchmark.suite import FULL  # noqa: E402
 from ldfenv.scenarios.catalogue import built_in_path  # noqa: E402
-from ldfenv.systems import Gamma, Resource, ResourceSystem, System, Task, User  # noqa: E402
+from ldfenv.support.cores import using_cores  # noqa: E402
+from ldfenv.systems import Gamma, Markov, Resource, ResourceSystem, Samples, Task, User  # noqa: E402
 from ldfenv.systems.priorities import all_priorities  # noqa: E402
-from ldfenv.systems.sampler import Sampler  # noqa: E402
 from tests.simpy_model import Period, tasks_of  # noqa: E402
 
+ROOT, FIRST_RELEASE = Path(__file__).parents[1], "4bbc343"
 GAMMAS, REQUIREMENTS = [(12, 0.5), (4, 1), (10, 0.1)], np.array([0.8, 0.6, 0.4])
 
 
@@ -84,9 +88,30 @@ def vector_stepping(envs, sample):
     return run
 
 
+def acting(calls=50_000):
+    agent, deficits = ldfenv.agents.LDF(), np.array([0.4, 1.2, 0.8])
+    for _ in range(calls):
+        agent.act(deficits)
+    return calls
+
+
+def evaluating_in_python(periods=50_000):
+    priority = np.arange(3)
+    return ldfenv.evaluate("SingleResource", lambda deficits: priority, periods=periods, seeds=1).periods
+
+
 def envs():
     ours, theirs = (stepping(gym.make(name), 50_000) for name in ("ldfenv/SingleResource-v0", "CartPole-v1"))
     faster("step, against CartPole-v1", ours, theirs, 3)
+    step, act, trivial = race(ours, acting, evaluating_in_python)
+    report("act of LDF on one observation, over a step", act / step, 1.5, f"{act * 1e9:,.0f} ns", at_most=True)
+    report(
+        "a period with a trivial Python agent, over a step",
+        trivial / step,
+        1.5,
+        f"{trivial * 1e9:,.0f} ns",
+        at_most=True,
+    )
     ours, theirs = (gym.make_vec(name, 1024) for name in ("ldfenv/SingleResource-v0", "CartPole-v1"))
     ours, theirs = (vector_stepping(each, each.action_space.sample) for each in (ours, theirs))
     faster("1,024 envs, against the native vector CartPole", ours, theirs, 0.6)
@@ -95,20 +120,35 @@ def envs():
 
         pool, rng = envpool.make_gymnasium("CartPole-v1", num_envs=1024), np.random.default_rng(0)
         faster(
-            "1,024 envs, against EnvPool's CartPole", ours, vector_stepping(pool, lambda: rng.integers(2, size=1024)), 7
+            "1,024 envs, against EnvPool's CartPole",
+            ours,
+            vector_stepping(pool, lambda: rng.integers(2, size=1024)),
+            20,
         )
     else:
         print("EnvPool is not installed, so that ratio was not measured")
+    if importlib.util.find_spec("pufferlib"):
+        from pufferlib.ocean.cartpole.cartpole import Cartpole
+
+        native, rng = Cartpole(num_envs=1024), np.random.default_rng(0)
+        faster(
+            "1,024 envs, against PufferLib's CartPole",
+            ours,
+            vector_stepping(native, lambda: rng.integers(2, size=1024)),
+            0,
+        )
+    else:
+        print("PufferLib is not installed, so that ratio was not measured")
 
 
-def evaluating(scenario, periods, seeds=4):
-    return lambda: ldfenv.evaluate(scenario, ldfenv.agents.LDF(), periods=periods, seeds=seeds).periods * seeds
+def evaluating(scenario, periods, seeds=4, jobs=1):
+    return lambda: ldfenv.evaluate(scenario, "ldf", periods=periods, seeds=seeds, jobs=jobs).periods * seeds
 
 
-def numpy_draws(periods=400_000):
+def numpy_draws(periods=400_000, gammas=GAMMAS):
     rng = np.random.default_rng(0)
     for _ in range(periods // 10_000):
-        for shape, scale in GAMMAS:
+        for shape, scale in gammas:
             rng.gamma(shape, scale, 10_000)
     return periods
 
@@ -150,7 +190,16 @@ def simpy_network(name, periods=300):
 
 def evaluate():
     ours = evaluating("SingleResource", 400_000)
-    faster("evaluate LDF, against NumPy only drawing its workloads", ours, numpy_draws, 0.5)
+    faster("evaluate LDF, against NumPy only drawing its workloads", ours, numpy_draws, 1)
+    gammas = [(law.shape, law.scale) for law in ldfenv.load_scenario("Cloud").system.sampler.laws]
+    period, draws = race(evaluating("Cloud", 30_000), lambda: numpy_draws(100_000, gammas))
+    report(
+        "a period of Cloud, over NumPy drawing its workloads",
+        period / draws,
+        2.5,
+        f"{period * 1e9:,.0f} ns",
+        at_most=True,
+    )
     faster("evaluate LDF, against SimPy", ours, simpy_single_resource, 300)
     for name in ("Network", "Conference"):
         faster(
@@ -159,6 +208,34 @@ def evaluate():
             functools.partial(simpy_network, name),
             100,
         )
+
+
+def bursts():
+    """Each against the same system with its memory taken out."""
+    rng, video = np.random.default_rng(0), ldfenv.load_scenario("Video")
+    traces = [rng.gamma(shape, scale, 1_000_000) for shape, scale in GAMMAS]
+
+    def like(scenario, laws):
+        return ldfenv.Scenario(scenario.system.with_workloads(laws), scenario.requirements)
+
+    single = ldfenv.load_scenario("SingleResource")
+    chains = [
+        Markov(transitions=[[0.9, 0.1], [0.1, 0.9]], states=[Gamma(shape=k, scale=scale * x) for x in (0.8, 1.2)])
+        for k, scale in GAMMAS
+    ]
+    for what, remembering, plain in [
+        ("Markov workloads", like(single, chains), single),
+        ("recorded workloads", like(single, [Samples(values=values, order="recorded") for values in traces]), single),
+        ("Video's chains", video, like(video, [Gamma(shape=3, scale=1 / 3)] * 6)),
+    ]:
+        after, before = race(evaluating(remembering, 200_000), evaluating(plain, 200_000))
+        report(f"a period with {what}, over one without", after / before, 1.5, f"{after * 1e9:,.0f} ns", at_most=True)
+
+
+def traces():
+    for what, ratio, gigabytes, mine, other in speed_traces.traces():
+        report(f"ten million rows, over loadtxt: {what}", ratio, 3, f"{mine:.1f} s against {other:.1f} s", at_most=True)
+        report("its peak memory in GB", gigabytes, 1, "", at_most=True)
 
 
 def cluster(users, tasks, speeds=(1.0,)):
@@ -246,29 +323,19 @@ def training():
     import torch
     from stable_baselines3 import PPO
 
-    from ldfenv.learning import SB3VecEnv, Settings, train
+    from ldfenv.learning import Settings, train
 
     torch.set_num_threads(1)
-    inside = [0.0]
-
-    def timed(method):
-        def run(*arguments):
-            start = time.perf_counter()
-            result = method(*arguments)
-            inside[0] += time.perf_counter() - start
-            return result
-
-        return run
-
-    # The periods that paired advantages simulate count as the env's time too.
-    SB3VecEnv.step_wait, System.play, Sampler.draw = map(timed, (SB3VecEnv.step_wait, System.play, Sampler.draw))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, using_cores(1):
         train("SingleResource", Path(folder) / "warm.safetensors", Settings(steps=1))
-        inside[0], start, settings = 0.0, time.perf_counter(), Settings()
+        start, settings = time.perf_counter(), Settings()
         policy = train("SingleResource", Path(folder) / "policy.safetensors", settings).policy
         seconds = time.perf_counter() - start
-    share = inside[0] / seconds
-    ours = settings.rounds * settings.round_steps / seconds
+        for rule in ("tuned-max-weight", "tuned-evenness"):  # the second includes tuning the two that it starts from
+            ldfenv.tune("SingleResource", rule, effort=0.01)
+            [tuning] = race(lambda rule=rule: bool(ldfenv.tune("SingleResource", rule, seed=len(rule))), rounds=0)
+            report(f"time to tune {rule}, over that to train", tuning / seconds, 0.5, f"{tuning:.0f} s", at_most=True)
+    ours = settings.steps / seconds
     stock = PPO("MlpPolicy", ldfenv.envs.ScoreActions(gym.make("ldfenv/SingleResource-v0")), seed=0)
     theirs = 1 / race(lambda: stock.learn(10_240).num_timesteps, rounds=1)[0]
     report(
@@ -277,7 +344,6 @@ def training():
         10,
         f"{ours:,.0f} against {theirs:,.0f}; the run took {seconds:.0f} s",
     )
-    report("share of training in the env and adapter", share, 0.15, "", at_most=True)
     trained, ldf = (ldfenv.evaluate("SingleResource", agent, **FULL.main.model_dump()) for agent in (policy, "ldf"))
     change = trained.minus(ldf)["mean_total_deficit"]
     detail = f"{trained.mean_total_deficit.value:.3f}; paired {change.value:.3f}, {change.low:.3f} to {change.high:.3f}"
@@ -291,6 +357,14 @@ def training():
 
 
 def cores():
+    seeds = itertools.count()  # a new one each time, since a tuned rule is remembered
+    for what, run in {
+        "evaluate": lambda jobs: ldfenv.evaluate("SingleResource", "ldf", periods=1_000_000, jobs=jobs),
+        "compare": lambda jobs: ldfenv.compare("Packing", ["ldf", "max-weight", "tuned-max-weight"], jobs=jobs),
+        "tune": lambda jobs: ldfenv.tune("Packing", seed=next(seeds), jobs=jobs),
+    }.items():
+        one, two = race(*(lambda jobs=jobs, run=run: bool(run(jobs)) for jobs in (1, 2)), rounds=3)
+        report(f"{what} on two cores, against one", one / two, 1.8, f"{two:.2f} s against {one:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "mine.py").write_text("def make(scenario):\n    return lambda deficits: (-deficits).argsort()\n")
 
@@ -298,16 +372,61 @@ def cores():
             command = [sys.executable, "-m", "ldfenv", "benchmark", "--agent", agent, *options]
             return lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True) and 1
 
-        running("ldf", "--quick")()
-        for agent, *options in (["ldf"], ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"]):
+        running("ldf", "--quick", "--suite", "1")()
+        for agent, *options in (
+            ["ldf", "--suite", "1"],
+            ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"],
+        ):
             one, two = race(*(running(agent, *options, "--jobs", jobs) for jobs in "12"), rounds=0)
             report(
                 f"benchmark of {agent} on two cores, against one", one / two, 1.7, f"{two:.0f} s against {one:.0f} s"
             )
 
 
+def timed(folder, *arguments, cache=None):
+    """A run of a fresh interpreter on the package in `folder`."""
+    env = os.environ | {"PYTHONPATH": str(folder)} | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    return lambda: bool(
+        subprocess.run([sys.executable, *arguments], cwd=folder, env=env, check=True, capture_output=True)
+    )
+
+
+def waiting():
+    ours, theirs = race(timed(ROOT, "-c", "import ldfenv"), timed(ROOT, "-c", "import gymnasium"))
+    report("import ldfenv, over import gymnasium", ours / theirs, 1.5, f"{ours:.2f} s", at_most=True)
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.run(["git", "archive", "-o", f"{old}/old.tar", FIRST_RELEASE, "ldfenv"], cwd=ROOT)
+        if archive.returncode:
+            print("the first release is not in this clone, so nothing was measured against it")
+            return
+        shutil.unpack_archive(f"{old}/old.tar", old)
+
+        def comparing(folder, scenario, *options, cache=None):
+            baselines = ["ldf", "hierarchical-ldf", "approx-max-weight" if scenario == "Cloud" else "max-weight"]
+            agents = [word for name in (*baselines, "ppo", "ppo-clustering") for word in ("--agent", name)]
+            return timed(folder, "-m", "ldfenv", "compare", scenario, *agents, *options, cache=cache)
+
+        added = []
+        for number, folder in enumerate((ROOT, old)):
+            cold, warm = race(*[comparing(folder, "SingleResource", cache=f"{old}/cache{number}")] * 2, rounds=0)
+            added.append(cold - warm)
+        detail = f"{added[0]:.1f} s against {added[1]:.1f} s"
+        report("what a cold cache adds, over the first release's", added[0] / added[1], 0.5, detail, at_most=True)
+        for scenario in ("Cloud", "Conference"):
+            race(*(comparing(folder, scenario, "--periods", "9") for folder in (ROOT, old)), rounds=0)
+            ours, theirs = race(*(comparing(folder, scenario) for folder in (ROOT, old)), rounds=0)
+            report(
+                f"compare {scenario}, against the first release",
+                theirs / ours,
+                4,
+                f"{ours:.0f} s against {theirs:.0f} s",
+            )
+
+
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (envs, evaluate, scaling, max_weight, memory, training, cores)}
+    sections = {
+        f.__name__: f for f in (envs, evaluate, bursts, traces, scaling, max_weight, memory, training, cores, waiting)
+    }
     if unknown := set(sys.argv[1:]) - sections.keys():
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in sys.argv[1:] or sections:

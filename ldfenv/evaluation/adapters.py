@@ -8,9 +8,9 @@ import numpy as np
 from ldfenv.envs.options import Options
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.wrappers import TieBreakers, priorities_at, rank_scores
-from ldfenv.evaluation.calls import checked_priorities, start_run
-from ldfenv.evaluation.setups import Setup
-from ldfenv.evaluation.trained import Trained
+from ldfenv.evaluation.models.calls import checked_priorities, start_run
+from ldfenv.evaluation.models.setups import Setup
+from ldfenv.evaluation.models.trained import Trained
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError
 

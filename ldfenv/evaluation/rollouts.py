@@ -12,9 +12,9 @@ from ldfenv.envs.dynamics import Ledger, settle, settle_each
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import observations_of, observe, parts, with_memory
 from ldfenv.evaluation.adapters import Adapter, ModelAdapter
-from ldfenv.evaluation.calls import seeded_generators
-from ldfenv.evaluation.setups import Setup
-from ldfenv.evaluation.stages import Stages
+from ldfenv.evaluation.models.calls import seeded_generators
+from ldfenv.evaluation.models.setups import Setup
+from ldfenv.evaluation.models.wrapped_runs import Stages
 from ldfenv.evaluation.tally import Block, Run, Tally
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.cores import spread

@@ -15,8 +15,8 @@ from ldfenv.agents.features import COUNTS, describe_batch
 from ldfenv.agents.learned import LearnedPolicy, Weights
 from ldfenv.agents.policy_file import About, save_policy
 from ldfenv.envs import Permutation
-from ldfenv.evaluation.replicas import name_of_wrapper
-from ldfenv.evaluation.trained import Trained
+from ldfenv.evaluation.models.replicas import name_of_wrapper
+from ldfenv.evaluation.models.trained import Trained
 from ldfenv.learning.distribution import PlackettLuce
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError

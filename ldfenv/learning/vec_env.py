@@ -10,7 +10,7 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from ldfenv.evaluation.replicas import chain
+from ldfenv.evaluation.models.replicas import chain
 from ldfenv.support.errors import InputError
 
 _FIXED = ("deficits", "requirements", "reward", "observation", "max_episode_steps")

@@ -45,7 +45,9 @@ def test_listing_the_users_in_another_order_changes_no_decision():
 def test_whatever_a_network_holds_its_corrections_stay_bounded_as_deficits_grow(seed, observation):
     rng = np.random.default_rng(seed)
     network = Network(*(rng.normal(size=shape) for shape in Network.shapes(4, observation).values()))
-    network = network._replace(weight=rng.uniform(0.5, 2, 4), unit=np.ones(4), gap=np.full(4, 3.0), requirement=np.full(4, 0.7))
+    network = network._replace(
+        weight=rng.uniform(0.5, 2, 4), unit=np.ones(4), gap=np.full(4, 3.0), requirement=np.full(4, 0.7)
+    )
     rule = CorrectedRule(LDF(), network, observation).rule(4)
     hidden = np.abs(network.bias) + 4 * np.abs(network.hidden).sum(axis=1)  # no input is above 4 in size
     bound = 9 * (np.abs(network.output).sum(axis=2).max() * max(hidden.max(), 4))
@@ -72,5 +74,15 @@ def test_it_runs_on_every_kind_of_system(scenario):
 
 def test_it_is_small_and_its_training_script_writes_one_like_it(tmp_path):
     assert SHIPPED.stat().st_size < 10_000
-    python(ROOT / "training" / "generalist.py", "--systems", 3, "--generations", 2, "--pairs", 4, "--out", tmp_path / "g.safetensors")
+    python(
+        ROOT / "training" / "generalist.py",
+        "--systems",
+        3,
+        "--generations",
+        2,
+        "--pairs",
+        4,
+        "--out",
+        tmp_path / "g.safetensors",
+    )
     assert make(tmp_path / "g.safetensors", "Wireless").act(np.array([0.0, 0, 0, 9]))[0] == 3

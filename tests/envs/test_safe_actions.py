@@ -24,7 +24,9 @@ def test_the_priority_is_the_best_of_all_for_the_corrected_deficits():
 @pytest.mark.parametrize("name", ["Packing", "Generated"])
 @pytest.mark.filterwarnings("ignore:safe actions are not proved")
 def test_the_vector_twin_steps_as_the_single_wrapper(name):
-    options = {"id": f"ldfenv/{name}-v0"} | ({"users": 5, "families": ["one core", "links"]} if name == "Generated" else {})
+    options = {"id": f"ldfenv/{name}-v0"} | (
+        {"users": 5, "families": ["one core", "links"]} if name == "Generated" else {}
+    )
     envs, env = VectorSafeActions(gym.make_vec(num_envs=3, **options)), SafeActions(gym.make(**options))
     envs.reset(seed=4), env.reset(seed=6)
     for actions in np.random.default_rng(0).uniform(-1, 1, (50, 3, 5)):
@@ -33,7 +35,9 @@ def test_the_vector_twin_steps_as_the_single_wrapper(name):
 
 POLICIES = {
     "random": lambda deficits, rng: rng.uniform(-1, 1, deficits.shape),
-    "against the neediest": lambda deficits, rng: np.where(deficits >= np.median(deficits, axis=1, keepdims=True), -1, 1),
+    "against the neediest": lambda deficits, rng: np.where(
+        deficits >= np.median(deficits, axis=1, keepdims=True), -1, 1
+    ),
     "starving one": lambda deficits, rng: np.where(np.arange(deficits.shape[1]) == 0, -1e9, 1e9) + 0 * deficits,
 }
 
@@ -42,7 +46,11 @@ POLICIES = {
 @pytest.mark.parametrize("name", ["Packing", "TwoClass"])
 def test_any_corrections_are_stable_at_load_0_97_where_ldf_is_not(name, policy):
     envs = VectorSafeActions(gym.make_vec(f"ldfenv/{name}-v0", 8, load=0.97, max_episode_steps=None), bound=3)
-    deficits, rng, windows = envs.reset(seed=0)[0], np.random.default_rng(0), np.zeros((8, 128, envs.action_space.shape[1]))
+    deficits, rng, windows = (
+        envs.reset(seed=0)[0],
+        np.random.default_rng(0),
+        np.zeros((8, 128, envs.action_space.shape[1])),
+    )
     for period in range(128 * 200):
         deficits = envs.step(POLICIES[policy](deficits, rng))[0]
         windows[:, period // 200] += deficits / 200

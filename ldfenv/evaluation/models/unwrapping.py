@@ -15,8 +15,8 @@ from ldfenv.envs.generated import DescribedUsers, GeneratedEnv
 from ldfenv.envs.options import Configured, Options
 from ldfenv.envs.safe import SafeActions, VectorSafeActions
 from ldfenv.envs.wrappers import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
-from ldfenv.evaluation.probing import passes_through
-from ldfenv.evaluation.replicas import Wrap, chain, is_wrapper, library_of, replica_of, statistics_of
+from ldfenv.evaluation.models.probing import passes_through
+from ldfenv.evaluation.models.replicas import Wrap, chain, is_wrapper, library_of, replica_of, statistics_of
 from ldfenv.support.errors import InputError
 
 _OURS: dict[type, Wrap] = {

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ldfenv.envs.single import SchedulingEnv
-from ldfenv.evaluation.calls import checked_priorities
-from ldfenv.evaluation.replicas import batch_of
-from ldfenv.evaluation.setups import Setup
+from ldfenv.evaluation.models.calls import checked_priorities
+from ldfenv.evaluation.models.replicas import batch_of
+from ldfenv.evaluation.models.setups import Setup
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import BoolArray, FloatArray, to_ticks
 from ldfenv.support.errors import InputError

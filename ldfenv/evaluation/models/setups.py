@@ -12,8 +12,8 @@ from gymnasium.spaces import Box, Discrete
 from ldfenv.envs.options import RewardFunction
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.wrappers import IndexActions, ScoreActions, WrappedTwiceError
-from ldfenv.evaluation.calls import Call
-from ldfenv.evaluation.replicas import Env, Wrap, chain, name_of_wrapper, statistics_of
+from ldfenv.evaluation.models.calls import Call
+from ldfenv.evaluation.models.replicas import Env, Wrap, chain, name_of_wrapper, statistics_of
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
 

@@ -8,11 +8,11 @@ from gymnasium.spaces import Box, Discrete
 from ldfenv.envs.options import RewardFunction
 from ldfenv.envs.state import PARTS_SEEN
 from ldfenv.envs.wrappers import IndexActions, ScoreActions
-from ldfenv.evaluation.calls import Call
-from ldfenv.evaluation.clues import guess_options, normalisation_doubts
-from ldfenv.evaluation.replicas import Replica, Wrap, is_wrapper, name_of_wrapper, replica_of
-from ldfenv.evaluation.setups import ACTIONS, KEEP_STATISTICS, Setup
-from ldfenv.evaluation.unwrapping import Reading, read_env
+from ldfenv.evaluation.models.calls import Call
+from ldfenv.evaluation.models.clues import guess_options, normalisation_doubts
+from ldfenv.evaluation.models.replicas import Replica, Wrap, is_wrapper, name_of_wrapper, replica_of
+from ldfenv.evaluation.models.setups import ACTIONS, KEEP_STATISTICS, Setup
+from ldfenv.evaluation.models.unwrapping import Reading, read_env
 from ldfenv.support.errors import InputError, check_choice
 
 

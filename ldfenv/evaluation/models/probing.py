@@ -11,8 +11,8 @@ from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.options import Options
 from ldfenv.envs.single import SchedulingEnv
-from ldfenv.evaluation.calls import seeded_generators
-from ldfenv.evaluation.replicas import chain, moved
+from ldfenv.evaluation.models.calls import seeded_generators
+from ldfenv.evaluation.models.replicas import chain, moved
 
 _STEPS = 64
 
