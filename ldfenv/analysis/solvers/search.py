@@ -50,11 +50,18 @@ def insertion_solver(system: System, model: Curves, starts: int | None = None) -
     shuffles, stream = np.tile(np.arange(n), (starts, 1)), analysis_stream(3)
     for row in shuffles[len(groupings) :]:
         shuffle(stream, row)
-    thorough = n <= (64 if model.switch > 0 else _FEW)
-    one_core = isinstance(system, ResourceSystem) and system.serial is not None  # where the sort is nearly right
-    reach, passes = (n, 4) if thorough else (16, 1) if n > 48 else (8, 1) if one_core else (6, 2)
-    # Among a few users, ties lean to the first listed, as the exact solvers' do. Among many, to the most payoff.
-    floors = _FLOOR * (starts > 0) / (1.0 + np.arange(n) * (n <= _FEW)) ** 2
+    one_core = isinstance(system, ResourceSystem) and system.serial is not None
+    if n <= _FEW:
+        reach, passes = n, 4
+    elif n > 48:
+        reach, passes = 16, 1
+    elif one_core:  # without switches, the sort is nearly right
+        reach, passes = 8, 2 if model.switch > 0 else 1
+    else:
+        reach, passes = 6, 2
+    # Ties go to the most payoff. Among a few users they lean to the first listed, as the exact solvers' do.
+    lean = 0 if n > _FEW else 2 if one_core else 1
+    floors = _FLOOR * (starts > 0) / np.arange(1.0, n + 1) ** lean
     return InsertionSolver(
         model=model,
         classes=np.array(system.classes),
