@@ -1,4 +1,4 @@
-"""Measure the speed and memory ratios in docs/speed.md. Needs the "dev" extra; EnvPool and PufferLib are used if installed.
+"""Measure the speed and memory ratios in docs/speed.md. Needs the "dev" extra; EnvPool is used if installed.
 
 python baselines/speed.py [SECTION ...]
 """
@@ -127,18 +127,6 @@ def envs():
         )
     else:
         print("EnvPool is not installed, so that ratio was not measured")
-    if importlib.util.find_spec("pufferlib"):
-        from pufferlib.ocean.cartpole.cartpole import Cartpole
-
-        native, rng = Cartpole(num_envs=1024), np.random.default_rng(0)
-        faster(
-            "1,024 envs, against PufferLib's CartPole",
-            ours,
-            vector_stepping(native, lambda: rng.integers(2, size=1024)),
-            0,
-        )
-    else:
-        print("PufferLib is not installed, so that ratio was not measured")
 
 
 def evaluating(scenario, periods, seeds=4, jobs=1):

@@ -36,7 +36,7 @@ class Largest(NamedTuple):
         if self.random_ties:
             shuffle(stream, self.shuffled)
         for i in range(len(priority)):
-            user = self.shuffled[i]
+            user = np.uint64(self.shuffled[i] if self.random_ties else i)
             self.keys[i] = self.weights[user] * state[user]
         sort_descending(self.keys, priority)
         if self.random_ties:

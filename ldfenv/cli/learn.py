@@ -45,7 +45,7 @@ def train(
     settings: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None,
     objective: Annotated[str | None, Option(help="deficit (the default), clustering or evenness.")] = None,
     method: Annotated[str | None, Option(help="corrections (the default) or scores.")] = None,
-    steps: Annotated[int | None, Option(help="Periods to train for. Default: 12 million, or 3 for scores.")] = None,
+    steps: Annotated[int | None, Option(help="Periods to train for. Default: 8 million, or 3 for scores.")] = None,
     seed: Annotated[int | None, Option(help="Reproduces the run. Default: 0.")] = None,
     load: Load = None,
     restart: Annotated[bool, Option("--restart", help="Start afresh, even if there is a checkpoint.")] = False,

@@ -18,7 +18,7 @@ _FIRST_BIN = int(np.float64(2.0**20).view(np.int64)) >> _SHIFT
 _BINS = 44 << (52 - _SHIFT)
 
 COUNTS = np.dtype(
-    [(name, "i8") for name in ("failures", "repeats", "since", "run", "longest_run", "gap_sum")]
+    [(name, "i8") for name in ("failures", "first", "last", "run", "longest_run")]
     + [("gap_squares", "f8"), ("payoff", "f8")]
 )
 
@@ -79,7 +79,7 @@ class Tally:
         totals = np.zeros(len(block.deficits))
         _add_deficits(block.deficits, self._seen, self._edges, self._sums, totals)
         _add_totals(totals, totals.view(np.int64), self._levels)
-        _add_failures(block.failures, block.payoffs, self._counts, self._lengths)
+        _add_failures(block, self._seen, self._counts, self._lengths, totals.view(np.int64))
         if self._k:
             _add_windows(block.failures, self._seen, self._m, self._window, self._firm)
         self._seen += len(totals)
@@ -89,11 +89,12 @@ class Tally:
     def finish(self) -> Run:
         counts, periods = self._counts, self._seen
         gaps, runs = self._lengths.copy()
-        runs[np.arange(len(runs)), np.minimum(counts["run"], LONGEST_COUNTED)] += 1  # a run still open at the end
+        runs[np.arange(len(runs)), np.minimum(counts["run"], LONGEST_COUNTED)] += 1  # the last run
         runs[:, 0] = 0
         n_gaps = (counts["failures"] - 1).astype(float)
-        mean = counts["gap_sum"] / np.where(n_gaps >= 1, n_gaps, np.nan)
-        variance = (counts["gap_squares"] - counts["gap_sum"] * mean) / np.where(n_gaps >= 2, n_gaps - 1, np.nan)
+        gap_sum = counts["last"] - counts["first"]
+        mean = gap_sum / np.where(n_gaps >= 1, n_gaps, np.nan)
+        variance = (counts["gap_squares"] - gap_sum * mean) / np.where(n_gaps >= 2, n_gaps - 1, np.nan)
         signed, positive = self._sums / np.diff(self._edges)[:, None] / TICKS
         return Run(
             deficits=signed,
@@ -105,7 +106,7 @@ class Tally:
             max_total_deficit=float(self._levels[:, 1].max() / TICKS),
             achieved=counts["payoff"] / periods / TICKS,
             failure_rate=counts["failures"] / periods,
-            repeat_rate=counts["repeats"] / periods,
+            repeat_rate=gaps[:, 1] / periods,
             gap_mean=mean,
             gap_sd=np.sqrt(np.maximum(variance, 0)),
             longest_run=counts["longest_run"].copy(),
@@ -142,39 +143,28 @@ def _add_totals(totals: FloatArray, bits: IntArray, levels: FloatArray) -> None:
 
 
 @kernel
-def _add_failures(failures: BoolArray, payoffs: FloatArray, counts: np.ndarray, lengths: IntArray) -> None:
+def _add_failures(block: Block, seen: int, counts: np.ndarray, lengths: IntArray, times: IntArray) -> None:
     """Failures are close to coin flips, so this multiplies by them rather than branching on them."""
     for user in range(len(counts)):
         c, gaps, runs = counts[user], lengths[0, user], lengths[1, user]
-        failed_so_far, repeats, since, run, longest = (
-            c["failures"],
-            c["repeats"],
-            c["since"],
-            c["run"],
-            c["longest_run"],
-        )
-        gap_sum, gap_squares, payoff = c["gap_sum"], c["gap_squares"], c["payoff"]
-        for row in range(len(failures)):
-            failed = np.int64(failures[row, user])
-            since += 1
-            closes_gap = failed & (failed_so_far > 0)
-            gaps[np.uint64(min(since, LONGEST_COUNTED))] += closes_gap
-            gap_sum += since * closes_gap
-            gap_squares += float(since * closes_gap) ** 2
-            runs[np.uint64(min(run, LONGEST_COUNTED))] += 1 - failed
-            repeats += failed & (run > 0)
-            since, run = since & (failed - 1), (run + 1) & -failed
-            longest = max(longest, run)
-            failed_so_far += failed
-            payoff += payoffs[row, user]
-        c["failures"], c["repeats"], c["since"], c["run"], c["longest_run"] = (
-            failed_so_far,
-            repeats,
-            since,
-            run,
-            longest,
-        )
-        c["gap_sum"], c["gap_squares"], c["payoff"] = gap_sum, gap_squares, payoff
+        found, payoff = np.uint64(0), c["payoff"]
+        for row in range(len(block.failures)):
+            times[found] = seen + row
+            found += np.uint64(block.failures[row, user])
+            payoff += block.payoffs[row, user]
+        first = int(found > 0 and c["failures"] == 0)  # a run's first failure ends no gap
+        if first:
+            c["first"] = c["last"] = times[0]
+            c["run"] = c["longest_run"] = 1
+        last, run, longest, squares = c["last"], c["run"], c["longest_run"], c["gap_squares"]
+        for time in times[first : np.int64(found)]:
+            gap, last = time - last, time
+            gaps[np.uint64(min(gap, LONGEST_COUNTED))] += 1
+            runs[np.uint64(min(run, LONGEST_COUNTED))] += gap > 1
+            run = run * (gap == 1) + 1
+            longest, squares = max(longest, run), squares + float(gap) ** 2
+        c["last"], c["run"], c["longest_run"], c["gap_squares"] = last, run, longest, squares
+        c["failures"], c["payoff"] = c["failures"] + np.int64(found), payoff
 
 
 @kernel

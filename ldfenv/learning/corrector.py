@@ -25,11 +25,12 @@ from ldfenv.agents.corrections import (
 )
 from ldfenv.agents.policy_file import CorrectedAbout, CorrectedPolicy
 from ldfenv.agents.tensor_file import Tensors
-from ldfenv.agents.tuning.search import MARGIN
+from ldfenv.agents.tuning.descent import MARGIN, Effort, Goal, descend
 from ldfenv.agents.tuning.space import directions
-from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, period_nanoseconds, quick_order
+from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, period_nanoseconds, quick_order
 from ldfenv.learning.actor_critic import Actor, Critic, discounted_sums
 from ldfenv.learning.checkpoints import restore_module, stored_module
+from ldfenv.learning.polish import Polish
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.twins import DEFICIT, SINCE, Batch, Twins
 from ldfenv.scenarios import Scenario
@@ -37,9 +38,10 @@ from ldfenv.scenarios.traits import describe
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems.streams import CORRECTING, spawn_seeds
 
-_ROUNDS, _BATCH, _MINIBATCH = 15, 32_768, 2_048
+_ROUNDS, _BATCH, _MINIBATCH = 14, 32_768, 2_048
 _WARM_UP = 0.12  # the share of a run in which only the critic learns
 _CLIP, _LAMBDA = 0.2, 0.9
+_MEASURES = {"deficit": "deficit", "clustering": "repeats", "evenness": "sd_ratio"}
 _STARTS = {"clustering": "tuned-clustering", "evenness": "tuned-evenness"}
 
 
@@ -72,11 +74,15 @@ class CorrectionsLearner:
         self._twins = Twins(scenario, self._agent(), self._seed(3))
         self._periods = int(np.clip(min(settings.steps / 30, 2**19 / n), min(settings.steps, 64), _BATCH))
         batches = max(settings.steps // self._periods, 1)
-        self.rounds = min(_ROUNDS, batches)
-        self._batches, self.steps = batches // self.rounds, 0
+        self._ppo_rounds, self._polish = min(_ROUNDS, batches), Polish(self._base, directions(scenario))
+        self.rounds, self._batches = self._ppo_rounds + (settings.polish > 0), batches // self._ppo_rounds
+        # As many periods as take about the time that PPO's steps do
+        price = period_nanoseconds(scenario, self._order) + 35 * n
+        self._polish_periods, self.steps = int(settings.polish * settings.steps * (2 + 3_000 / price)), 0
         # What the run keeps between batches: the price of deficit, the share of the budget spent, the mean costs,
         # and for each user its failure rate and the mean of twice its periods since a failure, plus 1.
         self._kept = {"price": np.array([0.0, 1.0]), "costs": np.zeros(1 + self._constrained), "gaps": np.zeros((2, n))}
+        self._kept["polish"] = np.zeros(self._polish.size)
 
     def _seed(self, *purpose: int) -> int:
         return spawn_seeds(self.settings.seed, 1, CORRECTING, *purpose)[0]
@@ -100,6 +106,10 @@ class CorrectionsLearner:
     def _agent(self) -> CorrectedRule:
         return CorrectedRule(self._order, self._actor.network(), self.observation)
 
+    def _steps_after(self, rounds: int) -> int:
+        ppo = min(rounds, self._ppo_rounds) * self._batches * self._periods
+        return ppo + self._polish_periods * (rounds > self._ppo_rounds)
+
     def begin(self, validator: object) -> None:
         """The first price of deficit is the slope of the tuned rules' frontier."""
         if self._constrained:
@@ -109,9 +119,12 @@ class CorrectionsLearner:
             self._kept["price"][0] = np.clip(0.7 * (cheap[1] - dear[1]) / max(dear[0] - cheap[0], 0.1), 0.03, 5)
 
     def play_round(self, number: int) -> dict[str, float]:
-        settings = self.settings
+        settings, self.steps = self.settings, self._steps_after(number + 1)
+        if number == self._ppo_rounds:
+            self._kept["polish"] = self._polished()
+            return {}
         for count in range(number * self._batches, (number + 1) * self._batches):
-            seed, done = self._seed(2, count), count / (self.rounds * self._batches)
+            seed, done = self._seed(2, count), count / (self._ppo_rounds * self._batches)
             torch.manual_seed(seed % 2**63)
             for group, rate in zip(self._adam.param_groups, (settings.step_size, 3e-3)):
                 group["lr"] = rate * (1.02 - done)
@@ -123,8 +136,32 @@ class CorrectionsLearner:
             loss = self._teach_critic(seen, fresh)
             if done >= _WARM_UP:
                 self._teach_actor(batch, [self._price_of_deficit(seed), 1.0] if self._constrained else [1.0])
-        self.steps = (number + 1) * self._batches * self._periods
         return {"train/value_loss": loss}
+
+    def _polished(self) -> FloatArray:
+        learned, periods = self._actor.network(), self._polish_periods
+        goal = Goal(_MEASURES[self.settings.objective], self.rivals[0] if self._constrained else None, BUDGET)
+
+        def agent_at(point: FloatArray) -> CorrectedRule:
+            return CorrectedRule(self._order, self._polish.network(learned, point), self.observation)
+
+        def best(points: list[FloatArray], purpose: int) -> FloatArray:
+            agents = [*map(agent_at, points), self.rivals[0]]
+            *scores, usual = self._trials.scores(agents, self._seed(purpose), periods // 10 // len(agents) + 10)
+            allowed = MARGIN * BUDGET * usual.deficit if self._constrained else math.inf
+            return points[int(np.argmin([cost(score, goal.measure, allowed) for score in scores]))]
+
+        centre = best([self._polish.keeping(share) for share in (0, 0.3, 0.6, 1)], 5)
+        means = descend(
+            self._trials,
+            lambda step: agent_at(centre + step),
+            self._polish.size,
+            goal,
+            Effort(0.8 * periods, 100),
+            lambda count: spawn_seeds(self.settings.seed, count, CORRECTING, 6),
+            lambda _: None,
+        )
+        return best([centre, *(centre + mean for mean in means[1:])], 7)
 
     def _costs(self, before: Tensor, after: Tensor) -> Tensor:
         """Of each period: its deficit and then any clustering, each as a share of what is usual."""
@@ -194,7 +231,10 @@ class CorrectionsLearner:
             teacher=self._start.name,
             settings=self.settings.model_dump(),
         )
-        return self.revive((self._base if start else self._actor.network())._asdict(), about.model_dump())
+        return self.revive(
+            (self._base if start else self._polish.network(self._actor.network(), self._kept["polish"]))._asdict(),
+            about.model_dump(),
+        )
 
     def revive(self, tensors: Tensors, about: dict[str, Any]) -> CorrectedPolicy:
         network = Network(
@@ -210,7 +250,7 @@ class CorrectionsLearner:
         restore_module(torch.nn.ModuleList([self._actor, self._critic]), self._adam, tensors)
         for name, array in (*self._kept.items(), ("state", self._twins.state), ("stream", self._twins.stream)):
             array[:] = tensors[name]
-        self.steps = about["rounds"] * self._batches * self._periods
+        self.steps = self._steps_after(about["rounds"])
 
 
 def _sd_ratio_slopes(rate: FloatArray, wait: FloatArray) -> FloatArray:

@@ -15,7 +15,7 @@ Weight = Annotated[float, Field(ge=0)]
 SCORES_STEPS = 3_000_000
 
 _SHARED = {"format", "method", "objective", "seed", "steps", "validation_periods"}
-_FOR_CORRECTIONS = {"exploration", "step_size", "horizon"}  # and all the other keys are for scores
+_FOR_CORRECTIONS = {"exploration", "step_size", "horizon", "polish"}  # and all the other keys are for scores
 
 
 class Settings(Model):
@@ -25,12 +25,13 @@ class Settings(Model):
     method: Literal["corrections", "scores"] = "corrections"
     objective: Literal["deficit", "clustering", "evenness"] = "deficit"
     seed: int = Field(default=0, ge=0)
-    steps: int = Field(default=12_000_000, ge=1, le=10**11)
+    steps: int = Field(default=8_000_000, ge=1, le=10**11)
     validation_periods: int = Field(default=10_000, ge=1_000, le=10**8)
 
     exploration: float = Field(default=0.25, gt=0, le=10)
-    step_size: float = Field(default=0.002, gt=0, le=1)
-    horizon: float = Field(default=300, ge=1)
+    step_size: float = Field(default=0.004, gt=0, le=1)
+    horizon: float = Field(default=500, ge=1)
+    polish: float = Field(default=1.0, ge=0, le=1_000)
 
     teacher: Literal["auto", "none", "ldf", "hierarchical-ldf", "max-weight", "approx-max-weight"] = "auto"
 

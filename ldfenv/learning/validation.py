@@ -10,7 +10,7 @@ import numpy as np
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import headline_baselines
 from ldfenv.agents.policy_file import Policy
-from ldfenv.agents.tuning.search import MARGIN
+from ldfenv.agents.tuning.descent import MARGIN
 from ldfenv.agents.tuning.trials import BUDGET, payoff_unit
 from ldfenv.evaluation import evaluate
 from ldfenv.learning.settings import Settings

@@ -95,8 +95,25 @@ def sort_descending(keys: FloatArray, order: IntArray) -> None:
     """Fill `order` with the indices of `keys`, largest first and ties to the lower index. No key is NaN."""
     if len(keys) > 96:
         _merge_sort(keys, order)
-    else:
+    elif len(keys) > 4:
         _count_sort(keys, order, 0)
+    else:
+        _sort_few(keys, order)
+
+
+@inlined
+def _sort_few(keys: FloatArray, order: IntArray) -> None:
+    """Counting with no loops. Keys past the end are minus infinity, and so come last."""
+    n = len(keys)
+    a, b = keys[0], keys[1] if n > 1 else -np.inf
+    c, d = keys[2] if n > 2 else -np.inf, keys[3] if n > 3 else -np.inf
+    order[np.uint64(int(b > a) + int(c > a) + int(d > a))] = 0
+    if n > 1:
+        order[np.uint64(int(a >= b) + int(c > b) + int(d > b))] = 1
+    if n > 2:
+        order[np.uint64(int(a >= c) + int(b >= c) + int(d > c))] = 2
+    if n > 3:
+        order[np.uint64(int(a >= d) + int(b >= d) + int(c >= d))] = 3
 
 
 @inlined

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.jit import inlined
 
@@ -16,9 +18,9 @@ class SerialAllocator(NamedTuple):
 
     @inlined
     def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
-        done, previous = 0.0, priority[0]
+        done, previous = 0.0, np.uint64(priority[0])  # unsigned, which spares Numba's test for negative indices
         for place in range(len(priority)):
-            user = priority[place]
+            user = np.uint64(priority[place])
             if self.switch_work > 0:
                 done += self.switch_work * (self.classes[user] != self.classes[previous])
                 previous = user

@@ -135,3 +135,11 @@ def test_expected_payoffs_match_what_a_fixed_priority_achieves(scenario, method)
     )
     assert payoffs.standard_error(priority).any() == (method == "simulation")
     assert expected_payoffs(scenario.with_requirements(scenario.requirements / 2).system) is payoffs
+
+
+@pytest.mark.parametrize("resource", [{}, {"classes": "abc" * 10, "switch_cost": 0.25}])
+def test_the_quick_convolution_that_searches_use_agrees_with_the_exact_one(resource):
+    laws = [Gamma(shape=2, scale=0.1 + i / 100) if i % 3 else Discrete(values=[0.25, 0.5]) for i in range(30)]
+    payoffs = expected_payoffs(one_core(laws, **resource).system)
+    for priority in np.random.default_rng(0).random((5, 30)).argsort():
+        assert payoffs.roughly(priority) == pytest.approx(payoffs.of(priority), abs=1e-7)

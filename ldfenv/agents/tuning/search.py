@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import AdjustedRule
+from ldfenv.agents.tuning.descent import FEWEST_PERIODS, MARGIN, MOST_PERIODS, Effort, Goal, descend
 from ldfenv.agents.tuning.rule_file import Measured, Order, Terms, TunedRule, Tuning, max_weight_order, order_agent
 from ldfenv.agents.tuning.space import Space, with_terms
 from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, payoff_unit, period_nanoseconds, quick_order
@@ -23,11 +24,9 @@ from ldfenv.systems.base import once_per_system
 from ldfenv.systems.streams import TUNING, spawn_seeds
 
 MEASURES = {"tuned-clustering": "repeats", "tuned-evenness": "sd_ratio"}
-MARGIN = 0.975  # of the budget is spent, so that sampling noise does not take a rule over it
 
 _SEARCH, _JUDGEMENT = 3e9, 0.6e9  # nanoseconds, as `period_nanoseconds` prices them, at an effort of 1
-_GENERATIONS, _POPULATION = 40, 12
-_FEWEST_PERIODS, _MOST_PERIODS = 300, 2_000_000
+_GENERATIONS = 40
 _OTHER_BUDGETS = (1.2, 1.05, 2.5)  # for the frontier, each with a part of the effort
 
 
@@ -154,10 +153,10 @@ class _Tuner:
 
     def _periods(self, rules: Sequence[Terms], nanoseconds: float) -> int:
         price = sum(period_nanoseconds(self._scenario, self._order(terms.order)) for terms in rules)
-        return int(np.clip(self._effort * nanoseconds / price, _FEWEST_PERIODS, _MOST_PERIODS))
+        return int(np.clip(self._effort * nanoseconds / price, FEWEST_PERIODS, MOST_PERIODS))
 
     def _judged(self, rules: Sequence[Terms], purpose: int) -> list[Score]:
-        periods = max(self._periods(rules, _JUDGEMENT), 3 * _FEWEST_PERIODS)
+        periods = max(self._periods(rules, _JUDGEMENT), 3 * FEWEST_PERIODS)
         return self._trials.scores([self._agent(terms) for terms in rules], self._seeds(purpose)[0], periods)
 
     def _best(self, rules: Sequence[Terms], measure: str, base: Terms | None, budget: float) -> Terms:
@@ -170,9 +169,6 @@ class _Tuner:
     def _search(
         self, centre: Terms, varied: list[str], measure: str, base: Terms | None, budget: float, share: float
     ) -> list[Terms]:
-        """Where the search ended, and its means over the last eighth and third of the way, which have less noise."""
-        from cmaes import CMA
-
         space, n = Space(self._scenario, centre, varied), self._scenario.n_users
         order = quick_order(self._scenario, self._order(centre.order))
         beside = (
@@ -180,21 +176,14 @@ class _Tuner:
             if base is None
             else [AdjustedRule(order, n, **base.given) if base.order == centre.order else self._agent(base)]
         )
-        affordable = (
-            self._effort * share * _SEARCH / period_nanoseconds(self._scenario, order) / (_POPULATION + len(beside))
+        periods = self._effort * share * _SEARCH / period_nanoseconds(self._scenario, order)
+        means = descend(
+            self._trials,
+            lambda point: AdjustedRule(order, n, **space.arguments(point)),
+            space.size,
+            Goal(measure, beside[0] if beside else None, budget),
+            Effort(periods, _GENERATIONS * (self._effort * share) ** 0.4),
+            partial(self._seeds, 4 + round(100 * budget)),
+            lambda part: self._advance(share * part),
         )
-        wanted = _GENERATIONS * (self._effort * share) ** 0.4
-        generations = int(np.clip(affordable / (3 * _FEWEST_PERIODS), 3, max(wanted, 3)))
-        periods = int(np.clip(affordable / generations, _FEWEST_PERIODS, _MOST_PERIODS))
-        seeds = self._seeds(4 + round(100 * budget), generations + 1)
-        optimiser = CMA(np.zeros(max(space.size, 2)), 0.7, seed=seeds.pop() % 2**32, population_size=_POPULATION)
-        means = []
-        for seed in seeds:
-            points = [optimiser.ask() for _ in range(_POPULATION)]
-            agents = [AdjustedRule(order, n, **space.arguments(point)) for point in points]
-            scores = self._trials.scores([*agents, *beside], seed, periods)
-            allowed = MARGIN * budget * scores[-1].deficit if beside else math.inf
-            optimiser.tell([(point, cost(score, measure, allowed)) for point, score in zip(points, scores)])
-            means.append(optimiser.mean.copy())
-            self._advance(share / generations)
-        return [space.terms(np.mean(means[-max(last, 1) :], axis=0)) for last in (1, len(means) // 8, len(means) // 3)]
+        return [space.terms(mean) for mean in means]

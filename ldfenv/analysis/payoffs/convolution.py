@@ -1,6 +1,7 @@
 """The chance that workloads fit in a period on one core, by convolution on a lattice."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -10,6 +11,7 @@ from ldfenv.systems import ResourceSystem
 
 MAX_CELLS = 1 << 17
 MAX_ERROR = 1e-4  # past this, simulation with its standard errors is the more honest answer
+_DAMPING = 20.0  # what wraps round is scaled by e to minus this
 
 
 def members(n_users: int) -> IntArray:
@@ -39,6 +41,33 @@ class Lattice:
             total = self._add(total, user)
             chances[user] = total[: last + 1].sum() - 0.5 * blur * total[last]
         return _tidy(chances)
+
+    def roughly_along(self, priority: IntArray) -> FloatArray:
+        """The same to within about 1e-8, and far faster for many users. It is for searches, not certificates."""
+        spectra, readers = self._damped
+        switches = np.cumsum(np.diff(self._classes[priority], prepend=self._classes[priority[0]]) != 0)
+        chances, total = np.zeros(len(priority)), np.ones(spectra.shape[1], complex)
+        blurred = np.maximum.accumulate(self._continuous[priority])
+        for user, last, blur in zip(priority, self._cells - self._switch * switches, blurred):
+            if last < 0:
+                break
+            if (last, blur) not in readers:
+                weights = np.exp(np.arange(last + 1) * _DAMPING / self._length)
+                weights[last] *= 1 - 0.5 * blur
+                reader = fft.rfft(weights, self._length).conj() / self._length
+                reader[1 : (self._length + 1) // 2] *= 2
+                readers[last, blur] = reader
+            total *= spectra[user]
+            chances[user] = (total @ readers[last, blur]).real
+            if chances[user] < 1e-8:
+                break
+        return _tidy(chances)
+
+    @cached_property
+    def _damped(self) -> tuple[np.ndarray, dict[tuple[int, float], np.ndarray]]:
+        """Spectra of masses that fade along the lattice, so that a product needs no trimming of what wraps round."""
+        masses = fft.irfft(self._spectra, self._length)[:, : self._cells + 1]
+        return fft.rfft(masses * np.exp(np.arange(self._cells + 1) * -_DAMPING / self._length), self._length), {}
 
     def by_subset(self, most_switches: int) -> FloatArray:
         """The chance that a whole subset finishes, shape (switches + 1, subsets).

@@ -45,7 +45,9 @@ def find_payoffs(system: System, effort: float = 1.0) -> ExpectedPayoffs:
         if isinstance(system, LinkSystem):
             if n <= MAX_LISTED_USERS:
                 return _exactly(system.transmitting(all_priorities(n)) * system.success, Method("closed form"))
-            return _on_demand(n, lambda d: system.transmitting(d[None])[0] * system.success, Method("closed form"))
+            return OnDemand(
+                n, lambda d: (system.transmitting(d[None])[0] * system.success, np.zeros(n)), Method("closed form")
+            )
         if isinstance(system, ResourceSystem) and (found := _on_one_core(system, effort)):
             return found
     return _simulated(system, effort)
@@ -59,12 +61,6 @@ def outcome_chances(system: TableSystem) -> FloatArray:
 
 def _exactly(means: FloatArray, method: Method, twins: list[list[int]] | None = None) -> Listed:
     return Listed(means, np.zeros_like(means), method, twins)
-
-
-def _on_demand(
-    n: int, compute: Callable[[IntArray], FloatArray], method: Method, rates: FloatArray | None = None
-) -> OnDemand:
-    return OnDemand(n, lambda priority: (compute(priority), np.zeros(n)), method, rates)
 
 
 def memoryless_rates(system: System) -> FloatArray | None:
@@ -93,7 +89,13 @@ def _on_one_core(system: ResourceSystem, effort: float) -> ExpectedPayoffs | Non
         chances = _behind(lattice.by_subset(most_switches)[switches, np.arange(1 << n)], n)
         return BySubset(chances * values, np.zeros_like(chances), method, rates)
     if n > MAX_LISTED_USERS:
-        return _on_demand(n, lambda priority: lattice.along(priority) * values, method, rates)
+        return OnDemand(
+            n,
+            lambda d: (lattice.along(d) * values, np.zeros(n)),
+            method,
+            rates,
+            lambda d: lattice.roughly_along(d) * values,
+        )
     priorities = all_priorities(n)
     classes = serial.classes[priorities]
     switches = np.cumsum(np.diff(classes, axis=1, prepend=classes[:, :1]) != 0, axis=1)

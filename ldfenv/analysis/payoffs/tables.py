@@ -71,6 +71,10 @@ class ExpectedPayoffs(ABC):
     def lookup(self, priority: IntArray) -> tuple[FloatArray, FloatArray]:
         """Means and standard errors, for a priority that is known to be valid."""
 
+    def roughly(self, priority: IntArray) -> FloatArray:
+        """The means, where a search can do with less precision."""
+        return self.lookup(priority)[0]
+
     def solver(self) -> Solver | None:
         """An exact solver for max-weight, if there is one."""
         return None if self.rates is None else SortSolver(self.rates, np.zeros(self.n_users))
@@ -186,9 +190,13 @@ class OnDemand(ExpectedPayoffs):
         compute: Callable[[IntArray], tuple[FloatArray, FloatArray]],
         method: Method,
         rates: FloatArray | None = None,
+        rough: Callable[[IntArray], FloatArray] | None = None,
     ) -> None:
         super().__init__(n_users, method, rates)
-        self._compute = compute
+        self._compute, self._rough = compute, rough
+
+    def roughly(self, priority: IntArray) -> FloatArray:
+        return super().roughly(priority) if self._rough is None else self._rough(priority)
 
     def lookup(self, priority: IntArray) -> tuple[FloatArray, FloatArray]:
         return self._compute(priority)

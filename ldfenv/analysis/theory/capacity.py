@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -113,20 +114,25 @@ def _searched(system: System, payoffs: ExpectedPayoffs, q: FloatArray) -> Capaci
 
     # Max-weight, run on expected payoffs toward an ever larger multiple of q, visits priorities worth mixing.
     visited, deficits, gained = [], q.copy(), np.zeros(n)
-    for step in range(1, 300 + 2 * n):
-        visited.append(solve(deficits))
-        gained += payoffs.lookup(visited[-1])[0]
-        shortfall = q * (gained[asking] / q[asking]).mean() - gained
-        deficits = np.maximum(shortfall + q * math.sqrt(step), 0) * asking
+    roughly = cache(lambda priority: payoffs.roughly(np.array(priority)))
+    with working("Load: visiting priorities", 299 + 2 * n) as advance:
+        for step in range(1, 300 + 2 * n):
+            visited.append(solve(deficits))
+            gained += roughly(tuple(visited[-1]))
+            shortfall = q * (gained[asking] / q[asking]).mean() - gained
+            deficits = np.maximum(shortfall + q * math.sqrt(step), 0) * asking
+            advance(1)
 
     def respond(weights: FloatArray) -> Iterator[IntArray]:
+        advance(1)
         for noise in (0, 0.02, 0.02, 0.05, 0.05, 0.1, 0.2, 0.4):
             yield solve(_per_payoff(weights, q) * np.exp(noise * (2 * rng.random(n) - 1)))
 
     start = [*visited, *(np.roll(np.arange(n), -first) for first in range(n))]
-    game = best_mixture(
-        lambda d: payoffs.lookup(d)[0][asking] / q[asking] * q.max(), respond, start, rounds=_SEARCH_ROUNDS
-    )
+    with working("Load: mixing them", _SEARCH_ROUNDS) as advance:
+        game = best_mixture(
+            lambda d: roughly(tuple(d))[asking] / q[asking] * q.max(), respond, start, rounds=_SEARCH_ROUNDS
+        )
     if payoffs.method.exact:
         found = {tuple(priority): payoffs.lookup(priority) for priority in game.priorities}
     else:  # the search favoured priorities that were lucky, so weigh them again on fresh workloads
