@@ -1,4 +1,7 @@
 import ast
+import graphlib
+import importlib
+import json
 import os
 import re
 import shlex
@@ -15,6 +18,7 @@ LAYERS = [
     "systems",
     "analysis",
     "scenarios",
+    "drawing",
     "envs",
     "agents",
     "evaluation",
@@ -29,11 +33,48 @@ STEP = (
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
 
 
-def test_imports_point_up_the_layers():
-    for path in (ROOT / "ldfenv").glob("*/*.py"):
-        for node in ast.parse(path.read_text()).body:  # drawing may load `reports` inside a function
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("ldfenv."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(path.parent.name), path
+def imports():
+    """Each module's imports of ours, wherever they stand: in functions and for type checking too."""
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p
+        for p in ROOT.glob("ldfenv/*/**/*.py")
+    }
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[name] |= {module if module in paths else node.module for module in inner} & paths.keys()
+    return found
+
+
+def test_each_layer_imports_only_those_before_it():
+    for name, imported in imports().items():
+        assert all(LAYERS.index(other.split(".")[1]) <= LAYERS.index(name.split(".")[1]) for other in imported), name
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+@pytest.mark.parametrize("arguments", [[], ["--help"], ["compare", "--help"]])
+def test_importing_and_asking_for_help_load_neither_numba_nor_scipy(arguments):
+    run = f"import ldfenv.cli; ldfenv.cli.app({arguments}, standalone_mode=False);" * bool(arguments)
+    assert python("-c", f"import sys, ldfenv; {run} print({{'numba', 'scipy'}} & set(sys.modules))").endswith("set()\n")
+
+
+def test_every_name_that_the_first_release_exported_is_still_there():
+    for package, names in json.loads((ROOT / "tests" / "format_1" / "exports.json").read_text()).items():
+        module = importlib.import_module(package)
+        assert [name for name in names if not hasattr(module, name)] == []
+
+
+def test_max_weight_runs_with_compilation_turned_off():
+    code = (
+        "import ldfenv; print(ldfenv.evaluate('Packing', 'max-weight', periods=50, seeds=2).mean_total_deficit.value)"
+    )
+    assert python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == python("-c", code)
 
 
 def test_a_trained_policy_runs_with_neither_torch_nor_matplotlib():
@@ -82,7 +123,8 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     from ldfenv.cli import app
 
     monkeypatch.chdir(tmp_path)
-    os.symlink(ROOT / "baselines", "baselines")
+    for folder in ("baselines", "docs"):
+        os.symlink(ROOT / folder, folder)
     names = {}
     for file, language, code in re.findall(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text(), re.S):
         if file:

@@ -33,7 +33,7 @@ class Rule(Protocol):
         """Fill in `priority`. `state` is as in `ldfenv.envs.state`, and `period` counts from 0."""
 
 
-kernel_method("decide")
+kernel_method("decide", Rule)
 
 
 class CompiledAgent(ABC):

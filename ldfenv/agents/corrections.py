@@ -14,7 +14,7 @@ import numpy as np
 from ldfenv.agents.base import KNOWLEDGE, SEEN_IN, CompiledAgent, Rule
 from ldfenv.envs.state import PARTS_SEEN, last_work_at, memory_at, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, inlined, kernel
 
 INPUTS = {"deficits": 8, "history": 12, "workloads": 16}
 JUST_FAILED, GAP, RECENT_WORK = 8, 9, 12  # the inputs that the tuned rules also use
@@ -58,7 +58,7 @@ class Corrected(NamedTuple):
         self.order.decide(self.keys, period, stream, priority)
 
 
-@inlined
+@helper
 def _read_deficits(state: FloatArray, net: Network, units: FloatArray) -> None:
     n, mean = len(units), 0.0
     for user in range(n):
@@ -76,7 +76,7 @@ def _read_deficits(state: FloatArray, net: Network, units: FloatArray) -> None:
         inputs[7] = (4 * abs(due - np.floor(due) - 0.5) - 1) * max(1 - x * 0.125, 0.0)
 
 
-@inlined
+@helper
 def _read_failures(state: FloatArray, net: Network, units: FloatArray) -> None:
     n, failed = len(units), 0
     for user in range(n):
@@ -88,7 +88,7 @@ def _read_failures(state: FloatArray, net: Network, units: FloatArray) -> None:
         inputs[10], inputs[11] = 3 * share / (share + 1) - 1.5, 3 * failed / n - 1
 
 
-@inlined
+@helper
 def _read_work(state: FloatArray, net: Network, units: FloatArray) -> None:
     n, mean = len(units), 0.0
     for user in range(n):
@@ -103,7 +103,7 @@ def _read_work(state: FloatArray, net: Network, units: FloatArray) -> None:
         units[user, HIDDEN + 15] = 4 - 8 / (mean / n + 1)
 
 
-@inlined
+@helper
 def _dot(a: FloatArray, b: FloatArray, length: int) -> float:
     """Of a length that is a multiple of 4. The order of the sum is fixed, so all machines agree."""
     total = 0.0
@@ -113,7 +113,7 @@ def _dot(a: FloatArray, b: FloatArray, length: int) -> float:
     return total
 
 
-@inlined
+@helper
 def _apply(state: FloatArray, net: Network, units: FloatArray, count: int, keys: FloatArray) -> None:
     for user in range(len(keys)):
         own, output, size = units[user], net.output[user], HIDDEN + count

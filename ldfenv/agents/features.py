@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ldfenv.envs.state import since_failure_at
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, kernel
 
 Float32Array = NDArray[np.float32]
 
@@ -21,18 +21,18 @@ COUNTS = {"deficits": 9, "history": 11}
 _BLUR, _BLUR_FROM = 0.15, 15.0
 
 
-@inlined
+@helper
 def _signed_log(x: float) -> float:
     return math.copysign(math.log(1 + abs(x)), x)
 
 
-@inlined
+@helper
 def _wave(x: float) -> float:
     """A triangle wave of period 1, between -1 and 1."""
     return 4 * abs(x - np.floor(x) - 0.5) - 1
 
 
-@inlined
+@helper
 def _rank(values: FloatArray, value: float, tie: float) -> float:
     """From -1, below all the others, to 1."""
     balance = 0
@@ -41,7 +41,7 @@ def _rank(values: FloatArray, value: float, tie: float) -> float:
     return balance / max(len(values) - 1, 1)
 
 
-@inlined
+@helper
 def describe_users(seen: FloatArray, unit: float, classes: IntArray, sums: FloatArray, out: Float32Array) -> None:
     """Fill `out`, shape (users, features), from deficits in multiples of `unit` and any history after them.
 

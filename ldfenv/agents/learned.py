@@ -9,7 +9,7 @@ from ldfenv.agents.base import DEFICITS, HISTORY, PAYOFFS, CompiledAgent
 from ldfenv.agents.features import Float32Array, describe_users
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.documents import Model
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, kernel
 from ldfenv.systems.priorities import sort_descending
 
 
@@ -55,7 +55,7 @@ class Weights(NamedTuple):
         return dict(zip(Weights._fields, [*joint, (features, own), (n, own), (n, own), (n, features)]))
 
 
-@inlined
+@helper
 def _layer(inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float) -> None:
     for j in range(len(out)):
         out[j] = bias[j]

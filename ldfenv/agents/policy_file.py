@@ -52,6 +52,7 @@ def save_policy(policy: Policy, path: PathLike) -> None:
     tensors = policy.weights._asdict()
     if isinstance(policy, LearnedPolicy):
         return write_tensors(path, "policy", tensors, policy.about.model_dump(), 1)
+    tensors = {name: tensor.astype(np.float32) for name, tensor in tensors.items()}
     if isinstance(policy.order, MaxWeight) and policy.scenario and _by_name(policy.about) is None:
         tensors["payoffs"] = _payoffs_of(policy.scenario)  # so that the file runs without its scenario
     return write_tensors(path, "policy", tensors, policy.about.model_dump())

@@ -6,7 +6,7 @@ import numpy as np
 
 from ldfenv.envs.state import last_work_at, observe, since_failure_at
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Records
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, inlined, kernel
 from ldfenv.systems.base import Allocator
 from ldfenv.systems.priorities import is_permutation
 
@@ -29,7 +29,7 @@ class Ledger(NamedTuple):
     meters: Records
 
 
-@inlined
+@helper
 def settle(ledger: Ledger, workloads: FloatArray, payoffs: FloatArray, failures: BoolArray, state: FloatArray) -> float:
     """Advance `state` by one period and return the reward."""
     n = len(payoffs)
@@ -50,7 +50,7 @@ def settle(ledger: Ledger, workloads: FloatArray, payoffs: FloatArray, failures:
     return 0.0 - ledger.level * total / TICKS - ledger.drift * squares * TICKS**-2 - ledger.repeat * repeats
 
 
-@inlined
+@helper
 def _report(state: FloatArray, observation: FloatArray, payoffs: FloatArray) -> None:
     observe(state, len(payoffs), observation)
     for user in range(len(payoffs)):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import TICKS, FloatArray, to_ticks
-from ldfenv.support.jit import inlined
+from ldfenv.support.jit import helper
 
 PARTS_SEEN = {"deficits": 1, "history": 2, "workloads": 3}
 
@@ -69,28 +69,28 @@ def with_memory(states: FloatArray, n_users: int, memory: FloatArray) -> FloatAr
 # Kernels cannot return views, so they ask for an entry's place. A user's deficit is at its own number.
 
 
-@inlined
+@helper
 def since_failure_at(n_users: int, user: int) -> np.uint64:
     return np.uint64(n_users + user)
 
 
-@inlined
+@helper
 def last_work_at(n_users: int, user: int) -> np.uint64:
     return np.uint64(2 * n_users + user)
 
 
-@inlined
+@helper
 def memory_at(n_users: int, entry: int) -> np.uint64:
     return np.uint64(3 * n_users + entry)
 
 
-@inlined
+@helper
 def observe(state: FloatArray, n_users: int, observation: FloatArray) -> None:
     for i in range(len(observation)):
         observation[i] = state[i] / TICKS if i < n_users else state[i]
 
 
-@inlined
+@helper
 def take_in(observation: FloatArray, n_users: int, state: FloatArray) -> bool:
     """The inverse of `observe`. False, with `state` untouched, if an entry is no figure that an env could give."""
     for value in observation:

@@ -18,7 +18,7 @@ from ldfenv.evaluation.models.wrapped_runs import Stages
 from ldfenv.evaluation.tally import Block, Run, Tally
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.cores import spread
-from ldfenv.support.jit import distinct, inlined, kernel, runner, specialised
+from ldfenv.support.jit import distinct, helper, inlined, kernel, runner, specialised
 from ldfenv.support.progress import Advance
 from ldfenv.systems.base import Allocator, allocate_each
 from ldfenv.systems.priorities import ANY_PRIORITY, is_permutation
@@ -124,7 +124,7 @@ def _play_block(
         _book(ledger, state, workloads, row, block)
 
 
-@inlined
+@helper
 def _book(ledger: Ledger, state: FloatArray, workloads: FloatArray, row: int, block: Block) -> None:
     settle(ledger, workloads[row], block.payoffs[row], block.failures[row], state)
     for user in range(block.deficits.shape[1]):

@@ -1,5 +1,7 @@
 """The network of corrections in torch, and the critic that judges its twins."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -23,7 +25,8 @@ class Actor(nn.Module):
         self.moves = nn.ParameterDict({name: torch.zeros(shape) for name, shape in shapes.items()})
         self.hidden = nn.Parameter(torch.zeros(start.hidden.shape))
 
-    def _network(self) -> Network:
+    def _network(self) -> Any:
+        """A `Network` of tensors."""
         start = self._start
         weight, bias, output = (torch.tensordot(self._directions, self.moves[name], 1) for name in _BY_USER)
         return start._replace(
@@ -35,7 +38,7 @@ class Actor(nn.Module):
 
     def network(self) -> Network:
         with torch.no_grad():
-            return Network(*(tensor.numpy().copy() for tensor in self._network()))  # type: ignore[attr-defined]
+            return Network(*(tensor.numpy().copy() for tensor in self._network()))
 
     def forward(self, seen: Tensor) -> Tensor:
         """The keys that `agents.corrections.correct` gives, in units of payoff."""

@@ -238,7 +238,7 @@ class CorrectionsLearner:
 
     def revive(self, tensors: Tensors, about: dict[str, Any]) -> CorrectedPolicy:
         network = Network(
-            **{name: np.array(tensor, np.float32) for name, tensor in tensors.items()}
+            **{name: tensor.astype(np.float32).astype(float) for name, tensor in tensors.items()}
         )  # as a file holds it
         return CorrectedPolicy(self._start.order, network, CorrectedAbout(**about), self.scenario)
 

@@ -13,7 +13,7 @@ from ldfenv.envs.options import Options
 from ldfenv.envs.state import since_failure_at, with_memory
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Stream
-from ldfenv.support.jit import inlined, kernel, runner
+from ldfenv.support.jit import helper, kernel, runner
 from ldfenv.systems.base import Allocator
 from ldfenv.systems.streams import agent_stream, normal, workload_stream
 
@@ -55,7 +55,7 @@ class Twins:
         return batch
 
 
-@inlined
+@helper
 def _note(rule: Corrected, state: FloatArray, seen: np.ndarray) -> None:
     n, count = seen.shape[0], seen.shape[1] - 2
     for user in range(n):
@@ -65,7 +65,7 @@ def _note(rule: Corrected, state: FloatArray, seen: np.ndarray) -> None:
         seen[user, count + 1] = state[since_failure_at(n, user)]
 
 
-@inlined
+@helper
 def _copy(source: FloatArray, target: FloatArray) -> None:
     for i in range(len(source)):
         target[i] = source[i]

@@ -20,7 +20,7 @@ def comparison_figure(comparison: Comparison) -> Figure:
     heights = [4.2, *[4.0] * bool(comparison.sweeps), _agents_height(comparison)]
     figure = Figure((13, sum(heights) + 0.4), layout="constrained")
     figure.suptitle(label(comparison.scenario.name), fontweight="bold")
-    trades, *sweeps, agents = figure.subfigures(len(heights), height_ratios=heights)
+    trades, *sweeps, agents = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_trades(trades, comparison)
     for part in sweeps:
         _against_load(part.add_subplot(), comparison)

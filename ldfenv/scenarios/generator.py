@@ -66,8 +66,8 @@ def _gammas(dice: _Dice, means: Sequence[float]) -> list[Gamma]:
 
 
 def _resources(laws: Sequence[Any], period: float = _PERIOD, classes: Sequence[int] = (), **resource: Any) -> System:
-    labels = [f"class {number}" for number in classes] or [None] * len(laws)
-    users = [User(name=f"user {i}", workload=law, class_name=labels[i]) for i, law in enumerate(laws)]
+    labels: list[Any] = [{"class": f"class {number}"} for number in classes] or [{}] * len(laws)
+    users = [User(name=f"user {i}", workload=law, **labels[i]) for i, law in enumerate(laws)]
     return ResourceSystem(period, users, [Resource(**resource)])
 
 

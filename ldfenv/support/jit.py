@@ -5,6 +5,7 @@ dominate the cost of a period. None is parallel: Numba's threading layer can abo
 Only ldfenv's own code is cached on disk. Whatever holds a user's type or function compiles in each process.
 """
 
+import inspect
 import types
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -12,7 +13,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.extending import overload_method
+from numba.extending import overload_method, register_jitable
 
 from ldfenv.support.kernel_cache import KernelCache, is_ours
 from ldfenv.support.progress import working
@@ -20,7 +21,7 @@ from ldfenv.support.progress import working
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
@@ -62,16 +63,26 @@ def inlined(function: F) -> F:
     return _compile(function, forceinline=True)
 
 
-def kernel_method(name: str) -> None:
-    """Let kernels call `x.name(...)` on a NamedTuple whose class defines that method as a kernel."""
+def helper(function: F) -> F:
+    """As `inlined`, for what only kernels call. Having no entry from Python, it compiles sooner."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def kernel_method(name: str, protocol: type | None = None) -> None:
+    """Let kernels call `x.name(...)` on a NamedTuple whose class defines that method as a kernel.
+
+    A `protocol` that declares the method's arguments lets it be compiled once, in place of twice.
+    """
 
     def select(self: Any, *args: Any) -> Any:
-        method = getattr(self.instance_class, name, None)
-        return None if method is None else lambda self, *args: method(self, *args)
+        if (method := getattr(self.instance_class, name, None)) is None:
+            return None
+        return getattr(method, "py_func", method) if protocol else lambda self, *args: method(self, *args)
 
-    overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=_OPTIONS | {"forceinline": True})(
-        select
-    )
+    if protocol:
+        select.__signature__ = inspect.signature(getattr(protocol, name))  # type: ignore[attr-defined]
+    options = _OPTIONS | {"forceinline": True}
+    overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=options)(select)
 
 
 def distinct(value: T) -> T:

@@ -32,7 +32,7 @@ class Allocator(Protocol):
         """Fill in each user's payoff, in ticks, and whether it failed."""
 
 
-kernel_method("allocate")
+kernel_method("allocate", Allocator)
 
 
 class Slice(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, kernel
 
 
 def _record(integers: str, reals: str = "") -> np.dtype[np.void]:
@@ -35,7 +35,7 @@ def tree_width(leaves: int) -> int:
     return 1 << max(leaves - 1, 0).bit_length()
 
 
-@inlined
+@helper
 def _set(trees: FloatArray, base: int, width: int, leaf: int, key: float) -> None:
     node = width + leaf
     trees[base + node] = key
@@ -45,7 +45,7 @@ def _set(trees: FloatArray, base: int, width: int, leaf: int, key: float) -> Non
         trees[base + node] = key
 
 
-@inlined
+@helper
 def _least_leaf(trees: FloatArray, base: int, width: int) -> int:
     node = 1
     while node < width:
@@ -97,7 +97,7 @@ class EventAllocator(NamedTuple):
             failures[i] = finished == 0
 
 
-@inlined
+@helper
 def _release_tasks(a: EventAllocator, workloads: FloatArray, priority: IntArray) -> None:
     for i in range(len(a.trees)):
         a.trees[i] = a.blank_trees[i]
@@ -122,13 +122,13 @@ def _release_tasks(a: EventAllocator, workloads: FloatArray, priority: IntArray)
             a.trees[base + node] = min(a.trees[base + 2 * node], a.trees[base + 2 * node + 1])
 
 
-@inlined
+@helper
 def _queue(a: EventAllocator, task: np.void, key: float) -> None:
     resource = a.resources[task["resource"]]
     _set(a.trees, resource["waiting"], resource["width"], task["leaf"], float(key))
 
 
-@inlined
+@helper
 def _mark_core(a: EventAllocator, c: int, t: int, finish: float) -> None:
     core = a.cores[c]
     core["task"] = t
@@ -140,7 +140,7 @@ def _mark_core(a: EventAllocator, c: int, t: int, finish: float) -> None:
         _set(a.trees, pool["strongest"], pool["width"], c - pool["first_core"], rank)
 
 
-@inlined
+@helper
 def _write_log(a: EventAllocator, c: int, now: float) -> None:
     if a.logged[0] < len(a.log):
         core, entry = a.cores[c], a.log[a.logged[0]]
@@ -149,7 +149,7 @@ def _write_log(a: EventAllocator, c: int, now: float) -> None:
     a.logged[0] += 1
 
 
-@inlined
+@helper
 def _finish(a: EventAllocator, c: int, now: float, dirty: int) -> int:
     task = a.tasks[a.cores[c]["task"]]
     task["done"] = 1
@@ -166,7 +166,7 @@ def _finish(a: EventAllocator, c: int, now: float, dirty: int) -> int:
     return dirty
 
 
-@inlined
+@helper
 def _mark_dirty(a: EventAllocator, r: int, dirty: int) -> int:
     if a.resources[r]["dirty"]:
         return dirty
@@ -175,7 +175,7 @@ def _mark_dirty(a: EventAllocator, r: int, dirty: int) -> int:
     return dirty + 1
 
 
-@inlined
+@helper
 def _suspend(a: EventAllocator, c: int, now: float) -> None:
     core = a.cores[c]
     task = a.tasks[core["task"]]
@@ -186,7 +186,7 @@ def _suspend(a: EventAllocator, c: int, now: float) -> None:
     _mark_core(a, c, -1, math.inf)
 
 
-@inlined
+@helper
 def _start(a: EventAllocator, c: int, t: int, now: float) -> None:
     core, task = a.cores[c], a.tasks[t]
     group = a.users[task["user"]]["group"]
@@ -197,7 +197,7 @@ def _start(a: EventAllocator, c: int, t: int, now: float) -> None:
     _mark_core(a, c, t, core["ready_at"] + task["left"] / core["speed"])
 
 
-@inlined
+@helper
 def _give_out_cores(a: EventAllocator, r: int, now: float) -> None:
     resource = a.resources[r]
     resource["dirty"] = 0

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.jit import inlined
+from ldfenv.support.jit import helper, inlined
 
 _FEW = 8  # up to this many cores are held in registers
 
@@ -28,14 +28,14 @@ class ParallelAllocator(NamedTuple):
             payoffs[user] = self.values[user] * (not failures[user])
 
 
-@inlined
+@helper
 def _merged(low: float, high: float, new: float) -> float:
     """An entry of a sorted list that loses its first and gains `new`, from the old entry and the next."""
     larger = new if new > low else low
     return larger if larger < high else high
 
 
-@inlined
+@helper
 def _on_few_cores(s: ParallelAllocator, workloads: FloatArray, priority: IntArray, failures: BoolArray) -> None:
     for core in range(_FEW):
         s.free[core] = 0.0 if core < s.cores else math.inf
@@ -47,7 +47,7 @@ def _on_few_cores(s: ParallelAllocator, workloads: FloatArray, priority: IntArra
         e, f, g, h = _merged(e, f, end), _merged(f, g, end), _merged(g, h, end), _merged(h, math.inf, end)
 
 
-@inlined
+@helper
 def _on_many_cores(s: ParallelAllocator, workloads: FloatArray, priority: IntArray, failures: BoolArray) -> None:
     heap = s.free
     for node in range(1, len(heap)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, inlined, kernel
 
 MAX_LISTED_USERS = 8
 # A kernel that is specialised on this strided, read-only example is right for any int64 vector.
@@ -48,7 +48,7 @@ def as_priorities(action: Any, shape: tuple[int, ...]) -> IntArray:
     return priorities
 
 
-@inlined
+@helper
 def is_permutation(priority: IntArray, seen: BoolArray) -> bool:
     n = len(priority)
     if n < 63:
@@ -90,7 +90,7 @@ def lexical_indices(priorities: IntArray) -> IntArray:
     return np.searchsorted(all_priorities(n) @ powers, priorities @ powers).astype(np.int64)
 
 
-@inlined
+@helper
 def sort_descending(keys: FloatArray, order: IntArray) -> None:
     """Fill `order` with the indices of `keys`, largest first and ties to the lower index. No key is NaN."""
     if len(keys) > 96:
@@ -101,7 +101,7 @@ def sort_descending(keys: FloatArray, order: IntArray) -> None:
         _sort_few(keys, order)
 
 
-@inlined
+@helper
 def _sort_few(keys: FloatArray, order: IntArray) -> None:
     """Counting with no loops. Keys past the end are minus infinity, and so come last."""
     n = len(keys)
@@ -116,7 +116,7 @@ def _sort_few(keys: FloatArray, order: IntArray) -> None:
         order[np.uint64(int(a >= d) + int(b >= d) + int(c >= d))] = 3
 
 
-@inlined
+@helper
 def _count_sort(keys: FloatArray, order: IntArray, first: int) -> None:
     """Counting has no branch to mispredict, which beats any other sort for a few dozen keys."""
     for i in range(len(keys)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, Records, Stream
 from ldfenv.support.errors import InputError
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, kernel
 from ldfenv.systems import workloads as laws
 from ldfenv.systems.markov import Markov
 from ldfenv.systems.streams import gamma, normal, pick, uniform
@@ -226,7 +226,7 @@ def _start_each(sources: Records, table: FloatArray, streams: Stream) -> None:
         _move_cursors(sources, table, streams[row], len(sources) > 0)
 
 
-@inlined
+@helper
 def _draw_period(
     recipes: Records, sources: Records, table: FloatArray, stream: Stream, afresh: bool, out: FloatArray
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import whole_number
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, inlined, kernel
 from ldfenv.systems.seeding import first_words
 
 TUNING, EVOLVING, CORRECTING = 10, 11, 13  # purposes for `spawn_seeds`; the learner of scores uses 0 to 4
@@ -86,13 +86,13 @@ def _bits(stream: Stream) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
-@inlined
+@helper
 def uniform(stream: Stream) -> float:
     """Strictly between 0 and 1."""
     return (np.int64(_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@inlined
+@helper
 def normal(stream: Stream) -> float:
     while True:
         word = _bits(stream)
@@ -117,7 +117,7 @@ def _outside_core(stream: Stream, layer: np.int64, x: float) -> float:
             return math.copysign(_TAIL + beyond, x)
 
 
-@inlined
+@helper
 def gamma(stream: Stream, d: float, c: float) -> float:
     """Gamma of shape `d + 1/3`, at least 1, where `c` is `1 / sqrt(9 d)`."""
     while True:
@@ -133,7 +133,7 @@ def gamma(stream: Stream, d: float, c: float) -> float:
                 return d * v
 
 
-@inlined
+@helper
 def pick(cumulative: FloatArray, u: float) -> int:
     """The first index whose cumulative probability is above `u`, or else the last."""
     low, high = 0, len(cumulative) - 1

@@ -1,6 +1,7 @@
 """The top of a table: its titles, its header if it has one, and where its rows begin."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
@@ -203,8 +204,9 @@ class HeaderSearch:
     def _in_comment(self, body: int) -> Top:
         """Names in a comment, as NumPy writes them, need not be parted as the rows are."""
         comments = [line for line in reversed(self._head) if line < body and COMMENT.match(self._lines.shape(line))]
-        splits = [Dialect.of(d).split for d in DELIMITERS] + [self._dialect.split, words_with_units]
-        for split in [*splits, re.compile(r" {2,}").split]:
+        splits: list[Callable[[str], list[str]]] = [Dialect.of(d).split for d in DELIMITERS]
+        splits += [self._dialect.split, words_with_units, re.compile(r" {2,}").split]
+        for split in splits:
             for line in comments:
                 names = split(re.sub(r"^(?i:columns|fields): *", "", COMMENT.sub("", self._lines.text(line), 1)))
                 if len(names) == self._usual.width and any(name and not name[0].isdigit() for name in names):

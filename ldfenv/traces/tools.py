@@ -80,7 +80,8 @@ def _matching(lines: Lines, row: re.Pattern[str], series: tuple[str, ...]) -> Di
     names = tuple(name for name in row.groupindex if any(match[name] for match in matches))
 
     def split(line: str) -> list[str]:
-        return [match[name] or "" for name in names] if (match := row.match(line)) else [line.strip()]
+        found = row.match(line)
+        return [line.strip()] if found is None else [found[name] or "" for name in names]
 
     return Dialect(" ", split, row=row, names=names, series=tuple(names.index(n) for n in series if n in names))
 

@@ -42,7 +42,7 @@ def test_a_policy_that_needs_the_history_says_so():
         ldfenv.agents.make("ppo-clustering", "Packing").act(np.zeros(5))
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-clustering"])
+@pytest.mark.parametrize("name", ["ppo", "ppo-clustering", "ppo-evenness"])
 @pytest.mark.parametrize("scenario", ldfenv.BUILT_IN)
 def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, name):
     policy = ldfenv.agents.make(name, scenario)

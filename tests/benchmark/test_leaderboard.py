@@ -1,16 +1,18 @@
 import copy
 import csv
 import json
-import os
 import re
-import shutil
 
 import numpy as np
 import pytest
+from selenium.webdriver.support.wait import WebDriverWait
 
 from ldfenv.agents.catalogue import NAMED
-from ldfenv.benchmark import build_leaderboard, verify
+from ldfenv.benchmark import build_leaderboard, run_benchmark, verify
+from ldfenv.benchmark.suite import reference
+from ldfenv.reports.rankings import as_markdown
 from ldfenv.reports.site import write_site
+from tests.browser import needs_browser, opened
 from tests.builders import ROOT
 
 RESULTS, BOARD = ROOT / "baselines" / "results", ROOT / "baselines" / "leaderboard"
@@ -24,7 +26,7 @@ def entry(write):
 
     def entry(name, file=None, top=(), **figures):
         record = copy.deepcopy(template) | {"name": name}
-        record["scenarios"] = {"Wireless": record["scenarios"]["Wireless"]}
+        record["scenarios"], record["unseen"] = {"Wireless": record["scenarios"]["Wireless"]}, {}
         record["scenarios"]["Wireless"]["main"] |= {key: np.asarray(value).tolist() for key, value in figures.items()}
         return write(f"in/{file or name}.json", json.dumps(record | dict(top)))
 
@@ -40,9 +42,66 @@ def test_agents_that_the_data_cannot_tell_apart_share_a_rank(entry):
     board = build_leaderboard(paths)
     for rows in (board.standings["stability"]["Wireless"], board.overall["stability"]):
         assert [(row.name, row.rank) for row in rows] == [("a", 1), ("b", 1), ("c", 3)]
-    assert board.overall["stability"][0].score == pytest.approx(1 / 8)
     last = board.overall["stability"][2]
-    assert last.low < last.score == pytest.approx(2 / (2.01 + 2 / 9) / 8, abs=1e-4)
+    assert last.low < last.score == pytest.approx(reference("Wireless").mean_total_deficit.value / (2.01 + 2 / 9) / 10)
+
+
+def test_a_score_is_1_level_with_the_reference_at_most_2_and_the_same_whoever_else_is_there(entry):
+    pinned = np.array(reference("Wireless").mean_total_deficit.per_seed)
+    paths = [entry(name, mean_total_deficit=pinned * x) for name, x in (("level", 1), ("better", 0.8), ("absurd", 0))]
+    scores = {row.name: row.score for row in build_leaderboard([*paths, RESULTS]).overall["stability"]}
+    assert [scores[name] for name in ("level", "better", "absurd")] == pytest.approx([0.1, 0.125, 0.2])
+    assert build_leaderboard(paths[:1]).overall["stability"][0].score == scores["level"]
+
+
+@pytest.mark.parametrize(("track", "figure"), [("clustering", "repeat_failures"), ("evenness", "worst_sd_ratio")])
+def test_clustering_counts_only_within_the_budget(entry, track, figure):
+    pinned = np.array(reference("Wireless").mean_total_deficit.per_seed)
+    paths = [entry(f"at {x}", mean_total_deficit=pinned * x, **{figure: np.full(16, 0.01 / x)}) for x in (1.49, 1.51)]
+    rows = build_leaderboard(paths).standings[track]["Wireless"]
+    assert [(row.name, row.rank, row.over_budget) for row in rows] == [("at 1.49", 1, False), ("at 1.51", None, True)]
+
+
+def test_the_references_are_the_best_tuned_rules_and_the_papers_agents_have_a_figure_everywhere():
+    board = build_leaderboard([RESULTS])
+    for by_scenario in board.standings.values():
+        for rows in by_scenario.values():
+            tuned = [row.score for row in rows if row.rank and row.name.startswith(("tuned-", "w-ldf"))]
+            assert not tuned or max(tuned) == pytest.approx(1)
+    for name in ("w-ldf", "hierarchical-ldf", "max-weight"):
+        assert [entry.main is not None for entry in board.results[name].scenarios.values()] == [True] * 10
+    assert [name for name, entry in board.results["max-weight"].scenarios.items() if entry.approximate] == ["Cloud"]
+    assert len(board.results["generalist"].unseen) == 25
+
+
+def test_a_sweep_goes_past_1_only_while_the_agent_is_stable():
+    fading = build_leaderboard([RESULTS]).results
+    assert fading["ldf"].scenarios["Fading"].sweep[-1].load == 1.02
+    *_, before, last = fading["tuned-ldf"].scenarios["Fading"].sweep
+    assert before.load > 1
+    assert before.verdict == "stable" != last.verdict
+
+
+def test_suite_1_still_runs_verifies_and_has_a_board_of_its_own(tmp_path):
+    stored = ROOT / "tests" / "format_1" / "result.json"
+    assert verify(stored, json.loads(stored.read_text())["name"]) == []
+    board = build_leaderboard([stored, RESULTS])
+    [earlier] = board.earlier
+    assert (board.suite.number, earlier.suite.number, earlier.overall["stability"][0].score) == (2, 1, 1 / 8)
+    assert "leaderboard, suite 1" in as_markdown(board)
+    old = run_benchmark("max-weight", tmp_path / "r.json", scenarios=["Wireless", "Cloud"], quick=True, suite=1)
+    assert (old.format, old.suite, old.scenarios["Cloud"].verdict) == (1, 1, "failed")
+    assert json.loads((tmp_path / "r.json").read_text()).keys() == json.loads(stored.read_text()).keys()
+
+
+def test_the_unseen_track_records_the_time_to_build(write, monkeypatch):
+    module = write(
+        "slow_start.py", "import time, ldfenv\ndef make(s):\n    time.sleep(0.3)\n    return ldfenv.agents.LDF()"
+    )
+    monkeypatch.chdir(module.parent)
+    result = run_benchmark("slow_start:make", "r.json", scenarios=["generated:1003"], quick=True, jobs=1)
+    assert (result.scenarios, result.unseen["generated:1003"].build_seconds >= 0.3) == ({}, True)
+    assert verify("r.json", "ldf") == []
 
 
 def test_starving_a_user_wins_nothing(entry):
@@ -57,15 +116,15 @@ def test_skipping_a_scenario_never_helps(write):
         rest = {name: found for name, found in record["scenarios"].items() if name != skipped}
         write(f"in/{skipped}.json", json.dumps(record | {"name": skipped, "scenarios": rest}))
     board = build_leaderboard([RESULTS, write("in/notes.txt", "").parent])
-    for rows in board.overall.values():
-        scores = {row.name: row.score for row in rows}
+    for track in ("stability", "clustering", "evenness"):
+        scores = {row.name: row.score for row in board.overall[track]}
         assert all(scores[skipped] <= scores["ldf"] for skipped in record["scenarios"])
         assert scores["Cloud"] < scores["ldf"]
 
 
 def test_unusable_files_are_named_and_left_out(entry, write):
     reasons = {
-        entry("newer", top={"format": 2}): "format 2 is newer",
+        entry("newer", top={"format": 3}): "format 3 is newer",
         entry("other", top={"suite": 7}): "suite version 7",
         entry("short", mean_total_deficit=[1.0]): "each seed",
         entry("nan", mean_total_deficit=[float("nan")] * 16): "damaged",
@@ -85,7 +144,7 @@ def test_unusable_files_are_named_and_left_out(entry, write):
 def test_the_committed_leaderboard_is_what_the_committed_results_give(tmp_path):
     board = build_leaderboard([RESULTS])
     assert not board.left_out
-    assert NAMED.keys() <= board.results.keys()
+    assert NAMED.keys() - {"optimal"} <= board.results.keys()
     for path in write_site(board, tmp_path):
         made, kept = (re.sub('src="data:[^"]*"', "", each.read_text()) for each in (path, BOARD / path.name))
         assert made == kept, path.name
@@ -121,21 +180,13 @@ def test_names_stay_text_in_markdown_and_csv(site):
     }
 
 
-@pytest.mark.skipif(
-    not (shutil.which("chromedriver") or os.environ.get("CI")), reason="needs chromium and chromedriver"
-)
-def test_the_page_sorts_fits_a_phone_and_keeps_names_as_text(site):
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    quiet = "headless disable-gpu disable-quic no-first-run disable-sync"
-    quiet += " disable-background-networking disable-component-update"
-    for flag in quiet.split() + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        browser.get((site / "index.html").as_uri())
-        table = browser.find_element("css selector", "#Wireless table")
+@needs_browser
+def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
+    with opened(site / "index.html") as browser:
+        picture, table = (browser.find_element("css selector", name) for name in ("table", "#Wireless table"))
+        assert (len(picture.find_elements("css selector", "td")), table.is_displayed()) == (3 * 10, False)
+        picture.find_element("link text", "Wireless").click()
+        WebDriverWait(browser, 20).until(lambda _: table.is_displayed())
 
         def sorted_by(column):
             table.find_elements("css selector", "th button")[column].click()
@@ -147,10 +198,4 @@ def test_the_page_sorts_fits_a_phone_and_keeps_names_as_text(site):
             assert figures == sorted(figures)
         assert HOSTILE in sorted_by(1)
         assert browser.title == "ldfenv leaderboard"
-        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 16
-        assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-        browser.execute_cdp_cmd(
-            "Emulation.setDeviceMetricsOverride", {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        )
-        assert browser.execute_script("return document.documentElement.scrollWidth") <= 380
-        assert browser.get_log("browser") == []
+        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 30

@@ -85,6 +85,12 @@ def test_benchmark_verify_and_leaderboard(run, tmp_path):
         ("compare Cloud --agent max-weight", "approx-max-weight"),
         ("analyze Wireless --optimal", "too large"),
         ("analyze Cloud --plot c.png", "2 to 8 users"),
+        ("tune Packing --rule tuned-lfd", 'Did you mean "tuned-ldf"'),
+        ("tune Packing --out .", "folder"),
+        ("compare Packing --mk 5,3", "cannot be above k"),
+        ("compare Packing --report .", "folder"),
+        ("analyze Fading --optimal", "memory"),
+        ("benchmark --agent ldf --suite 1 --scenario Video", "suite 1"),
         ("train Packing --objective speed", "deficit"),
         ("benchmark --agent nowhere:make", "nowhere"),
         ("leaderboard nothing", "no such file"),
@@ -108,3 +114,22 @@ def test_a_failed_write_leaves_the_old_file(write, monkeypatch):
     with pytest.raises(ldfenv.InputError, match="No space left"):
         write_atomically(path, "new")
     assert [(found.name, found.read_text()) for found in path.parent.iterdir()] == [("kept.json", "old")]
+
+
+def test_scenarios_shows_what_was_read_from_a_trace_or_its_scenario(run, write):
+    workload = 'workload = { distribution = "trace", file = "t.csv", column = 2 }'
+    write("t.csv", "run,ms\n1,4\n# 2,950\n3,6\n4,5\n")
+    write(
+        "s.toml",
+        'period = 9\n[[users]]\nname = "a"\nrequirement = 0\n' + workload,
+    )
+    for file in ("t.csv", "s.toml"):
+        read = json.loads(run(f"scenarios {file} --json").stdout)[0]["traces"][-1]
+        assert [read[key] for key in ("rows", "mean", "greatest", "lag_1")] == pytest.approx([3, 5, 6, -0.5])
+        assert "# 2,950" in run(f"scenarios {file}").stdout
+
+
+def test_tune_writes_a_rule_that_is_then_an_agent(run):
+    assert "untuned" in run("tune generated:0,3 --rule w-ldf --effort 0.02 --out mine.json").stdout
+    assert "mine.json" in run("compare generated:0,3 --agent mine.json --periods 1000").stdout
+    assert "another system" in run("compare SingleResource --agent mine.json").stderr

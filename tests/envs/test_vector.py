@@ -123,3 +123,8 @@ def test_envs_work_in_worker_processes_after_the_parent_has_stepped(context):
     same(workers.step(actions), expected)
     workers.close()
     assert ldfenv.envs.Permutation(4) == workers.single_action_space
+
+
+def test_a_vector_env_too_large_for_memory_is_refused_with_the_reason():
+    with pytest.raises(ldfenv.LimitError, match=r"1,000,000 envs of 1,000 users need about [\d.,]+ GB"):
+        gym.make_vec("ldfenv/Custom-v0", 1_000_000, scenario=ldfenv.generate_scenario(3, 1_000))

@@ -1,5 +1,6 @@
 import itertools
 import json
+import multiprocessing
 import tracemalloc
 from types import SimpleNamespace
 
@@ -194,3 +195,17 @@ def test_compare_takes_names_and_agents_alike():
     found = ldfenv.compare("Wireless", ["ldf", Batched()], periods=100, loads=np.array([0.5, 0.6]))
     assert found.differences()["Batched", "ldf"]["mean_total_deficit"].value == 0
     assert list(found.sweeps["Batched"].results) == [0.5, 0.6]
+
+
+def figures_of_a_child(_):
+    return ldfenv.evaluate("Fading", "predictive-ldf", periods=3_000, jobs=2).to_dict()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_figures_are_the_same_on_any_number_of_cores_and_after_a_fork():
+    alone, threaded = (
+        ldfenv.evaluate("Fading", "predictive-ldf", periods=3_000, jobs=1).to_dict(),
+        figures_of_a_child(0),
+    )
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert alone == threaded == pool.apply_async(figures_of_a_child, [0]).get(120)

@@ -16,7 +16,7 @@ ID = "ldfenv/Generated-v0"
 
 
 def test_version_0_never_changes():
-    assert digest([generate_scenario(seed).fingerprint for seed in range(50)]) == "PINNED"
+    assert digest([generate_scenario(seed).fingerprint for seed in range(50)]) == "ffaa07799b6c99d3"
 
 
 def test_the_five_families_take_turns_and_have_3_to_32_users():

@@ -29,7 +29,7 @@ class Solver(Protocol):
         """Fill in `priority`, for weights that are not negative."""
 
 
-kernel_method("solve")
+kernel_method("solve", Solver)
 
 
 class TableSolver(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ldfenv.analysis.solvers.insertion import rescale
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, kernel
 from ldfenv.systems.priorities import sort_descending
 
 _GAIN = 1e-13  # a smaller gain is rounding
@@ -45,7 +45,7 @@ class LinkSolver(NamedTuple):
                     front, back = front + self.chosen[link], back - (not self.chosen[link])
 
 
-@inlined
+@helper
 def _flip(s: LinkSolver, link: int) -> float:
     """Choose or drop a link, and return the change in weight."""
     sign = 1 - 2 * s.chosen[link]
@@ -74,7 +74,7 @@ def _search(s: LinkSolver, first: int) -> float:
     return total
 
 
-@inlined
+@helper
 def _bring_in(s: LinkSolver, link: int) -> float:
     """Make the move if it gains, and return the gain."""
     dropped, change = 0, 0.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.jit import helper, kernel
 from ldfenv.systems.priorities import sort_descending
 
 _GAIN = 1e-13  # a smaller gain is rounding
@@ -73,7 +73,7 @@ class InsertionSolver(NamedTuple):
                     priority[place] = self.order[place]
 
 
-@inlined
+@helper
 def rescale(weights: FloatArray, scaled: FloatArray) -> None:
     largest = 0.0
     for weight in weights:
@@ -115,7 +115,7 @@ def _descend(s: InsertionSolver) -> float:
     return total
 
 
-@inlined
+@helper
 def _gain(s: InsertionSolver, user: int, pressure: float) -> float:
     curves = s.model.curves
     row, at = np.uint64(user * (len(curves) > 1)), pressure if pressure > 0.0 else 0.0
@@ -126,12 +126,12 @@ def _gain(s: InsertionSolver, user: int, pressure: float) -> float:
     return s.weights[np.uint64(user)] * (low + (at - point) * (high - low))
 
 
-@inlined
+@helper
 def _push(s: InsertionSolver, on: int, by: int) -> float:
     return s.model.pushes[np.uint64(on * (len(s.model.pushes) > 1)), np.uint64(by)]
 
 
-@inlined
+@helper
 def _cut(s: InsertionSolver, first: int, second: int) -> int:
     """Whether the users at two places are of two classes. A place past either end has no user."""
     return int(first >= 0 and second < len(s.order) and s.classes[s.order[first]] != s.classes[s.order[second]])
@@ -158,7 +158,7 @@ def _settle(s: InsertionSolver) -> None:
             s.tails[2 + more, place] = s.tails[2 + more, place + 1] + change
 
 
-@inlined
+@helper
 def _best_place(s: InsertionSolver, place: int, switching: bool) -> int:
     """Where the user at `place` would add most. Its leaving saves up to two switches, and its coming adds up to two."""
     user, target, best, switch = s.order[place], place, _GAIN, s.model.switch
@@ -201,7 +201,7 @@ def _best_place(s: InsertionSolver, place: int, switching: bool) -> int:
     return target
 
 
-@inlined
+@helper
 def _swap(s: InsertionSolver, place: int) -> None:
     first, second = s.order[place], s.order[place + 1]
     s.order[place], s.order[place + 1] = second, first

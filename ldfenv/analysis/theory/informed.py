@@ -7,7 +7,6 @@ Below it, one is: the policy that draws each priority from a mixture of its own 
 import itertools
 import math
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -88,11 +87,13 @@ def payoffs_by_state(system: System) -> _ByState | None:
             found.append(each)
             advance(1)
     method = max((each.method for each in found), key=lambda method: (not method.exact, method.error))
-    transitions = reduce(np.kron, [chain.matrix for chain in chains])
+    transitions, shares = np.ones((1, 1)), np.ones(1)
+    for chain in chains:
+        transitions, shares = np.kron(transitions, chain.matrix), np.kron(shares, chain.stationary)  # type: ignore[assignment]
     now = [(each.gains if isinstance(each, BySubset) else each.means, each.errors) for each in found]
     kind = BySubset if isinstance(found[0], BySubset) else Listed
     following: list[Complete] = [kind(means, errors, method) for means, errors in np.tensordot(transitions, now, 1)]
-    return _ByState(reduce(np.kron, [np.array(chain.stationary) for chain in chains]), following, method)
+    return _ByState(shares, following, method)
 
 
 def _held_in(system: ResourceSystem, state: tuple[int, ...]) -> ResourceSystem:

@@ -1,0 +1,87 @@
+import json
+import re
+
+import pytest
+from typer.testing import CliRunner
+
+import ldfenv
+from ldfenv.agents import LDF, Static
+from ldfenv.cli import app
+from ldfenv.reports.conclusion import conclusion
+from ldfenv.reports.trade import lower_edge
+from tests.browser import needs_browser, opened
+
+HOSTILE = '<img src=x onerror="document.title=1"> $x$'
+
+
+def said(*arguments, **options):
+    return " ".join(conclusion(ldfenv.compare(*arguments, **{"periods": 20_000} | options)))
+
+
+def test_the_conclusion_names_the_leaders_that_are_known():
+    text = said("SingleResource", ["ldf", "max-weight", "static"])
+    assert "without bound under static" in text
+    [(value, margin)] = re.findall(
+        r"ldf has the least mean total deficit, ([\d.]+), which is ([\d.]+)% below max-w", text
+    )
+    assert (float(value), float(margin)) == pytest.approx((2.254, 100 * (1 - 2.254 / 2.53)), rel=0.08)
+    assert "max-weight has the fewest repeat failures, 0.12" in text
+
+
+def test_it_claims_no_lead_that_the_run_does_not_show():
+    assert "cannot tell it from" in said("SingleResource", {"a": LDF(), "b": LDF()})
+    assert "least" not in said("SingleResource", ["ldf", "max-weight"], periods=100)
+    assert "Only max-weight is stable" in said("Packing", ["ldf", "max-weight"])
+
+
+def test_clustering_that_costs_too_much_deficit_does_not_lead():
+    lavish = ldfenv.agents.AdjustedRule(ldfenv.agents.MaxWeight("SingleResource"), failure_bonus=30, name="lavish")
+    assert "lavish has the fewest" not in said("SingleResource", ["ldf", "max-weight", lavish])
+
+
+def test_objects_of_one_name_are_numbered():
+    assert list(ldfenv.compare("Wireless", [Static(), Static([3, 2, 1, 0])], periods=9).results) == [
+        "static",
+        "static (2)",
+    ]
+
+
+def test_the_frontier_keeps_only_the_points_that_nothing_beats():
+    assert lower_edge([(3, 1), (1, 5), (2, 6), (2.5, 2), (4, 1), (0.5, float("nan"))]) == [(1, 5), (2.5, 2), (3, 1)]
+
+
+def test_the_terminal_leads_with_the_conclusion_and_fits_a_screen_with_a_thousand_users():
+    printed = (
+        CliRunner().invoke(app, "compare generated:3,1000 --agent ldf --agent random --periods 1000 --seeds 4").stdout
+    )
+    assert printed.startswith("On generated:3,1000, ")
+    assert len(printed.splitlines()) < 30
+
+
+def test_the_overview_fits_a_screen_and_ends_with_its_report(tmp_path):
+    done = CliRunner().invoke(
+        app, ["overview", "--periods", "5000", "--seeds", "8", "--report", str(tmp_path / "r.html")]
+    )
+    lines = done.stdout.splitlines()
+    assert len(lines) <= 24
+    assert re.search(r"^ldf +2\.\d+ / 0\.2\d+ +unstable", done.stdout, re.M)
+    assert "r.html" in "".join(lines[-2:])
+    assert (tmp_path / "r.html").read_text().count("<section>") == 3
+
+
+@needs_browser
+def test_the_report_is_one_page_of_the_conclusion_the_plots_and_then_the_tables(write):
+    law = '{ distribution = "gamma", shape = 4, scale = 1 }'
+    users = "".join(
+        f"[[users]]\nname = {json.dumps(name)}\nrequirement = 0.7\nworkload = {law}\n" for name in (HOSTILE, "b")
+    )
+    scenario = write("s.toml", f"name = {json.dumps(HOSTILE)}\nperiod = 9\n{users}")
+    line = ["compare", str(scenario), "--periods", "4000", "--mk", "2,3", "--no-frontier", "--report"]
+    printed = CliRunner().invoke(app, [*line, str(page := scenario.with_name("r.html"))], catch_exceptions=False).stdout
+    with opened(page) as browser:
+        lead, picture, table = (browser.find_element("css selector", name) for name in (".lead", "img", "table"))
+        assert lead.location["y"] < picture.location["y"] < table.location["y"]
+        assert lead.text.split() == printed.partition("\n\n")[0].split()
+        assert HOSTILE in browser.title
+        assert "breaks (2,3)" in table.text
+        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 2
