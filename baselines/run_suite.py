@@ -22,7 +22,8 @@ from ldfenv.support.files import write_atomically
 from ldfenv.support.names import TUNED
 
 HERE = Path(__file__).parent
-AGENTS = [*(name for name in NAMED if name != "optimal"), "dbp:3,5", "tsls:0.5"]
+# The optimum is a line on the board, and max-weight runs its approximation wherever it must.
+AGENTS = [*(name for name in NAMED if name not in ("optimal", "approx-max-weight")), "dbp:3,5", "tsls:0.5"]
 ON_UNSEEN = ("ldf", "hierarchical-ldf", "predictive-ldf", "max-weight", "tuned-ldf", "tuned-max-weight", "generalist")
 FIGURES = ("mean_total_deficit", "repeat_failures", "worst_sd_ratio")
 

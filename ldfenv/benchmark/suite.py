@@ -51,7 +51,7 @@ LOADS = {
     "Interference": 0.9321,
     "Cloud": 0.9487,
     "Video": 0.9267,
-    "Fading": 0.9028,
+    "Fading": 0.9027,
 }
 OPTIMA = {"SingleResource": 2.109}
 # Keyed by whether the run is comparable. The unseen systems have a main run alone.

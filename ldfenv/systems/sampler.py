@@ -41,13 +41,14 @@ class Sampler:
     def __init__(self, workloads: Sequence[laws.Law]) -> None:
         self.size, self.has_memory = len(workloads), any(law.remembers for law in workloads)
         self.laws = tuple(workloads)
-        self.independent = all(law.group is None for law in workloads)
+        named = [law.group for law in workloads if law.group]
+        self.independent = len(set(named)) == len(named)
         self.sources: list[laws.Law] = []
         self._frozen: list[tuple[int, int | None, Any]] = []
         self._tables, self._filled = [np.zeros(0)], 0
         self.source_of = self._find_sources(workloads)
         self._sources = np.array([self._source(law) for law in self.sources], _SOURCE)
-        groups = {group: i for i, group in enumerate(dict.fromkeys(law.group for law in workloads if law.group), 1)}
+        groups = {group: i for i, group in enumerate(dict.fromkeys(named), 1)}
         recipes: list[Any] = []
         states: list[Any] = []
         for column, (law, source) in enumerate(zip(workloads, self.source_of)):

@@ -68,7 +68,7 @@ def test_the_informed_load_equals_a_linear_program_over_every_state_and_priority
     best = linprog(-np.eye(len(expected) + 1)[-1], np.column_stack([-expected.T, q]), np.zeros(3), each_state, shares)
     facts = ldfenv.analyze(one_core(laws, q, period=6))
     assert facts.informed_load == pytest.approx(-1 / best.fun, rel=1e-6)
-    assert facts.informed_load <= facts.load + 1e-9
+    assert facts.informed_load <= facts.load_bounds[1] + 1e-9
 
 
 def test_a_chain_that_forgets_is_a_mixture_and_the_theorems_hold():

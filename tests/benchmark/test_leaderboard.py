@@ -144,7 +144,7 @@ def test_unusable_files_are_named_and_left_out(entry, write):
 def test_the_committed_leaderboard_is_what_the_committed_results_give(tmp_path):
     board = build_leaderboard([RESULTS])
     assert not board.left_out
-    assert NAMED.keys() - {"optimal"} <= board.results.keys()
+    assert NAMED.keys() - {"optimal", "approx-max-weight"} <= board.results.keys()
     for path in write_site(board, tmp_path):
         made, kept = (re.sub('src="data:[^"]*"', "", each.read_text()) for each in (path, BOARD / path.name))
         assert made == kept, path.name

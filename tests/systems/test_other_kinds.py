@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ldfenv
-from ldfenv.agents.catalogue import NAMED
+from ldfenv.agents.catalogue import NAMED, TRAINED
+from ldfenv.support.names import TUNED
 from ldfenv.systems import FunctionSystem, LinkSystem, TableSystem
 from ldfenv.systems.priorities import lexical_index, sort_descending
 from tests.builders import own_function
@@ -37,7 +38,7 @@ def test_a_table_gives_each_outcome_as_often_as_stated():
 
 def test_a_plain_function_works_with_every_agent():
     scenario = own_function()
-    for name in NAMED.keys() - {"ppo", "ppo-clustering"}:
+    for name in NAMED.keys() - {*TRAINED, *TUNED}:  # tests/agents/test_tuning.py tunes for a function
         result = ldfenv.evaluate(scenario, name, periods=1000, seeds=2)
         assert result.achieved.value.sum() == pytest.approx(1.8, abs=0.07), name
     assert ldfenv.analyze(scenario).load == pytest.approx(1.5 / 1.8, abs=0.01)

@@ -57,7 +57,7 @@ def test_discrete_workloads_take_their_values_as_often_as_stated(law, chances):
 def test_columns_resampled_by_row_stay_together_and_apart_from_the_rest():
     rows = np.arange(50)
     groups = ["a", "a", "b", None]
-    drawn = draw([s.Uniform(low=0, high=1), *(s.Samples(values=rows, rows=group) for group in groups)])
+    drawn = draw([s.Uniform(low=0, high=1), *(s.Samples(values=rows, rows=group, order="random") for group in groups)])
     assert np.array_equal(drawn[:, 1], drawn[:, 2])
     assert np.abs(np.corrcoef(drawn[:, [0, 1, 3, 4]].T) - np.eye(4)).max() < 0.01
     assert abs(np.corrcoef(drawn[1:, 1], drawn[:-1, 1])[0, 1]) < 0.01

@@ -51,7 +51,7 @@ def period_nanoseconds(scenario: Scenario, order: CompiledAgent) -> float:
     from ldfenv.analysis.solvers.choice import solver_nanoseconds
 
     n, allocator, rule = scenario.n_users, scenario.system.allocator(), order.rule(scenario.n_users)
-    per_task = 110 if isinstance(allocator, EventAllocator) else 6 if isinstance(allocator, tuple) else 40_000
+    per_task = 110 if isinstance(allocator, EventAllocator) else 6 if isinstance(allocator, tuple) else 100_000
     sorting = n * (14 + min(n, 200) / 4) + 25 * n * scenario.system.has_memory
     solving = solver_nanoseconds(rule.solver, n) if isinstance(rule, Heaviest) else 0.0
     return per_task * scenario.system.sampler.size + sorting + solving

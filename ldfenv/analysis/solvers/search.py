@@ -11,6 +11,7 @@ from ldfenv.support.errors import whole_number
 from ldfenv.support.progress import working
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
+from ldfenv.systems.priorities import MAX_LISTED_USERS
 from ldfenv.systems.streams import analysis_stream, shuffle
 
 MAX_SEARCH_USERS = 1_024
@@ -45,20 +46,19 @@ def insertion_solver(system: System, model: Curves, starts: int | None = None) -
     if model.switch > 0 and isinstance(system, ResourceSystem) and system.serial:
         fitting = np.clip(system.serial.capacity / (system.mean_work()[1].mean() + 1e-12), 1, n)
         groupings = [int(fitting), n, 0]  # by class, the users that fit; or all; or none
-    if starts is None:
-        starts = len(groupings) * (n if n <= _FEW else 1)
+    one_core = isinstance(system, ResourceSystem) and system.serial is not None
+    if n <= MAX_LISTED_USERS or (
+        n <= _FEW and one_core and (model.switch == 0 or len(system.class_names) == n)
+    ):  # where it is held to the exact answer
+        tries, reach, passes = len(groupings) * n, n, 4
+    elif n <= _FEW:
+        tries, reach, passes = 3, n, 2
+    else:
+        tries, (reach, passes) = 1, (16, 1) if n > 48 else (8, 1) if one_core else (6, 2)
+    starts = tries if starts is None else starts
     shuffles, stream = np.tile(np.arange(n), (starts, 1)), analysis_stream(3)
     for row in shuffles[len(groupings) :]:
         shuffle(stream, row)
-    one_core = isinstance(system, ResourceSystem) and system.serial is not None
-    if n <= _FEW:
-        reach, passes = n, 4
-    elif n > 48:
-        reach, passes = 16, 1
-    elif one_core:  # without switches, the sort is nearly right
-        reach, passes = 8, 2 if model.switch > 0 else 1
-    else:
-        reach, passes = 6, 2
     # Ties go to the most payoff. Among a few users they lean to the first listed, as the exact solvers' do.
     lean = 0 if n > _FEW else 2 if one_core else 1
     floors = _FLOOR * (starts > 0) / np.arange(1.0, n + 1) ** lean
