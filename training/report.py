@@ -1,85 +1,137 @@
-"""Print the tables in docs/training.md: of the shipped policies, or of the policy files that are named."""
+"""Print the tables in docs/training.md and docs/generalist.md.
+
+python training/report.py specialists
+python training/report.py generalist [FILE ...]   # files of other training seeds, to set beside the one that ships
+
+Most figures are read from baselines/results/, so run the suite first. Changes are paired, with 95% intervals.
+"""
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import ldfenv
-from ldfenv.agents.catalogue import headline_baselines
-from ldfenv.benchmark import build_leaderboard
-from ldfenv.benchmark.suite import OPTIMA
-from ldfenv.support.text import markdown_table, number, with_margin
+from ldfenv.agents.tuning.rule_file import max_weight_order
+from ldfenv.benchmark import read_result
+from ldfenv.benchmark.suite import SUITE, SUITES, UNSEEN_PLANS, reference
+from ldfenv.evaluation.statistics import estimate
+from ldfenv.support.text import markdown_table, number
 
-NOT_BASELINES = ("ppo", "ppo-clustering", "optimal")
-WARMUP, PERIODS = 100_000, 10_000
-
-
-def percent(ours, theirs):
-    change, scale = ours - theirs, 100 / theirs.value
-    return with_margin(change.value * scale, change.high * scale, 3, sign=True) + "%"
+RESULTS = Path(__file__).parents[1] / "baselines" / "results"
+MEASURES = {"ppo": "mean_total_deficit", "ppo-clustering": "repeat_failures", "ppo-evenness": "worst_sd_ratio"}
 
 
-def against_best(standings, policy):
-    ours = next(standing for standing in standings if standing.name == policy)
-    best = next(standing for standing in standings if standing.rank and standing.name not in NOT_BASELINES)
-    digits = 5 if best.figure.value < 1 else 4
-    figures = [number(ours.figure.value, digits), f"{best.name}, {number(best.figure.value, digits)}"]
-    return [ours.verdict, *figures, percent(ours.figure, best.figure)]
+def entries(agent):
+    return read_result(RESULTS / f"{agent}.json").entries
 
 
-def after_a_setback(scenario, policy):
-    """The worst late deficit over starts of 1,000 on every user, 1,000 in all, and 1,000 on each user alone."""
-    agent = ldfenv.agents.make(policy, scenario)
-    n = agent.n_users
-    starts = [np.full(n, 1000), np.full(n, 1000 / n), *(1000 * np.eye(n))]
-    runs = (ldfenv.evaluate(scenario, agent, periods=PERIODS, warmup=WARMUP, seeds=[3000], start=x) for x in starts)
-    return max(run.mean_total_deficit.value for run in runs)
+def change(ours, theirs):
+    found = estimate(np.subtract(ours, theirs) / np.mean(theirs))
+    return f"{found.value:+.1%} ± {100 * (found.high - found.value):.1f}"
 
 
-def row(board, track, scenario, policy):
-    entry = board.results[policy].scenarios[scenario]
-    usual = [number(np.mean(entry.main.mean_total_deficit))] * (track == "clustering")
-    compared = against_best(board.standings[track][scenario], policy)
-    return [
-        scenario,
-        f"{entry.training_steps / 1e6:.1f} M",
-        *compared,
-        *usual,
-        number(after_a_setback(scenario, policy), 3),
+def against_reference(agent, scenario, figure):
+    main, pinned = entries(agent)[scenario].main, reference(scenario)
+    over = np.mean(main.mean_total_deficit) > 1.5 * pinned.mean_total_deficit.value and figure != "mean_total_deficit"
+    if main.verdict != "stable" or over:
+        return "over budget" if over else main.verdict
+    if entries(agent)[scenario].training_steps == 0:
+        return "the rule itself"
+    return change(getattr(main, figure), getattr(reference(scenario), figure).per_seed)
+
+
+def specialists():
+    header = [
+        "scenario",
+        "best tuned rule's deficit",
+        "ppo",
+        "its repeats",
+        "ppo-clustering",
+        "its worst SD ratio",
+        "ppo-evenness",
     ]
+    rows = [[scenario] for scenario in ldfenv.BUILT_IN]
+    for row in rows:
+        for agent, figure in MEASURES.items():
+            digits = 5 if figure == "repeat_failures" else 4
+            row += [number(getattr(reference(row[0]), figure).value, digits), against_reference(agent, row[0], figure)]
+    print(markdown_table(header, rows))
+    plan = {"periods": 2_000_000, "seeds": range(5000, 5016), "warmup": 1_000}
+    optimal, *others = (ldfenv.evaluate("SingleResource", a, **plan) for a in ("optimal", "ppo", "tuned-max-weight"))
+    for found in others:
+        gap = change(found.mean_total_deficit.per_seed, optimal.mean_total_deficit.per_seed)
+        print(f"{found.agent} over the optimal policy on SingleResource: {gap}")
 
 
-def shipped_tables():
-    board = build_leaderboard([Path(__file__).parents[1] / "baselines" / "results"])
-    for track, policy, figure in (
-        ("stability", "ppo", "mean total deficit"),
-        ("clustering", "ppo-clustering", "repeat failures"),
-    ):
-        header = ["scenario", "steps", "verdict", figure, "best baseline", "paired change"]
-        header += ["mean total deficit"] * (track == "clustering") + ["deficit after a setback"]
-        rows = Parallel(-1, "threading")(delayed(row)(board, track, name, policy) for name in ldfenv.BUILT_IN)
-        print(markdown_table(header, rows))
+def ratio(ours, theirs):
+    """Their geometric mean over systems, with its interval over seeds; the worst system; and the wins."""
+    found, each = (
+        estimate(np.log(np.divide(ours, theirs)).mean(axis=0)),
+        np.mean(ours, axis=1) / np.mean(theirs, axis=1),
+    )
+    mean, low, high = np.exp([found.value, found.low, found.high])
+    return [f"{mean:.3f} ({low:.3f} to {high:.3f})", f"{each.max():.3f}", f"{(each < 1).sum()} of {len(each)}"]
 
 
-def file_row(path):
-    """A policy that you trained on a built-in scenario, against the optimum if known and max-weight if not."""
-    policy = ldfenv.agents.load_policy(path)
-    scenario = policy.about.scenario
-    rival = "optimal" if scenario in OPTIMA else headline_baselines(ldfenv.load_scenario(scenario))[-1]
-    ours, theirs = (ldfenv.evaluate(scenario, a, periods=1_000_000, seeds=range(5000, 5016)) for a in (policy, rival))
-    figures = [
-        number(ours.mean_total_deficit.value),
-        rival,
-        percent(ours.mean_total_deficit, theirs.mean_total_deficit),
+def deficits(scenario, agent, **plan):
+    return ldfenv.evaluate(scenario, agent, **plan).mean_total_deficit.per_seed
+
+
+def against_max_weight(label, scenarios, **plan):
+    pairs = [[deficits(each, agent, **plan) for agent in ("generalist", max_weight_order(each))] for each in scenarios]
+    return [label, *ratio(*np.transpose(pairs, (1, 0, 2)))]
+
+
+def generalist(*files):
+    names = SUITES[SUITE].unseen
+    bursty = np.array([ldfenv.load_scenario(name).system.has_memory for name in names])
+    shipped, max_weight = (
+        np.array([entries(a)[n].main.mean_total_deficit for n in names]) for a in ("generalist", "max-weight")
+    )
+    tuned = np.array([reference(name).mean_total_deficit.per_seed for name in names])
+    runs = [
+        shipped,
+        *(np.array([deficits(n, file, **UNSEEN_PLANS[True].model_dump()) for n in names]) for file in files),
     ]
-    return [scenario, str(policy.about.settings.get("seed")), ours.stability.verdict, *figures]
+    rows = [
+        [systems, against, str(seed), *ratio(found[chosen], theirs[chosen])]
+        for systems, chosen in (("Without memory", ~bursty), ("With bursts", bursty))
+        for against, theirs in (("Max-weight", max_weight), ("The best tuned rule", tuned))
+        for seed, found in enumerate(runs)
+    ]
+    print(markdown_table(["unseen systems", "over", "training seed", "geometric mean", "worst", "wins"], rows))
+    families = [
+        [
+            str(family),
+            *ratio(shipped[family::5], max_weight[family::5]),
+            *ratio(tuned[family::5], max_weight[family::5]),
+        ]
+        for family in range(5)
+    ]
+    print(
+        markdown_table(
+            ["family", "generalist over max-weight", "worst", "wins", "tuned over max-weight", "worst", "wins"],
+            families,
+        )
+    )
+    row = [against_reference("generalist", name, "mean_total_deficit") for name in ldfenv.BUILT_IN]
+    print(markdown_table(["scenario", "over the best tuned rule"], zip(ldfenv.BUILT_IN, row)))
+    short, long = (
+        {"periods": periods, "warmup": periods // 10, "seeds": range(4000, 4008)} for periods in (2_000, 20_000)
+    )
+    rows = [
+        against_max_weight(f"{n} users", [ldfenv.generate_scenario(s, n) for s in range(2000, 2005)], **short)
+        for n in (64, 256)
+    ]
+    rows += [
+        against_max_weight(f"Load {x}", [ldfenv.load_scenario(name).at_load(x) for name in ldfenv.BUILT_IN[:8]], **long)
+        for x in (0.5, 0.98)
+    ]
+    print(markdown_table(["over max-weight at", "geometric mean", "worst", "wins"], rows))
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        header = ["scenario", "seed", "verdict", "mean total deficit", "against", "paired change"]
-        print(markdown_table(header, map(file_row, sys.argv[1:])))
-    else:
-        shipped_tables()
+    if sys.argv[1:2] not in (["specialists"], ["generalist"]):
+        sys.exit(__doc__)
+    globals()[sys.argv[1]](*sys.argv[2:])
