@@ -46,7 +46,9 @@ def bursts():
     gammas = [[Gamma(shape=k, scale=s * x) for x in (0.5, 1.5)] for k, s in ((12, 0.5), (4, 1), (10, 0.1))]
     for burst in (10, 100):
         for name, *system in (("On-off", 1, on_off, [0.2, 0.2]), ("Gamma", 10, gammas, [0.8, 0.6, 0.4])):
-            yield from (row(f"{name}, bursts of {burst}", bursty(*system, burst), x, "time-sharing") for x in LOADS)
+            yield from (
+                row(f"{name}, bursts of {burst}", bursty(*system, burst), x, "time-sharing") for x in LOADS[1:3]
+            )
 
 
 if __name__ == "__main__":

@@ -72,7 +72,7 @@ def compare(
 
         write_report([found], report)
     last = [paragraph(bracket_text(found.optimum))] if found.optimum else []
-    return Output(found.to_dict, lambda: [paragraph(*conclusion(found)), "", *comparison_tables(found), *last])
+    return Output(found.to_dict, lambda: [*map(paragraph, conclusion(found)), "", *comparison_tables(found), *last])
 
 
 def overview(
@@ -94,5 +94,5 @@ def overview(
                 found.append(ldfenv.compare(name, _CONTENDERS.split(), frontier=True, **plan))  # type: ignore[arg-type]
             advance(1)
     write_report(found, report)
-    ending = paragraph(*overview_sentences(found)), "", paragraph(f"The plots and all the figures are in {report}")
+    ending = *map(paragraph, overview_sentences(found)), "", paragraph(f"The plots and all the figures are in {report}")
     return Output(lambda: [each.to_dict() for each in found], lambda: [overview_table(found), *ending])

@@ -45,15 +45,17 @@ class _Log:
         self._open: list[tuple[str, float | None, float, list[float]]] = []
         self.finished = threading.Event()
 
+    def announce(self, description: str) -> None:
+        if not self._open:
+            note(f"{description} ...")
+
     @contextmanager
-    def task(self, description: str, total: float | None) -> Iterator[Advance]:
+    def __call__(self, description: str, total: float | None) -> Iterator[Advance]:
         done = [0.0]
 
         def advance(amount: float) -> None:
             done[0] += amount
 
-        if not self._open and total:
-            note(f"{description} ...")
         self._open.append(task := (description, total, time.monotonic(), done))
         try:
             yield advance
@@ -96,7 +98,7 @@ def _progress() -> Iterator[None]:
         watcher = threading.Thread(target=log.watch, daemon=True)
         watcher.start()
         try:
-            with shown_by(log.task):
+            with shown_by(log):
                 yield
         finally:
             log.finished.set()

@@ -1,7 +1,6 @@
 """Several agents on the same workloads."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from ldfenv.agents.catalogue import builder, default_agents, is_factory
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.one_agent import checked_mk, checked_plan, evaluate, name_of
 from ldfenv.evaluation.statistics import Estimate
-from ldfenv.evaluation.summary import FORMAT, Evaluation, wrapping_notes
+from ldfenv.evaluation.summary import FORMAT, Evaluation, wrapping_said_once
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.cores import using_cores
@@ -94,11 +93,9 @@ def compare(
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
     plan["mk"], named, loads = checked_mk(mk), _named(agents), list(loads)
     builders = {name: builder(agent) for name, agent in named.items() if isinstance(agent, str)}
-    with using_cores(jobs), warnings.catch_warnings():
+    with using_cores(jobs):
         loaded = Options(scenario, deficits=deficits, load=load).scenario
-        for note in wrapping_notes(loaded, warmup + periods):
-            warnings.warn(note, stacklevel=2)
-        warnings.filterwarnings("ignore", ".* wraps round a trace")  # once is enough
+    with using_cores(jobs), wrapping_said_once(loaded, warmup + periods):
         for tried in loads or [1.0] * sweep:
             loaded.at_load(tried)  # refuses now what it would refuse after the other work
         built = {name: builders[name](loaded) if name in builders else agent for name, agent in named.items()}

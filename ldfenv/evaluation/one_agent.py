@@ -79,6 +79,6 @@ def evaluate(
     course = Course(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
     for note in (*doubts, *wrapping_notes(loaded, warmup + periods)):
         warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
-    with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds)) as advance:
+    with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds), main=True) as advance:
         runs = roll_out(course, agent, seeds, advance)
         return Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, course.mk)

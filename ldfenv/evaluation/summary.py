@@ -1,6 +1,8 @@
 """What an evaluation found."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,18 @@ def wrapping_notes(scenario: Scenario, periods: int) -> list[str]:
         "times. Every seed replays the same rows, so the intervals reflect only the starting offsets, not how other "
         "data would differ. Use a longer trace, or fit a Markov workload to it."
     ]
+
+
+@contextmanager
+def wrapping_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
+    """For work that evaluates many times."""
+    notes = wrapping_notes(scenario, periods)
+    for note in notes:
+        warnings.warn(note, stacklevel=1)
+    with warnings.catch_warnings() if notes else nullcontext():
+        if notes:
+            warnings.filterwarnings("ignore", ".* wraps round a trace")
+        yield
 
 
 class Evaluation:

@@ -13,6 +13,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from ldfenv.agents.policy_file import Policy, save_policy
 from ldfenv.agents.tensor_file import Tensors, read_tensors, write_tensors
+from ldfenv.evaluation.summary import wrapping_said_once
 from ldfenv.learning.corrector import CorrectionsLearner
 from ldfenv.learning.scorer import ScoresLearner
 from ldfenv.learning.settings import SCORES_STEPS, Settings
@@ -117,14 +118,14 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
     stored = read_tensors(checkpoint, "checkpoint") if checkpoint.exists() and not restart else None
     if stored is not None:
         settings = _as_stored(scenario, settings, stored[1]["run"], checkpoint)
-    with _one_thread():
+    with _one_thread(), wrapping_said_once(scenario, settings.validation_periods):
         learner: Method = (ScoresLearner if settings.method == "scores" else CorrectionsLearner)(scenario, settings)
         state = _Progress() if stored is None else _resume(learner, *stored, checkpoint)
         validator = Validator(scenario, settings, learner.rivals)
         if not state.rounds:
             learner.begin(validator)
         logs = SummaryWriter(str(folder / "tensorboard"), purge_step=learner.steps + (state.rounds > 0))
-        with closing(logs), working(f"Training on {scenario.name}", learner.rounds) as advance:
+        with closing(logs), working(f"Training on {scenario.name}", learner.rounds, main=True) as advance:
             advance(state.rounds)
             while state.rounds < learner.rounds:
                 for name, value in _play_round(learner, validator, state).items():

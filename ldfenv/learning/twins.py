@@ -49,7 +49,7 @@ class Twins:
             agent.rule(n),
             self._options.ledger,
             self.state,
-            self._system.sampler.draw(self.stream, periods),
+            self._system.sampler.draw_varied(self.stream, periods),
         )
         runner(_play, allocator)(*fixed, exploration, agent_stream(seed), *scratch, batch)
         return batch

@@ -61,14 +61,19 @@ def conclusion(comparison: Comparison) -> Iterator[str]:
             yield f"On {name}, {words} {listed(names)}." if sound else f"{words.capitalize()} {listed(names)}."
     if len(sound) == 1 and len(results) > 1:
         [only] = sound
-        yield f"Only {only.agent} is stable, at a mean total deficit of {number(only.mean_total_deficit.value)}."
+        yield f"Only {only.agent} was shown to be stable, at a deficit of {number(only.mean_total_deficit.value)}."
     if len(sound) < 2:
         return
     yield f"Of the stable agents, {_lead(sound, 'mean_total_deficit', 'the least mean total deficit')}."
     fair, least = within_budget(comparison), min(result.mean_total_deficit.value for result in sound)
     measures = {"repeat_failures": "the fewest repeat failures", "worst_sd_ratio": "the lowest worst SD ratio"}
     measures |= {"broken_windows": "the fewest broken windows"} if results[0].mk else {}
+    if len(fair) < 2:
+        yield f"No other agent is within {BUDGET:g} times that deficit, so none is ranked on clustering."
+        return
+    who = "Of the same agents" if fair == sound else f"Of those within {BUDGET:g} times that deficit"
     for figure, superlative in measures.items():
-        if len(fair) > 1 and (lead := _lead(fair, figure, superlative)):
+        if lead := _lead(fair, figure, superlative):
             price = leaders(fair, figure)[0][0].mean_total_deficit.value / least if least else 1.0
-            yield f"Within {BUDGET:g} times that deficit, {lead}; its own deficit is {price:.2f} times the least."
+            yield f"{who}, {lead}." + f" It pays with {price:.2f} times the least deficit." * (price >= 1.005)
+            who = "Of the same agents"

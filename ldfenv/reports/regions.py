@@ -43,7 +43,7 @@ def regions_figure(name: str, facts: Analysis) -> Figure:
 def _reaches(payoffs: Any, directions: FloatArray, outer: bool) -> FloatArray:
     """How many times each direction fits inside `C`, or inside `R_IB`."""
     loads = []
-    with working("Tracing C" if outer else "Tracing R_IB", len(directions)) as advance, shown_by(None):
+    with working("Tracing what can be met" if outer else "Tracing R_IB", len(directions)) as advance, shown_by(None):
         for direction in directions:
             loads.append(
                 capacity_of(payoffs, direction).reached if outer else inner_bound(payoffs, direction, 1e-3).load

@@ -112,6 +112,17 @@ class Sampler:
             raise ValueError("workloads with memory need a stream from Sampler.start")
         return self._draw(stream, periods, False)
 
+    def draw_varied(self, stream: Stream, periods: int) -> FloatArray:
+        """As `draw`, but recorded traces start at new rows after each pass, so one run meets many alignments of them."""
+        lengths = [len(law.values) for law in self.sources if isinstance(law, laws.Samples)]
+        if not lengths:
+            return self.draw(stream, periods)
+        pieces, length = [], max(min(lengths), 500)
+        for done in range(0, periods, length):
+            stream[:] = self.start(stream[:1])[0]
+            pieces.append(self.draw(stream, min(length, periods - done)))
+        return np.concatenate(pieces)
+
     def resample(self, word: Stream, periods: int) -> FloatArray:
         """Independent periods from the long-run law: what the workloads are to one who ignores their memory."""
         stream = np.append(word, np.zeros(len(self.sources), np.uint64))

@@ -10,7 +10,8 @@ from ldfenv.agents.shipped import rule_path
 from ldfenv.agents.tuning import trials
 from ldfenv.benchmark.suite import FULL, UNSEEN_PLANS
 from ldfenv.support.names import TUNED
-from tests.builders import ROOT, on_off, own_function, python, random_one_core, ring, two_users
+from ldfenv.systems import Samples
+from tests.builders import ROOT, on_off, one_core, own_function, python, random_one_core, ring, two_users
 
 PACKING = rule_path("tuned-max-weight", "Packing")
 # The best hand-made or tuned rule that is known for each, on 32 seeds of 20,000 periods, or 3,000 on Cloud
@@ -129,3 +130,12 @@ def test_a_built_in_scenario_gets_its_shipped_rule_at_any_load_and_other_require
 def test_a_bad_or_foreign_rule_file_is_refused(write, change, message):
     with pytest.raises(InputError, match=rf"r\.json: .*{message}"):
         load_rule(write("r.json", change(PACKING.read_text())), "Packing")
+
+
+def test_a_trial_on_recorded_traces_meets_many_alignments_of_them():
+    # In step, the two halves overload the core half the time. Out of step, they never do. On average, a quarter.
+    halves = Samples(values=np.repeat([1, 6], 250), order="recorded")
+    rates = [
+        trials.Trials(one_core([halves] * 2)).failure_rates(ldfenv.agents.Static(), seed, 200_000) for seed in range(3)
+    ]
+    assert np.sum(rates, axis=1) == pytest.approx(0.25, abs=0.03)

@@ -31,7 +31,7 @@ def test_the_conclusion_names_the_leaders_that_are_known():
 def test_it_claims_no_lead_that_the_run_does_not_show():
     assert "cannot tell it from" in said("SingleResource", {"a": LDF(), "b": LDF()})
     assert "least" not in said("SingleResource", ["ldf", "max-weight"], periods=100)
-    assert "Only max-weight is stable" in said("Packing", ["ldf", "max-weight"])
+    assert "Only max-weight was shown to be stable" in said("Packing", ["ldf", "max-weight"])
 
 
 def test_clustering_that_costs_too_much_deficit_does_not_lead():

@@ -86,7 +86,7 @@ class _Tuner:
     def tuned(self, rule: str, name: str) -> TunedRule:
         if rule not in self._found:
             bases = [self.tuned(base, name).terms for base in self._base_rules()] if rule in MEASURES else []
-            with working(f"Tuning {rule} for {name}", 1.0) as self._advance:
+            with working(f"Tuning {rule} for {name}", 1.0, main=True) as self._advance:
                 terms, untuned, frontier = self._for_measure(rule, bases) if bases else self._for_deficit(rule)
                 scores = self._judged([terms, untuned], 2)
             tuned, plain = (Measured(**dict(zip(Measured.model_fields, np.round(x, 5).tolist()))) for x in scores)

@@ -95,7 +95,7 @@ class Trials:
         stream, length = system.sampler.start(workload_stream(seed))[0], max(_MOST_CELLS // system.sampler.size, 1)
         coins, compiled = agent_stream(seed), isinstance(system.allocator(), tuple)
         for done in range(0, periods, length):
-            workloads = system.sampler.draw(stream, min(length, periods - done))
+            workloads = system.sampler.draw_varied(stream, min(length, periods - done))
 
             def play(i: int, workloads: FloatArray = workloads, done: int = done) -> None:
                 # Scratch space is made in the thread that uses it, which keeps it off other threads' cache lines.
