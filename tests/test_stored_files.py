@@ -2,13 +2,14 @@
 
 import csv
 import json
+import pickle
 import shutil
 
 import pytest
 from typer.testing import CliRunner
 
 import ldfenv
-from ldfenv.benchmark import read_result
+from ldfenv.benchmark import read_result, verify
 from ldfenv.cli import app
 from ldfenv.drawing.curves import learning_curve
 from ldfenv.learning import Settings, train
@@ -90,3 +91,13 @@ def test_an_analysis_is_written_as_it_was():
 def test_a_leaderboards_table_is_written_as_it_was(tmp_path):
     CliRunner().invoke(app, ["leaderboard", str(STORED / "result.json"), "--out", str(tmp_path)])
     assert holds(rows(tmp_path / "leaderboard.csv"), rows(STORED / "leaderboard.csv"))
+
+
+def test_pickled_scenarios_give_the_figures_that_they_gave():
+    for scenario, fingerprint, deficit in pickle.loads((STORED / "scenarios.pickle").read_bytes()):
+        assert ldfenv.evaluate(scenario, "ldf", periods=500, seeds=1).mean_total_deficit.value == deficit
+        assert scenario.fingerprint == fingerprint
+
+
+def test_a_result_of_the_first_shipped_policies_verifies():
+    assert verify(STORED / "ppo-result.json", "ppo") == []

@@ -62,7 +62,7 @@ class Cast:
         )
         # Clipped to about the range that training saw
         self._traits = np.column_stack([*centred, np.ones(scenario.n_users)]).clip(-2.5, 2.5)
-        self._observation = "workloads" if scenario.system.has_memory else "deficits"
+        self._observation = "workloads" if scenario.system.work_is_telling else "deficits"
 
     def agent(self, genes: Genes, order: CompiledAgent) -> CorrectedRule:
         count, n = INPUTS[self._observation], len(self._unit)

@@ -54,7 +54,7 @@ class CompiledAgent(ABC):
     def rule(self, n_users: int) -> Rule:
         """A fresh rule, with scratch space of its own."""
 
-    def memory(self, n_users: int) -> FloatArray:
+    def initial_memory(self, n_users: int) -> FloatArray:
         """What the rule finds from `state[memory_at(n_users, 0)]` on when a run starts. It may keep anything there."""
         return np.zeros(0)
 
@@ -82,7 +82,7 @@ class CompiledAgent(ABC):
             wanted = f'an env with observation="{self.observation}"' if least > 1 else "their deficits"
             raise InputError(f"{self.name} is for {self.n_users or 'some'} users and needs {wanted}; got shape {shape}")
         blank = blank_states(n, "workloads" if size == 3 * n else "history", shape[:-1])
-        self._rule, self._states = distinct(self.rule(n)), with_memory(blank, n, self.memory(n))
+        self._rule, self._states = distinct(self.rule(n)), with_memory(blank, n, self.initial_memory(n))
         self._action_shape = (*shape[:-1], n)
         self._compile()
         self._shape = shape

@@ -1,5 +1,6 @@
 """Agents by name, as `--agent` takes them."""
 
+import contextlib
 import importlib
 import re
 import sys
@@ -70,7 +71,10 @@ def headline_baselines(scenario: Scenario) -> list[str]:
 
 def default_agents(scenario: Scenario) -> list[str]:
     """The headline baselines, and all that ships ready for this scenario."""
-    watching = ["predictive-ldf"] * scenario.system.has_memory
+    from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
+
+    general = ["generalist"] * (scenario.n_users <= MAX_SEARCH_USERS)  # describing more users takes minutes
+    watching = ["predictive-ldf"] * scenario.system.work_is_telling
     tuned = TUNED if built_in_at_any_load(scenario) else ()
     return [
         *headline_baselines(scenario),
@@ -107,7 +111,7 @@ def builder(name: str) -> Callable[[Scenario], Any]:
         return lambda scenario: TimeSinceLastService(gamma, scenario.n_users)
     if is_factory(name):
         return import_factory(name)
-    if name.lower().endswith(".json"):
+    if name.lower().endswith(".json") or _holds_json(name):
         read_rule(name)
         return partial(load_rule, name)
     if name.endswith(".safetensors") or (len(name) < 250 and Path(name).is_file()):
@@ -115,6 +119,14 @@ def builder(name: str) -> Callable[[Scenario], Any]:
         return partial(load_policy, name) if kind == "policy" else partial(generalist, path=name)
     hint = suggest(name, [*NAMED, "w-ldf:W", "dbp:M,K", "tsls:GAMMA"])
     raise InputError(f'unknown agent "{name}". {hint} A rule file, a policy file or module:factory also works.')
+
+
+def _holds_json(name: str) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        if Path(name).is_file():
+            with open(name, "rb") as file:
+                return (head := file.read(8)).lstrip().startswith(b"{") and b"\0" not in head
+    return False
 
 
 def _numbers(name: str, kind: type, count: int | None, wanted: str) -> list[Any]:

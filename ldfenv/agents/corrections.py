@@ -156,7 +156,7 @@ class CorrectedRule(CompiledAgent):
         self.knows = tuple(item for item in KNOWLEDGE if item in (*SEEN_IN[observation], *order.knows))
         super().__init__(name, len(network.weight))
 
-    def memory(self, n_users: int) -> FloatArray:
+    def initial_memory(self, n_users: int) -> FloatArray:
         return np.ones(2 * n_users * (PARTS_SEEN[self.observation] == 3))
 
     def rule(self, n_users: int) -> Corrected:

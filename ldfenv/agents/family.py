@@ -7,7 +7,7 @@ import numpy as np
 
 from ldfenv.agents.base import DEFICITS, HISTORY, KNOWLEDGE, WORKLOADS, CompiledAgent, Rule
 from ldfenv.agents.ldf import LDF
-from ldfenv.envs.state import last_work_at, memory_at, since_failure_at
+from ldfenv.envs.state import blank_states, last_work_at, memory_at, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Records, Stream, to_ticks
 from ldfenv.support.errors import InputError, finite_array, vector
 from ldfenv.support.jit import inlined
@@ -20,7 +20,10 @@ _TERMS = np.dtype([(name, "f8") for name in ("weight", *_AMOUNTS, "gap", "work_p
 
 
 class Adjusted(NamedTuple):
-    """Its memory, if it `remembers`, is each user's run of failures and then its running average of work."""
+    """Its memory, if it `remembers`, is each user's run of failures and then its running average of work.
+
+    `keys` is a whole state, since the order may itself be an adjusted rule.
+    """
 
     order: Rule
     terms: Records
@@ -80,7 +83,7 @@ class AdjustedRule(CompiledAgent):
         smoothing: float = 0.5,
         name: str = "adjusted",
     ) -> None:
-        if not isinstance(order, CompiledAgent) or order.observation != "deficits" or len(order.memory(1)):
+        if not isinstance(order, CompiledAgent) or order.observation != "deficits" or len(order.initial_memory(1)):
             raise InputError(f"the order must be a compiled agent that looks at deficits alone, not {order!r:.60}")
         given = dict(zip(_TERMS.names or (), (weight, offset, failure_bonus, run_bonus, gap_bonus, gap, work_power)))
         sizes = [n_users, order.n_users, *(np.size(value) for value in given.values() if np.ndim(value))]
@@ -100,14 +103,16 @@ class AdjustedRule(CompiledAgent):
         self.knows = tuple(item for item in KNOWLEDGE if item in known)
         super().__init__(name, n)
 
-    def memory(self, n_users: int) -> FloatArray:
+    def initial_memory(self, n_users: int) -> FloatArray:
         return np.repeat([0.0, 1.0], n_users * self._remembers)
 
     def rule(self, n_users: int) -> Adjusted:
         terms = np.zeros(n_users, _TERMS)
         for key, values in self.terms.items():
             terms[key] = to_ticks(values) if key in _AMOUNTS else values
-        return Adjusted(self.order.rule(n_users), terms, self._remembers, self.smoothing, np.zeros(n_users))
+        return Adjusted(
+            self.order.rule(n_users), terms, self._remembers, self.smoothing, blank_states(n_users, "workloads")
+        )
 
 
 def _checked(key: str, value: PerUser, n_users: int | None) -> FloatArray:

@@ -63,7 +63,7 @@ class DistanceBasedPriority(CompiledAgent):
         self._m, self._k = checked_constraint(m, k)
         super().__init__(f"dbp:{m},{k}", n_users)
 
-    def memory(self, n_users: int) -> FloatArray:
+    def initial_memory(self, n_users: int) -> FloatArray:
         return np.concatenate([[0.0], np.tile([*range(1 - self._m, 1), 0], n_users)])
 
     def rule(self, n_users: int) -> Nearest:

@@ -16,6 +16,11 @@ def policy_path(name: str, scenario: str) -> Path:
     return Path(__file__).parent / "policies" / f"{scenario}-{name}.safetensors"
 
 
+def suite_1_policy(name: str, scenario: str) -> Path:
+    """The policy that had this name when suite 1 was current, so that its results still verify."""
+    return Path(__file__).parent / "policies" / "suite_1" / f"{scenario}-{name}.safetensors"
+
+
 def rule_path(name: str, scenario: str) -> Path:
     return Path(__file__).parent / "rules" / f"{scenario}-{name}.json"
 

@@ -10,12 +10,14 @@ from typing import Any
 from joblib import Parallel, delayed
 
 from ldfenv.agents.catalogue import builder, is_factory
+from ldfenv.agents.shipped import suite_1_policy
 from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark.jobs import Factory, Job, Outcome, Replay, Survey, Task, failure
 from ldfenv.benchmark.journal import Journal
 from ldfenv.benchmark.provenance import BUILD, Sources, differing, file_digest, package_digest, versions
-from ldfenv.benchmark.suite import scenario_at
+from ldfenv.benchmark.suite import SUITE, scenario_at
 from ldfenv.benchmark.workers import Workers
+from ldfenv.scenarios import Scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError
 from ldfenv.support.notices import say
@@ -27,14 +29,12 @@ _MIXED = "One result cannot hold two agents, so none was written. Run the comman
 class Campaign:
     """Call `begin`, then `run` for each wave of jobs, then `confirm` before the outcomes are used.
 
-    With `stand_in`, approximate max-weight takes the place of "max-weight" where that cannot be exact.
-
     Attributes:
         outcomes: By the job's key. Each has "figures" or an "error".
     """
 
-    def __init__(self, agent: str, workers: Workers, journal: Journal, cores: int, *, stand_in: bool = False) -> None:
-        self._stand_in, self._seconds = stand_in, dict[str, float]()
+    def __init__(self, agent: str, workers: Workers, journal: Journal, cores: int, suite: int = SUITE) -> None:
+        self._suite, self._seconds = suite, dict[str, float]()
         self.outcomes: dict[str, Outcome] = {}
         self._agent, self._workers, self._journal, self._cores = agent, workers, journal, cores
         self._factory = Factory(agent, Path.cwd()) if is_factory(agent) else None
@@ -166,8 +166,7 @@ class Campaign:
             try:
                 with shown_by(None), using_cores(1):
                     loaded, start = scenario_at(scenario, None), time.perf_counter()
-                    name = max_weight_order(loaded) if self._stand_in and self._agent == "max-weight" else self._agent
-                    agent = self._factory or builder(name)(loaded)
+                    agent = self._factory or builder(self._in_this_suite(loaded))(loaded)
                     self._seconds[scenario] = time.perf_counter() - start
                     return agent
             except InputError as error:
@@ -177,6 +176,14 @@ class Campaign:
         self._agents |= zip(needed, Parallel(self._cores, "threading")(delayed(build)(name) for name in needed))
         if needed and not self._factory and self._policy_file() != self._sources:
             raise InputError(f"{self._agent} changed during the run. {_MIXED}")
+
+    def _in_this_suite(self, scenario: Scenario) -> str:
+        """Suite 1 keeps the policies that it had. Later suites run max-weight's approximation where they must."""
+        if self._suite > 1:
+            return max_weight_order(scenario) if self._agent == "max-weight" else self._agent
+        return (
+            str(suite_1_policy(self._agent, scenario.name)) if self._agent in ("ppo", "ppo-clustering") else self._agent
+        )
 
     def _wanted(self, task: Task) -> bool:
         return not isinstance(task, Job) or task.scenario not in self._lost

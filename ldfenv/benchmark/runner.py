@@ -69,7 +69,7 @@ def run_benchmark(
     folder = str(Path.cwd()) if is_factory(agent) or Path(agent[:250]).is_file() else ""
     with journal_for(path, digest([agent, folder, suite, protocol.model_dump(), chosen])) as journal:
         with workers(cores, scheduler, float(timeout)) as run:
-            campaign = Campaign(agent, run, journal, cores, stand_in=suite > 1)
+            campaign = Campaign(agent, run, journal, cores, suite)
             campaign.begin()
             jobs_of = _play(campaign, version, protocol, chosen)
             campaign.confirm()

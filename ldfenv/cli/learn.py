@@ -35,7 +35,9 @@ def tune(
     assert found.tuning is not None
     scores = {rule: found.tuning.tuned, "untuned": found.tuning.untuned}
     rows = [[name, *(number(value) for _, value in figures)] for name, figures in scores.items()]
-    title = f"{loaded.name}: {rule} orders by {found.terms.order}. On workloads that tuning never saw:"
+    measured = any(law.distribution == "samples" for law in loaded.system.sampler.laws)  # type: ignore[attr-defined]
+    where = "other seeds, but the same rows of the traces" if measured else "workloads that tuning never saw"
+    title = f"{loaded.name}: {rule} orders by {found.terms.order}. On {where}:"
     return Output(lambda: found.model_dump(exclude_none=True), lambda: [Table(title, ["rule", *_FIGURES], rows)])
 
 
@@ -62,6 +64,6 @@ def train(
         training = learning.train(loaded if load is None else loaded.at_load(load), out, chosen, restart=restart)
     note(f"Wrote {out}. The learning curve, logs and checkpoint are in {training.folder}.")
     scores = {out.name: training.score} | training.baselines
-    rows = [[name, score.verdict, *map(number, score[1:])] for name, score in scores.items()]
+    rows = [[name, score.verdict, *map(number, (*score[1:], score.sd_ratio))] for name, score in scores.items()]
     title = f"{loaded.name}: after {training.policy.about.steps:,} steps, on validation workloads"
     return Output(training.to_dict, lambda: [Table(title, ["agent", "verdict", *_FIGURES], rows, words=2)])

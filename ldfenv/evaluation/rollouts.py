@@ -95,7 +95,12 @@ def roll_out(course: Course, agent: Any, seeds: Sequence[int], advance: Advance)
 def _compiled(options: Options, agent: CompiledAgent, start: FloatArray, seed: int) -> Player:
     n = options.n_users
     allocator, rule = options.scenario.system.allocator(), distinct(agent.rule(n))
-    state, stream, priority, period = with_memory(start, n, agent.memory(n)), agent_stream(seed), np.arange(n), 0
+    state, stream, priority, period = (
+        with_memory(start, n, agent.initial_memory(n)),
+        agent_stream(seed),
+        np.arange(n),
+        0,
+    )
     run = runner(_play_block, allocator)
 
     def play(workloads: list[FloatArray], blocks: list[Block]) -> None:

@@ -6,6 +6,9 @@ import numpy as np
 
 from ldfenv.evaluation.statistics import Estimate, estimate, mean_and_margin
 from ldfenv.support.arrays import FloatArray
+from ldfenv.systems import Markov, Samples, System
+from ldfenv.systems.chains import relaxation_time
+from ldfenv.systems.correlation import drifts_slowly
 
 TOLERANCE = 1e-3  # growth per period, as a share of the requirement, that still counts as none
 FEWEST_PERIODS = 1_000
@@ -27,6 +30,17 @@ class Stability:
 
 def _stretches(windows: FloatArray, count: int) -> FloatArray:
     return np.stack([part.mean(axis=1) for part in np.array_split(windows, count, axis=1)], axis=1)
+
+
+def memory_outlasts(system: System, periods: int) -> bool:
+    """Whether a run could lie within a few bursts, and so show their growth or calm in place of the long run's."""
+    return any(
+        periods < 10 * relaxation_time(law.matrix)
+        if isinstance(law, Markov)
+        else drifts_slowly(law.values, max(periods // 10, 1))
+        for law in system.sampler.sources
+        if isinstance(law, Markov | Samples)
+    )
 
 
 def judge(windows: FloatArray, periods: int, requirements: FloatArray, *, bursty: bool = False) -> Stability:

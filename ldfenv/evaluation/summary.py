@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ldfenv.evaluation.stability import judge
+from ldfenv.evaluation.stability import judge, memory_outlasts
 from ldfenv.evaluation.statistics import Estimate, estimate, sd_ratio
 from ldfenv.evaluation.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
@@ -88,6 +89,9 @@ class Evaluation:
         self.stability = judge(
             seen["positive_deficits"], periods, scenario.requirements, bursty=scenario.system.has_memory
         )
+        if self.stability.verdict != "inconclusive" and memory_outlasts(scenario.system, periods):
+            reason = "the workloads' bursts last too long for a run of this length; try more periods"
+            self.stability = replace(self.stability, verdict="inconclusive", reason=reason)
         self.growth = self.stability.growth
         self.mean_total_deficit = estimate(seen["mean_total_deficit"])
         self.p99_total_deficit = estimate(seen["p99_total_deficit"])

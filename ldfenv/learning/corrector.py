@@ -63,7 +63,9 @@ class CorrectionsLearner:
         self.rivals: Sequence[Any] = rules[best], rules[-1 if self._constrained else best]
         self._start, self._usual = self.rivals[1], Score(*np.maximum(scores[-1 if self._constrained else best], 1e-4))
         self._order = quick_order(scenario, self._start.order)
-        self.observation = "workloads" if scenario.system.has_memory else "history" if self._constrained else "deficits"
+        self.observation = (
+            "workloads" if scenario.system.work_is_telling else "history" if self._constrained else "deficits"
+        )
         self._base, n = self._as_network(self._start), scenario.n_users
         torch.manual_seed(self._seed(4) % 2**63)
         self._actor, usual = Actor(self._base, directions(scenario)), self._usual.deficit / self._base.unit.sum()

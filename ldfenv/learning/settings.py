@@ -81,6 +81,11 @@ class Settings(Model):
         given = {key: value for key, value in overrides.items() if value is not None}
         return validate(cls, (read_toml(Path(path)) if path else {}) | given, path or "settings")
 
+    def settled(self) -> "Settings":
+        """Checked again, since `model_copy` checks nothing and may have changed a key that asks for scores."""
+        changed = self.model_dump(exclude_defaults=True)
+        return validate(Settings, changed | {"steps": self.steps} if self.method == "scores" else changed, "settings")
+
     @property
     def recovering(self) -> int:
         return min(round(self.recovery * self.envs), self.envs - 1)

@@ -101,7 +101,7 @@ def train(
     A run that was stopped resumes from its last checkpoint, and ends with the policy that it would have had.
     `restart` sets that checkpoint aside. A second run on a busy `out` is refused.
     """
-    loaded, settings, path = load_scenario(scenario), settings or Settings(), Path(out)
+    loaded, settings, path = load_scenario(scenario), (settings or Settings()).settled(), Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
     if settings.method == "scores":
         whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
@@ -172,7 +172,8 @@ def _identity(scenario: Scenario, settings: Settings) -> dict[str, Any]:
 def _save(learner: Method, state: _Progress, path: Path) -> None:
     best = {f"best.{name}": tensor for name, tensor in state.best.weights._asdict().items()} if state.best else {}
     tensors, about = learner.state()
-    about |= {"run": _identity(learner.scenario, learner.settings), "rounds": state.rounds, "curve": state.curve}
+    curve = [(steps, [*score, score.sd_ratio]) for steps, score in state.curve]
+    about |= {"run": _identity(learner.scenario, learner.settings), "rounds": state.rounds, "curve": curve}
     write_tensors(path, "checkpoint", tensors | best, about | {"best": state.best and state.best.about.model_dump()})
 
 

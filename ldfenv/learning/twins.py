@@ -36,7 +36,7 @@ class Twins:
 
     def __init__(self, scenario: Scenario, agent: CorrectedRule, seed: int) -> None:
         self._system, self._options = scenario.system, Options(scenario, observation=agent.observation)
-        self.state = with_memory(self._options.start(None), scenario.n_users, agent.memory(scenario.n_users))
+        self.state = with_memory(self._options.start(None), scenario.n_users, agent.initial_memory(scenario.n_users))
         self.stream = self._system.sampler.start(workload_stream(seed))[0]
 
     def play(self, agent: CorrectedRule, periods: int, exploration: float, seed: int) -> Batch:

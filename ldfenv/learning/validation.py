@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,14 +23,24 @@ _LONGER = 5  # the final choice runs this many times the periods
 _SETBACK = 1_000.0  # the starting deficit, in units of payoff, from which a policy should recover
 
 
-class Score(NamedTuple):
+class _Figures(NamedTuple):
     verdict: str
     deficit: float
     repeats: float
-    sd_ratio: float | None = None
+
+
+class Score(_Figures):
+    """It unpacks to those three. `sd_ratio` is the worst user's, if that is defined."""
+
+    sd_ratio: float | None
+
+    def __new__(cls, verdict: str, deficit: float, repeats: float, sd_ratio: float | None = None) -> Self:
+        score = super().__new__(cls, verdict, deficit, repeats)
+        score.sd_ratio = sd_ratio
+        return score
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for key, value in self._asdict().items() if value is not None}
+        return self._asdict() | ({} if self.sd_ratio is None else {"sd_ratio": self.sd_ratio})
 
 
 class Validator:

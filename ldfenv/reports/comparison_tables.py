@@ -111,7 +111,7 @@ def comparison_csv(comparison: Comparison) -> str:
     for (agent, minus), figures in (groups | comparison.differences()).items():
         verdict = "" if minus else comparison.results[agent].stability.verdict
         for name, found in figures.items():
-            if name == "worst_sd_ratio":  # it is one of the rows of sd_ratio
+            if name == "worst_sd_ratio":  # the rows of sd_ratio hold it, with its user
                 continue
             users = [""] if np.ndim(found.value) == 0 else comparison.scenario.system.names
             values = np.column_stack([found.value, found.low, found.high]).tolist()

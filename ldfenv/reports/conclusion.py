@@ -59,13 +59,17 @@ def conclusion(comparison: Comparison) -> Iterator[str]:
     ):
         if names := [result.agent for result in results if result.stability.verdict == verdict]:
             yield f"On {name}, {words} {listed(names)}." if sound else f"{words.capitalize()} {listed(names)}."
+    least = min((result.mean_total_deficit.value for result in sound), default=0.0)
+    open_cases = [result for result in results if result.stability.verdict == "inconclusive"]
+    if lower := [result.agent for result in open_cases if result.mean_total_deficit.value < least]:
+        yield f"So far {listed(lower)} had less deficit than any agent shown to be stable: run more periods."
     if len(sound) == 1 and len(results) > 1:
         [only] = sound
         yield f"Only {only.agent} was shown to be stable, at a deficit of {number(only.mean_total_deficit.value)}."
     if len(sound) < 2:
         return
     yield f"Of the stable agents, {_lead(sound, 'mean_total_deficit', 'the least mean total deficit')}."
-    fair, least = within_budget(comparison), min(result.mean_total_deficit.value for result in sound)
+    fair = within_budget(comparison)
     measures = {"repeat_failures": "the fewest repeat failures", "worst_sd_ratio": "the lowest worst SD ratio"}
     measures |= {"broken_windows": "the fewest broken windows"} if results[0].mk else {}
     if len(fair) < 2:

@@ -44,6 +44,8 @@ def overview_sentences(comparisons: Sequence[Comparison]) -> Iterator[str]:
     for comparison in comparisons:
         if names := [name for name, result in comparison.results.items() if result.stability.verdict == "unstable"]:
             yield f"On {comparison.scenario.name}, deficits grow without bound under {listed(names)}."
+        if names := [name for name, result in comparison.results.items() if result.stability.verdict == "inconclusive"]:
+            yield f"On {comparison.scenario.name}, the run is too short to judge {listed(names)}."
     deficit = {c.scenario.name: leaders(stable(c), "mean_total_deficit")[0] for c in comparisons}
     yield f"In stability, by least deficit: {_who_leads(deficit)}."
     repeats = {c.scenario.name: leaders(within_budget(c), "repeat_failures")[0] for c in comparisons}

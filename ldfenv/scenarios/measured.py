@@ -30,7 +30,7 @@ def read_traces(document: dict[str, Any], folder: Path) -> list[Column]:
             if (what := (file, trace.model_dump_json(exclude={"file", "scale", "order"}))) not in columns:
                 columns[what] = sheets[file].column(trace)
             column = columns[what]
-            if trace.order is None and what not in warned:
+            if trace.order is None and key == "workload" and what not in warned:  # a chain's state has no order
                 warned.add(what)
                 warn_if_correlated(column.values, f"{path}, {column.name}")
             rows = f"{file[0]}:{trace.sheet}" if trace.joint else None

@@ -1,5 +1,8 @@
 """One period: workloads and a priority in, payoffs out. Nothing here knows of deficits."""
 
+import sys
+
+from ldfenv.systems import outcomes
 from ldfenv.systems.base import Schedule, System
 from ldfenv.systems.links import LinkSystem
 from ldfenv.systems.markov import Markov
@@ -39,3 +42,5 @@ __all__ = [
     "Uniform",
     "User",
 ]
+
+sys.modules[f"{__name__}.general"] = outcomes  # where the first release's pickles look for tables and functions

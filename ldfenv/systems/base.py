@@ -14,6 +14,7 @@ from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import InputError, check_distinct, whole_number
 from ldfenv.support.jit import kernel, kernel_method, runner
 from ldfenv.systems.sampler import Sampler
+from ldfenv.systems.workloads import Uniform
 
 MAX_USERS = 10_000
 MAX_PAYOFF = 1e6
@@ -101,6 +102,11 @@ class System(ABC):
         """Whether a period's workloads depend on earlier ones, which the paper's theorems rule out."""
         return self.sampler.has_memory
 
+    @property
+    def work_is_telling(self) -> bool:
+        """Whether recent work says something of the next, and has a finite mean against which to be seen."""
+        return self.has_memory and bool(np.isfinite(self.mean_work()[1]).all())
+
     def mean_work(self) -> tuple[IntArray, FloatArray]:
         """The user and the long-run mean of each workload. Empty if the system draws coins rather than work."""
         return np.zeros(0, np.int64), np.zeros(0)
@@ -123,6 +129,12 @@ class System(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_memo": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if not hasattr(self.sampler, "laws"):  # pickled by the first release, whose samplers kept less
+            laws = [task.workload for _, task in state.get("tasks", ())]
+            self.sampler = Sampler(laws or [Uniform(low=0, high=1)] * self.sampler.size)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.n_users} users>"

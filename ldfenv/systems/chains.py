@@ -45,3 +45,10 @@ def cycle_length(transitions: FloatArray) -> int:
         frontier = (transitions[frontier] > 0).any(axis=0) & (depths < 0)
     sources, targets = np.nonzero((transitions > 0) & (depths >= 0)[:, None])
     return int(np.gcd.reduce(depths[sources] + 1 - depths[targets]))
+
+
+def relaxation_time(transitions: FloatArray) -> float:
+    """Roughly the periods in which the chain forgets its state, apart from its place in any cycle."""
+    recurrent = recurrent_states(transitions)
+    sizes = np.sort(np.abs(np.linalg.eigvals(transitions[np.ix_(recurrent, recurrent)])))[: -cycle_length(transitions)]
+    return 1 / max(1 - float(sizes.max(initial=0.0)), 1e-15)

@@ -113,7 +113,7 @@ class Sampler:
         return self._draw(stream, periods, False)
 
     def draw_varied(self, stream: Stream, periods: int) -> FloatArray:
-        """As `draw`, but recorded traces start at new rows after each pass, so one run meets many alignments of them."""
+        """As `draw`, but recorded traces start at new rows after each pass, so a run meets many alignments."""
         lengths = [len(law.values) for law in self.sources if isinstance(law, laws.Samples)]
         if not lengths:
             return self.draw(stream, periods)

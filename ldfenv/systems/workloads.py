@@ -215,6 +215,10 @@ class Samples(Law):
             warn_if_correlated(self.values, "Samples")
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["__dict__"].setdefault("order", None)  # the first release had no such field
+        super().__setstate__(state)
+
     @cached_property
     def expectation(self) -> float:
         return float(self.values.mean())

@@ -116,3 +116,8 @@ def test_broken_windows_are_counted_as_a_sliding_window_finds_them(m, k):
 def test_bad_terms_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_an_adjusted_rule_may_be_the_order_of_another():
+    inner = AdjustedRule(LDF(), weight=[1, 2, 3])
+    assert AdjustedRule(inner, offset=[9, 0, 0]).act([1.0, 2, 3]).tolist() == [0, 2, 1]

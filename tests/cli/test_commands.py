@@ -130,6 +130,6 @@ def test_scenarios_shows_what_was_read_from_a_trace_or_its_scenario(run, write):
 
 
 def test_tune_writes_a_rule_that_is_then_an_agent(run):
-    assert "untuned" in run("tune generated:0,3 --rule w-ldf --effort 0.02 --out mine.json").stdout
-    assert "mine.json" in run("compare generated:0,3 --agent mine.json --periods 1000").stdout
-    assert "another system" in run("compare SingleResource --agent mine.json").stderr
+    assert "untuned" in run("tune generated:0,3 --rule w-ldf --effort 0.02 --out mine.rule").stdout
+    assert "mine.rule" in run("compare generated:0,3 --agent mine.rule --periods 1000").stdout
+    assert "another system" in run("compare SingleResource --agent mine.rule").stderr

@@ -113,7 +113,8 @@ def test_the_method_of_scores_trains_under_memory(tmp_path):
 def test_settings_imply_their_method(given, method, steps):
     settings = Settings(**given)
     assert (settings.method, settings.steps) == (method, steps)
-    assert Settings(**settings.model_dump()) == settings
+    assert Settings(**settings.model_dump()) == settings == settings.settled()
+    assert settings.model_copy(update={"envs": 8}).settled().method == "scores"
 
 
 @pytest.mark.parametrize(

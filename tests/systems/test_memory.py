@@ -174,6 +174,24 @@ def test_long_bursts_are_not_read_as_growth():
     assert "unstable" not in {run.stability.verdict for run in runs}
 
 
+@pytest.mark.parametrize(
+    "law",
+    [
+        Samples(values=np.repeat([1, 20], 500_000), order="recorded"),
+        Markov(transitions=[[1 - 1e-6, 1e-6], [1e-6, 1 - 1e-6]], states=[Constant(value=1), Constant(value=20)]),
+    ],
+)
+def test_a_burst_as_long_as_the_run_gets_no_verdict(law):
+    found = [ldfenv.evaluate(one_core([law], [0.4]), "ldf", seeds=range(i, i + 16)).stability for i in (0, 16, 32)]
+    assert {each.verdict for each in found} == {"inconclusive"}
+    assert any("bursts last too long" in each.reason for each in found)
+
+
+def test_bursts_with_no_finite_mean_can_still_be_compared():
+    scenario = one_core([Markov(transitions=STICKY, states=[Constant(value=1), Pareto(shape=1, scale=1)])] * 2)
+    assert list(ldfenv.compare(scenario, periods=100).results) == ["ldf", "max-weight", "generalist"]
+
+
 CHAIN = '{{ distribution = "markov", transitions = {}, states = [{}] {} }}'
 ONE, EVEN = '{ distribution = "constant", value = 1 }', "[[0.5, 0.5], [0.5, 0.5]]"
 TWO = f"{ONE}, {ONE}"
@@ -233,13 +251,14 @@ def caught(action):
     return [str(warning.message) for warning in found]
 
 
-@pytest.mark.parametrize("kind", ["bursts", "key frames", "independent", "heavy tail", "short"])
+@pytest.mark.parametrize("kind", ["bursts", "rare bursts", "key frames", "independent", "heavy tail", "short"])
 @pytest.mark.parametrize("order", ["", ', order = "random"'])
 def test_resampling_a_correlated_trace_is_said_once_unless_it_was_asked_for(write, kind, order):
     rng = np.random.default_rng(0)
     values = {
         "bursts": rng.gamma(2, 1, 3_000) * rng.gamma(2, 1, 100).repeat(30),
         "key frames": rng.gamma(9, 1, 3_000) * (1 + 5 * (np.arange(3_000) % 12 == 0)),
+        "rare bursts": rng.gamma(9, 1, 3_000) * (1 + 9 * (np.arange(3_000) % 1_500 < 30)),
         "independent": rng.gamma(2, 1, 3_000),
         "heavy tail": rng.pareto(0.7, 3_000),
         "short": np.arange(1.0, 9),
@@ -247,7 +266,7 @@ def test_resampling_a_correlated_trace_is_said_once_unless_it_was_asked_for(writ
     write("t.csv", "ms\n" + "\n".join(f"{value:.5f}" for value in values))
     path = file_of(write, *[f'{{ distribution = "trace", file = "t.csv"{order} }}'] * 2)
     said = caught(lambda: load_scenario(path))
-    assert len(said) == (kind in ("bursts", "key frames") and not order)
+    assert len(said) == (kind in ("bursts", "rare bursts", "key frames") and not order)
     assert all("t.csv" in text and 'order = "recorded"' in text for text in said)
 
 

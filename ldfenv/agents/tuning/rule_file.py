@@ -68,7 +68,7 @@ class Measured(Model):
 
 
 class Tuning(Model):
-    """How a rule was found, and how it and the untuned rule did on workloads that the search never saw."""
+    """How a rule was found, and how it and the untuned rule did on seeds that had no part in it."""
 
     seed: int
     effort: Number

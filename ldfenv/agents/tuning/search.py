@@ -112,7 +112,7 @@ class _Tuner:
         start = {} if rule == "w-ldf" else {"offset": self._scenario.requirements / 2}
         if rule == "tuned-ldf" and 1 < len(system.class_names) < system.n_users:
             orders.append("hierarchical-ldf")
-        if rule == "tuned-ldf" and system.has_memory:
+        if rule == "tuned-ldf" and system.work_is_telling:
             varied += ["work_power", "smoothing"]
             start |= {"work_power": np.ones(system.n_users), "smoothing": np.array(0.5)}
         candidates = [Terms(order=order) for order in orders]

@@ -75,7 +75,7 @@ class Trials:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._options = Options(scenario, observation="workloads" if scenario.system.has_memory else "history")
+        self._options = Options(scenario, observation="workloads" if scenario.system.work_is_telling else "history")
         self._start = self._options.start(None)
 
     def scores(self, agents: Sequence[CompiledAgent], seed: int, periods: int) -> list[Score]:
@@ -90,7 +90,7 @@ class Trials:
         self, agents: Sequence[CompiledAgent], seed: int, periods: int
     ) -> list[tuple[int, FloatArray, FloatArray]]:
         system, n, warmup = self.scenario.system, self.scenario.n_users, periods // 10
-        states = [with_memory(self._start, n, agent.memory(n)) for agent in agents]
+        states = [with_memory(self._start, n, agent.initial_memory(n)) for agent in agents]
         deficits, sums = np.zeros((len(agents), 1)), np.zeros((len(agents), n, 4))
         stream, length = system.sampler.start(workload_stream(seed))[0], max(_MOST_CELLS // system.sampler.size, 1)
         coins, compiled = agent_stream(seed), isinstance(system.allocator(), tuple)
