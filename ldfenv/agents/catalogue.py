@@ -81,7 +81,7 @@ def default_agents(scenario: Scenario) -> list[str]:
         *watching,
         *tuned,
         *(TRAINED if built_in_system(scenario) else ()),
-        "generalist",
+        *general,
     ]
 
 
