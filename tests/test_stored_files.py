@@ -1,4 +1,4 @@
-"""Files as format 1 wrote them. They must open in every later release, so never write them again."""
+"""Files as each release wrote them. They must open in every later release, so never write them again."""
 
 import csv
 import json
@@ -15,7 +15,7 @@ from ldfenv.drawing.curves import learning_curve
 from ldfenv.learning import Settings, train
 from tests.builders import ROOT
 
-STORED = ROOT / "tests" / "format_1"
+STORED, SECOND = ROOT / "tests" / "format_1", ROOT / "tests" / "format_2"
 
 
 def test_a_scenario_keeps_the_fingerprint_that_results_know_it_by():
@@ -101,3 +101,26 @@ def test_pickled_scenarios_give_the_figures_that_they_gave():
 
 def test_a_result_of_the_first_shipped_policies_verifies():
     assert verify(STORED / "ppo-result.json", "ppo") == []
+
+
+@pytest.mark.parametrize(
+    ("file", "scenario", "figure", "most"),
+    [
+        ("policy.safetensors", "Fading", "mean_total_deficit", 0.5),
+        ("generalist.safetensors", "Packing", "mean_total_deficit", 0.9),
+        ("rule.json", "Packing", "repeat_failures", 0.9),
+    ],
+)
+def test_agents_of_the_second_release_still_beat_max_weight(file, scenario, figure, most):
+    stored, max_weight = (ldfenv.evaluate(scenario, agent, periods=20_000) for agent in (SECOND / file, "max-weight"))
+    assert getattr(stored, figure).value < most * getattr(max_weight, figure).value
+
+
+def test_a_result_and_a_checkpoint_of_the_second_release_open_whole(tmp_path, caplog):
+    result = SECOND / "result.json"
+    assert read_result(result).model_dump(mode="json") == json.loads(result.read_text())
+    (tmp_path / "p.run").mkdir()
+    shutil.copy(SECOND / "checkpoint.safetensors", tmp_path / "p.run")
+    training = train("SingleResource", tmp_path / "p.safetensors", Settings.load(SECOND / "settings.toml"))
+    assert "keeping 6 of 15 rounds" in caplog.text
+    assert training.score.repeats < 0.08
