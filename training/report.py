@@ -36,7 +36,7 @@ def against_reference(agent, scenario, figure):
     over = np.mean(main.mean_total_deficit) > 1.5 * pinned.mean_total_deficit.value and figure != "mean_total_deficit"
     if main.verdict != "stable" or over:
         return "over budget" if over else main.verdict
-    if entries(agent)[scenario].training_steps == 0:
+    if getattr(main, figure) == getattr(pinned, figure).per_seed:
         return "the rule itself"
     return change(getattr(main, figure), getattr(reference(scenario), figure).per_seed)
 
@@ -44,11 +44,11 @@ def against_reference(agent, scenario, figure):
 def specialists():
     header = [
         "scenario",
-        "best tuned rule's deficit",
+        "best rule's deficit",
         "ppo",
-        "its repeats",
+        "best rule's repeats",
         "ppo-clustering",
-        "its worst SD ratio",
+        "best rule's worst SD ratio",
         "ppo-evenness",
     ]
     rows = [[scenario] for scenario in ldfenv.BUILT_IN]

@@ -1,5 +1,6 @@
 """The jobs of one run, in any number of waves, all by one agent on one version of ldfenv."""
 
+import copy
 import time
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,7 @@ from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark.jobs import Factory, Job, Outcome, Replay, Survey, Task, failure
 from ldfenv.benchmark.journal import Journal
 from ldfenv.benchmark.provenance import BUILD, Sources, differing, file_digest, package_digest, versions
-from ldfenv.benchmark.suite import SUITE, scenario_at
+from ldfenv.benchmark.suite import SUITE, SUITES, scenario_at
 from ldfenv.benchmark.workers import Workers
 from ldfenv.scenarios import Scenario
 from ldfenv.support.cores import using_cores
@@ -165,7 +166,10 @@ class Campaign:
         def build(scenario: str) -> Any:
             try:
                 with shown_by(None), using_cores(1):
-                    loaded, start = scenario_at(scenario, None), time.perf_counter()
+                    loaded = scenario_at(scenario, None)
+                    if scenario in SUITES[self._suite].unseen:  # timed, so it must not reuse this process's analyses
+                        loaded = Scenario(copy.copy(loaded.system), loaded.requirements, loaded.name)
+                    start = time.perf_counter()
                     agent = self._factory or builder(self._in_this_suite(loaded))(loaded)
                     self._seconds[scenario] = time.perf_counter() - start
                     return agent

@@ -129,8 +129,7 @@ def tracks_of(board: Leaderboard, *, unseen: bool) -> list[str]:
 def leaders_table(board: Leaderboard) -> Ranking:
     def cell(standings: list[Standing]) -> Cell:
         first = leaders_of(standings)
-        ties = f", tied with {len(first) - 1}" * (len(first) > 1)
-        return Cell(f"{first[0].name} ({first[0].score:.2f}{ties})" if first else "nobody")
+        return Cell(f"{' = '.join(each.name for each in first)} ({first[0].score:.2f})" if first else "nobody")
 
     tracks = tracks_of(board, unseen=False)
     rows = [[Cell(name), *(cell(board.standings[track][name]) for track in tracks)] for name in board.suite.loads]

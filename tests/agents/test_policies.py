@@ -7,7 +7,7 @@ import safetensors.numpy
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import load_policy
-from ldfenv.agents.shipped import policy_path
+from ldfenv.agents.shipped import policy_path, suite_1_policy
 from tests.builders import random_one_core
 
 PACKING = policy_path("ppo", "Packing")
@@ -56,10 +56,11 @@ def test_the_shipped_policies_meet_their_headline_targets():
     def run(scenario, name):
         return ldfenv.evaluate(scenario, name, seeds=range(500, 516), periods=400_000)
 
-    optimal, ppo, clustering, max_weight = (
-        run("SingleResource", n) for n in ("optimal", "ppo", "ppo-clustering", "max-weight")
-    )
+    names = "optimal", "ppo", "ppo-clustering", "max-weight", suite_1_policy("ppo-clustering", "SingleResource")
+    optimal, ppo, clustering, max_weight, unbudgeted = (run("SingleResource", name) for name in names)
     assert ppo.minus(optimal)["mean_total_deficit"].high < 0.01 * 2.1096
     assert clustering.stability.verdict == "stable"
-    assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 3
+    assert unbudgeted.repeat_failures.high < max_weight.repeat_failures.low / 3
+    assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 2
+    assert clustering.mean_total_deficit.high < 1.5 * 2.1096
     assert run("Packing", "ppo").mean_total_deficit.high < 0.95 * run("Packing", "max-weight").mean_total_deficit.low
