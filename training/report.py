@@ -16,6 +16,7 @@ from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark import read_result
 from ldfenv.benchmark.suite import SUITE, SUITES, UNSEEN_PLANS, reference
 from ldfenv.evaluation.statistics import estimate
+from ldfenv.scenarios.generator import FAMILIES
 from ldfenv.support.text import markdown_table, number
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
@@ -103,7 +104,7 @@ def generalist(*files):
     print(markdown_table(["unseen systems", "over", "training seed", "geometric mean", "worst", "wins"], rows))
     families = [
         [
-            str(family),
+            list(FAMILIES)[family],
             *ratio(shipped[family::5], max_weight[family::5]),
             *ratio(tuned[family::5], max_weight[family::5]),
         ]
