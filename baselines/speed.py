@@ -199,7 +199,7 @@ def evaluate():
 
 
 def bursts():
-    """Each against the same system with its memory taken out."""
+    """Each against a system of the same size with independent gamma workloads."""
     rng, video = np.random.default_rng(0), ldfenv.load_scenario("Video")
     traces = [rng.gamma(shape, scale, 1_000_000) for shape, scale in GAMMAS]
 
@@ -218,6 +218,16 @@ def bursts():
     ]:
         after, before = race(evaluating(remembering, 200_000), evaluating(plain, 200_000))
         report(f"a period with {what}, over one without", after / before, 1.5, f"{after * 1e9:,.0f} ns", at_most=True)
+    # Some of Video's states have laws that are dearer to draw than a plain gamma. All six are equally common.
+    held = [like(video, [law.states[state] for law in video.system.sampler.laws]) for state in range(6)]
+    after, *before = race(*(evaluating(each, 200_000) for each in (video, *held)), rounds=3)
+    report("a period of Video, over its states' laws with no chain", after / np.mean(before), 1.5, "", at_most=True)
+
+
+def approximation():
+    import approximation
+
+    approximation.costs()
 
 
 def traces():
@@ -413,7 +423,8 @@ def waiting():
 
 if __name__ == "__main__":
     sections = {
-        f.__name__: f for f in (envs, evaluate, bursts, traces, scaling, max_weight, memory, training, cores, waiting)
+        f.__name__: f
+        for f in (envs, evaluate, bursts, traces, scaling, max_weight, approximation, memory, training, cores, waiting)
     }
     if unknown := set(sys.argv[1:]) - sections.keys():
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")

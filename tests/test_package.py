@@ -44,7 +44,7 @@ def imports():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 inner = (f"{node.module}.{alias.name}" for alias in node.names)
-                found[name] |= {module if module in paths else node.module for module in inner} & paths.keys()
+                found[name] |= {module if module in paths else node.module for module in inner} & paths.keys() - {name}
     return found
 
 

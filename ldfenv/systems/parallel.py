@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.jit import helper, inlined
 
@@ -10,13 +12,14 @@ _FEW = 8  # up to this many cores are held in registers
 
 
 class ParallelAllocator(NamedTuple):
-    """It gives what `EventAllocator` gives, with no queue of events. `free` has room for a heap of the cores."""
+    """What `EventAllocator` gives, with no queue of events. `free` and `losers` have a power of two entries."""
 
     deadline: float
     speed: float
     cores: int
     values: FloatArray
     free: FloatArray
+    losers: np.ndarray
 
     @inlined
     def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
@@ -49,16 +52,20 @@ def _on_few_cores(s: ParallelAllocator, workloads: FloatArray, priority: IntArra
 
 @helper
 def _on_many_cores(s: ParallelAllocator, workloads: FloatArray, priority: IntArray, failures: BoolArray) -> None:
-    heap = s.free
-    for node in range(1, len(heap)):
-        heap[node] = 0.0 if node <= s.cores else math.inf
+    # A tournament that keeps each match's loser. The winner's path is known at once, so no load waits on a match.
+    one, leaves = np.uint64(1), np.uint64(len(s.free))
+    for node in range(1, len(s.free)):
+        leaf = 2 * node + 1  # at first the left side wins every match, and the loser is the right side's first core
+        while leaf < len(s.free):
+            leaf *= 2
+        s.free[node], s.losers[node] = 0.0 if leaf - len(s.free) < s.cores else math.inf, leaf
+    time, winner = 0.0, leaves
     for user in priority:
-        end = heap[1] + workloads[user] / s.speed
-        failures[user] = end > s.deadline
-        node, reached = 1, end
-        while 2 * node < len(heap):  # always to the bottom, so that the processor can predict the end
-            child = 2 * node + (heap[2 * node + 1] < heap[2 * node])
-            below = heap[child]
-            heap[node] = reached if reached < below else below
-            node, reached = child, below if below > reached else reached
-        heap[node] = reached
+        time += workloads[np.uint64(user)] / s.speed
+        failures[np.uint64(user)] = time > s.deadline
+        match = winner >> one
+        while match:
+            rival, holder = s.free[match], s.losers[match]
+            swap = (holder ^ winner) * np.uint64(rival < time)
+            s.free[match], s.losers[match] = rival if rival > time else time, holder ^ swap
+            time, winner, match = rival if rival < time else time, winner ^ swap, match >> one

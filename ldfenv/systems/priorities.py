@@ -135,12 +135,17 @@ def _merge_sort(keys: FloatArray, order: IntArray) -> None:
     while width < n:
         for start in range(0, n, 2 * width):
             middle, stop = min(start + width, n), min(start + 2 * width, n)
-            left, right = start, middle
-            for place in range(start, stop):
+            left, right, last_left, last_right = start, middle, middle - 1, stop - 1
+            for step in range((stop - start + 1) // 2):  # from both ends, which the processor overlaps
                 first, second = order[np.uint64(left)] & low_half, order[np.uint64(min(right, n - 1))] & low_half
-                from_right = (left == middle) | ((right < stop) & (keys[second] > keys[first]))
-                order[place] |= (first + from_right * (second - first)) << 32
+                from_right = (left == middle) | ((right < stop) & (keys[np.uint64(second)] > keys[np.uint64(first)]))
+                order[np.uint64(start + step)] |= (first + from_right * (second - first)) << 32
                 left, right = left + 1 - from_right, right + from_right
+                first, second = order[np.uint64(max(last_left, 0))] & low_half, order[np.uint64(last_right)] & low_half
+                later = keys[np.uint64(second)] > keys[np.uint64(first)]
+                from_left = (last_right < middle) | ((last_left >= start) & later)
+                order[np.uint64(stop - 1 - step)] |= (second + from_left * (first - second)) << 32
+                last_left, last_right = last_left - from_left, last_right - 1 + from_left
         for i in range(n):
             order[i] >>= 32
         width *= 2

@@ -74,8 +74,10 @@ class ResourceSystem(System):
         speeds = resource.core_speeds
         if self._values is None or speeds[0] != speeds[-1] or (resource.switch_cost and len(self.class_names) > 1):
             return None
-        heap = np.zeros(max(events.tree_width(len(speeds) + 1), 8))
-        return ParallelAllocator(self.period + self.period * SIMULTANEOUS, speeds[0], len(speeds), self._values, heap)
+        scratch = (np.zeros(max(events.tree_width(len(speeds)), 8), kind) for kind in (np.float64, np.uint64))
+        return ParallelAllocator(
+            self.period + self.period * SIMULTANEOUS, speeds[0], len(speeds), self._values, *scratch
+        )
 
     def with_workloads(self, workloads: Sequence[Any]) -> "ResourceSystem":
         """The same system with these laws, one for each of `tasks`."""

@@ -218,7 +218,7 @@ def _draw_other(recipe: np.void, table: FloatArray, stream: Stream, period_word:
     return table[start + int(u * size)]
 
 
-@kernel
+@helper
 def _move_cursors(sources: Records, table: FloatArray, stream: Stream, afresh: bool) -> None:
     for i in range(len(sources)):
         start, size, cursor = sources[i]["start"], sources[i]["size"], int(np.int64(stream[1 + i]))

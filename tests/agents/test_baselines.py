@@ -131,7 +131,7 @@ def test_time_sharing_gains_the_requirements_over_the_load():
         (lambda: agents.HierarchicalLDF("aab", class_order="ac"), "class_order"),
         (lambda: agents.Static([0, 0]), "permutation"),
         (lambda: agents.make("w-ldf:1,2", "Packing"), "2 weights, but Packing has 5"),
-        (lambda: agents.make("w-ldf", "Packing"), "w-ldf:10,1,1"),
+        (lambda: agents.make("w-ldf:", "Packing"), "w-ldf:10,1,1"),
         (lambda: agents.make("maxweight", "Packing"), 'Did you mean "max-weight"'),
         (lambda: agents.make("no_such_module:make", "Packing"), "No module named"),
         (lambda: agents.make("json:lods", "Packing"), 'Did you mean "loads"'),
@@ -142,3 +142,10 @@ def test_time_sharing_gains_the_requirements_over_the_load():
 def test_bad_input_is_named(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 96, 97, 145, 193, 320, 1001])
+def test_ldf_is_a_stable_sort_at_every_size(n):
+    deficits = np.random.default_rng(n).integers(0, max(n // 3, 2), (20, n)).astype(float)
+    deficits[0], deficits[1] = np.arange(n), -np.arange(n)
+    assert agents.LDF().act(deficits).tolist() == np.argsort(-deficits, kind="stable").tolist()

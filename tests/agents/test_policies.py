@@ -19,7 +19,7 @@ PACKING = policy_path("ppo", "Packing")
         (lambda data: data[:-10], "damaged"),
         (lambda data: b"", "damaged"),
         (lambda data: data[:-5] + bytes([data[-5] ^ 1]) + data[-4:], "checksum"),
-        (lambda data: data.replace(b'format\\": 1, \\"about', b'format\\": 9, \\"about'), "format 9"),
+        (lambda data: data.replace(b'format\\": 2, \\"about', b'format\\": 9, \\"about'), "format 9"),
         (lambda data: pickle.dumps(print), "not a safetensors"),
         (lambda data: b"PK\x03\x04", "zip archive"),
         (lambda data: safetensors.numpy.save({"x": np.zeros(1)}), "not a policy that ldfenv wrote"),

@@ -9,7 +9,7 @@ from matplotlib import font_manager, image
 from matplotlib.figure import Figure
 
 from ldfenv.drawing import fonts
-from ldfenv.reports.figures import name_rows, save
+from ldfenv.drawing.style import name_rows, save
 
 
 @pytest.fixture

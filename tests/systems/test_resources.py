@@ -4,6 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ldfenv.scenarios.schema import ResourceDocument
 from ldfenv.systems import Constant
@@ -108,3 +110,15 @@ def test_finishing_exactly_at_the_deadline_counts_whatever_the_rounding(period, 
 def test_a_task_that_will_miss_still_uses_up_the_period():
     system = one_core([Constant(value=11), Constant(value=1)]).system
     assert system.play(np.array([[11.0, 1.0]]), np.arange(2))[1].tolist() == [[True, True]]
+
+
+@given(st.integers(0, 10**6), st.sampled_from([2, 3, 8, 9, 16, 17, 80]), st.booleans())
+def test_equal_cores_with_no_queue_of_events_give_what_the_queue_gives(seed, cores, whole):
+    rng, n = np.random.default_rng(seed), 4 * cores
+    system = one_core([Constant(value=1)] * n, cores=cores, speed=2.0).system
+    workloads, priorities = rng.uniform(0, 12, (20, n)), rng.random((20, n)).argsort()
+    workloads = workloads.round() if whole else workloads
+    assert type(system.allocator()).__name__ == "ParallelAllocator"
+    for work, priority, failed in zip(workloads, priorities, system.play(workloads, priorities)[1]):
+        system.event_allocator().allocate(work, priority, np.empty(n), expected := np.empty(n, bool))
+        assert failed.tolist() == expected.tolist()
