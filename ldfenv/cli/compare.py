@@ -94,5 +94,5 @@ def overview(
                 found.append(ldfenv.compare(name, _CONTENDERS.split(), frontier=True, **plan))  # type: ignore[arg-type]
             advance(1)
     write_report(found, report)
-    ending = *map(paragraph, overview_sentences(found)), "", paragraph(f"The plots and all the figures are in {report}")
-    return Output(lambda: [each.to_dict() for each in found], lambda: [overview_table(found), *ending])
+    lines = [*overview_sentences(found), "", f"The plots and all the figures are in {report}"]
+    return Output(lambda: [each.to_dict() for each in found], lambda: [overview_table(found), *map(paragraph, lines)])

@@ -74,10 +74,8 @@ class ResourceSystem(System):
         speeds = resource.core_speeds
         if self._values is None or speeds[0] != speeds[-1] or (resource.switch_cost and len(self.class_names) > 1):
             return None
-        scratch = (np.zeros(max(events.tree_width(len(speeds)), 8), kind) for kind in (np.float64, np.uint64))
-        return ParallelAllocator(
-            self.period + self.period * SIMULTANEOUS, speeds[0], len(speeds), self._values, *scratch
-        )
+        width, deadline = max(events.tree_width(len(speeds)), 8), self.period + self.period * SIMULTANEOUS
+        return ParallelAllocator(deadline, speeds[0], len(speeds), self._values, np.zeros(width), np.zeros(width, "u8"))
 
     def with_workloads(self, workloads: Sequence[Any]) -> "ResourceSystem":
         """The same system with these laws, one for each of `tasks`."""
