@@ -13,11 +13,10 @@ from joblib import Parallel, delayed
 from ldfenv.agents.catalogue import builder, is_factory
 from ldfenv.agents.shipped import suite_1_policy
 from ldfenv.agents.tuning.rule_file import max_weight_order
-from ldfenv.benchmark.jobs import Factory, Job, Outcome, Replay, Survey, Task, failure
+from ldfenv.benchmark.jobs import Factory, Job, Outcome, Replay, Survey, Task, Workers, failure
 from ldfenv.benchmark.journal import Journal
 from ldfenv.benchmark.provenance import BUILD, Sources, differing, file_digest, package_digest, versions
 from ldfenv.benchmark.suite import SUITE, SUITES, scenario_at
-from ldfenv.benchmark.workers import Workers
 from ldfenv.scenarios import Scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError

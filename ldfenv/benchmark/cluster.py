@@ -10,18 +10,15 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from distributed import Client, KilledWorker, get_worker
 
-from ldfenv.benchmark.jobs import Outcome, Task, failure
+from ldfenv.benchmark.jobs import Outcome, Task, Workers, failure
 from ldfenv.benchmark.processes import TICK_SECONDS, Crew, Unwanted
 from ldfenv.benchmark.provenance import BUILD
 from ldfenv.support.errors import InputError
 from ldfenv.support.notices import say
-
-if TYPE_CHECKING:
-    from ldfenv.benchmark.workers import Workers
 
 _CONNECT_SECONDS, _LOOK_SECONDS, _IDLE_SECONDS = 10, 0.5, 300
 _HEARTBEAT_SECONDS = 5  # the longest that Dask lets pass between a healthy worker's heartbeats
@@ -97,7 +94,7 @@ class _Lookout:
 
 
 @contextmanager
-def on_cluster(scheduler: str, timeout: float) -> Iterator["Workers"]:
+def on_cluster(scheduler: str, timeout: float) -> Iterator[Workers]:
     try:
         client: Any = Client(scheduler, timeout=min(_CONNECT_SECONDS, timeout), set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

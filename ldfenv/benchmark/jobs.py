@@ -3,11 +3,11 @@
 import os
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -174,3 +174,8 @@ def _survey(survey: Survey) -> Outcome:
     except InputError as error:
         return failure(str(error))
     return {"files": {path: file_digest(path) for path in survey.paths}}
+
+
+class Workers(Protocol):
+    def __call__(self, tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
+        """Start the tasks in order. One that stops being `wanted` is dropped, and gives no outcome."""

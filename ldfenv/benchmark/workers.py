@@ -5,17 +5,11 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, nullcontext, suppress
-from typing import Protocol
 
-from ldfenv.benchmark.jobs import Factory, Job, Outcome, Task, perform
+from ldfenv.benchmark.jobs import Factory, Job, Outcome, Task, Workers, perform
 from ldfenv.benchmark.processes import Crew, Unwanted
 from ldfenv.support.errors import MissingExtraError
 from ldfenv.support.progress import shown_by
-
-
-class Workers(Protocol):
-    def __call__(self, tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
-        """Start the tasks in order. One that stops being `wanted` is dropped, and gives no outcome."""
 
 
 @contextmanager
