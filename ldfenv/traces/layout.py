@@ -17,7 +17,7 @@ from ldfenv.traces.dialects import choose, choose_by_name, no_numbers
 from ldfenv.traces.header import RULE, HeaderSearch, Top, is_comment
 from ldfenv.traces.lines import COMMENT, MAX_COLUMNS, Indices, LineError, Lines
 from ldfenv.traces.spelling import as_number, is_missing, is_word, shape_of
-from ldfenv.traces.splitting import Dialect, Pattern, join_quoted, trimmed
+from ldfenv.traces.splitting import Dialect, Pattern, join_quoted, number_places, trimmed
 from ldfenv.traces.table import Heading, Table
 from ldfenv.traces.trace import Trace
 
@@ -62,6 +62,8 @@ class _Body:
         if self._width > MAX_COLUMNS:
             raise LimitError(f"the file has {self._width:,} columns; the limit is {MAX_COLUMNS:,}")
         self._labels = {dialect.split(shape)[0] for shape in lines.sample}
+        rows = [cells for cells in map(dialect.split, lines.sample) if number_places(cells)]
+        self._worded = sum(is_word(cells[0]) for cells in rows) > 1  # whether the first column also holds text
         self._faults: dict[int, str] = {}
 
     def table(self) -> Table:
@@ -121,14 +123,14 @@ class _Body:
         if self._trace.comments is not None:
             return self._trace.comments
         numbers = self._usual.numbers
-        if not numbers or len(cells) <= numbers[-1] or self._misfit(cells):
+        if len(cells) <= numbers[-1] or self._misfit(cells):
             return True
-        if numbers[0] == 0:
+        if numbers[0] == 0 and (shape.lstrip()[0] == "#" or not self._worded):
             return not (self._width > 1 and re.fullmatch("#{3,}", cells[0]))  # a number too wide for Excel's cell
-        if not all(as_number(cells[k]) for k in numbers):
+        if not any(as_number(cells[k]) for k in numbers):
             return True
         label = COMMENT.sub("", cells[0], 1)
-        if label in self._labels:
+        if label in self._labels and (label or shape.lstrip()[0] == "#"):
             return True
         if shape.lstrip()[0] == "#" and not as_number(label) and not COMMENT.match(self._usual.shape):
             self._faults[i] = "this could be a comment or a row. Add comments = true or false."

@@ -24,7 +24,7 @@ Indices = NDArray[np.int32]
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 20_000
 HEAD = 1000  # lines in which to look for the header
-COMMENT = re.compile(r"\s*(#+|%+|//)\s*")
+COMMENT = re.compile(r" *(#+|%+|//) *")
 
 _CHUNK = 1 << 18
 _SAMPLE = 300

@@ -40,6 +40,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_NO_NUMBER = re.compile(r"[A-Za-z]|0+[A-DF-Za-df-z]+0")  # a quick way past names and hashes
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _WIDE_MARKS = str.maketrans("\uff0e\u066b", "..", "\u200b\u200e\u200f\ufeff")
 _MISSING = re.compile(r"(?i:n/?a|[-+]?(nan|inf)|nat|null|none|<.*>)|-{1,2}|[?.]|[\u2013\u2014]|")
@@ -84,7 +85,7 @@ def spell(shape: str, mark: str) -> Spelling | None:
 
 
 def as_number(shape: str) -> Spelling | None:
-    return (spell(shape, ".") or spell(shape, ",")) if "0" in shape else None
+    return (spell(shape, ".") or spell(shape, ",")) if "0" in shape and not _NO_NUMBER.match(shape) else None
 
 
 def is_missing(cell: str) -> bool:

@@ -26,7 +26,7 @@ _WORD = re.compile(
     r"|promedio|среднее|平均值?)( ?[(\[].*[)\]])? ?:?"
 )
 # These also name ordinary things, so they count only where the arithmetic agrees.
-_HINT = re.compile(rf"all|overall|m[eé]dia|00%|p00|(.* )?({_TOTAL}|ergebnis)( .*)?")
+_HINT = re.compile(rf"overall|m[eé]dia|00%|p00|(.* )?({_TOTAL}|ergebnis)( .*)?")
 _TAIL = 12
 _RECENT = 1000
 _MOST_SUBTOTALS = 10_000
@@ -52,7 +52,11 @@ def without_summaries(table: Table, footer: int | None) -> Table:
 def _kind(shape: str) -> str:
     if number := as_number(shape):
         return "percentile" if number.unit == "%" else "number"
-    return "" if is_missing(shape) else "code" if "0" in shape else "word"
+    return "" if is_missing(shape) else "code" if "0" in shape or re.fullmatch("[a-f]{6,}", shape) else "word"
+
+
+def _is_empty(shape: str) -> bool:
+    return not shape or shape.startswith("<")
 
 
 class _Search:
@@ -72,30 +76,35 @@ class _Search:
         counts, few = cells.counts, max(_TAIL, self._size // 3)
         top = [_kind(cells.shape(row)) for row in range(min(3, self._size))]
         usual = max(top, key=top.count)
-        words = {shape: fold(shape) for shape in counts if len(shape) < 60 and _kind(shape) not in ("", "number")}
+        # A summary's label may be anywhere, but among thousands of different labels it is only sought at the ends.
+        sought = counts if len(counts) < _MOST_SUBTOTALS else cells[:1].counts | cells[-_TAIL:].counts
+        kinds = {shape: _kind(shape) for shape in sought}
+        labels = [shape for shape, kind in kinds.items() if kind not in ("", "number") and len(shape) < 60]
         # A word that also labels rows further up is a category, such as the name of an operation.
-        category = set(cells[:-_TAIL].counts) if words and usual == "word" else set()
-        self._word |= cells.mask(lambda s: s in words and _WORD.fullmatch(words[s]) and s not in category)
-        self._hint |= cells.mask(lambda s: s in words and _HINT.fullmatch(words[s]) and _kind(s) != usual != "word")
-        self._hint |= cells.mask(lambda s: s in words and usual == "word" and _HINT.fullmatch(words[s]))
+        category = cells[:-_TAIL].counts if labels and usual == "word" else {}
+        self._word |= cells.mask({s for s in labels if _WORD.fullmatch(fold(s)) and s not in category}.__contains__)
+        hints = {s for s in labels if s == "All" or _HINT.fullmatch(fold(s))}
+        self._hint |= cells.mask({s for s in hints if usual == "word" or kinds[s] != usual}.__contains__)
         key = usual == "code"
         if usual == "number" and len(self._table.headings) > 1:
             first = cells[: min(_RECENT, max(2 + (k > 0), self._size - _TAIL))].numbers(".")
-            key = counts_up(first) or (k == 0 and len(first) > 5 and bool((np.diff(first) > 0).all()))
-        if usual == "number" or cells.numeric:
+            key = counts_up(first) and (len(first) > 2 or first[0] in (0, 1))
+            key |= k == 0 and len(first) > 5 and bool((np.diff(first) > 0).all())
+        if usual == "number" or (sought is counts and cells.numeric):
             self._numeric.append(k)
         if usual == "word":
             if sum(count for count in counts.values() if count > 1) > max(self._size - _TAIL, self._size // 2):
                 self._rare |= cells.mask(lambda shape: counts[shape] == 1)
         elif (key or k == 0 or not usual) and len(self._table.headings) > 1:
-            odd = cells.mask(lambda shape: _kind(shape) == "word")
+            odd = cells.mask(lambda shape: kinds.get(shape) == "word")
             if odd.sum() <= few and usual:
                 self._odd |= odd
             elif odd.sum() <= few:
                 self._rare |= odd
-        if key or (usual == "word" and k == 0):
-            bare = cells.mask(lambda shape: not shape or shape.startswith("<"))
-            self._bare |= bare & (key or not bare[:-_TAIL].any())
+        if key:
+            self._bare |= cells.mask(_is_empty)
+        elif usual == "word" and k == 0:
+            self._rare[-_TAIL:] |= cells[-_TAIL:].mask(_is_empty)
         if key and usual == "number":
             self._keyed = True
             recent = cells[-_TAIL - 1 :].numbers(".")
@@ -132,9 +141,13 @@ class _Search:
         inner = np.flatnonzero(marked[:-1]).tolist()
         groups = [(a + 1, row) for a, row in pairwise([-1, *inner[:_MOST_SUBTOTALS]]) if row > a + 2 and data[row]]
         subtotals = [row for first, row in groups if self._matches(row, slice(first, row), "sum")]
-        if 2 * len(subtotals) > len(groups):  # then a group of one row has a subtotal too
+        named = self._word | self._hint
+        if 2 * len(subtotals) > len(groups) and (len(subtotals) > 1 or self._keyed or named[subtotals].all()):
             data[subtotals] = False
-            data &= ~(self._word | self._hint)
+            data &= ~named  # a group of one row has a subtotal too
+        elif (self._odd & data)[: self._size - int(marked[::-1].argmin())].any():  # such labels are ordinary here
+            self._odd &= named
+            marked = named | self._bare
         self._tail(data, marked)
         for row in np.flatnonzero(self._word & data).tolist():
             if row >= self._size - _TAIL or row == 0 or self._odd[row]:
@@ -153,11 +166,10 @@ class _Search:
             if self._counted[row] and not (self._word[row] or self._hint[row]):
                 continue
             follows_summary = row > start and not data[row - 1]
-            if self._matches(row, above, "any" if named or follows_summary else "mean"):
-                if not marked[row] and not follows_summary and not self._matches(row, above, "sum"):
-                    continue
-                data[row] = False
-            elif follows_summary and (self._word[row] or self._hint[row]):
+            # The less a label says, the rarer must be the coincidence that stands in for it.
+            statistics = "any" if named or follows_summary else "mean" if self._bare[row] else "sum"
+            worded = self._word[row] or self._hint[row]
+            if (follows_summary and worded) or self._matches(row, above, statistics):
                 data[row] = False
             elif follows_summary or (self._odd[row] and self._keyed):
                 raise self._doubt(row)
@@ -208,7 +220,7 @@ class _Search:
 
 def _follows(value: float, others: FloatArray, decimals: int, statistics: str, rounded: bool = True) -> bool:
     others = others if (finite := np.isfinite(others)).all() else others[finite]
-    if len(others) < 2:
+    if len(others) < 2 or not np.isfinite(value):
         return False
     # The value was rounded when it was written, and so may each term of a sum have been.
     slack = 0.5 * 10.0**-decimals + 1e-9 * abs(value)

@@ -40,9 +40,11 @@ def recognise(lines: Lines) -> Dialect | None:
         return _matching(lines, _PERF_STAT, ("cpu", "event"))
     if _usual(lines, _PERF_SCRIPT) or any(map(_PERF_SCRIPT.match, head[:1])):  # call chains may outnumber samples
         return _matching(lines, _PERF_SCRIPT, ("event",))
-    if (found := _usual(lines, _PERF_CSV)) and not _has_header(head, found[1]):
-        return _perf_csv(found)
-    if (found := _usual(lines, _FFPROBE)) and all(_SECTION.match(s) or SIDE_DATA.match(s) for s in head):
+    if (perf := _usual(lines, _PERF_CSV)) and not _has_header(head, perf[1]):
+        return _perf_csv(perf)
+    sections = all(_SECTION.match(shape) or SIDE_DATA.match(shape) for shape in head)
+    found = _usual(lines, _FFPROBE)
+    if sections and found:
         return replace(Dialect.of(found[1]), row=_FFPROBE, series=(0,))
     return None
 
