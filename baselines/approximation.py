@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent))
 
-import speed  # first, since it keeps NumPy to one core
+import timing  # first, since it keeps NumPy to one core
 
 # isort: split
 import numpy as np
@@ -74,7 +74,7 @@ def deficit(scenario, agent, periods=20_000):
 def built_in():
     for name in ("SingleResource", "Wireless", "Packing", "Network", "Conference", "TwoClass", "Interference"):
         near, exact = (deficit(name, agent, 100_000) for agent in (AGENT, "max-weight"))
-        speed.report(f"deficit on {name}, over exact", near / exact, 1.02, f"{near:.3f}, {exact:.3f}", at_most=True)
+        timing.report(f"deficit on {name}, over exact", near / exact, 1.02, f"{near:.3f}, {exact:.3f}", at_most=True)
 
 
 def random_systems(seeds=1):
@@ -90,7 +90,7 @@ def random_systems(seeds=1):
         detail = f"mean {np.mean(ratios):.3f} of {' '.join(f'{ratio:.3f}' for ratio in ratios)}"
         if coarse:
             detail += f"; on the model for many users, mean {np.mean(coarse):.3f} and worst {max(coarse):.3f}"
-        speed.report(f"worst deficit over exact: {family}", max(ratios), 1.02, detail, at_most=True)
+        timing.report(f"worst deficit over exact: {family}", max(ratios), 1.02, detail, at_most=True)
 
 
 def large_scenarios():
@@ -98,8 +98,8 @@ def large_scenarios():
     yield "Cloud", ldfenv.load_scenario("Cloud")
     for n in (32, 300, 1000):
         kinds = {
-            "one core": speed.one_core(n).system,
-            "n/4 cores": speed.cluster(n, 1).system,
+            "one core": timing.one_core(n).system,
+            "n/4 cores": timing.cluster(n, 1).system,
             "sparse links": links(np.random.default_rng(n), n, 4),
         }
         for kind, system in kinds.items():
@@ -113,10 +113,10 @@ def costs():
         agents = ldfenv.agents.make(AGENT, scenario), ldfenv.agents.LDF()
         built, periods = time.perf_counter() - start, max(2_000, 600_000 // scenario.n_users)
         runs = (partial(ldfenv.evaluate, scenario, agent, periods=periods, seeds=1, jobs=1) for agent in agents)
-        ours, ldf = speed.race(*(lambda run=run: run().periods for run in runs), rounds=2)
+        ours, ldf = timing.race(*(lambda run=run: run().periods for run in runs), rounds=2)
         near, plain = (deficit(scenario, agent, periods // 2) for agent in agents)
         detail = f"{ours * 1e6:.1f} us; built in {built:.2f} s; deficit {near:.2f}, LDF's {plain:.2f}"
-        speed.report(f"cost of a period over LDF's: {name}", ours / ldf, 10, detail, at_most=True)
+        timing.report(f"cost of a period over LDF's: {name}", ours / ldf, 10, detail, at_most=True)
 
 
 if __name__ == "__main__":

@@ -15,50 +15,26 @@ import time
 import tomllib
 from pathlib import Path
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # NumPy keeps to one core
-    os.environ[variable] = "1"
-sys.path.insert(0, str(Path(__file__).parents[1]))
+from timing import cluster, faster, one_core, race, report  # first, since it keeps NumPy to one core
 
-import gymnasium as gym  # noqa: E402
-import numpy as np  # noqa: E402
-import simpy  # noqa: E402
-import speed_traces  # noqa: E402
+# isort: split
+import approximation
+import gymnasium as gym
+import numpy as np
+import simpy
+import speed_traces
 
-import ldfenv  # noqa: E402
-from ldfenv.analysis import expected_payoffs  # noqa: E402
-from ldfenv.benchmark.suite import FULL  # noqa: E402
-from ldfenv.scenarios.catalogue import built_in_path  # noqa: E402
-from ldfenv.support.cores import using_cores  # noqa: E402
-from ldfenv.systems import Gamma, Markov, Resource, ResourceSystem, Samples, Task, User  # noqa: E402
-from ldfenv.systems.priorities import all_priorities  # noqa: E402
-from tests.simpy_model import Period, tasks_of  # noqa: E402
+import ldfenv
+from ldfenv.analysis import expected_payoffs
+from ldfenv.benchmark.suite import FULL
+from ldfenv.scenarios.catalogue import built_in_path
+from ldfenv.support.cores import using_cores
+from ldfenv.systems import Gamma, Markov, Samples
+from ldfenv.systems.priorities import all_priorities
+from tests.simpy_model import Period, tasks_of
 
 ROOT, FIRST_RELEASE = Path(__file__).parents[1], "4bbc343"
 GAMMAS, REQUIREMENTS = [(12, 0.5), (4, 1), (10, 0.1)], np.array([0.8, 0.6, 0.4])
-
-
-def race(*runs, rounds=7):
-    """Seconds per unit of work for each run, which returns its units. Turns alternate, and the best counts."""
-    best = [np.inf] * len(runs)
-    for _ in range(rounds + 1):
-        for i, run in enumerate(runs):
-            start = time.perf_counter()
-            units = run()
-            best[i] = min(best[i], (time.perf_counter() - start) / units)
-    return best
-
-
-def report(what, ratio, target, detail, at_most=False):
-    met = ratio <= target if at_most else ratio >= target
-    print(
-        f"{what:<58} {ratio:>8.2f}  {'<=' if at_most else '>='} {target:<5g} {'ok' if met else 'MISSED':<7}{detail}",
-        flush=True,
-    )
-
-
-def faster(what, ours, theirs, target):
-    mine, other = race(ours, theirs)
-    report(what, other / mine, target, f"{mine * 1e9:,.0f} ns against {other * 1e9:,.0f} ns")
 
 
 def stepping(env, steps):
@@ -224,30 +200,10 @@ def bursts():
     report("a period of Video, over its states' laws with no chain", after / np.mean(before), 1.5, "", at_most=True)
 
 
-def approximation():
-    import approximation
-
-    approximation.costs()
-
-
 def traces():
     for what, ratio, gigabytes, mine, other in speed_traces.traces():
         report(f"ten million rows, over loadtxt: {what}", ratio, 3, f"{mine:.1f} s against {other:.1f} s", at_most=True)
         report("its peak memory in GB", gigabytes, 1, "", at_most=True)
-
-
-def cluster(users, tasks, speeds=(1.0,)):
-    def user(i):
-        law = Gamma(shape=2, scale=(1 + i % 4 / 3) / tasks)
-        return User(
-            name=f"u{i}",
-            tasks=[Task(name=f"t{k}", workload=law, after=[f"t{k // 2 - 1}"] * (k > 1)) for k in range(tasks)],
-        )
-
-    system = ResourceSystem(
-        10, [user(i) for i in range(users)], [Resource(speeds=speeds * (users // 4 // len(speeds)))]
-    )
-    return ldfenv.Scenario(system, [0.5] * users)
 
 
 def scaling():
@@ -266,13 +222,6 @@ def scaling():
         )
     [thousand] = race(evaluating(cluster(1000, 1), 1_000, 1), rounds=1)
     print(f"a period of 1,000 users on 250 cores under LDF takes {thousand * 1e6:.0f} us")
-
-
-def one_core(users):
-    laws = [Gamma(shape=2 + i, scale=(0.8 + i % 5 / 3) / (2 + i)) for i in range(users)]
-    return ldfenv.Scenario(
-        ResourceSystem(users, [User(name=f"u{i}", workload=law) for i, law in enumerate(laws)]), [0.6] * users
-    )
 
 
 def max_weight():
@@ -310,7 +259,7 @@ def memory():
             f"{short:.0f} MB to {long:.0f} MB",
             at_most=True,
         )
-    peak = peak_megabytes("from speed import one_core; assert ldfenv.analyze(one_core(12)).load")
+    peak = peak_megabytes("from timing import one_core; assert ldfenv.analyze(one_core(12)).load")
     report("peak memory in GB for the load of 12 users", peak / 1024, 1, "", at_most=True)
 
 
@@ -422,10 +371,8 @@ def waiting():
 
 
 if __name__ == "__main__":
-    sections = {
-        f.__name__: f
-        for f in (envs, evaluate, bursts, traces, scaling, max_weight, approximation, memory, training, cores, waiting)
-    }
+    sections = {f.__name__: f for f in (envs, evaluate, bursts, traces, scaling, max_weight)}
+    sections |= {"approximation": approximation.costs} | {f.__name__: f for f in (memory, training, cores, waiting)}
     if unknown := set(sys.argv[1:]) - sections.keys():
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in sys.argv[1:] or sections:
