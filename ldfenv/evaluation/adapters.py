@@ -3,15 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ldfenv.envs.options import Options
-from ldfenv.envs.single import SchedulingEnv
-from ldfenv.envs.wrappers import TieBreakers, priorities_at, rank_scores
 from ldfenv.evaluation.models.calls import checked_priorities, start_run
-from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.models.trained import Trained
-from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError
 
 
@@ -63,21 +58,3 @@ class Adapter:
 
     def checked(self, action: Any, shape: tuple[int, ...]) -> IntArray:
         return checked_priorities(action, shape)
-
-
-class ModelAdapter(Adapter):
-    """Wraps a trained model that sees the run's own observations, and turns a batch of actions at once."""
-
-    def __init__(self, setup: Setup, options: Options) -> None:
-        self._setup, self._n, self.batched, self.choose = setup, options.n_users, setup.call.batched, self._choose
-        setup.wrap(setup.make_env(options.scenario, SchedulingEnv))  # refuses a model whose spaces are not this env's
-
-    def reset(self, seeds: Sequence[int]) -> None:
-        self._ask, self._ties = self._setup.call.start(seeds), TieBreakers(len(seeds), self._n)
-        self._ties.seed(seeds)
-
-    def _choose(self, observation: FloatArray) -> Any:
-        action, shape = self._ask(observation), (*np.shape(observation)[:-1], self._n)
-        if self._setup.action == "scores":
-            return rank_scores(action, shape, self._ties)
-        return priorities_at(action, shape) if self._setup.action == "index" else action

@@ -11,7 +11,7 @@ from ldfenv.agents.base import CompiledAgent, Rule
 from ldfenv.envs.dynamics import Ledger, settle, settle_each
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import observations_of, observe, parts, with_memory
-from ldfenv.evaluation.adapters import Adapter, ModelAdapter
+from ldfenv.evaluation.adapters import Adapter
 from ldfenv.evaluation.models.calls import seeded_generators
 from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.models.wrapped_runs import Stages
@@ -51,9 +51,10 @@ def is_compiled(agent: Any) -> bool:
 def roll_out(course: Course, agent: Any, seeds: Sequence[int], advance: Advance) -> Iterator[Run]:
     """One run for each seed, in order. Those that never leave compiled code share the cores."""
     options, system = course.options, course.options.scenario.system
-    adapter = None if is_compiled(agent) else (ModelAdapter if isinstance(agent, Setup) else Adapter)(agent, options)
-    width = _LOCKSTEP if adapter and adapter.batched else 1
-    compiled = adapter is None and isinstance(system.allocator(), tuple)
+    adapter = None if is_compiled(agent) or isinstance(agent, Setup) else Adapter(agent, options)
+    batched = agent.call.batched if isinstance(agent, Setup) else adapter and adapter.batched
+    width = _LOCKSTEP if batched else 1
+    compiled = is_compiled(agent) and isinstance(system.allocator(), tuple)
     length = min(max(_BLOCK_CELLS // max(system.n_users, system.sampler.size), 16), max(course.periods, course.warmup))
     length = length if compiled else min(length, _PYTHON_PERIODS)
     wanted = True
@@ -63,10 +64,10 @@ def roll_out(course: Course, agent: Any, seeds: Sequence[int], advance: Advance)
             return play_out(group)
 
     def play_out(group: Sequence[int]) -> list[Run]:
-        if adapter is None:
-            play = _compiled(options, agent, course.start, group[0])
-        elif isinstance(agent, Setup) and (agent.wrappers or agent.deficits != options.deficits):
+        if isinstance(agent, Setup):
             play = _through_wrappers(options, agent, course.start, group)
+        elif adapter is None:
+            play = _compiled(options, agent, course.start, group[0])
         else:
             play = (_in_lockstep if adapter.batched else _one_by_one)(options, adapter, course.start, group)
         streams = system.sampler.start(np.concatenate([workload_stream(seed) for seed in group]))
