@@ -15,11 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv import generate_scenario
-from ldfenv.agents.any_system import Cast, Genes, save_generalist
-from ldfenv.agents.tuning.trials import Trials, hasty_order, period_nanoseconds
+from ldfenv.agents.any_system import SharedWeights, UserDescriptions, save_generalist
+from ldfenv.agents.tuning.prices import hasty_order, period_nanoseconds
+from ldfenv.agents.tuning.trials import Trials
 from ldfenv.support.cores import spread, using_cores
 from ldfenv.support.files import check_writable
-from ldfenv.systems.streams import EVOLVING, spawn_seeds
+from ldfenv.support.seeds import EVOLVING, generator, spawn_seeds
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("--out", type=Path, default=Path("generalist.safetensors"))
@@ -39,36 +40,38 @@ class Task:
     """A system to train on. Some have lighter loads than the generator gives, and a few have many users."""
 
     def __init__(self, seed):
-        rng = np.random.default_rng(seed)
+        rng = generator(seed)
         users = rng.choice([None, rng.integers(3, 9), rng.integers(33, 97)], p=[0.55, 0.4, 0.05])
         scenario = generate_scenario(seed, users)
         scenario = scenario.with_requirements(
             scenario.requirements * rng.choice([0.6, 0.85, 1, 1.02], p=[0.08, 0.07, 0.55, 0.3])
         )
-        self.cast, self.trials, self.order = Cast(scenario), Trials(scenario), hasty_order(scenario)
+        self.users = UserDescriptions(scenario)
+        self.trials = Trials(scenario)
+        self.order = hasty_order(scenario)
         # Many users average their own noise out, so they need fewer periods. Bursts need more.
         self.periods = int(max(8_000 / scenario.n_users, 250) * (1 + scenario.system.has_memory))
         self.chance = 1 / math.sqrt(self.periods * period_nanoseconds(scenario, self.order))
 
     def costs(self, points, seed):
-        agents = [self.cast.agent(genes_at(point), self.order) for point in points]
+        agents = [self.users.agent(weights_at(point), self.order) for point in points]
         floor = 0.01 * agents[0].n_users  # at light loads a ratio of tiny deficits is mostly noise
         return [math.log(score.deficit + floor) for score in self.trials.scores(agents, seed, self.periods)]
 
 
-def genes_at(point):
-    shapes = Genes.shapes().values()
+def weights_at(point):
+    shapes = SharedWeights.shapes().values()
     pieces = np.split(point, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-    return Genes(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes)))
+    return SharedWeights(*(piece.reshape(shape) for piece, shape in zip(pieces, shapes)))
 
 
 def train(args):
-    rng = np.random.default_rng(spawn_seeds(args.seed, 1, EVOLVING, 0))
+    rng = generator(spawn_seeds(args.seed, 1, EVOLVING, 0))
     tasks = list(spread(Task, spawn_seeds(args.seed, args.systems, EVOLVING, 1)))
     chances = np.array([task.chance for task in tasks])
-    start = np.concatenate([genes.ravel() for genes in Genes.first(rng)])
+    start = np.concatenate([layer.ravel() for layer in SharedWeights.first(rng)])
     # The last layers act on the corrections directly, so they move less.
-    scales = np.concatenate([np.full(math.prod(shape), SCALES[name]) for name, shape in Genes.shapes().items()])
+    scales = np.concatenate([np.full(math.prod(shape), SCALES[name]) for name, shape in SharedWeights.shapes().items()])
     point, average, power, steps = start.copy(), start.copy(), 0.0, 0
     for generation in range(args.generations):
         noises = rng.standard_normal((args.pairs, len(point)))
@@ -87,7 +90,7 @@ def train(args):
             print(f"generation {generation + 1} of {args.generations}, {steps / 1e6:.0f} million periods", flush=True)
             settings = {key: value for key, value in vars(args).items() if key not in ("out", "jobs")}
             about = {"steps": steps, "generations_done": generation + 1, "settings": settings}
-            save_generalist(genes_at(average), about, args.out)
+            save_generalist(weights_at(average), about, args.out)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import ldfenv
 from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark import read_result
 from ldfenv.benchmark.suite import SUITE, SUITES, UNSEEN_PLANS, reference
-from ldfenv.evaluation.statistics import estimate
+from ldfenv.metrics.statistics import estimate
 from ldfenv.scenarios.generator import FAMILIES
 from ldfenv.support.text import markdown_table, number
 

@@ -1,11 +1,15 @@
-"""Train the policies that ship, from the files in settings/: all of them, or those named, as in Packing-ppo."""
+"""Train the policies that ship, from the files in settings/: all of them, or those named, as in Packing-ppo.
+
+Each is written as the newest version of its agent. A released version never changes, so first raise `NEWEST`.
+"""
 
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
-from ldfenv.agents.shipped import policy_path
+from ldfenv.agents.catalogue import NEWEST
+from ldfenv.agents.shipped import POLICIES
 from ldfenv.learning import Settings, train
 
 SETTINGS = Path(__file__).parent / "settings"
@@ -17,6 +21,6 @@ if __name__ == "__main__":
             training = train(
                 scenario, out := Path(folder, "policy.safetensors"), Settings.load(SETTINGS / f"{name}.toml")
             )
-            shutil.copy(out, policy_path(agent, scenario))
+            shutil.copy(out, POLICIES / f"{name}@{NEWEST.get(agent, 1)}.safetensors")
         start = training.policy.about.teacher
         print(name, training.policy.about.steps, training.score, "from", start, training.baselines[start], flush=True)

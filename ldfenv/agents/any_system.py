@@ -16,10 +16,13 @@ from ldfenv.support.files import PathLike
 
 SHIPPED = Path(__file__).parent / "policies" / "generalist.safetensors"
 
-_TRAITS, _INPUTS, _SUMMARY = len(Traits._fields) + 1, INPUTS["workloads"], 8
+_FORMAT = 2
+_TRAITS = len(Traits._fields) + 1  # and a constant
+_INPUTS = INPUTS["workloads"]
+_SUMMARY = 8
 
 
-class Genes(NamedTuple):
+class SharedWeights(NamedTuple):
     """What all users share. The `summary` of a user's traits joins them, and the rest reads both."""
 
     summary: FloatArray
@@ -30,27 +33,32 @@ class Genes(NamedTuple):
 
     @staticmethod
     def shapes() -> dict[str, tuple[int, ...]]:
-        read = _TRAITS + _SUMMARY, 1 + len(OUTPUTS)
-        layers = (_TRAITS, _SUMMARY), read, (HIDDEN, _INPUTS), (_TRAITS, HIDDEN), (len(OUTPUTS), HIDDEN + _INPUTS)
-        return dict(zip(Genes._fields, layers))
+        return {
+            "summary": (_TRAITS, _SUMMARY),
+            "constants": (_TRAITS + _SUMMARY, 1 + len(OUTPUTS)),
+            "hidden": (HIDDEN, _INPUTS),
+            "bias": (_TRAITS, HIDDEN),
+            "output": (len(OUTPUTS), HIDDEN + _INPUTS),
+        }
 
     @classmethod
-    def first(cls, rng: np.random.Generator) -> "Genes":
+    def first(cls, rng: np.random.Generator) -> "SharedWeights":
         """Max-weight with offsets of half the requirements, over recent work where there is memory."""
-        genes = cls(*(np.zeros(shape) for shape in cls.shapes().values()))
-        for layer in (genes.summary, genes.hidden, genes.bias):
+        weights = cls(*(np.zeros(shape) for shape in cls.shapes().values()))
+        for layer in (weights.summary, weights.hidden, weights.bias):
             layer += rng.normal(0, 0.3, layer.shape)
-        genes.constants[Traits._fields.index("requirement"), 1 + OFFSET] = 0.25
-        genes.constants[_TRAITS - 1, 1 + OFFSET] = 0.25
-        genes.output[SCALE, HIDDEN + RECENT_WORK] = -1.0
-        return genes
+        weights.constants[Traits._fields.index("requirement"), 1 + OFFSET] = 0.25
+        weights.constants[_TRAITS - 1, 1 + OFFSET] = 0.25
+        weights.output[SCALE, HIDDEN + RECENT_WORK] = -1.0
+        return weights
 
 
-class Cast:
+class UserDescriptions:
     """A scenario's users as the generalist sees them."""
 
     def __init__(self, scenario: Scenario) -> None:
         traits, self._unit = describe(scenario)
+        self._names = scenario.system.names
         self._requirement = traits.requirement
         centred = traits._replace(
             requirement=2 * traits.requirement - 1,
@@ -64,23 +72,25 @@ class Cast:
         self._traits = np.column_stack([*centred, np.ones(scenario.n_users)]).clip(-2.5, 2.5)
         self._observation = "workloads" if scenario.system.work_is_telling else "deficits"
 
-    def agent(self, genes: Genes, order: CompiledAgent) -> CorrectedRule:
+    def agent(self, weights: SharedWeights, order: CompiledAgent) -> CorrectedRule:
         count, n = INPUTS[self._observation], len(self._unit)
-        read = np.hstack([self._traits, np.tanh(_product(self._traits, genes.summary))])
-        constants = _product(read, genes.constants)
+        read = np.hstack([self._traits, np.tanh(_product(self._traits, weights.summary))])
+        constants = _product(read, weights.constants)
         output = np.empty((n, len(OUTPUTS), HIDDEN + count + 1))
-        output[..., :-1], output[..., -1] = genes.output[:, : HIDDEN + count], constants[:, 1:]
+        output[..., :-1], output[..., -1] = weights.output[:, : HIDDEN + count], constants[:, 1:]
         network = Network(
             weight=np.exp(constants[:, 0].clip(-6, 6)),
             unit=self._unit,
             requirement=self._requirement,
             gap=1 / np.maximum(1 - self._requirement, 0.02),
             smoothing=np.array([0.5]),
-            hidden=genes.hidden[:, :count],
-            bias=_product(self._traits, genes.bias),
+            hidden=weights.hidden[:, :count],
+            bias=_product(self._traits, weights.bias),
             output=output,
         )
-        return CorrectedRule(order, network, self._observation, "generalist")
+        agent = CorrectedRule(order, network, self._observation, "generalist")
+        agent.users = self._names
+        return agent
 
 
 def _product(rows: FloatArray, matrix: FloatArray) -> FloatArray:
@@ -88,20 +98,22 @@ def _product(rows: FloatArray, matrix: FloatArray) -> FloatArray:
     return (rows[:, :, None] * matrix).sum(axis=1)
 
 
-def save_generalist(genes: Genes, about: dict[str, Any], path: PathLike) -> None:
-    write_tensors(path, "generalist", {name: x.astype(np.float32) for name, x in genes._asdict().items()}, about)
+def save_generalist(weights: SharedWeights, about: dict[str, Any], path: PathLike) -> None:
+    tensors = {name: tensor.astype(np.float32) for name, tensor in weights._asdict().items()}
+    write_tensors(path, "generalist", tensors, about, _FORMAT)
 
 
 def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRule:
     """The shipped generalist, or one that training/generalist.py wrote, set up for a scenario."""
     from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
 
-    loaded, (tensors, about) = load_scenario(scenario), read_tensors(Path(path), "generalist")
-    check_tensors(path, tensors, Genes.shapes())
-    genes = Genes(**{name: tensor.astype(np.float64) for name, tensor in tensors.items()})
+    loaded = load_scenario(scenario)
+    tensors, about = read_tensors(Path(path), "generalist")
+    check_tensors(path, tensors, SharedWeights.shapes())
+    weights = SharedWeights(**{name: tensor.astype(np.float64) for name, tensor in tensors.items()})
     order = max_weight_order(loaded)
     if order == "approx-max-weight" and loaded.n_users > MAX_SEARCH_USERS:
         order = "ldf"
-    agent = Cast(loaded).agent(genes, order_agent(order, loaded))
+    agent = UserDescriptions(loaded).agent(weights, order_agent(order, loaded))
     agent.training_steps = about.get("steps")
     return agent

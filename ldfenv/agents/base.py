@@ -1,19 +1,29 @@
 """What an agent is, and the base of those whose decisions are compiled."""
 
+import json
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
 import numpy as np
 
-from ldfenv.envs.state import PARTS_SEEN, blank_states, take_in, with_memory
+from ldfenv.envs.channels import (
+    CHANNELS,
+    Channels,
+    ObservationLike,
+    canonical,
+    channels_of,
+    knowledge_in,
+    presets_of_size,
+)
+from ldfenv.envs.state import blank_states, places_of, restored_states, take_in, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, finite_array
-from ldfenv.support.jit import distinct, inlined, kernel, kernel_method, specialised
+from ldfenv.support.jit import inlined, kernel, kernel_method, specialised, with_unique_types
 from ldfenv.systems.streams import agent_stream
 
-KNOWLEDGE = ("deficits", "failure history", "expected payoffs", "recent workloads")
-DEFICITS, HISTORY, PAYOFFS, WORKLOADS = KNOWLEDGE
-SEEN_IN = {"deficits": (DEFICITS,), "history": (DEFICITS, HISTORY), "workloads": (DEFICITS, HISTORY, WORKLOADS)}
+DEFICITS, HISTORY, PAYOFFS, WORKLOADS = "deficits", "failure history", "expected payoffs", "recent workloads"
+KNOWLEDGE = tuple(dict.fromkeys([DEFICITS, HISTORY, PAYOFFS, *knowledge_in(CHANNELS)]))  # as results list them
 
 _FLOAT64, _INT64 = np.dtype(np.float64), np.dtype(np.int64)
 _ANY_OBSERVATION = np.broadcast_to(np.zeros(1), 2)  # strided and read-only, so that it stands for any vector
@@ -41,13 +51,24 @@ class CompiledAgent(ABC):
 
     An agent that knows its number of users also accepts, and ignores, more of an observation than it asks for.
     One that remembers expects a call of `act` for each period, and keeps a memory for each row of a batch.
+
+    Attributes:
+        users: The names of those that it was made for, if any. `evaluate` matches a scenario's users to them.
+        trained_on: The kind of deficits that it must be shown, if it was trained on one.
+        notes: What limits the meaning of its figures, if anything does.
+        shipped_as: Its name and version, such as "ppo@2", if it ships and was asked for by name.
     """
 
-    observation = "deficits"
+    observation: ObservationLike = "deficits"
     knows: tuple[str, ...] = (DEFICITS,)
+    users: tuple[str, ...] | None = None
+    trained_on: str | None = None
+    notes: tuple[str, ...] = ()
+    shipped_as: str | None = None
 
     def __init__(self, name: str, n_users: int | None, seed: int | None = None) -> None:
-        self.name, self.n_users = name, n_users
+        self.name = name
+        self.n_users = n_users
         self.reset(seed)
 
     @abstractmethod
@@ -60,8 +81,9 @@ class CompiledAgent(ABC):
 
     def reset(self, seed: int | None = None) -> None:
         """Start a run. With the env's seed, the agent acts as it does under `evaluate` with that seed."""
-        self._period, self._stream = 0, agent_stream(seed)
-        self._shape: tuple[int, ...] | None = None
+        self._period = 0
+        self._stream = agent_stream(seed)
+        self._shape: tuple[int, ...] | None = None  # of the observations that it is prepared for
 
     def act(self, observation: Any) -> IntArray:
         if type(observation) is not np.ndarray or observation.dtype is not _FLOAT64:
@@ -69,46 +91,86 @@ class CompiledAgent(ABC):
         if observation.shape != self._shape:
             self._prepare(observation.shape)
         priority = np.empty(self._action_shape, _INT64)
-        if not self._decide(self._rule, observation, self._states, self._period, self._stream, priority):
-            greatest = np.abs(finite_array("an observation", observation)).max()
-            raise InputError(f"an observation holds {greatest:g}, which is no deficit")
+        while not self._decide(
+            self._rule, observation, self._shown, self._floor, self._states, self._period, self._stream, priority
+        ):
+            self._excuse(observation)
         self._period += 1
         return priority
 
+    def _excuse(self, observation: FloatArray) -> None:
+        """For an observation that was not taken in: refuse it, or warn and let negative deficits pass from now on."""
+        if (greatest := np.abs(finite_array("an observation", observation)).max()) > 1e30:
+            raise InputError(f"an observation holds {greatest:g}, which is no deficit")
+        warnings.warn(
+            f"{self.name} was trained on truncated deficits, and is shown negative ones. Make the env with deficits="
+            '"truncated", or use ldfenv.evaluate, which shows a policy the kind that it was trained on.',
+            stacklevel=3,
+        )
+        self._floor = -np.inf
+
+    def _channels_in(self, shape: tuple[int, ...]) -> Channels:
+        """Its own, or with a known number of users, those of a preset that shows more."""
+        own = channels_of(self.observation)
+        size = shape[-1] if len(shape) in (1, 2) else 0
+        n = self.n_users or size // len(own)
+        if n and size == n * len(own):
+            return own
+        for preset in map(channels_of, presets_of_size(size, self.n_users) if self.n_users else ()):
+            if set(own) <= set(preset):
+                return preset
+        wanted = f"an env with observation={json.dumps(canonical(own))}" if len(own) > 1 else "their deficits"
+        raise InputError(f"{self.name} is for {self.n_users or 'some'} users and needs {wanted}; got shape {shape}")
+
     def _prepare(self, shape: tuple[int, ...]) -> None:
-        size, least = shape[-1] if len(shape) in (1, 2) else 0, PARTS_SEEN[self.observation]
-        n = self.n_users or size // least
-        if not n or size not in range(least * n, 3 * n + 1 if self.n_users else least * n + 1, n):
-            wanted = f'an env with observation="{self.observation}"' if least > 1 else "their deficits"
-            raise InputError(f"{self.name} is for {self.n_users or 'some'} users and needs {wanted}; got shape {shape}")
-        blank = blank_states(n, "workloads" if size == 3 * n else "history", shape[:-1])
-        self._rule, self._states = distinct(self.rule(n)), with_memory(blank, n, self.initial_memory(n))
+        channels = self._channels_in(shape)
+        n = shape[-1] // len(channels)
+        self._rule = with_unique_types(self.rule(n))
+        self._shown = places_of(channels, n)
+        self._floor = 0.0 if self.trained_on == "truncated" else -np.inf
+        self._states = with_memory(blank_states(n, shape[:-1]), n, self.initial_memory(n))
         self._action_shape = (*shape[:-1], n)
-        self._compile()
+        self._decide: Any = _decide_each
+        if len(shape) == 1:
+            examples = _ANY_OBSERVATION, self._shown, self._floor, self._states, 0, self._stream, np.zeros(2, _INT64)
+            self._decide = specialised(_decide_one, self._rule, *examples)
         self._shape = shape
 
-    def _compile(self) -> None:
-        examples = self._rule, _ANY_OBSERVATION, self._states, 0, self._stream, np.zeros(2, _INT64)
-        self._decide: Any = specialised(_decide_one, *examples) if self._states.ndim == 1 else _decide_each
-
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_decide": None}
+        return self.__dict__ | {"_decide": None, "_rule": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"_shape": None} | state)
-        if self._shape is not None:
-            self._states = self._states.copy()
-            self._compile()
+        if self._shape is not None:  # in mid-run
+            self._prepare(self._shape)
+            self._states = restored_states(state["_states"], self._states, self._action_shape[-1])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
 
 
+def is_compiled(agent: Any) -> bool:
+    """A subclass with an `act` of its own means that to be run, not its rule."""
+    return isinstance(agent, CompiledAgent) and getattr(agent.act, "__func__", None) is CompiledAgent.act
+
+
+def knowledge(channels: Channels, *more: str) -> tuple[str, ...]:
+    """What an agent knows if it reads these channels."""
+    return tuple(item for item in KNOWLEDGE if item in (*knowledge_in(channels), *more))
+
+
 @inlined
 def _decide_one(
-    rule: Rule, observation: FloatArray, state: FloatArray, period: int, stream: Stream, priority: IntArray
+    rule: Rule,
+    observation: FloatArray,
+    places: IntArray,
+    floor: float,
+    state: FloatArray,
+    period: int,
+    stream: Stream,
+    priority: IntArray,
 ) -> bool:
-    if not take_in(observation, len(priority), state):
+    if not take_in(observation, len(priority), places, floor, state):
         return False
     rule.decide(state, period, stream, priority)
     return True
@@ -116,10 +178,17 @@ def _decide_one(
 
 @kernel
 def _decide_each(
-    rule: Rule, observations: FloatArray, states: FloatArray, period: int, stream: Stream, priorities: IntArray
+    rule: Rule,
+    observations: FloatArray,
+    places: IntArray,
+    floor: float,
+    states: FloatArray,
+    period: int,
+    stream: Stream,
+    priorities: IntArray,
 ) -> bool:
     for row in range(len(states)):
-        if not take_in(observations[row], priorities.shape[1], states[row]):
+        if not take_in(observations[row], priorities.shape[1], places, floor, states[row]):
             return False
     for row in range(len(states)):
         rule.decide(states[row], period, stream, priorities[row])

@@ -2,20 +2,22 @@
 
 import contextlib
 import importlib
+import os
 import re
 import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ldfenv.agents.any_system import generalist
+from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import PredictiveLDF, TimeSinceLastService
 from ldfenv.agents.firm import DistanceBasedPriority
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
-from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
-from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.max_weight import ApproxMaxWeight, FirstApproxMaxWeight, MaxWeight
+from ldfenv.agents.oblivious import FirstTimeSharing, Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.policy_file import load_policy
 from ldfenv.agents.shipped import built_in_at_any_load, built_in_system, shipped_policy, tuned_rule
@@ -26,7 +28,13 @@ from ldfenv.support.errors import InputError, LimitError, suggest
 from ldfenv.support.files import PathLike
 from ldfenv.support.names import TUNED
 
+Builder = Callable[[Scenario], Any]
+
+# The newest version of each agent that has had more than one. An agent that changes takes the next number, and its
+# old self stays, as a policy's file or in `_EARLIER`.
+NEWEST = {"ppo": 2, "ppo-clustering": 2, "approx-max-weight": 2, "time-sharing": 2}
 TRAINED = ("ppo", "ppo-clustering", "ppo-evenness")
+_FAMILIES = {"w-ldf": "w-ldf:W", "dbp": "dbp:M,K", "tsls": "tsls:GAMMA"}  # which take numbers after a colon
 
 
 def _ldf(scenario: Scenario) -> LDF:
@@ -35,14 +43,20 @@ def _ldf(scenario: Scenario) -> LDF:
     return agent
 
 
-def _fixed_classes(scenario: Scenario) -> HierarchicalLDF:
-    return HierarchicalLDF(scenario.system.classes, class_order=range(len(scenario.system.class_names)))
+def _for_users(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
+    agent.users = scenario.system.names
+    return agent
 
 
-NAMED: dict[str, Callable[[Scenario], Any]] = {
+def _hierarchical(scenario: Scenario, *, fixed: bool = False) -> CompiledAgent:
+    class_order = range(len(scenario.system.class_names)) if fixed else None
+    return _for_users(HierarchicalLDF(scenario.system.classes, class_order=class_order), scenario)
+
+
+NAMED: dict[str, Builder] = {
     "ldf": _ldf,
-    "hierarchical-ldf": lambda scenario: HierarchicalLDF(scenario.system.classes),
-    "fixed-class-ldf": _fixed_classes,
+    "hierarchical-ldf": _hierarchical,
+    "fixed-class-ldf": partial(_hierarchical, fixed=True),
     "predictive-ldf": lambda scenario: PredictiveLDF(scenario.n_users),
     "max-weight": MaxWeight,
     "approx-max-weight": ApproxMaxWeight,
@@ -52,9 +66,40 @@ NAMED: dict[str, Callable[[Scenario], Any]] = {
     "round-robin": lambda scenario: RoundRobin(scenario.n_users),
     "random": lambda scenario: Random(scenario.n_users),
     **{name: partial(tuned_rule, name) for name in TUNED},
-    **{name: partial(shipped_policy, name) for name in TRAINED},
+    **{name: partial(shipped_policy, name, NEWEST.get(name, 1)) for name in TRAINED},
     "generalist": generalist,
 }
+_EARLIER: dict[str, Builder] = {"approx-max-weight@1": FirstApproxMaxWeight, "time-sharing@1": FirstTimeSharing}
+
+
+class Shipped(NamedTuple):
+    """An agent that ships. `version` is None if the name did not give one."""
+
+    name: str
+    version: int | None
+
+    @property
+    def newest(self) -> int:
+        return NEWEST.get(self.name, 1)
+
+    def __str__(self) -> str:
+        return f"{self.name}@{self.version or self.newest}"
+
+
+def shipped(name: str) -> Shipped | None:
+    """What "ppo" or "ppo@1" names. None for a file, a factory or an unknown name."""
+    bare, at, version = name.partition("@")
+    if bare not in NAMED and (bare.partition(":")[0] not in _FAMILIES or is_factory(bare)):
+        return None
+    if not at:
+        return Shipped(bare, None)
+    versions = [str(number) for number in range(1, NEWEST.get(bare, 1) + 1)]
+    if version in versions:
+        return Shipped(bare, int(version))
+    if os.path.isfile(name) or name.endswith((".json", ".safetensors")):
+        return None
+    known = " and ".join(f"{bare}@{number}" for number in versions)
+    raise InputError(f'unknown agent "{name:.80}": this ldfenv has {known}')
 
 
 def headline_baselines(scenario: Scenario) -> list[str]:
@@ -73,52 +118,76 @@ def default_agents(scenario: Scenario) -> list[str]:
     """The headline baselines, and all that ships ready for this scenario."""
     from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
 
-    general = ["generalist"] * (scenario.n_users <= MAX_SEARCH_USERS)  # describing more users takes minutes
-    watching = ["predictive-ldf"] * scenario.system.work_is_telling
-    tuned = TUNED if built_in_at_any_load(scenario) else ()
-    return [
-        *headline_baselines(scenario),
-        *watching,
-        *tuned,
-        *(TRAINED if built_in_system(scenario) else ()),
-        *general,
-    ]
+    # Programs index a comparison's results, so new agents go last.
+    names = headline_baselines(scenario)
+    is_built_in = built_in_system(scenario) is not None
+    if is_built_in:
+        names += ["ppo", "ppo-clustering"]
+    if scenario.system.work_is_telling:
+        names.append("predictive-ldf")
+    if built_in_at_any_load(scenario):
+        names += TUNED
+    if is_built_in:
+        names.append("ppo-evenness")
+    if scenario.n_users <= MAX_SEARCH_USERS:  # describing more users takes minutes
+        names.append("generalist")
+    return names
 
 
 def is_factory(name: str) -> bool:
     return bool(re.fullmatch(r"[^\W\d][\w.]*:[^\W\d]\w*", name)) and not Path(name).is_file()
 
 
-def make(name: PathLike, scenario: ScenarioLike) -> Any:
-    """The agent that `--agent name` means: a name in docs/agents.md, a rule or policy file, or `module:factory`."""
-    return builder(str(name))(load_scenario(scenario))
+def make(name: PathLike, scenario: ScenarioLike, *, transfer: bool = False) -> Any:
+    """The agent that `--agent name` means: a name in docs/agents.md, a rule or policy file, or `module:factory`.
+
+    `transfer` lets a rule file or a shipped policy be tried on a changed system.
+    """
+    return builder(str(name), transfer=transfer)(load_scenario(scenario))
 
 
-def builder(name: str) -> Callable[[Scenario], Any]:
+def builder(name: str, *, transfer: bool = False) -> Builder:
     """What builds this agent for a scenario. An unknown name is refused here, before any work."""
-    if name in NAMED:
-        return NAMED[name]
-    if (family := name.partition(":")[0]) == "w-ldf":
-        WeightedLDF(weights := _numbers(name, float, None, "one weight for each user, as in w-ldf:10,1,1"))
-        return lambda scenario: _weighted(weights, scenario)
-    if family == "dbp" and not is_factory(name):
-        m, k = _numbers(name, int, 2, "the successes M in every K periods, as in dbp:3,5")
-        DistanceBasedPriority(m, k)
-        return lambda scenario: DistanceBasedPriority(m, k, scenario.n_users)
-    if family == "tsls" and not is_factory(name):
-        [gamma] = _numbers(name, float, 1, "the weight of a period without success, as in tsls:0.5")
-        TimeSinceLastService(gamma)
-        return lambda scenario: TimeSinceLastService(gamma, scenario.n_users)
+    if agent := shipped(name):
+        return partial(_labelled, _shipped_builder(agent, transfer), agent)
     if is_factory(name):
         return import_factory(name)
     if name.lower().endswith(".json") or _holds_json(name):
         read_rule(name)
-        return partial(load_rule, name)
+        return partial(load_rule, name, transfer=transfer)
     if name.endswith(".safetensors") or (len(name) < 250 and Path(name).is_file()):
-        kind = open_tensors(Path(name), "policy", "generalist")[1]["kind"]
-        return partial(load_policy, name) if kind == "policy" else partial(generalist, path=name)
-    hint = suggest(name, [*NAMED, "w-ldf:W", "dbp:M,K", "tsls:GAMMA"])
+        _, header = open_tensors(Path(name), "policy", "generalist")
+        return partial(load_policy, name) if header["kind"] == "policy" else partial(generalist, path=name)
+    hint = suggest(name, [*NAMED, *_FAMILIES.values()])
     raise InputError(f'unknown agent "{name}". {hint} A rule file, a policy file or module:factory also works.')
+
+
+def _labelled(build: Builder, asked: Shipped, scenario: Scenario) -> CompiledAgent:
+    agent = build(scenario)
+    agent.shipped_as = str(asked)
+    if asked.version is not None:
+        agent.name = str(asked)
+    return agent
+
+
+def _shipped_builder(agent: Shipped, transfer: bool) -> Builder:
+    name, family = agent.name, agent.name.partition(":")[0]
+    if name in TRAINED:
+        return partial(shipped_policy, name, agent.version or agent.newest, transfer=transfer)
+    if name in NAMED:
+        return _EARLIER.get(str(agent), NAMED[name])
+    # Each of these is built once here, so that bad numbers are refused at once.
+    if family == "w-ldf":
+        weights = _numbers(name, float, None, "one weight for each user, as in w-ldf:10,1,1")
+        WeightedLDF(weights)
+        return partial(_weighted, weights)
+    if family == "dbp":
+        m, k = _numbers(name, int, 2, "the successes M in every K periods, as in dbp:3,5")
+        DistanceBasedPriority(m, k)
+        return lambda scenario: DistanceBasedPriority(m, k, scenario.n_users)
+    [gamma] = _numbers(name, float, 1, "the weight of a period without success, as in tsls:0.5")
+    TimeSinceLastService(gamma)
+    return lambda scenario: TimeSinceLastService(gamma, scenario.n_users)
 
 
 def _holds_json(name: str) -> bool:
@@ -139,10 +208,10 @@ def _numbers(name: str, kind: type, count: int | None, wanted: str) -> list[Any]
     return numbers
 
 
-def _weighted(weights: list[float], scenario: Scenario) -> WeightedLDF:
+def _weighted(weights: list[float], scenario: Scenario) -> CompiledAgent:
     if len(weights) != scenario.n_users:
         raise InputError(f"w-ldf has {len(weights)} weights, but {scenario.name} has {scenario.n_users} users")
-    return WeightedLDF(weights)
+    return _for_users(WeightedLDF(weights), scenario)
 
 
 def import_module(name: str, folder: Path | None = None) -> ModuleType:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.agents.base import KNOWLEDGE, SEEN_IN, CompiledAgent, Rule
-from ldfenv.envs.state import PARTS_SEEN, last_work_at, memory_at, since_failure_at
+from ldfenv.agents.base import CompiledAgent, Rule, knowledge
+from ldfenv.envs.channels import LAST_WORK, channels_of
+from ldfenv.envs.state import last_work_at, memory_at, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.jit import helper, inlined, kernel
 
@@ -150,14 +151,18 @@ def correct(state: FloatArray, net: Network, units: FloatArray, keys: FloatArray
 class CorrectedRule(CompiledAgent):
     """Hands `order` the deficits as a `Network` corrects them."""
 
+    trained_on = "truncated"
+
     def __init__(self, order: CompiledAgent, network: Network, observation: str, name: str = "corrected") -> None:
-        self.order, self.network, self.observation = order, network, observation
+        self.order = order
+        self.network = network
+        self.observation = observation
         self.training_steps: int | None = None
-        self.knows = tuple(item for item in KNOWLEDGE if item in (*SEEN_IN[observation], *order.knows))
+        self.knows = knowledge(channels_of(observation), *order.knows)
         super().__init__(name, len(network.weight))
 
     def initial_memory(self, n_users: int) -> FloatArray:
-        return np.ones(2 * n_users * (PARTS_SEEN[self.observation] == 3))
+        return np.ones(2 * n_users if LAST_WORK in channels_of(self.observation) else 0)
 
     def rule(self, n_users: int) -> Corrected:
         network = Network(*(np.require(array, np.float64, ("C", "W")) for array in self.network))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.agents.base import DEFICITS, HISTORY, KNOWLEDGE, WORKLOADS, CompiledAgent, Rule
+from ldfenv.agents.base import CompiledAgent, Rule, knowledge
 from ldfenv.agents.ldf import LDF
+from ldfenv.envs.channels import DEFICITS, LAST_WORK, SINCE_FAILURE, channels_of, observation_with
 from ldfenv.envs.state import blank_states, last_work_at, memory_at, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Records, Stream, to_ticks
 from ldfenv.support.errors import InputError, finite_array, vector
@@ -15,7 +16,8 @@ from ldfenv.support.jit import inlined
 PerUser = float | Sequence[float] | FloatArray
 
 _LARGEST = 1e9
-_AMOUNTS = ("offset", "failure_bonus", "run_bonus", "gap_bonus")  # in units of payoff; the kernel has them in ticks
+_BONUSES = ("failure_bonus", "run_bonus", "gap_bonus")
+_AMOUNTS = ("offset", *_BONUSES)  # in units of payoff; the kernel has them in ticks
 _TERMS = np.dtype([(name, "f8") for name in ("weight", *_AMOUNTS, "gap", "work_power")])
 
 
@@ -83,7 +85,11 @@ class AdjustedRule(CompiledAgent):
         smoothing: float = 0.5,
         name: str = "adjusted",
     ) -> None:
-        if not isinstance(order, CompiledAgent) or order.observation != "deficits" or len(order.initial_memory(1)):
+        if (
+            not isinstance(order, CompiledAgent)
+            or len(channels_of(order.observation)) > 1
+            or len(order.initial_memory(1))
+        ):
             raise InputError(f"the order must be a compiled agent that looks at deficits alone, not {order!r:.60}")
         given = dict(zip(_TERMS.names or (), (weight, offset, failure_bonus, run_bonus, gap_bonus, gap, work_power)))
         sizes = [n_users, order.n_users, *(np.size(value) for value in given.values() if np.ndim(value))]
@@ -94,13 +100,17 @@ class AdjustedRule(CompiledAgent):
         if (share := finite_array("smoothing", smoothing)).ndim or not 0 < share <= 1:
             raise InputError(f"smoothing must be above 0 and at most 1, not {smoothing!r}")
         self.frontier: list[AdjustedRule] = []
-        self.order, self.smoothing = order, float(share)
-        watches = self.terms["work_power"].any()
-        recalls = any(self.terms[key].any() for key in _AMOUNTS[1:])
-        self._remembers = bool(watches or self.terms["run_bonus"].any())
-        self.observation = "workloads" if watches else "history" if recalls else "deficits"
-        known = {DEFICITS, *order.knows, *[HISTORY] * recalls, *[WORKLOADS] * int(watches)}
-        self.knows = tuple(item for item in KNOWLEDGE if item in known)
+        self.order = order
+        self.users = order.users
+        self.smoothing = float(share)
+        channels = [DEFICITS]
+        if any(self.terms[key].any() for key in _BONUSES):
+            channels.append(SINCE_FAILURE)
+        if self.terms["work_power"].any():
+            channels.append(LAST_WORK)
+        self._remembers = bool(LAST_WORK in channels or self.terms["run_bonus"].any())
+        self.observation = observation_with(*channels)
+        self.knows = knowledge(tuple(channels), *order.knows)
         super().__init__(name, n)
 
     def initial_memory(self, n_users: int) -> FloatArray:
@@ -110,9 +120,7 @@ class AdjustedRule(CompiledAgent):
         terms = np.zeros(n_users, _TERMS)
         for key, values in self.terms.items():
             terms[key] = to_ticks(values) if key in _AMOUNTS else values
-        return Adjusted(
-            self.order.rule(n_users), terms, self._remembers, self.smoothing, blank_states(n_users, "workloads")
-        )
+        return Adjusted(self.order.rule(n_users), terms, self._remembers, self.smoothing, blank_states(n_users))
 
 
 def _checked(key: str, value: PerUser, n_users: int | None) -> FloatArray:
@@ -138,4 +146,4 @@ class TimeSinceLastService(AdjustedRule):
         if (value := finite_array("gamma", gamma)).ndim or not 0 <= value <= _LARGEST:
             raise InputError(f"gamma must be a number from 0 to {_LARGEST:g}, not {gamma!r}")
         super().__init__(LDF(), n_users, run_bonus=gamma, name=f"tsls:{gamma:g}")
-        self.observation = "history"
+        self.observation = observation_with(SINCE_FAILURE)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.base import DEFICITS, HISTORY, CompiledAgent
+from ldfenv.envs.channels import SINCE_FAILURE, observation_with
 from ldfenv.envs.state import memory_at, since_failure_at
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, whole_number
@@ -21,7 +22,7 @@ def checked_constraint(m: int, k: int) -> tuple[int, int]:
     return m, k
 
 
-class Nearest(NamedTuple):
+class ByDistance(NamedTuple):
     """Its memory is a clock, then for each user a ring of its last `m` times of success, and the oldest's place."""
 
     m: int
@@ -49,6 +50,9 @@ class Nearest(NamedTuple):
             priority[place] = self.by_deficit[priority[place]]
 
 
+Nearest = ByDistance  # its name in agents that ldfenv 0.1 pickled
+
+
 class DistanceBasedPriority(CompiledAgent):
     """The least distance first, and ties by deficit. A run starts as if every earlier period had been a success.
 
@@ -56,7 +60,7 @@ class DistanceBasedPriority(CompiledAgent):
     last `k` periods.
     """
 
-    observation = "history"
+    observation = observation_with(SINCE_FAILURE)
     knows = (DEFICITS, HISTORY)
 
     def __init__(self, m: int, k: int, n_users: int | None = None) -> None:
@@ -66,5 +70,5 @@ class DistanceBasedPriority(CompiledAgent):
     def initial_memory(self, n_users: int) -> FloatArray:
         return np.concatenate([[0.0], np.tile([*range(1 - self._m, 1), 0], n_users)])
 
-    def rule(self, n_users: int) -> Nearest:
-        return Nearest(self._m, self._k, np.zeros(n_users), np.zeros(n_users), np.arange(n_users))
+    def rule(self, n_users: int) -> ByDistance:
+        return ByDistance(self._m, self._k, np.zeros(n_users), np.zeros(n_users), np.arange(n_users))

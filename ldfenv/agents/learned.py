@@ -1,12 +1,13 @@
 """Policies that PPO trained, which score each user, run on NumPy arrays with no torch."""
 
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from ldfenv.agents.base import DEFICITS, HISTORY, PAYOFFS, CompiledAgent
+from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
 from ldfenv.agents.features import Float32Array, describe_users
+from ldfenv.envs.channels import channels_of
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.documents import Model
 from ldfenv.support.jit import helper, kernel
@@ -24,6 +25,17 @@ class Provenance(Model):
     steps: int = Field(ge=0)
     teacher: str | None = None  # the baseline from which training began
     settings: dict[str, Any]
+    users: tuple[str, ...] | None = None  # their names, from format 3
+
+    @model_validator(mode="after")
+    def _names_each_user(self) -> Self:
+        if self.users is not None and not len(self.users) == len(set(self.users)) == len(self.classes):
+            raise ValueError(f'"users" must have a different name for each of the {len(self.classes)} users')
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["__dict__"].setdefault("users", None)  # ldfenv 0.1 pickled none
+        super().__setstate__(state)
 
 
 class About(Provenance):
@@ -108,9 +120,14 @@ class Scorer(NamedTuple):
 class LearnedPolicy(CompiledAgent):
     """Serves users by a network's scores, highest first: the most likely priority of the trained policy."""
 
+    trained_on = "truncated"
+
     def __init__(self, weights: Weights, about: About, name: str = "ppo") -> None:
-        self.weights, self.about, self.observation = weights, about, about.observation
-        self.knows = (DEFICITS, HISTORY) if about.observation == "history" else (DEFICITS,)
+        self.weights = weights
+        self.about = about
+        self.observation = about.observation
+        self.users = about.users
+        self.knows = knowledge(channels_of(about.observation))
         self.knows += (PAYOFFS,) if about.teacher in ("max-weight", "approx-max-weight") else ()
         self.training_steps = about.steps
         super().__init__(name, len(about.classes))

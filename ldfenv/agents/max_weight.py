@@ -10,12 +10,13 @@ from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import LimitError
 from ldfenv.support.jit import inlined
+from ldfenv.systems import System
 
 if TYPE_CHECKING:
     from ldfenv.analysis.solvers.exact import Solver
 
 
-class Heaviest(NamedTuple):
+class MaxWeightRule(NamedTuple):
     solver: "Solver"
     weights: FloatArray
 
@@ -26,15 +27,20 @@ class Heaviest(NamedTuple):
         self.solver.solve(self.weights, priority)
 
 
+Heaviest = MaxWeightRule  # its name in agents that ldfenv 0.1 pickled
+
+
 class Solving(CompiledAgent):
+    """Max-weight by any solver."""
+
     knows = (DEFICITS, PAYOFFS)
 
     def __init__(self, name: str, n_users: int, solver: "Solver") -> None:
         self._solver = solver
         super().__init__(name, n_users)
 
-    def rule(self, n_users: int) -> Heaviest:
-        return Heaviest(deepcopy(self._solver), np.zeros(n_users))
+    def rule(self, n_users: int) -> MaxWeightRule:
+        return MaxWeightRule(deepcopy(self._solver), np.zeros(n_users))
 
 
 class MaxWeight(Solving):
@@ -51,6 +57,7 @@ class MaxWeight(Solving):
                 "where payoffs depend only on the set ahead, or any number if workloads are memoryless on one "
                 "core. Use approx-max-weight."
             )
+        self.users = loaded.system.names
         super().__init__("max-weight", n, solver)
 
 
@@ -58,7 +65,22 @@ class ApproxMaxWeight(Solving):
     """An approximation to max-weight, with no guarantee: a local search that suits the kind of system."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
+        system = load_scenario(scenario).system
+        self.users = system.names
+        super().__init__("approx-max-weight", system.n_users, self._solver_for(system))
+
+    @staticmethod
+    def _solver_for(system: System) -> "Solver":
         from ldfenv.analysis.solvers.search import search_solver
 
-        system = load_scenario(scenario).system
-        super().__init__("approx-max-weight", system.n_users, search_solver(system))
+        return search_solver(system)
+
+
+class FirstApproxMaxWeight(ApproxMaxWeight):
+    """`approx-max-weight@1`."""
+
+    @staticmethod
+    def _solver_for(system: System) -> "Solver":
+        from ldfenv.analysis.solvers.first_search import first_solver
+
+        return first_solver(system)

@@ -1,17 +1,20 @@
 """Agents that ignore the deficits."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent
-from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import LimitError, whole_number
 from ldfenv.support.jit import inlined
 from ldfenv.systems.priorities import as_priorities
 from ldfenv.systems.streams import pick, shuffle, uniform
+
+if TYPE_CHECKING:
+    from ldfenv.analysis.theory.mixtures import Mixture
 
 
 class Rotation(NamedTuple):
@@ -92,19 +95,36 @@ class TimeSharing(CompiledAgent):
     knows = (PAYOFFS,)
 
     def __init__(self, scenario: ScenarioLike, *, seed: int | None = None) -> None:
-        from ldfenv.analysis.theory.capacity import MAX_MIXTURE_USERS, capacity
+        from ldfenv.analysis.theory.capacity import MAX_MIXTURE_USERS
 
         loaded = load_scenario(scenario)
         if loaded.n_users > MAX_MIXTURE_USERS:
             raise LimitError(
                 f"time-sharing is limited to {MAX_MIXTURE_USERS} users; {loaded.name} has {loaded.n_users:,}"
             )
-        mixture = capacity(loaded.system, tuple(loaded.requirements.tolist())).mixture
+        mixture = self._mixture_for(loaded)
         if mixture is None:  # nothing is required, so any priority will do
             self._lottery = Lottery(np.arange(loaded.n_users)[None], np.ones(1))
         else:
             self._lottery = Lottery(mixture.priorities, mixture.probabilities.cumsum())
+        self.users = loaded.system.names
         super().__init__("time-sharing", loaded.n_users, seed)
+
+    @staticmethod
+    def _mixture_for(scenario: Scenario) -> "Mixture | None":
+        from ldfenv.analysis.theory.capacity import capacity
+
+        return capacity(scenario.system, tuple(scenario.requirements.tolist())).mixture
 
     def rule(self, n_users: int) -> Lottery:
         return self._lottery
+
+
+class FirstTimeSharing(TimeSharing):
+    """`time-sharing@1`. It differs only where the mixture must be searched for."""
+
+    @staticmethod
+    def _mixture_for(scenario: Scenario) -> "Mixture | None":
+        from ldfenv.analysis.theory.capacity import first_mixture
+
+        return first_mixture(scenario.system, scenario.requirements)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.base import DEFICITS, PAYOFFS, CompiledAgent
-from ldfenv.agents.max_weight import Heaviest, MaxWeight
+from ldfenv.agents.max_weight import MaxWeight, MaxWeightRule
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, finite_array
@@ -21,7 +21,7 @@ class Lookup(NamedTuple):
     choices: np.ndarray
     priorities: IntArray
     trusted: float
-    beyond: Heaviest
+    beyond: MaxWeightRule
 
     @inlined
     def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
@@ -54,6 +54,7 @@ class Optimal(CompiledAgent):
         self.solution = optimum(loaded.system, tuple(loaded.requirements.tolist()), cap)
         self.lower_bound = self.solution.lower
         self._beyond = MaxWeight(loaded)
+        self.users = loaded.system.names
         super().__init__("optimal", loaded.n_users)
 
     def rule(self, n_users: int) -> Lookup:

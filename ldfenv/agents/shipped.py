@@ -5,53 +5,65 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.policy_file import load_policy
+from ldfenv.agents.pairing import Origin, own_system
+from ldfenv.agents.policy_file import read_policy
 from ldfenv.agents.tuning.rule_file import read_rule
 from ldfenv.agents.tuning.search import tune
 from ldfenv.scenarios import BUILT_IN, Scenario, load_scenario
+from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.errors import InputError
 
+POLICIES = Path(__file__).parent / "policies"
+RULES = Path(__file__).parent / "rules"
 
-def policy_path(name: str, scenario: str) -> Path:
-    return Path(__file__).parent / "policies" / f"{scenario}-{name}.safetensors"
 
-
-def suite_1_policy(name: str, scenario: str) -> Path:
-    """The policy that had this name when suite 1 was current, so that its results still verify."""
-    return Path(__file__).parent / "policies" / "suite_1" / f"{scenario}-{name}.safetensors"
+def policy_path(name: str, scenario: str, version: int | None = None) -> Path:
+    """A policy's file is named after the version that brought it, and serves until a later one replaces it."""
+    files = {int(path.stem.rpartition("@")[2]): path for path in POLICIES.glob(f"{scenario}-{name}@*.safetensors")}
+    if not (by_then := [number for number in files if version is None or number <= version]):
+        raise InputError(f"{name}@{version} has no policy for {scenario}; the first is {name}@{min(files)}")
+    return files[max(by_then)]
 
 
 def rule_path(name: str, scenario: str) -> Path:
-    return Path(__file__).parent / "rules" / f"{scenario}-{name}.json"
+    return RULES / f"{scenario}-{name}.json"
 
 
 def built_in_system(scenario: Scenario) -> str | None:
-    """The built-in scenario with the same system, whatever this one is called and whatever it requires."""
-    likeliest_first = sorted(BUILT_IN, key=lambda name: name != scenario.name)
-    return next(
-        (n for n in likeliest_first if load_scenario(n).system.fingerprint == scenario.system.fingerprint), None
-    )
+    """The built-in scenario with the same system, whatever this one is called, requires, or lists first."""
+    for name in sorted(BUILT_IN, key=lambda name: name != scenario.name):  # the likeliest first
+        system = load_scenario(name).system
+        if own_system(Origin(name, system.fingerprint, system.names), scenario):
+            return name
+    return None
 
 
 def built_in_at_any_load(scenario: Scenario) -> str | None:
+    """The built-in scenario that this one is, user for user, but for names and the load."""
     if (name := built_in_system(scenario)) is None:
         return None
-    ours, theirs = scenario.requirements, load_scenario(name).requirements
-    return name if np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=1e-6) else None
+    built_in = load_scenario(name)
+    ours, theirs = scenario.requirements, built_in.requirements
+    in_proportion = np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=1e-6)
+    return name if in_proportion and built_in.system.fingerprint == scenario.system.fingerprint else None
 
 
-def shipped_policy(name: str, scenario: Scenario) -> CompiledAgent:
-    if (built_in := built_in_system(scenario)) is None:
+def shipped_policy(name: str, version: int, scenario: Scenario, *, transfer: bool = False) -> CompiledAgent:
+    """With `transfer`, a changed copy of a built-in scenario that keeps its name gets that scenario's policy."""
+    namesake = built_in_name(scenario.name)
+    built_in = built_in_system(scenario) or (namesake if transfer else None)
+    if built_in is None:
+        hint = f" To try {namesake}'s on this changed system, pass --transfer (transfer=True)." if namesake else ""
         raise InputError(
             f"{name} ships only for the built-in scenarios. Train one for {scenario.name} with `ldfenv train`, "
-            "and name its file as the agent."
+            f"and name its file as the agent.{hint}"
         )
-    policy = load_policy(policy_path(name, built_in), scenario)
-    policy.name = name
-    return policy
+    return read_policy(policy_path(name, built_in, version), scenario, name)
 
 
 def tuned_rule(name: str, scenario: Scenario) -> CompiledAgent:
     """The rule that ships, or for a user's own scenario one that is tuned now."""
-    built_in = built_in_at_any_load(scenario)
-    return tune(scenario, name) if built_in is None else read_rule(rule_path(name, built_in)).agent(scenario)
+    if (built_in := built_in_at_any_load(scenario)) is None:
+        return tune(scenario, name)
+    rule = read_rule(rule_path(name, built_in))
+    return rule.model_copy(update={"users": scenario.system.names}).agent(scenario)  # alike in all but names

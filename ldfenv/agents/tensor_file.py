@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
+from ldfenv.support.documents import check_format
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike, read_bytes, write_atomically
 
-FORMAT = 2  # the newest. Format 1 holds a Plackett-Luce network, and is still written for one.
+FORMAT = 3  # the newest, of any kind of file
 MAX_MEGABYTES = 256
 
 Tensors = dict[str, np.ndarray]
@@ -43,10 +44,9 @@ def open_tensors(path: Path, *kinds: str) -> tuple[Tensors, dict[str, Any]]:
         raise InputError(f"{path}: damaged, or not a safetensors file ({error})") from None
     if header.get("kind") not in kinds:
         raise InputError(f"{path}: a safetensors file, but not a {kind} that ldfenv wrote")
+    check_format(path, header.get("format"), FORMAT)
     if header.get("format") not in range(1, FORMAT + 1):
-        raise InputError(
-            f"{path}: format {header.get('format')} is not one that this ldfenv reads (up to {FORMAT}); upgrade ldfenv"
-        )
+        raise InputError(f"{path}: the file is damaged: it has no format")
     if header.get("checksum") != _checksum(tensors, json.dumps(header.get("about"))):
         raise InputError(f"{path}: the file is damaged: its checksum does not match")
     return tensors, header

@@ -15,7 +15,7 @@ from typing import Any
 from distributed import Client, KilledWorker, get_worker
 
 from ldfenv.benchmark.jobs import Outcome, Task, Workers, failure
-from ldfenv.benchmark.processes import TICK_SECONDS, Crew, Unwanted
+from ldfenv.benchmark.processes import TICK_SECONDS, ProcessPool, Unwanted
 from ldfenv.benchmark.provenance import BUILD
 from ldfenv.support.errors import InputError
 from ldfenv.support.notices import say
@@ -24,7 +24,7 @@ _CONNECT_SECONDS, _LOOK_SECONDS, _IDLE_SECONDS = 10, 0.5, 300
 _HEARTBEAT_SECONDS = 5  # the longest that Dask lets pass between a healthy worker's heartbeats
 _RESUME = "then run the same command to resume."
 
-_crews: dict[str, Crew] = {}
+_pools: dict[str, ProcessPool] = {}
 _timers: dict[str, threading.Timer] = {}
 _lock = threading.Lock()
 
@@ -34,31 +34,31 @@ def _supervise(run: str, timeout: float, task: bytes) -> Outcome:
     worker = get_worker()
     state = worker.state.tasks[worker.get_current_task()]
     with _lock:
-        crew = _crews.setdefault(run, Crew(timeout))
+        pool = _pools.setdefault(run, ProcessPool(timeout))
     try:
-        return crew.perform(task, lambda: state.state != "cancelled") | {"worker": worker.address}
+        return pool.perform(task, lambda: state.state != "cancelled") | {"worker": worker.address}
     except Unwanted:
         return {}
     finally:
-        with _lock:  # a client that is killed cannot dismiss its crew
+        with _lock:  # a client that is killed cannot end its pool
             if run in _timers:
                 _timers[run].cancel()
-            _crews[run] = crew
-            _timers[run] = timer = threading.Timer(_IDLE_SECONDS, _dismiss, [run])
+            _pools[run] = pool
+            _timers[run] = timer = threading.Timer(_IDLE_SECONDS, _end_pool, [run])
             timer.daemon = True
             timer.start()
 
 
-def _dismiss(run: str) -> None:
+def _end_pool(run: str) -> None:
     with _lock:
-        crew, timer = _crews.pop(run, None), _timers.pop(run, None)
+        pool, timer = _pools.pop(run, None), _timers.pop(run, None)
     if timer:
         timer.cancel()
-    if crew:
-        crew.dismiss()
+    if pool:
+        pool.end_idle()
 
 
-class _Lookout:
+class _ClusterWatch:
     """Ends the wait for a cluster that has no workers, or has stopped answering."""
 
     def __init__(self, client: Any, timeout: float) -> None:
@@ -66,7 +66,7 @@ class _Lookout:
         self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, by its clock and by ours
         self._empty_since: float | None = None
 
-    def look(self) -> None:
+    def check(self) -> None:
         if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
             return
         self._looked, client = now, self._client
@@ -104,7 +104,7 @@ def on_cluster(scheduler: str, timeout: float) -> Iterator[Workers]:
         yield partial(_run, client=client, run=run, timeout=timeout)
     finally:
         with suppress(Exception):  # the cluster may be gone
-            client.sync(lambda: client.run(_dismiss, run, on_error="ignore"), callback_timeout=min(5, timeout))
+            client.sync(lambda: client.run(_end_pool, run, on_error="ignore"), callback_timeout=min(5, timeout))
         with suppress(Exception):
             client.close(timeout=2)
 
@@ -118,14 +118,14 @@ def _run(
 
         return _supervise(run, timeout, task)
 
-    lookout = _Lookout(client, timeout)
+    watch = _ClusterWatch(client, timeout)
     futures = {
         client.submit(ldfenv_job, pickle.dumps(task), pure=False, priority=-place): task
         for place, task in enumerate(tasks)
     }
     while futures:
         for future, task in list(futures.items()):
-            lookout.look()
+            watch.check()
             if wanted(task):
                 if not future.done() or (outcome := _collect(future, timeout)) is None:
                     continue

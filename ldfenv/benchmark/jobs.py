@@ -11,11 +11,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ldfenv.agents.base import KNOWLEDGE, SEEN_IN
+from ldfenv.agents.base import KNOWLEDGE, knowledge
 from ldfenv.agents.catalogue import import_factory
 from ldfenv.agents.max_weight import ApproxMaxWeight
 from ldfenv.benchmark.provenance import BUILD, file_digest, versions
 from ldfenv.benchmark.suite import Plan, scenario_at
+from ldfenv.envs.channels import channels_of
 from ldfenv.evaluation import evaluate
 from ldfenv.evaluation.adapters import observation_wanted
 from ldfenv.scenarios import Scenario
@@ -122,7 +123,7 @@ def run_job(job: Job) -> Outcome:
 
 def _about(agent: Any, n_users: int) -> dict[str, Any]:
     """What an agent says of itself, or else what can be seen."""
-    observed = SEEN_IN[observation_wanted(agent, n_users)]
+    observed = knowledge(channels_of(observation_wanted(agent, n_users)))
     knows = getattr(agent, "knows", observed)
     knows = [knows] if isinstance(knows, str) else list(knows)
     for item in knows:

@@ -8,10 +8,12 @@ from urllib.parse import quote
 
 from ldfenv.benchmark.jobs import Job, Outcome
 from ldfenv.benchmark.suite import Plan
+from ldfenv.support.documents import read_json
 from ldfenv.support.files import write_atomically
 from ldfenv.systems.base import digest
 
 FORMAT = 2
+_MAX_MEGABYTES = 64
 
 
 class Progress(NamedTuple):
@@ -34,8 +36,8 @@ class Journal:
     def read(self) -> Progress:
         found, own = [], self._files(f"{self._run}-*.job")
         for path in own:
-            with suppress(OSError, ValueError, KeyError, TypeError):  # a damaged job just runs again
-                record = json.loads(path.read_bytes())
+            with suppress(ValueError, KeyError, TypeError):  # a damaged job just runs again
+                record = read_json(path, _MAX_MEGABYTES, "a finished job")
                 if record["format"] == FORMAT and record["checksum"] == digest([record["job"], record["outcome"]]):
                     scenario, load, plan = record["job"]
                     found.append((Job(scenario, load, Plan(**plan)), record["outcome"]))

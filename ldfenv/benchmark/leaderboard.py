@@ -9,7 +9,7 @@ import numpy as np
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark.results import Entry, Result, read_result
 from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, Suite, Track, reference
-from ldfenv.evaluation.statistics import Estimate, estimate
+from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError, whole_number

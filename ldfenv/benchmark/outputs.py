@@ -1,7 +1,6 @@
 """A run's hold on its output, and writing a result without losing a better one."""
 
 import itertools
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,8 +8,9 @@ from pathlib import Path
 from ldfenv.benchmark.journal import Journal
 from ldfenv.benchmark.results import MAX_MEGABYTES, Result, read_result
 from ldfenv.support.destinations import beside, destination, working_folder
+from ldfenv.support.documents import read_json
 from ldfenv.support.errors import InputError
-from ldfenv.support.files import check_writable, read_bytes, write_atomically
+from ldfenv.support.files import check_writable, write_atomically
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import log, say
 
@@ -73,8 +73,8 @@ def _loss(new: Result, old: Result) -> str | None:
 
 
 def _other_suite(path: Path) -> str | None:
-    with suppress(ValueError, TypeError, RecursionError):
-        if {"suite", "scenarios"} <= set(json.loads(read_bytes(path, MAX_MEGABYTES))):
+    with suppress(InputError):
+        if {"suite", "scenarios"} <= read_json(path, MAX_MEGABYTES, "a result").keys():
             return "a result that this ldfenv cannot read"
     return None
 

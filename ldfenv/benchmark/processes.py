@@ -1,6 +1,6 @@
 """Worker processes, watched from outside, so that an agent can hang or crash and harm only its own job.
 
-They are plain subprocesses. Process pools either import the caller's script again, or cannot end one task.
+They are plain subprocesses. The libraries' pools either import the caller's script again, or cannot end one task.
 """
 
 import json
@@ -14,13 +14,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
+from ldfenv.benchmark import guard
 from ldfenv.benchmark.jobs import Outcome, failure
 
 TICK_SECONDS = 0.1
 _START_SECONDS, _EXIT_SECONDS = 120, 2
 _START = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; from ldfenv.benchmark.service import serve; serve()"
-# Reading ends when the parent does, however it ends. A worker cannot see to this itself while its agent hangs.
-_GUARD = 'read line; kill -s KILL -- "-$0"'
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
 
 Wanted = Callable[[], bool]
@@ -37,12 +36,13 @@ class _Died(Exception):
 class _Process:
     def __init__(self) -> None:
         command = [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)]
-        pipe, self._ready = subprocess.PIPE, False
+        pipe = subprocess.PIPE
+        self._ready = False
         self._process = subprocess.Popen(
             command, stdin=pipe, stdout=pipe, env=_ONE_THREAD | dict(os.environ), start_new_session=True
         )
-        guard = ["/bin/sh", "-c", _GUARD, str(self._process.pid)]
-        self._guard = subprocess.Popen(guard, stdin=pipe, start_new_session=True) if os.name == "posix" else None
+        guarding = [sys.executable, "-P", guard.__file__, str(self._process.pid)]
+        self._guard = subprocess.Popen(guarding, stdin=pipe, start_new_session=True)
         self._messages: SimpleQueue[Outcome] = SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -83,16 +83,14 @@ class _Process:
         with suppress(OSError, subprocess.TimeoutExpired):
             self._process.stdin.close()
             self._process.wait(grace)
-        if self._guard:
-            with suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            self._guard.kill()
-            self._guard.communicate()
+        guard.end_with_children(self._process.pid)
+        self._guard.kill()
+        self._guard.communicate()
         self._process.kill()
         self._process.wait()
 
 
-class Crew:
+class ProcessPool:
     """The processes of one run. Each thread that calls `perform` gets one to itself, and leaves it for the next."""
 
     def __init__(self, timeout: float) -> None:
@@ -125,8 +123,7 @@ class Crew:
         self._idle.append(process)
         return outcome
 
-    def dismiss(self) -> None:
-        """End the processes that are idle."""
+    def end_idle(self) -> None:
         with suppress(IndexError):
             while True:
                 self._idle.pop().end(_EXIT_SECONDS)

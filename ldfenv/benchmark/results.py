@@ -1,23 +1,29 @@
 """Result files. They hold numbers and text, and nothing in one is ever imported or run."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import AfterValidator, Field, model_serializer, model_validator
 
+from ldfenv.agents.base import KNOWLEDGE
 from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, UNSEEN_PLANS, Plan, Protocol
 from ldfenv.evaluation.sweeps import stable_range
-from ldfenv.support.documents import Model, validate
+from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, check_choice
-from ldfenv.support.files import PathLike, decode_unicode, read_bytes, to_json, write_atomically
+from ldfenv.support.files import PathLike, to_json, write_atomically
 from ldfenv.systems.parts import Name
 
 FORMAT = 2
 MAX_MEGABYTES = 16
 
+
+def _known(item: str) -> str:
+    check_choice("kind of knowledge", item, KNOWLEDGE)
+    return item
+
+
 Verdict = Literal["stable", "unstable", "inconclusive"]
-Knowledge = Literal["deficits", "failure history", "expected payoffs", "recent workloads"]
+Knowledge = Annotated[str, AfterValidator(_known)]
 Amount = Annotated[float, Field(ge=0, le=1e15, strict=True)]
 
 
@@ -70,7 +76,10 @@ class Entry(_Extended):
 
 
 class Result(_Extended):
-    """An agent on a suite. `comparable` is False for a quick run."""
+    """An agent on a suite. `comparable` is False for a quick run.
+
+    `versions` holds those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".
+    """
 
     added = ("unseen",)
 
@@ -123,20 +132,11 @@ def _check_entry(name: str, entry: Entry, main: Plan, sweep: list[tuple[float, i
 
 def read_result(path: PathLike) -> Result:
     path = Path(path)
-    try:
-        raw = json.loads(decode_unicode(path, data := read_bytes(path, MAX_MEGABYTES)) or data)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: damaged: not valid JSON in Unicode ({error})") from None
-    if (
-        not isinstance(raw, dict)
-        or type(raw.get("format")) is not int
-        or ("suite" not in raw and raw["format"] <= FORMAT)
-    ):
-        raise InputError(f"{path}: not a result of `ldfenv benchmark`")
-    if raw["format"] > FORMAT:
-        raise InputError(f"{path}: format {raw['format']} is newer than this ldfenv reads ({FORMAT}); upgrade ldfenv")
+    what = "a result of `ldfenv benchmark`"
+    raw = read_json(path, MAX_MEGABYTES, what)
+    check_format(path, raw["format"], FORMAT)
+    if "suite" not in raw:
+        raise InputError(f"{path}: not {what}")
     if type(raw["suite"]) is not int or raw["suite"] not in SUITES:
         raise InputError(f"{path}: from suite version {raw['suite']!r:.20}; this ldfenv knows 1 to {SUITE}")
     return validate(Result, raw, f"{path}: damaged")

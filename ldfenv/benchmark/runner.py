@@ -1,6 +1,7 @@
 """Scoring an agent on the suite."""
 
 import math
+import os
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
@@ -8,8 +9,9 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from ldfenv.agents.base import KNOWLEDGE, WORKLOADS
-from ldfenv.agents.catalogue import builder, is_factory
+from ldfenv.agents.catalogue import builder, is_factory, shipped
 from ldfenv.benchmark.campaign import Campaign
+from ldfenv.benchmark.entrant import Entrant
 from ldfenv.benchmark.jobs import Job, Outcome
 from ldfenv.benchmark.outputs import journal_for, store
 from ldfenv.benchmark.provenance import versions
@@ -18,7 +20,7 @@ from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, UNSEEN_PLANS, Pro
 from ldfenv.benchmark.workers import workers
 from ldfenv.scenarios import load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
-from ldfenv.support.cores import allowed_cores
+from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, whole_number
 from ldfenv.support.files import PathLike
 from ldfenv.systems.base import digest
@@ -28,7 +30,7 @@ TIMEOUT = 600.0
 
 
 def run_benchmark(
-    agent: str,
+    agent: PathLike,
     out: PathLike | None = None,
     *,
     name: str | None = None,
@@ -49,8 +51,9 @@ def run_benchmark(
     `timeout` is the seconds to wait for an agent that makes no progress, or for a cluster with no workers.
     A result that failed where the one in `out` did not is written beside it, as `OUT.failed`.
     """
-    version = SUITES[whole_number("the suite", suite, 1, SUITE)]
-    chosen = chosen_scenarios(scenarios, version)
+    agent = agent_name(agent)
+    chosen_suite = SUITES[whole_number("the suite", suite, 1, SUITE)]
+    chosen = chosen_scenarios(scenarios, chosen_suite)
     for item in knows:
         check_choice("kind of knowledge", item, KNOWLEDGE)
     if training_steps is not None:
@@ -58,41 +61,59 @@ def run_benchmark(
     title = _title(
         name if name is not None else Path(agent).stem if agent.endswith((".safetensors", ".json")) else agent
     )
-    cores = allowed_cores() if jobs is None else whole_number("jobs", jobs, 1, 4096)
+    versioned = _with_version(agent, chosen_suite)
+    agent = versioned or agent
     if not isinstance(timeout, Real) or not 1 <= float(timeout) < math.inf:
         raise InputError(f"the timeout must be a number of seconds, at least 1, not {timeout!r}")
     if not is_factory(agent):
         builder(agent)
     elif agent.startswith("__main__:"):
         raise InputError(f'agent "{agent}": worker processes cannot import __main__; put the factory in a module')
-    path, protocol = None if out is None else Path(out), QUICK if quick else FULL
+    path = None if out is None else Path(out)
+    protocol = QUICK if quick else FULL
     folder = str(Path.cwd()) if is_factory(agent) or Path(agent[:250]).is_file() else ""
-    with journal_for(path, digest([agent, folder, suite, protocol.model_dump(), chosen])) as journal:
-        with workers(cores, scheduler, float(timeout)) as run:
-            campaign = Campaign(agent, run, journal, cores, suite)
+    with using_cores(jobs), journal_for(path, digest([agent, folder, suite, protocol.model_dump(), chosen])) as journal:
+        with workers(scheduler, float(timeout)) as run:
+            campaign = Campaign(Entrant(agent, chosen_suite), run, journal)
             campaign.begin()
-            jobs_of = _play(campaign, version, protocol, chosen)
+            jobs_of = _play(campaign, chosen_suite, protocol, chosen)
             campaign.confirm()
         outcomes = campaign.outcomes
         known = {*knows, *(item for outcome in outcomes.values() for item in outcome.get("knows", ()))}
-        entries = {name: _entry(version, jobs_of[name], outcomes, training_steps) for name in chosen}
+        entries = {name: _entry(chosen_suite, jobs_of[name], outcomes, training_steps) for name in chosen}
         result = Result.model_validate(
             {
-                "format": FORMAT if WORKLOADS in known else version.format,
+                "format": FORMAT if WORKLOADS in known else chosen_suite.format,
                 "suite": suite,
                 "comparable": not quick,
                 "name": title,
                 "knows": [item for item in KNOWLEDGE if item in known],
-                "versions": versions(),
+                "versions": versions() | ({"agent": versioned} if versioned else {}),
                 "protocol": protocol,
-                "scenarios": {name: entries[name] for name in chosen if name in version.loads},
-                "unseen": {name: entries[name] for name in chosen if name in version.unseen},
+                "scenarios": {name: entries[name] for name in chosen if name in chosen_suite.loads},
+                "unseen": {name: entries[name] for name in chosen if name in chosen_suite.unseen},
             }
         )
         if path is not None:
             store(result, path)
             journal.clear()
     return result
+
+
+def agent_name(agent: object) -> str:
+    if isinstance(agent, str | os.PathLike):
+        return os.fspath(agent)
+    raise InputError(
+        f"the benchmark takes an agent by its name, its file or module:factory, not {agent!r:.60}. Its workers "
+        "must build it for each scenario, so put a function factory(scenario) that returns your agent in a module."
+    )
+
+
+def _with_version(agent: str, suite: Suite) -> str | None:
+    """The name and version of an agent that ships. None for any other."""
+    if (found := shipped(agent)) is None:
+        return None
+    return str(found._replace(version=found.version or suite.frozen.get(found.name)))
 
 
 def chosen_scenarios(scenarios: Sequence[str], suite: Suite) -> list[str]:

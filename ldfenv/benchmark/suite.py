@@ -1,14 +1,13 @@
 """The suites. A change to one, or to its references, scenarios, streams or stability test, takes a new version."""
 
-import json
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ldfenv.scenarios import Scenario, load_scenario
-from ldfenv.support.documents import Model
+from ldfenv.support.documents import Model, read_json
 
 SUITE = 2
 REFERENCES = Path(__file__).with_name("references.json")
@@ -71,7 +70,10 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True)
 class Suite:
-    """`further` loads extend a sweep, each for as long as the agent was stable at the one before."""
+    """`further` loads extend a sweep, each for as long as the agent was stable at the one before.
+
+    On this suite, a name in `frozen` with no version means the one given there, in place of the newest.
+    """
 
     number: int
     format: int  # of its result files
@@ -79,6 +81,7 @@ class Suite:
     tracks: dict[str, Track]
     unseen: tuple[str, ...] = ()
     further: tuple[float, ...] = ()
+    frozen: dict[str, int] = field(default_factory=dict)
 
     def scenarios_of(self, track: Track) -> tuple[str, ...]:
         return self.unseen if track.unseen else tuple(self.loads)
@@ -93,6 +96,7 @@ SUITES = {
         format=1,
         loads=dict(list(LOADS.items())[:8]),
         tracks={"stability": Track("mean_total_deficit"), "clustering": Track("repeat_failures")},
+        frozen={"ppo": 1, "ppo-clustering": 1},
     ),
     2: Suite(
         number=2,
@@ -130,7 +134,7 @@ class Reference(Model):
 
 @cache
 def reference(scenario: str) -> Reference:
-    return Reference(**json.loads(REFERENCES.read_bytes())["scenarios"][scenario])
+    return Reference(**read_json(REFERENCES, 1, "the suite's references")["scenarios"][scenario])
 
 
 def scenario_at(name: str, load: float | None) -> Scenario:

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ldfenv.agents.catalogue import shipped
 from ldfenv.benchmark.results import Entry, Result, read_result
-from ldfenv.benchmark.runner import TIMEOUT, chosen_scenarios, run_benchmark
+from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_benchmark
 from ldfenv.benchmark.suite import SUITES
 from ldfenv.support.errors import check_choice
 from ldfenv.support.files import PathLike
@@ -21,7 +22,7 @@ class Findings:
 
 def verify(
     result: PathLike,
-    agent: str,
+    agent: PathLike,
     *,
     scenarios: Sequence[str] = (),
     knows: Sequence[str] = (),
@@ -41,12 +42,45 @@ def verify(
 
 
 def examine(
-    path: PathLike, agent: str, scenarios: Sequence[str], knows: Sequence[str], training_steps: int | None, **how: Any
+    path: PathLike,
+    agent: PathLike,
+    scenarios: Sequence[str],
+    knows: Sequence[str],
+    training_steps: int | None,
+    **how: Any,
 ) -> Findings:
     claimed = read_result(path)
     names = chosen_scenarios(scenarios or list(claimed.entries), SUITES[claimed.suite])
     for name in names:
         check_choice("scenario of this result", name, claimed.entries)
+    for version in _versions_to_try(agent_name(agent), claimed):
+        found = _run_again(claimed, version, names, knows, training_steps, how)
+        if not found.differences:
+            break
+    return found
+
+
+def _versions_to_try(agent: str, claimed: Result) -> list[str]:
+    """A shipped agent that is named with no version runs in the one that the result records."""
+    if (asked := shipped(agent)) is None or asked.version is not None:
+        return [agent]
+    if (recorded := claimed.versions.get("agent")) is not None:
+        return [recorded if recorded.partition("@")[0] == agent else agent]
+    # ldfenv 0.1 recorded none. It had versions up to 2, and suite 1 could be run with either.
+    if agent in SUITES[claimed.suite].frozen:
+        return [agent]
+    latest = min(asked.newest, 2)
+    return [f"{agent}@{number}" for number in range(1 if claimed.suite == 1 else latest, latest + 1)]
+
+
+def _run_again(
+    claimed: Result,
+    agent: str,
+    names: list[str],
+    knows: Sequence[str],
+    training_steps: int | None,
+    how: dict[str, Any],
+) -> Findings:
     quick = not claimed.comparable
     again = run_benchmark(
         agent,
@@ -59,6 +93,8 @@ def examine(
         **how,
     )
     found = Findings()
+    if (recorded := claimed.versions.get("agent")) not in (None, ran := again.versions.get("agent")):
+        found.differences.append(f"agent: the file has {recorded}; this run has {ran or agent}")
     if skipped := [name for name in claimed.entries if name not in names]:
         found.unchecked.append(f"{', '.join(skipped)}: not run")
     for name, entry in again.entries.items():
@@ -73,7 +109,8 @@ def examine(
         found.unchecked.append(
             f"build_seconds depend on the machine: the file has {before:.1f}; this run took {now:.1f}"
         )
-    if other := [f"{key} {value}" for key, value in claimed.versions.items() if again.versions.get(key) != value]:
+    libraries = {key: value for key, value in claimed.versions.items() if key != "agent"}
+    if other := [f"{key} {value}" for key, value in libraries.items() if again.versions.get(key) != value]:
         found.unchecked.append(f"versions: the file has {', '.join(other)}, which this run did not use")
     return found
 

@@ -3,20 +3,21 @@
 import pickle
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 
 from ldfenv.benchmark.jobs import Factory, Job, Outcome, Task, Workers, perform
-from ldfenv.benchmark.processes import Crew, Unwanted
+from ldfenv.benchmark.processes import ProcessPool, Unwanted
+from ldfenv.support.cores import spread
 from ldfenv.support.errors import MissingExtraError
 from ldfenv.support.progress import shown_by
 
 
 @contextmanager
-def workers(cores: int, scheduler: str | None, timeout: float) -> Iterator[Workers]:
+def workers(scheduler: str | None, timeout: float) -> Iterator[Workers]:
     """Workers for any number of waves of tasks. All that they started ends with the block."""
     if scheduler is None:
-        place = _on_cores(cores, timeout)
+        place = _on_cores(timeout)
     else:
         try:
             from ldfenv.benchmark.cluster import on_cluster
@@ -28,12 +29,14 @@ def workers(cores: int, scheduler: str | None, timeout: float) -> Iterator[Worke
 
 
 @contextmanager
-def _on_cores(cores: int, timeout: float) -> Iterator[Workers]:
-    threads, crew, over = ThreadPoolExecutor(cores), Crew(timeout), threading.Event()
+def _on_cores(timeout: float) -> Iterator[Workers]:
+    processes = ProcessPool(timeout)
+    over = threading.Event()
+    busy: list[threading.Lock] = []  # one for each task that began, held while it runs
 
-    def one(task: Task, wanted: Callable[[Task], bool]) -> Outcome:
+    def attempt(task: Task, is_wanted: Callable[[], bool]) -> Outcome:
         def check(_: float) -> None:
-            if over.is_set() or not wanted(task):
+            if not is_wanted():
                 raise Unwanted
 
         check(0)
@@ -41,17 +44,22 @@ def _on_cores(cores: int, timeout: float) -> Iterator[Workers]:
         if isinstance(task, Job) and not isinstance(task.agent, Factory):
             with shown_by(lambda *_: nullcontext(check)):
                 return perform(lambda: task)
-        return crew.perform(pickle.dumps(task), lambda: not over.is_set() and wanted(task))
+        return processes.perform(pickle.dumps(task), is_wanted)
+
+    def one(wanted: Callable[[Task], bool], task: Task) -> tuple[Task, Outcome] | None:
+        busy.append(lock := threading.Lock())
+        with lock, suppress(Unwanted):
+            return task, attempt(task, lambda: not over.is_set() and wanted(task))
+        return None
 
     def run(tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
-        futures = {threads.submit(one, task, wanted): task for task in tasks}
-        for future in as_completed(futures):
-            with suppress(Unwanted):
-                yield futures[future], future.result()
+        return filter(None, spread(partial(one, wanted), tasks, in_order=False))
 
     try:
         yield run
     finally:
         over.set()
-        threads.shutdown(cancel_futures=True)
-        crew.dismiss()
+        for lock in busy:  # a task that is no longer wanted ends its own process
+            with lock:
+                pass
+        processes.end_idle()

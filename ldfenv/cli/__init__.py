@@ -3,7 +3,7 @@
 import typer
 
 from ldfenv.cli import analyze, benchmark, compare, learn, scenarios
-from ldfenv.cli.terminal import command
+from ldfenv.cli.terminal import command, reporting_failed_output
 from ldfenv.support.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -33,4 +33,5 @@ def _root(version: bool = typer.Option(False, "--version", callback=_show_versio
 
 
 def main() -> None:
-    app(prog_name="ldfenv")
+    with reporting_failed_output():
+        app(prog_name="ldfenv")

@@ -3,26 +3,21 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from rich.console import RenderableType
 from rich.text import Text
 from typer import Argument, Option
 
 from ldfenv.cli.terminal import AsJson, Output, note
-from ldfenv.reports.tables import Table
 from ldfenv.support.errors import InputError
 from ldfenv.support.text import printable
 
 if TYPE_CHECKING:
     from ldfenv.benchmark.verification import Findings
-    from ldfenv.reports.rankings import Ranking
-
-
-def _table(ranking: "Ranking") -> RenderableType:
-    return Table(ranking.title, ranking.header, ranking.texts, words=2)
 
 
 def benchmark(
-    agent: Annotated[str, Option(help="An agent's name, a rule or policy file, or module:factory.")],
+    agent: Annotated[
+        str, Option(help="An agent's name, such as ppo or ppo@1, a rule or policy file, or module:factory.")
+    ],
     name: Annotated[str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")] = None,
     scenario: Annotated[
@@ -60,7 +55,7 @@ def benchmark(
     for name, error in failed.items():
         note(f"{name} failed: {error}")
     status = int(len(failed) == len(result.entries))
-    return Output(result.model_dump, lambda: [_table(result_table(result))], status)
+    return Output(result.model_dump, lambda: [result_table(result)], status)
 
 
 def _verdict(path: Path, found: "Findings") -> Output:
@@ -96,5 +91,5 @@ def leaderboard(
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
     return Output(
         lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
-        lambda: [_table(rankings.overall_table(each, track)) for each in board.by_suite for track in each.overall],
+        lambda: [rankings.overall_table(each, track) for each in board.by_suite for track in each.overall],
     )

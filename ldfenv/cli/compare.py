@@ -46,6 +46,9 @@ def compare(
     frontier: Annotated[
         bool, Option(help="Draw the tuned rules' frontier in a plot or report, tuning them first if need be.")
     ] = True,
+    transfer: Annotated[
+        bool, Option("--transfer", help="Try rules and policies on a changed system, such as a second trace.")
+    ] = False,
     jobs: Jobs = None,
     json: AsJson = False,
 ) -> Output:
@@ -54,7 +57,7 @@ def compare(
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
     plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
     drawn = frontier and (plot is not None or report is not None)
-    found = ldfenv.compare(scenario, agent or (), load=load, sweep=sweep, frontier=drawn, **plan)
+    found = ldfenv.compare(scenario, agent or (), load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
     from ldfenv.reports.comparison_tables import bracket_text, comparison_csv, comparison_tables
     from ldfenv.reports.conclusion import conclusion
 

@@ -34,11 +34,19 @@ def tune(
     note(f"Wrote {out}.")
     assert found.tuning is not None
     scores = {rule: found.tuning.tuned, "untuned": found.tuning.untuned}
-    rows = [[name, *(number(value) for _, value in figures)] for name, figures in scores.items()]
+    rows = [
+        [name, str(x.verdict), *map(number, (x.mean_total_deficit, x.repeat_failures, x.worst_sd_ratio))]
+        for name, x in scores.items()
+    ]
     measured = any(law.distribution == "samples" for law in loaded.system.sampler.laws)  # type: ignore[attr-defined]
     where = "other seeds, but the same rows of the traces" if measured else "workloads that tuning never saw"
     title = f"{loaded.name}: {rule} orders by {found.terms.order}. On {where}:"
-    return Output(lambda: found.model_dump(exclude_none=True), lambda: [Table(title, ["rule", *_FIGURES], rows)])
+    verdict = found.tuning.tuned.verdict
+    return Output(
+        lambda: found.to_dict() | {"verdict": verdict},
+        lambda: [Table(title, ["rule", "verdict", *_FIGURES], rows, words=2)],
+        status=int(verdict == "unstable"),
+    )
 
 
 def train(
@@ -66,4 +74,5 @@ def train(
     scores = {out.name: training.score} | training.baselines
     rows = [[name, score.verdict, *map(number, (*score[1:], score.sd_ratio))] for name, score in scores.items()]
     title = f"{loaded.name}: after {training.policy.about.steps:,} steps, on validation workloads"
-    return Output(training.to_dict, lambda: [Table(title, ["agent", "verdict", *_FIGURES], rows, words=2)])
+    table = Table(title, ["agent", "verdict", *_FIGURES], rows, words=2)
+    return Output(training.to_dict, lambda: [table], status=int(training.score.verdict == "unstable"))

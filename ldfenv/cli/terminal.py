@@ -1,12 +1,14 @@
 """Results go to standard output. Progress, warnings and errors go to standard error."""
 
+import errno
 import io
+import os
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import wraps
 from typing import Annotated, Any
@@ -22,6 +24,7 @@ from ldfenv.support.progress import Advance, shown_by
 from ldfenv.support.text import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, in place of the tables.")]
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)
 _LOG_AFTER, _LOG_EVERY = 1.5, 5.0  # seconds before the first line of progress, and between lines
 
 
@@ -103,6 +106,25 @@ def _progress() -> Iterator[None]:
         finally:
             log.finished.set()
             watcher.join()
+
+
+@contextmanager
+def reporting_failed_output() -> Iterator[None]:
+    """Turn a failure to print, as to a full disk, into one line and exit status 2."""
+    try:
+        try:
+            yield
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except OSError as error:
+        if error.filename is not None or error.errno not in _WRITE_ERRORS:
+            raise
+        with suppress(OSError):
+            note(f"error: the output cannot be written: {error.strerror}")
+        for descriptor in (1, 2):  # or Python would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        sys.exit(2)
 
 
 def command(function: Callable[..., Output]) -> Callable[..., None]:

@@ -1,14 +1,19 @@
-"""Deficits and rewards. The single env, the vector env and `evaluate` all settle a period here."""
+"""One period. The envs, `evaluate`, tuning and training all play it through `play_period`.
 
+A state always stands at the moment of a decision: its period's workloads have been drawn, and handed to the system.
+So a run starts with `begin_period`, and each `play_period` ends by beginning the next.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.envs.state import last_work_at, observe, since_failure_at
+from ldfenv.envs.state import carried_at, last_work_at, observe, since_failure_at
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Records
-from ldfenv.support.jit import helper, inlined, kernel
-from ldfenv.systems.base import Allocator
-from ldfenv.systems.priorities import is_permutation
+from ldfenv.support.jit import compiled_if, helper, inlined, kernel, specialised
+from ldfenv.systems.base import Server
+from ldfenv.systems.priorities import ANY_PRIORITY, is_permutation
 
 # A workload adds `scale` times itself to its user's last work, which starts from 0 unless it is to `keep` it.
 METER = np.dtype([("workload", "i8"), ("user", "i8"), ("scale", "f8"), ("keep", "?")], align=True)
@@ -29,38 +34,75 @@ class Ledger(NamedTuple):
     meters: Records
 
 
+class Simulator(NamedTuple):
+    """All that playing a period takes, beside a run's state. Its server has scratch space, so one thread has it."""
+
+    server: Server
+    carried: int  # how many entries of a state are the system's
+    ledger: Ledger
+    places: IntArray  # of an observation's entries, in a state
+
+
 @helper
-def settle(ledger: Ledger, workloads: FloatArray, payoffs: FloatArray, failures: BoolArray, state: FloatArray) -> float:
-    """Advance `state` by one period and return the reward."""
+def begin_period(simulator: Simulator, state: FloatArray, workloads: FloatArray) -> None:
+    """What happens before the agent decides. A channel that shows a period's inputs is filled in here."""
+    simulator.server.release(workloads, state[carried_at(state, simulator.carried) :])
+
+
+@helper
+def play_period(
+    simulator: Simulator,
+    state: FloatArray,
+    workloads: FloatArray,
+    next_workloads: FloatArray,
+    priority: IntArray,
+    payoffs: FloatArray,
+    failures: BoolArray,
+) -> float:
+    """Take `state` from one decision to the next. Fill in the payoffs, in ticks, and failures. Return the reward."""
+    simulator.server.serve(workloads, priority, state[carried_at(state, simulator.carried) :], payoffs, failures)
+    reward = settle(simulator.ledger, payoffs, failures, state)
+    _measure_work(simulator.ledger.meters, workloads, len(priority), state)
+    begin_period(simulator, state, next_workloads)
+    return reward
+
+
+@helper
+def settle(ledger: Ledger, payoffs: FloatArray, failures: BoolArray, state: FloatArray) -> float:
+    """Book a period's outcome in the deficits and the failure history, and return the reward."""
     n = len(payoffs)
     total, squares, repeats = 0.0, 0.0, 0
     for user in range(n):
-        before, since = max(state[user], 0.0), state[since_failure_at(n, user)]
+        before = max(state[user], 0.0)
         state[user] = max(state[user] + ledger.requirements[user] - payoffs[user], ledger.floor)
         after = max(state[user], 0.0)
         total += after
         squares += (after - before) * (after + before)
+        since = state[since_failure_at(n, user)]
         repeats += failures[user] & (since == 0)
         state[since_failure_at(n, user)] = (since + 1) * (not failures[user])
-    for i in range(len(ledger.meters)):
-        meter = ledger.meters[i]
-        place = last_work_at(n, meter["user"])
-        so_far = state[place] if meter["keep"] else 0.0
-        state[place] = min(so_far + meter["scale"] * workloads[meter["workload"]], 1e30)
     return 0.0 - ledger.level * total / TICKS - ledger.drift * squares * TICKS**-2 - ledger.repeat * repeats
 
 
 @helper
-def _report(state: FloatArray, observation: FloatArray, payoffs: FloatArray) -> None:
-    observe(state, len(payoffs), observation)
+def _measure_work(meters: Records, workloads: FloatArray, n_users: int, state: FloatArray) -> None:
+    for i in range(len(meters)):
+        meter = meters[i]
+        place = last_work_at(n_users, meter["user"])
+        so_far = state[place] if meter["keep"] else 0.0
+        state[place] = min(so_far + meter["scale"] * workloads[meter["workload"]], 1e30)
+
+
+@helper
+def _report(simulator: Simulator, state: FloatArray, observation: FloatArray, payoffs: FloatArray) -> None:
+    observe(state, len(payoffs), simulator.places, observation)
     for user in range(len(payoffs)):
         payoffs[user] /= TICKS
 
 
 @inlined
 def step_one(
-    allocator: Allocator,
-    ledger: Ledger,
+    simulator: Simulator,
     state: FloatArray,
     workloads: FloatArray,
     row: int,
@@ -69,29 +111,66 @@ def step_one(
     payoffs: FloatArray,
     failures: BoolArray,
 ) -> float | None:
-    """A whole period in one call. None, with `state` untouched, if `priority` is no permutation."""
+    """A period as Python sees it, in plain units. None, with `state` untouched, if `priority` is no permutation."""
     if not is_permutation(priority, failures):
         return None
-    allocator.allocate(workloads[row], priority, payoffs, failures)
-    reward = settle(ledger, workloads[row], payoffs, failures, state)
-    _report(state, observation, payoffs)
+    reward = play_period(simulator, state, workloads[row], workloads[row + 1], priority, payoffs, failures)
+    _report(simulator, state, observation, payoffs)
     return reward
 
 
+def specialised_step(simulator: Simulator, compiled: bool) -> Callable[..., float | None]:
+    """`step_one` for this kind of simulator, without the checks of types that would double its cost."""
+    reals, flags, rows = np.zeros(2), np.zeros(2, np.bool_), np.zeros((2, 2))
+    return specialised(compiled_if(compiled, step_one), simulator, reals, rows, 0, ANY_PRIORITY, reals, reals, flags)
+
+
+class Steps(NamedTuple):
+    """One period of each of several runs, a row each, in plain units."""
+
+    observations: FloatArray
+    rewards: FloatArray
+    payoffs: FloatArray
+    failures: BoolArray
+
+
 @kernel
-def settle_each(
-    ledger: Ledger,
+def begin_each(simulator: Simulator, states: FloatArray, workloads: FloatArray, chosen: BoolArray) -> None:
+    for row in range(len(states)):
+        if chosen[row]:
+            begin_period(simulator, states[row], workloads[row])
+
+
+@kernel
+def step_each(
+    simulator: Simulator,
     requirements: FloatArray,
     states: FloatArray,
-    active: BoolArray,
     workloads: FloatArray,
-    payoffs: FloatArray,
-    failures: BoolArray,
-    observations: FloatArray,
-    rewards: FloatArray,
+    next_workloads: FloatArray,
+    priorities: IntArray,
+    active: BoolArray,
+    steps: Steps,
 ) -> None:
     """A period of each active row, whose own row of `requirements` takes the place of the ledger's."""
+    shared = simulator.ledger
     for row in range(len(states)):
-        own = Ledger(requirements[row], ledger.floor, ledger.level, ledger.drift, ledger.repeat, ledger.meters)
-        rewards[row] = settle(own, workloads[row], payoffs[row], failures[row], states[row]) if active[row] else 0.0
-        _report(states[row], observations[row], payoffs[row])
+        ledger = Ledger(requirements[row], shared.floor, shared.level, shared.drift, shared.repeat, shared.meters)
+        own = Simulator(simulator.server, simulator.carried, ledger, simulator.places)
+        if active[row]:
+            steps.rewards[row] = play_period(
+                own,
+                states[row],
+                workloads[row],
+                next_workloads[row],
+                priorities[row],
+                steps.payoffs[row],
+                steps.failures[row],
+            )
+        _report(own, states[row], steps.observations[row], steps.payoffs[row])
+
+
+@kernel
+def settle_each(ledger: Ledger, payoffs: FloatArray, failures: BoolArray, states: FloatArray) -> None:
+    for row in range(len(states)):
+        settle(ledger, payoffs[row], failures[row], states[row])

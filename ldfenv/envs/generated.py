@@ -11,6 +11,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
+from ldfenv.envs.channels import ObservationLike
 from ldfenv.envs.options import RewardFunction
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.viewer import METADATA
@@ -67,7 +68,7 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         families: Sequence[str] = tuple(FAMILIES),
         deficits: str = "truncated",
         reward: str | RewardFunction = "deficit",
-        observation: str = "deficits",
+        observation: ObservationLike = "deficits",
         **unknown: Never,
     ) -> None:
         refuse_options("env", unknown, _OPTIONS)

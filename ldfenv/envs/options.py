@@ -10,11 +10,12 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box
 
-from ldfenv.envs.dynamics import METER, Ledger
+from ldfenv.envs.channels import DEFICITS, LAST_WORK, Channels, ObservationLike, canonical, channels_of
+from ldfenv.envs.dynamics import METER, Ledger, Simulator
 from ldfenv.envs.specs import restored, storable
-from ldfenv.envs.state import PARTS_SEEN, blank_states, parts
+from ldfenv.envs.state import blank_states, channel_in, deficits_in, places_of, restored_states
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Records, to_ticks
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, to_ticks
 from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array
 from ldfenv.systems import System
 
@@ -37,10 +38,10 @@ class Options:
         load: float | None = None,
         requirements: Sequence[float] | None = None,
         reward: str | RewardFunction = "deficit",
-        observation: str = "deficits",
+        observation: ObservationLike = "deficits",
     ) -> None:
         check_choice("kind of deficits", deficits, _FLOORS)
-        check_choice("observation", observation, PARTS_SEEN)
+        self.observation = canonical(observation)
         if not callable(reward):
             check_choice("reward", reward, _REWARDS)
         if scenario is None:
@@ -48,13 +49,28 @@ class Options:
         loaded = load_scenario(restored(scenario))
         self._unscaled = loaded if requirements is None else loaded.with_requirements(requirements)
         self.scenario: Scenario = self._unscaled if load is None else self._unscaled.at_load(load)
-        self.n_users, self.observation, self.deficits = loaded.n_users, observation, deficits
-        self.load, self.reward = load, reward
-        self.observation_size = self.n_users * PARTS_SEEN[observation]
+        self.n_users = loaded.n_users
+        self.deficits = deficits
+        self.load = load
+        self.reward = reward
+        self.observation_size = self.n_users * len(self.channels)
         self.reward_function = reward if callable(reward) else None
         costs = _REWARDS["deficit" if callable(reward) else reward]
-        meters = _meters(loaded.system) if observation == "workloads" else np.zeros(0, METER)
+        meters = _meters(loaded.system) if LAST_WORK in self.channels else np.zeros(0, METER)
         self.ledger = Ledger(to_ticks(self.scenario.requirements), _FLOORS[deficits], *costs, meters)
+
+    @property
+    def channels(self) -> Channels:
+        return channels_of(self.observation)
+
+    @cached_property
+    def places(self) -> IntArray:
+        """Of an observation's entries, in a state."""
+        return places_of(self.channels, self.n_users)
+
+    def simulator(self) -> Simulator:
+        system = self.scenario.system
+        return Simulator(system.server(), len(system.carried_at_start()), self.ledger, self.places)
 
     def at_load(self, load: float) -> Self:
         scaled = copy(self)
@@ -64,7 +80,8 @@ class Options:
 
     def observation_space(self) -> "Box[np.float64]":
         # The bounds are infinite because deficits are: finite stand-ins would be wrong for some horizon.
-        low = np.where(np.arange(self.observation_size) < self.n_users, self.ledger.floor, 0.0)
+        low = np.zeros(self.observation_size)
+        channel_in(low, DEFICITS, self.n_users, self.channels)[:] = self.ledger.floor
         return Box(low, np.full(len(low), np.inf), dtype=np.float64)
 
     def start(self, options: Mapping[str, Any] | None, batch: tuple[int, ...] = ()) -> FloatArray:
@@ -72,7 +89,7 @@ class Options:
         n, options = self.n_users, options or {}
         for key in options:
             check_choice("reset option", key, ("deficits", "reset_mask"))
-        state = blank_states(n, self.observation, batch)
+        state = blank_states(n, batch, self.scenario.system.carried_at_start())
         given = options.get("deficits")
         deficits = np.zeros(n) if given is None else finite_array("starting deficits", given)
         if deficits.shape not in ((n,), (*batch, n)):
@@ -81,13 +98,17 @@ class Options:
             raise InputError('starting deficits must not be negative, unless deficits="signed"')
         if np.abs(deficits).max() > MAX_START:
             raise LimitError(f"a starting deficit is {np.abs(deficits).max():g}; the limit is {MAX_START:g}")
-        parts(state, n).deficits[:] = to_ticks(deficits)
+        channel_in(state, DEFICITS, n)[:] = to_ticks(deficits)
         return state
+
+    def restored(self, states: FloatArray) -> FloatArray:
+        """A state, or a batch of them, that this or an earlier release stored."""
+        return restored_states(states, self.start(None), self.n_users)
 
     def custom_reward(self, before: FloatArray, after: FloatArray, payoffs: FloatArray, failures: BoolArray) -> float:
         """The user's reward for going from one state to another."""
         assert self.reward_function is not None
-        old, new = (parts(state, self.n_users).deficits / TICKS for state in (before, after))
+        old, new = (deficits_in(state, self.n_users) for state in (before, after))
         value = self.reward_function(old, new, payoffs.copy(), failures.copy())
         if (reward := finite_array("the reward function's result", value)).ndim:
             raise InputError(f"the reward function must return one number, not {value!r:.60}")
@@ -123,7 +144,7 @@ class Configured:
             raise InputError("an env keeps its scenario: make another env, or change the load with set_load")
 
     @cached_property
-    def options(self) -> dict[str, str]:
+    def options(self) -> dict[str, Any]:
         """The options that decide what an agent sees."""
         return {"deficits": self._options.deficits, "observation": self._options.observation}
 

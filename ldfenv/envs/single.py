@@ -7,16 +7,17 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ldfenv.envs.dynamics import step_one
+from ldfenv.envs.channels import ObservationLike
+from ldfenv.envs.dynamics import begin_period, specialised_step
+from ldfenv.envs.feed import Feed
 from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
-from ldfenv.envs.state import observations_of
+from ldfenv.envs.state import deficits_in, observations_of
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import refuse_options
-from ldfenv.support.jit import runner, specialised
-from ldfenv.systems.priorities import ANY_PRIORITY, as_priorities
+from ldfenv.systems.priorities import as_priorities
 from ldfenv.systems.streams import stream_from
 
 _INT64, _BOOL = np.dtype(np.int64), np.dtype(np.bool_)
@@ -49,7 +50,8 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             function of the deficits before, the deficits after, the payoffs and the failures.
         observation: "deficits"; "history", which appends each user's periods since its last failure (0 just
             after one, and 1 at the start); or "workloads", which also appends each user's total work in the
-            last period over its long-run mean (1 at the start).
+            last period over its long-run mean (1 at the start). Or a list of these channels, by their names:
+            "deficits", which comes first, "since_failure" and "last_work".
     """
 
     metadata = METADATA
@@ -63,7 +65,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         load: float | None = None,
         requirements: Sequence[float] | None = None,
         reward: str | RewardFunction = "deficit",
-        observation: str = "deficits",
+        observation: ObservationLike = "deficits",
         **unknown: Never,
     ) -> None:
         refuse_options("env", unknown, OPTION_NAMES)
@@ -74,19 +76,20 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         self.observation_space = self._options.observation_space()
         self.action_space = Permutation(self.scenario.n_users)
         self._viewer = None if render_mode is None else Viewer(self.scenario, render_mode)
-        self._allocator, self._ledger = self.scenario.system.allocator(), self._options.ledger
-        self._shape, self._observation_size = (self.scenario.n_users,), self._options.observation_size
+        self._shape = (self.scenario.n_users,)
+        self._observation_size = self._options.observation_size
         self._plain = self._viewer is None and self._options.reward_function is None
         self._state = self._options.start(None)
-        self._source: np.random.Generator | None = None
-        self._stream = np.zeros(1, np.uint64)
-        self._workloads, self._row, self._rows = np.zeros((0, 0)), 0, 0
-        self._step = self._compile()
+        self._source: np.random.Generator | None = None  # the generator that the feed was started from
+        self._feed = Feed(self.scenario.system, np.zeros(1, np.uint64))
+        # The period to play is `_row` of the workloads drawn ahead. At `_rows`, more must be drawn.
+        self._workloads = np.zeros((0, 0))
+        self._row = self._rows = 0
+        self._compile()
 
-    def _compile(self) -> Any:
-        reals, flags = np.zeros(2), np.zeros(2, _BOOL)
-        fixed = self._allocator, self._ledger, self._state, self._workloads
-        return specialised(runner(step_one, self._allocator), *fixed, 0, ANY_PRIORITY, reals, reals, flags)
+    def _compile(self) -> None:
+        self._simulator = self._options.simulator()
+        self._step = specialised_step(self._simulator, self.scenario.system.is_compiled)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -95,13 +98,17 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.np_random is not self._source:  # newly seeded; otherwise the workloads go on where they were
             self._source = self.np_random
-            self._stream = self.scenario.system.sampler.start(stream_from(self.np_random))[0]
+            self._feed = Feed(self.scenario.system, stream_from(self.np_random))
+            self._workloads = self._feed.peek()[None]
             self._row = self._rows = 0
-        self._state, self._options, self._ledger = state, self._next_options, self._next_options.ledger
+        self._options = self._next_options
+        self._simulator = self._simulator._replace(ledger=self._options.ledger)
+        self._state = state
+        begin_period(self._simulator, state, self._workloads[self._row])
         if self._viewer is not None:
             self._viewer.start(state)
         info = {"payoff": np.zeros(self._shape), "failure": np.zeros(self._shape, _BOOL)}
-        return observations_of(state, self.scenario.n_users, self._observation_size), info
+        return observations_of(state, self.scenario.n_users, self._options.places), info
 
     def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
         shape, row = self._shape, self._row
@@ -111,9 +118,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             row = self._draw_ahead()
         state = self._state if self._plain else self._state.copy()
         observation, payoffs, failures = _empty(self._observation_size), _empty(shape), _empty(shape, _BOOL)
-        reward = self._step(
-            self._allocator, self._ledger, state, self._workloads, row, action, observation, payoffs, failures
-        )
+        reward: Any = self._step(self._simulator, state, self._workloads, row, action, observation, payoffs, failures)
         if reward is None:
             as_priorities(action, shape)  # raises, with the reason
         if not self._plain:
@@ -127,14 +132,14 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
 
     @property
     def current_deficits(self) -> FloatArray:
-        return observations_of(self._state, self._shape[0], self._shape[0])
+        return deficits_in(self._state, self.scenario.n_users)
 
     def _draw_ahead(self) -> int:
         if self._source is None:
             raise ResetNeeded("call reset() before step()")
-        sampler = self.scenario.system.sampler
-        self._workloads = sampler.draw(self._stream, 1 + 2048 // sampler.size)
-        self._row, self._rows = 0, len(self._workloads)
+        periods = 8 + 2048 // self.scenario.system.sampler.size
+        self._workloads = self._feed.take(periods)
+        self._row, self._rows = 0, periods
         return 0
 
     def render(self) -> Any:
@@ -150,8 +155,13 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             self._viewer.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_step": None}
+        return self.__dict__ | {"_step": None, "_simulator": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._step = self._compile()
+        if "_feed" not in state:  # pickled by ldfenv 0.1
+            self._feed = Feed(self.scenario.system, np.zeros(1, np.uint64))
+            self._feed.stream[:] = state["_stream"]
+            self._workloads = np.array([*self._workloads[: self._rows], self._feed.peek()])
+        self._state = self._options.restored(self._state)
+        self._compile()

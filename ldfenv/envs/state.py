@@ -1,101 +1,125 @@
-"""The layout of a run's state, which is known here and nowhere else.
+"""The layout of a run's state and of an observation, which is known here and nowhere else.
 
-A state is one flat float64 array, so that kernels and batches can hold it, of up to four parts:
+A state is one flat float64 array, so that kernels and batches can hold it, and a copy is a branch of the run:
 
-    deficits        for each user, in ticks
-    since_failure   for each user, the periods since its last failure
-    last_work       for each user, its work in the last period over its long-run mean; only where it is observed
-    memory          whatever a compiled agent keeps from period to period
+    channels    each of `CHANNELS` in turn, an entry for each user; the deficits are in ticks
+    memory      whatever a compiled agent keeps from period to period
+    carried     whatever the system keeps from period to period
 
-An observation is the first one, two or three parts, with the deficits in plain units.
+An observation is the channels that were asked for, in their order, with the deficits in plain units.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.support.arrays import TICKS, FloatArray, to_ticks
+from ldfenv.envs.channels import CHANNELS, DEFICITS, LAST_WORK, SINCE_FAILURE, Channels
+from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.jit import helper
 
-PARTS_SEEN = {"deficits": 1, "history": 2, "workloads": 3}
+N_CHANNELS = len(CHANNELS)
 
-_AT_START = 1.0  # so that a first failure is no repeat, and work starts at its mean
-
-
-class Parts(NamedTuple):
-    """Views of a state or an observation, or of a batch of either. A part that it lacks is empty."""
-
-    deficits: FloatArray
-    since_failure: FloatArray
-    last_work: FloatArray
+_ALL = tuple(CHANNELS)
+_SINCE_FAILURE = _ALL.index(SINCE_FAILURE)
+_LAST_WORK = _ALL.index(LAST_WORK)
+_STARTS = np.array([channel.start for channel in CHANNELS.values()])
 
 
-def parts(array: FloatArray, n_users: int) -> Parts:
-    return Parts(array[..., :n_users], array[..., n_users : 2 * n_users], array[..., 2 * n_users : 3 * n_users])
+def channel_in(array: FloatArray, name: str, n_users: int, channels: Channels = _ALL) -> FloatArray:
+    """A view of one channel of a state, or of an observation of these `channels`, or of a batch of either."""
+    first = channels.index(name) * n_users
+    return array[..., first : first + n_users]
 
 
-def blank_states(n_users: int, observation: str, batch: tuple[int, ...] = ()) -> FloatArray:
-    states = np.full((*batch, n_users * max(PARTS_SEEN[observation], 2)), _AT_START)
-    states[..., :n_users] = 0
+def deficits_in(states: FloatArray, n_users: int) -> FloatArray:
+    """A copy, in plain units."""
+    return channel_in(states, DEFICITS, n_users) / TICKS
+
+
+def places_of(channels: Channels, n_users: int) -> IntArray:
+    """For each entry of an observation, its place in a state."""
+    return np.concatenate([_ALL.index(name) * n_users + np.arange(n_users) for name in channels])
+
+
+def blank_states(n_users: int, batch: tuple[int, ...] = (), carried: FloatArray | None = None) -> FloatArray:
+    blank = np.repeat(_STARTS, n_users)
+    if carried is not None:
+        blank = np.concatenate([blank, carried])
+    return np.tile(blank, (*batch, 1)) if batch else blank
+
+
+def with_memory(states: FloatArray, n_users: int, memory: FloatArray) -> FloatArray:
+    """A copy of an env's states, each with an agent's memory."""
+    channels, carried = np.split(states, [N_CHANNELS * n_users], axis=-1)
+    return np.concatenate([channels, np.broadcast_to(memory, (*states.shape[:-1], len(memory))), carried], axis=-1)
+
+
+def restored_states(stored: FloatArray, blank: FloatArray, n_users: int) -> FloatArray:
+    """States that any release stored, laid out as `blank` is. Channels that they lack are as at the start."""
+    states = np.array(np.broadcast_to(blank, (*stored.shape[:-1], blank.shape[-1])), order="C")
+    end_of_stored = stored.shape[-1] - (blank.shape[-1] - N_CHANNELS * n_users)
+    states[..., :end_of_stored] = stored[..., :end_of_stored]
+    states[..., N_CHANNELS * n_users :] = stored[..., end_of_stored:]
     return states
 
 
-def states_of(observations: FloatArray, n_users: int) -> FloatArray:
-    """The states that give these observations. What they do not show is as at the start."""
-    size = observations.shape[-1]
-    states = np.full((*observations.shape[:-1], max(size, 2 * n_users)), _AT_START)
-    states[..., :n_users], states[..., n_users:size] = (
-        to_ticks(observations[..., :n_users]),
-        observations[..., n_users:],
-    )
-    return states
-
-
-def observations_of(states: FloatArray, n_users: int, size: int) -> FloatArray:
-    observations = states[..., :size].copy()
+def observations_of(states: FloatArray, n_users: int, places: IntArray) -> FloatArray:
+    observations = states.take(places, axis=-1)
     observations[..., :n_users] /= TICKS
     return observations
 
 
-def with_memory(states: FloatArray, n_users: int, memory: FloatArray) -> FloatArray:
-    """A copy of an env's states, each followed by an agent's memory."""
-    if not len(memory):
-        return states.copy()
-    joined = np.full((*states.shape[:-1], 3 * n_users + len(memory)), _AT_START)
-    joined[..., : states.shape[-1]], joined[..., 3 * n_users :] = states, memory
-    return joined
+def states_of(observations: FloatArray, n_users: int, places: IntArray) -> FloatArray:
+    """The states that give these observations. What they do not show is as at the start."""
+    states = blank_states(n_users, observations.shape[:-1])
+    states[..., places] = observations
+    states[..., :n_users] = to_ticks(states[..., :n_users])
+    return states
 
 
-# Kernels cannot return views, so they ask for an entry's place. A user's deficit is at its own number.
+# Kernels ask for an entry's place. A user's deficit is at its own number.
+
+
+@helper
+def place_at(channel: int, n_users: int, user: int) -> np.uint64:
+    """`channel` counts through `CHANNELS`."""
+    return np.uint64(channel * n_users + user)
 
 
 @helper
 def since_failure_at(n_users: int, user: int) -> np.uint64:
-    return np.uint64(n_users + user)
+    return place_at(_SINCE_FAILURE, n_users, user)
 
 
 @helper
 def last_work_at(n_users: int, user: int) -> np.uint64:
-    return np.uint64(2 * n_users + user)
+    return place_at(_LAST_WORK, n_users, user)
 
 
 @helper
 def memory_at(n_users: int, entry: int) -> np.uint64:
-    return np.uint64(3 * n_users + entry)
+    return place_at(N_CHANNELS, n_users, entry)
 
 
 @helper
-def observe(state: FloatArray, n_users: int, observation: FloatArray) -> None:
+def carried_at(state: FloatArray, size: int) -> int:
+    """Where the system's `size` entries start."""
+    return len(state) - size
+
+
+@helper
+def observe(state: FloatArray, n_users: int, places: IntArray, observation: FloatArray) -> None:
     for i in range(len(observation)):
-        observation[i] = state[i] / TICKS if i < n_users else state[i]
+        observation[i] = state[i] / TICKS if i < n_users else state[np.uint64(places[i])]
 
 
 @helper
-def take_in(observation: FloatArray, n_users: int, state: FloatArray) -> bool:
-    """The inverse of `observe`. False, with `state` untouched, if an entry is no figure that an env could give."""
-    for value in observation:
-        if not abs(value) <= 1e30:
+def take_in(observation: FloatArray, n_users: int, places: IntArray, floor: float, state: FloatArray) -> bool:
+    """The inverse of `observe`. False, with `state` untouched, for a deficit below `floor` or an absurd entry."""
+    for i in range(len(observation)):
+        if not abs(observation[i]) <= 1e30 or (i < n_users and observation[i] < floor):
             return False
     for i in range(len(observation)):
-        state[i] = np.rint(observation[i] * TICKS) if i < n_users else observation[i]
+        state[np.uint64(places[i])] = np.rint(observation[i] * TICKS) if i < n_users else observation[i]
     return True
+
+
+PARTS_SEEN = {"deficits": 1, "history": 2, "workloads": 3}  # TEMPORARY

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ldfenv.drawing.period import RECENT, Frame
-from ldfenv.envs.state import parts
+from ldfenv.envs.state import deficits_in
 from ldfenv.scenarios import Scenario
-from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import check_choice
 from ldfenv.systems import Schedule
 
@@ -34,7 +34,7 @@ class Viewer:
         self, workloads: FloatArray, priority: IntArray, state: FloatArray, payoffs: FloatArray, failures: BoolArray
     ) -> None:
         self._period += 1
-        self._latest = workloads, priority.copy(), state.copy(), payoffs.copy()
+        self._latest = workloads.copy(), priority.copy(), state.copy(), payoffs.copy()
         self._failures.append(failures.copy())
         self._show()
 
@@ -47,9 +47,7 @@ class Viewer:
         n = self._scenario.n_users
         schedule = self._scenario.system.schedule(workloads, priority) if self._period else Schedule(1.0, (), ())
         failures = np.array(self._failures, np.bool_).reshape(-1, n)
-        frame = Frame(
-            self._scenario, self._period, priority, schedule, parts(state, n).deficits / TICKS, payoffs, failures
-        )
+        frame = Frame(self._scenario, self._period, priority, schedule, deficits_in(state, n), payoffs, failures)
         if self._mode != "ansi":
             from ldfenv.drawing.frames import Canvas
 

@@ -13,6 +13,7 @@ from gymnasium.vector.utils import batch_space
 from ldfenv.envs.spaces import Permutation
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError, finite_array
+from ldfenv.support.seeds import TIES, generator
 from ldfenv.systems.priorities import all_priorities
 
 _AHEAD = 32  # periods of tie-breaks drawn at a time
@@ -21,7 +22,7 @@ _AHEAD = 32  # periods of tie-breaks drawn at a time
 def tie_breaker(seed: Any) -> np.random.Generator:
     """A generator for ties, apart from the workloads of the same seed."""
     seeds = [int(one) for one in np.ravel(np.array(seed, dtype=object)) if one is not None]
-    return np.random.default_rng(np.random.SeedSequence(seeds or None, spawn_key=(3,)))
+    return generator(seeds or None, TIES)
 
 
 class TieBreakers:

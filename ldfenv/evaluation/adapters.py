@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ldfenv.envs.options import Options
 from ldfenv.evaluation.models.calls import checked_priorities, start_run
 from ldfenv.evaluation.models.trained import Trained
 from ldfenv.support.arrays import IntArray
@@ -47,8 +46,9 @@ class Adapter:
             end, one observation at a time, and is told of each new run through its `reset`.
     """
 
-    def __init__(self, agent: Any, options: Options) -> None:
-        self._agent, self.choose = agent, getattr(agent, "act", agent)
+    def __init__(self, agent: Any) -> None:
+        self._agent = agent
+        self.choose = getattr(agent, "act", agent)
         if isinstance(agent, type) or not callable(self.choose):
             raise InputError(f"an agent must be a function, or an object with act or predict; got {agent!r:.60}")
         self.batched = bool(getattr(agent, "batched", False))

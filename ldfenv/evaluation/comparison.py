@@ -9,9 +9,9 @@ from ldfenv.agents import Optimal, make
 from ldfenv.agents.catalogue import builder, default_agents, is_factory
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.one_agent import checked_mk, checked_plan, evaluate, name_of
-from ldfenv.evaluation.statistics import Estimate
 from ldfenv.evaluation.summary import FORMAT, Evaluation, wrapping_said_once
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
+from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import check_distinct
@@ -82,17 +82,21 @@ def compare(
     mk: tuple[int, int] | None = None,
     frontier: bool = False,
     jobs: int | None = None,
+    transfer: bool = False,
 ) -> Comparison:
     """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and all that ships ready.
 
     A mapping gives the agents names. `sweep` also searches for each one's greatest stable load; `loads` runs just
     the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
-    tunes them if the scenario is not built in.
+    tunes them if the scenario is not built in. `transfer` lets rule files and shipped policies be tried on a system
+    that has changed since they were made, as by a second trace.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
-    plan["mk"], named, loads = checked_mk(mk), _named(agents), list(loads)
-    builders = {name: builder(agent) for name, agent in named.items() if isinstance(agent, str)}
+    plan["mk"] = checked_mk(mk)
+    named = _named(agents)
+    loads = list(loads)
+    builders = {name: builder(agent, transfer=transfer) for name, agent in named.items() if isinstance(agent, str)}
     with using_cores(jobs):
         loaded = Options(scenario, deficits=deficits, load=load).scenario
     with using_cores(jobs), wrapping_said_once(loaded, warmup + periods):

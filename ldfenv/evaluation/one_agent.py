@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ldfenv.agents import make
+from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.firm import checked_constraint
+from ldfenv.agents.pairing import paired
+from ldfenv.envs.channels import ObservationLike, channels_of, observation_with
 from ldfenv.envs.options import Options
-from ldfenv.envs.state import PARTS_SEEN
 from ldfenv.evaluation.adapters import prepared
-from ldfenv.evaluation.rollouts import Course, is_compiled, roll_out
+from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, wrapping_notes
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
@@ -49,19 +51,21 @@ def evaluate(
     deficits: str = "truncated",
     warmup: int = 0,
     start: Sequence[float] | None = None,
-    observation: str | None = None,
+    observation: ObservationLike | None = None,
     mk: tuple[int, int] | None = None,
     jobs: int | None = None,
 ) -> Evaluation:
     """Run an agent once for each seed, on the workloads that an env with that seed would give.
 
+    An agent that was made for a scenario's users is matched to these by name.
+
     Arguments:
         agent: An object with `act`, a function, an SB3 model, a `Trained`, or a name for `agents.make`.
         seeds: The seeds, or how many, counted from 0.
-        deficits: "truncated" or "signed", for the figures. A trained model sees the kind that it was trained on.
+        deficits: "truncated" or "signed", for the figures. A trained policy sees the kind that it was trained on.
         warmup: Periods that run first and do not count.
         start: The starting deficits.
-        observation: "deficits", "history" or "workloads". By default, what the agent asks for.
+        observation: The env's option: a preset or a list of channels. By default, what the agent asks for.
         mk: Also count the windows of k periods in which a user has fewer than m successes.
         jobs: The cores that a compiled agent may use; by default all. The figures do not depend on it.
     """
@@ -70,15 +74,21 @@ def evaluate(
     if isinstance(agent, str) or hasattr(agent, "__fspath__"):
         agent = make(agent, loaded)
     name = name_of(agent)
-    if is_compiled(agent) and agent.n_users not in (None, loaded.n_users):
-        raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
-    agent, seen, doubts = prepared(agent, loaded.n_users, observation, deficits)
+    if isinstance(agent, CompiledAgent) and (agent.users or is_compiled(agent)):
+        if agent.n_users not in (None, loaded.n_users):
+            raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
+        agent = paired(agent, loaded)
+    playable, seen, doubts = prepared(agent, loaded.n_users, observation, deficits)
+    if is_compiled(agent):
+        seen = observation_with(*channels_of(seen), *channels_of(agent.observation))
     options = Options(loaded, deficits=deficits, observation=seen)
-    if is_compiled(agent) and PARTS_SEEN[seen] < PARTS_SEEN[agent.observation]:
-        options = Options(loaded, deficits=deficits, observation=agent.observation)
-    course = Course(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
+    plan = RunPlan(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
     for note in (*doubts, *wrapping_notes(loaded, warmup + periods)):
         warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
     with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds), main=True) as advance:
-        runs = roll_out(course, agent, seeds, advance)
-        return Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, course.mk)
+        runs = roll_out(plan, playable, seeds, advance)
+        result = Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, plan.mk)
+    if isinstance(agent, CompiledAgent):
+        result.notes += agent.notes
+        result.shipped_as = agent.shipped_as
+    return result

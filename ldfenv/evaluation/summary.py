@@ -3,14 +3,14 @@
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ldfenv.evaluation.stability import judge, memory_outlasts
-from ldfenv.evaluation.statistics import Estimate, estimate, sd_ratio
-from ldfenv.evaluation.tally import Run, window_edges
+from ldfenv.metrics.failures import sd_ratio
+from ldfenv.metrics.stability import judge_system
+from ldfenv.metrics.statistics import Estimate, estimate
+from ldfenv.metrics.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import plain
@@ -61,7 +61,10 @@ class Evaluation:
             between failures, or runs of them, of length `k`; the last counts all of 256 and more.
         times, deficits_over_time: The middle of each window, and each user's mean deficit in it.
         recent_failures: The first seed's last periods, shape (periods, users).
+        shipped_as: The name and version of an agent that ships, such as "ppo@2", if it was asked for by name.
     """
+
+    shipped_as: str | None = None
 
     def __init__(
         self,
@@ -74,9 +77,13 @@ class Evaluation:
         deficits: str,
         mk: tuple[int, int] | None = None,
     ) -> None:
-        self.scenario, self.agent, self.seeds = scenario, agent, seeds
-        self.periods, self.warmup, self.deficits = periods, warmup, deficits
-        self.mk, self.notes = mk, wrapping_notes(scenario, warmup + periods)
+        self.scenario = scenario
+        self.agent = agent
+        self.seeds = seeds
+        self.periods, self.warmup = periods, warmup
+        self.deficits = deficits
+        self.mk = mk
+        self.notes = wrapping_notes(scenario, warmup + periods)
         pooled: dict[str, Any] = dict.fromkeys(_POOLED, 0)
         kept: dict[str, list[Any]] = {}
         for run in runs:
@@ -86,12 +93,7 @@ class Evaluation:
                 else:
                     kept.setdefault(name, []).append(value)
         seen = {name: np.array(values) for name, values in kept.items()}
-        self.stability = judge(
-            seen["positive_deficits"], periods, scenario.requirements, bursty=scenario.system.has_memory
-        )
-        if self.stability.verdict != "inconclusive" and memory_outlasts(scenario.system, periods):
-            reason = "the workloads' bursts last too long for a run of this length; try more periods"
-            self.stability = replace(self.stability, verdict="inconclusive", reason=reason)
+        self.stability = judge_system(seen["positive_deficits"], periods, scenario.system, scenario.requirements)
         self.growth = self.stability.growth
         self.mean_total_deficit = estimate(seen["mean_total_deficit"])
         self.p99_total_deficit = estimate(seen["p99_total_deficit"])
@@ -110,7 +112,8 @@ class Evaluation:
         self.broken_windows = estimate(seen["broken_rate"].mean(axis=1))
         self.gap_counts, self.run_counts = pooled["gap_counts"], pooled["run_counts"]
         edges = window_edges(periods)
-        self.times, self.deficits_over_time = (warmup + (edges[1:] + edges[:-1]) / 2, pooled["deficits"] / len(seeds))
+        self.times = warmup + (edges[1:] + edges[:-1]) / 2
+        self.deficits_over_time = pooled["deficits"] / len(seeds)
         self.recent_failures = kept["recent_failures"][0]
 
     def figures(self) -> dict[str, Estimate]:
@@ -138,6 +141,7 @@ class Evaluation:
     def to_dict(self) -> dict[str, Any]:
         """In JSON's types, with None for what is undefined."""
         about = {"format": FORMAT, "scenario": self.scenario.name, "agent": self.agent, **self._conditions()}
+        about["shipped_as"] = self.shipped_as
         users = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
         figures = {name: figure.to_dict() for name, figure in self.figures().items()}

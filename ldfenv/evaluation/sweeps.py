@@ -7,8 +7,8 @@ from typing import Any
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.catalogue import is_factory
 from ldfenv.evaluation.one_agent import checked_plan, evaluate
-from ldfenv.evaluation.statistics import Estimate
 from ldfenv.evaluation.summary import Evaluation
+from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, vector
 from ldfenv.support.files import plain
@@ -107,6 +107,6 @@ class Bracket:
 def optimal_bracket(scenario: ScenarioLike, *, cap: float | None = None, periods: int = 2_000_000) -> Bracket:
     """Bracket the least mean total deficit of any policy. Raises `LimitError` at once if the lattice is too large."""
     agent = Optimal(scenario, cap=cap)
-    periods = periods if isinstance(load_scenario(scenario).system.allocator(), tuple) else periods // 200
+    periods = periods if load_scenario(scenario).system.is_compiled else periods // 200
     simulated = evaluate(scenario, agent, periods=periods, seeds=32, warmup=1000).mean_total_deficit
     return Bracket(agent.lower_bound, simulated.high, simulated, agent.solution.cap, agent.solution.exact)

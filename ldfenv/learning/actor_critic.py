@@ -1,4 +1,4 @@
-"""The network of corrections in torch, and the critic that judges its twins."""
+"""The network of corrections in torch, and the critic that judges where its actions lead."""
 
 from typing import Any
 
@@ -6,12 +6,51 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ldfenv.agents.corrections import OFFSET, REACH, RECENT_WORK, SCALE, SLOPE, Network
-from ldfenv.learning.twins import DEFICIT
+from ldfenv.agents import AdjustedRule
+from ldfenv.agents.corrections import (
+    GAP,
+    HIDDEN,
+    INPUTS,
+    JUST_FAILED,
+    OFFSET,
+    REACH,
+    RECENT_WORK,
+    SCALE,
+    SLOPE,
+    Network,
+)
+from ldfenv.learning.mirrored import DEFICIT
+from ldfenv.scenarios import Scenario
+from ldfenv.scenarios.traits import describe
 from ldfenv.support.arrays import FloatArray
 
 _BY_USER = ("weight", "bias", "output")
 _OWN_WIDTH, _WIDTH = 16, 64
+
+
+def network_like(rule: AdjustedRule, scenario: Scenario, observation: str, rng: np.random.Generator) -> Network:
+    """The network that acts as the rule does. Its hidden units are random, and as yet have no say."""
+    n = scenario.n_users
+    traits, unit = describe(scenario)
+    terms = {key: np.broadcast_to(values, n) for key, values in rule.terms.items()}
+    shapes = Network.shapes(n, observation)
+    output = np.zeros(shapes["output"])
+    output[:, OFFSET, -1] = terms["offset"] / unit
+    if INPUTS[observation] > GAP:
+        output[:, OFFSET, HIDDEN + JUST_FAILED] = terms["failure_bonus"] / unit
+        output[:, OFFSET, HIDDEN + GAP] = terms["gap_bonus"] / unit
+    if INPUTS[observation] > RECENT_WORK:
+        output[:, SCALE, HIDDEN + RECENT_WORK] = -terms["work_power"]
+    return Network(
+        weight=terms["weight"],
+        unit=unit,
+        requirement=traits.requirement,
+        gap=terms["gap"] if terms["gap_bonus"].any() else 1 / np.maximum(1 - traits.requirement, 0.02),
+        smoothing=np.array([rule.smoothing]),
+        hidden=rng.normal(0, 0.5, shapes["hidden"]),
+        bias=np.tile(rng.normal(0, 0.3, HIDDEN), (n, 1)),
+        output=output,
+    )
 
 
 class Actor(nn.Module):

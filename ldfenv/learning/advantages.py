@@ -7,10 +7,11 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from ldfenv.envs.dynamics import settle_each
 from ldfenv.envs.options import Options
-from ldfenv.envs.state import states_of
+from ldfenv.envs.state import observations_of, states_of
 from ldfenv.learning.objective import Objective
 from ldfenv.learning.settings import Settings
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.seeds import generator
 from ldfenv.systems.streams import workload_stream
 
 _CHUNK = 4_096
@@ -101,9 +102,9 @@ class Advantages(BaseCallback):
     def _worth(self, before: FloatArray, payoffs: FloatArray, failures: BoolArray, discount: float) -> FloatArray:
         """The reward of a period that ends like this, plus the critic's value of where it leads."""
         count, n = payoffs.shape
-        states, after, ledger = states_of(before, n), np.empty_like(before), self._options.ledger
-        asked, active = np.tile(ledger.requirements, (count, 1)), np.ones(count, np.bool_)
-        settle_each(ledger, asked, states, active, payoffs, payoffs, failures, after, np.empty(count))
+        states = states_of(before, n, self._options.places)
+        settle_each(self._options.ledger, payoffs, failures, states)
+        after = observations_of(states, n, self._options.places)
         worth = self._objective.reward(before, after)
         if discount and count:
             worth += discount * self.model.policy.predict_values(torch.from_numpy(after)).numpy()[:, 0]  # type: ignore[operator]
@@ -112,7 +113,7 @@ class Advantages(BaseCallback):
 
 def _distinct_outcomes(payoffs: FloatArray, failures: BoolArray, group: int) -> tuple[IntArray, IntArray]:
     """Within each run of `group` rows, one row for each outcome, and how often it came up. It spares the critic."""
-    mixers = np.random.default_rng(0).random((2, payoffs.shape[1]))
+    mixers = generator(0).random((2, payoffs.shape[1]))
     keys = (payoffs @ (mixers[0] / TICKS) + failures @ mixers[1]).reshape(-1, group)
     order = keys.argsort(axis=1)
     firsts = np.flatnonzero(np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=-1))

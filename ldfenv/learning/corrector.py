@@ -5,263 +5,222 @@ The action is the vector of keys that the rule's order is given, with Gaussian e
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from ldfenv.agents import AdjustedRule, make
-from ldfenv.agents.corrections import (
-    GAP,
-    HIDDEN,
-    INPUTS,
-    JUST_FAILED,
-    OFFSET,
-    RECENT_WORK,
-    SCALE,
-    CorrectedRule,
-    Network,
-)
+from ldfenv.agents.corrections import INPUTS, CorrectedRule, Network
 from ldfenv.agents.policy_file import CorrectedAbout, CorrectedPolicy
 from ldfenv.agents.tensor_file import Tensors
 from ldfenv.agents.tuning.descent import MARGIN, Effort, Goal, descend
+from ldfenv.agents.tuning.prices import period_nanoseconds, quick_order
 from ldfenv.agents.tuning.space import directions
-from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost, period_nanoseconds, quick_order
-from ldfenv.learning.actor_critic import Actor, Critic, discounted_sums
+from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost
+from ldfenv.envs.channels import DEFICITS, LAST_WORK, SINCE_FAILURE, observation_with
+from ldfenv.learning.actor_critic import Actor, Critic, network_like
 from ldfenv.learning.checkpoints import restore_module, stored_module
+from ldfenv.learning.costs import MEASURES, DeficitPrice, PeriodCosts
+from ldfenv.learning.mirrored import MirroredRun
 from ldfenv.learning.polish import Polish
 from ldfenv.learning.settings import Settings
-from ldfenv.learning.twins import DEFICIT, SINCE, Batch, Twins
+from ldfenv.learning.updates import Updates
 from ldfenv.scenarios import Scenario
-from ldfenv.scenarios.traits import describe
 from ldfenv.support.arrays import FloatArray
-from ldfenv.systems.streams import CORRECTING, spawn_seeds
+from ldfenv.support.seeds import CORRECTING, generator, spawn_seeds
 
-_ROUNDS, _BATCH, _MINIBATCH = 14, 32_768, 2_048
+_MOST_ROUNDS = 14
+_LARGEST_BATCH = 32_768  # periods
 _WARM_UP = 0.12  # the share of a run in which only the critic learns
-_CLIP, _LAMBDA = 0.2, 0.9
-_MEASURES = {"deficit": "deficit", "clustering": "repeats", "evenness": "sd_ratio"}
-_STARTS = {"clustering": "tuned-clustering", "evenness": "tuned-evenness"}
+
+# What seeds are spawned for
+_RIVALS, _FIRST_NETWORK, _BATCHES, _WORKLOADS, _FIRST_CRITIC, _POLISH_START, _POLISH_SEARCH, _POLISH_END = range(8)
+
+
+class Rivals(NamedTuple):
+    """Two tuned rules."""
+
+    least_deficit: AdjustedRule  # which sets the budget
+    start: AdjustedRule  # the best for the objective, which the network starts as
+
+
+class Schedule(NamedTuple):
+    """PPO's rounds come first, and then one of polishing, if that has any periods."""
+
+    batch_periods: int
+    batches_a_round: int
+    ppo_rounds: int
+    polish_periods: int
+
+    @classmethod
+    def of(cls, settings: Settings, n_users: int, nanoseconds_a_period: float) -> "Schedule":
+        wanted = min(settings.steps / 30, 2**19 / n_users)
+        batch_periods = int(np.clip(wanted, min(settings.steps, 64), _LARGEST_BATCH))
+        batches = max(settings.steps // batch_periods, 1)
+        rounds = min(_MOST_ROUNDS, batches)
+        # As many periods as take about the time that PPO's steps do
+        polish_periods = int(settings.polish * settings.steps * (2 + 3_000 / (nanoseconds_a_period + 35 * n_users)))
+        return cls(batch_periods, batches // rounds, rounds, polish_periods)
+
+    def steps_after(self, rounds: int) -> int:
+        ppo_steps = min(rounds, self.ppo_rounds) * self.batches_a_round * self.batch_periods
+        return ppo_steps + (self.polish_periods if rounds > self.ppo_rounds else 0)
 
 
 class CorrectionsLearner:
-    """Each batch takes its randomness from the seed and its own number, so a stopped run resumes exactly.
-
-    Attributes:
-        rivals: The tuned rule with the least deficit, which sets the budget, and then the one that it starts as.
-    """
+    """Each batch takes its randomness from the seed and its own number, so a stopped run resumes exactly."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.scenario, self.settings, self._trials = scenario, settings, Trials(scenario)
-        self._constrained = settings.objective != "deficit"
-        rules = [make(name, scenario) for name in ("tuned-max-weight", "tuned-ldf")]
-        rules += [make(_STARTS[settings.objective], scenario)] if self._constrained else []
-        price = sum(period_nanoseconds(scenario, rule.order) for rule in rules)
-        scores = self._trials.scores(rules, self._seed(0), int(np.clip(1.5e9 / price, 2_000, 1_000_000)))
-        best = int(scores[1].deficit < 0.99 * scores[0].deficit)  # when it is close, max-weight, for its proof
-        self.rivals: Sequence[Any] = rules[best], rules[-1 if self._constrained else best]
-        self._start, self._usual = self.rivals[1], Score(*np.maximum(scores[-1 if self._constrained else best], 1e-4))
-        self._order = quick_order(scenario, self._start.order)
-        self.observation = (
-            "workloads" if scenario.system.work_is_telling else "history" if self._constrained else "deficits"
-        )
-        self._base, n = self._as_network(self._start), scenario.n_users
-        torch.manual_seed(self._seed(4) % 2**63)
-        self._actor, usual = Actor(self._base, directions(scenario)), self._usual.deficit / self._base.unit.sum()
-        self._critic = Critic(n, INPUTS[self.observation], 1 + self._constrained, float(usual))
-        self._adam = torch.optim.Adam(
-            [{"params": part.parameters()} for part in (self._actor, self._critic)], fused=True
-        )
-        self._twins = Twins(scenario, self._agent(), self._seed(3))
-        self._periods = int(np.clip(min(settings.steps / 30, 2**19 / n), min(settings.steps, 64), _BATCH))
-        batches = max(settings.steps // self._periods, 1)
-        self._ppo_rounds, self._polish = min(_ROUNDS, batches), Polish(self._base, directions(scenario))
-        self.rounds, self._batches = self._ppo_rounds + (settings.polish > 0), batches // self._ppo_rounds
-        # As many periods as take about the time that PPO's steps do
-        price = period_nanoseconds(scenario, self._order) + 35 * n
-        self._polish_periods, self.steps = int(settings.polish * settings.steps * (2 + 3_000 / price)), 0
-        # What the run keeps between batches: the price of deficit, the share of the budget spent, the mean costs,
-        # and for each user its failure rate and the mean of twice its periods since a failure, plus 1.
-        self._kept = {"price": np.array([0.0, 1.0]), "costs": np.zeros(1 + self._constrained), "gaps": np.zeros((2, n))}
-        self._kept["polish"] = np.zeros(self._polish.size)
+        n = scenario.n_users
+        self.scenario = scenario
+        self.settings = settings
+        self._has_budget = settings.objective != "deficit"
+        self._trials = Trials(scenario)
+        self._rivals, usual = self._choose_rivals()
+        self.rivals: Sequence[Any] = self._rivals
+        self._order = quick_order(scenario, self._rivals.start.order)
+        channel = LAST_WORK if scenario.system.work_is_telling else SINCE_FAILURE if self._has_budget else DEFICITS
+        self.observation = str(observation_with(channel))
+
+        rng = generator(self._seed(_FIRST_NETWORK))
+        self._first = network_like(self._rivals.start, scenario, self.observation, rng)
+        self._costs = PeriodCosts(settings.objective, self._first.unit, usual)
+        self._price = DeficitPrice()
+        torch.manual_seed(self._seed(_FIRST_CRITIC) % 2**63)
+        self._actor = Actor(self._first, directions(scenario))
+        critic = Critic(n, INPUTS[self.observation], self._costs.kinds, float(usual.deficit / self._first.unit.sum()))
+        self._updates = Updates(self._actor, critic, self._costs, settings.horizon)
+        self._run = MirroredRun(scenario, self._agent(self._actor.network()), self._seed(_WORKLOADS))
+        self._polish = Polish(self._first, directions(scenario))
+        self._polish_point = np.zeros(self._polish.size)
+
+        self._schedule = Schedule.of(settings, n, period_nanoseconds(scenario, self._order))
+        self.rounds = self._schedule.ppo_rounds + (settings.polish > 0)
+        self.steps = 0
 
     def _seed(self, *purpose: int) -> int:
         return spawn_seeds(self.settings.seed, 1, CORRECTING, *purpose)[0]
 
-    def _as_network(self, rule: AdjustedRule) -> Network:
-        """The network that acts as the rule does. Its hidden units are random, and as yet have no say."""
-        n, rng, (traits, unit) = self.scenario.n_users, np.random.default_rng(self._seed(1)), describe(self.scenario)
-        terms = {key: np.broadcast_to(values, n) for key, values in rule.terms.items()}
-        shapes = Network.shapes(n, self.observation)
-        output = np.zeros(shapes["output"])
-        output[:, OFFSET, -1] = terms["offset"] / unit
-        if INPUTS[self.observation] > GAP:
-            output[:, OFFSET, HIDDEN + JUST_FAILED] = terms["failure_bonus"] / unit
-            output[:, OFFSET, HIDDEN + GAP] = terms["gap_bonus"] / unit
-        if INPUTS[self.observation] > RECENT_WORK:
-            output[:, SCALE, HIDDEN + RECENT_WORK] = -terms["work_power"]
-        gap = terms["gap"] if terms["gap_bonus"].any() else 1 / np.maximum(1 - traits.requirement, 0.02)
-        hidden, bias = rng.normal(0, 0.5, shapes["hidden"]), np.tile(rng.normal(0, 0.3, HIDDEN), (n, 1))
-        return Network(terms["weight"], unit, traits.requirement, gap, np.array([rule.smoothing]), hidden, bias, output)
+    def _agent(self, network: Network) -> CorrectedRule:
+        return CorrectedRule(self._order, network, self.observation)
 
-    def _agent(self) -> CorrectedRule:
-        return CorrectedRule(self._order, self._actor.network(), self.observation)
-
-    def _steps_after(self, rounds: int) -> int:
-        ppo = min(rounds, self._ppo_rounds) * self._batches * self._periods
-        return ppo + self._polish_periods * (rounds > self._ppo_rounds)
+    def _choose_rivals(self) -> tuple[Rivals, Score]:
+        """Also the figures of the one to start from, kept above 0 so that costs can be shares of them."""
+        for_objective = [f"tuned-{self.settings.objective}"] if self._has_budget else []
+        rules = {name: make(name, self.scenario) for name in ["tuned-max-weight", "tuned-ldf", *for_objective]}
+        price = sum(period_nanoseconds(self.scenario, rule.order) for rule in rules.values())
+        periods = int(np.clip(1.5e9 / price, 2_000, 1_000_000))
+        scores = dict(zip(rules, self._trials.scores(list(rules.values()), self._seed(_RIVALS), periods)))
+        ldf_is_better = scores["tuned-ldf"].deficit < 0.99 * scores["tuned-max-weight"].deficit
+        best = "tuned-ldf" if ldf_is_better else "tuned-max-weight"  # when it is close, max-weight, for its proof
+        [start] = for_objective or [best]
+        return Rivals(rules[best], rules[start]), Score(*np.fmax(scores[start], 1e-4))
 
     def begin(self, validator: object) -> None:
-        """The first price of deficit is the slope of the tuned rules' frontier."""
-        if self._constrained:
-            periods = int(np.clip(0.5e9 / period_nanoseconds(self.scenario, self._start.order), 1_000, 500_000))
-            scores = self._trials.scores([self._start.frontier[-2], self._start], self._seed(0), periods)
-            cheap, dear = np.log(np.array(scores)[:, [0, 1 if self.settings.objective == "clustering" else 2]] + 1e-9)
-            self._kept["price"][0] = np.clip(0.7 * (cheap[1] - dear[1]) / max(dear[0] - cheap[0], 0.1), 0.03, 5)
+        if self._has_budget:
+            start = self._rivals.start
+            periods = int(np.clip(0.5e9 / period_nanoseconds(self.scenario, start.order), 1_000, 500_000))
+            next_cheaper = start.frontier[-2]
+            cheap, dear = self._trials.scores([next_cheaper, start], self._seed(_RIVALS), periods)
+            self._price.start_between(cheap, dear, MEASURES[self.settings.objective])
 
     def play_round(self, number: int) -> dict[str, float]:
-        settings, self.steps = self.settings, self._steps_after(number + 1)
-        if number == self._ppo_rounds:
-            self._kept["polish"] = self._polished()
+        schedule = self._schedule
+        self.steps = schedule.steps_after(number + 1)
+        if number == schedule.ppo_rounds:
+            self._polish_point = self._polished()
             return {}
-        for count in range(number * self._batches, (number + 1) * self._batches):
-            seed, done = self._seed(2, count), count / (self._ppo_rounds * self._batches)
-            torch.manual_seed(seed % 2**63)
-            for group, rate in zip(self._adam.param_groups, (settings.step_size, 3e-3)):
-                group["lr"] = rate * (1.02 - done)
-            batch = self._twins.play(self._agent(), self._periods, settings.exploration * (1 - 0.7 * done), seed)
-            seen, fresh = torch.from_numpy(batch.seen), max(0.05, 1 / (count + 1))
-            if settings.objective == "evenness":
-                since = batch.seen[1:, :, SINCE]
-                self._kept["gaps"] += fresh * (np.stack([since == 0, 2 * since + 1]).mean(axis=1) - self._kept["gaps"])
-            loss = self._teach_critic(seen, fresh)
-            if done >= _WARM_UP:
-                self._teach_actor(batch, [self._price_of_deficit(seed), 1.0] if self._constrained else [1.0])
+        for batch in range(number * schedule.batches_a_round, (number + 1) * schedule.batches_a_round):
+            loss = self._learn_from_batch(batch)
         return {"train/value_loss": loss}
 
+    def _learn_from_batch(self, number: int) -> float:
+        """Returns the critic's loss."""
+        schedule = self._schedule
+        seed = self._seed(_BATCHES, number)
+        done = number / (schedule.ppo_rounds * schedule.batches_a_round)
+        freshness = max(0.05, 1 / (number + 1))
+        torch.manual_seed(seed % 2**63)
+        self._updates.set_step_sizes(self.settings.step_size, share=1.02 - done)
+        agent = self._agent(self._actor.network())
+        experience = self._run.play(agent, schedule.batch_periods, self.settings.exploration * (1 - 0.7 * done), seed)
+        self._costs.watch(experience.seen, freshness)
+        loss = self._updates.teach_critic(experience, freshness)
+        if done >= _WARM_UP:
+            prices = [self._price_of_deficit(agent, seed), 1.0] if self._has_budget else [1.0]
+            self._updates.teach_actor(experience, prices)
+        return loss
+
+    def _price_of_deficit(self, agent: CorrectedRule, seed: int) -> float:
+        periods = self._schedule.batch_periods // 2 + 10
+        ours, reference = self._trials.scores([agent, self._rivals.least_deficit], seed, periods)
+        return self._price.updated(ours.deficit, reference.deficit)
+
     def _polished(self) -> FloatArray:
-        learned, periods = self._actor.network(), self._polish_periods
-        goal = Goal(_MEASURES[self.settings.objective], self.rivals[0] if self._constrained else None, BUDGET)
+        learned = self._actor.network()
+        periods = self._schedule.polish_periods
+        reference = self._rivals.least_deficit
+        measure = MEASURES[self.settings.objective]
 
         def agent_at(point: FloatArray) -> CorrectedRule:
-            return CorrectedRule(self._order, self._polish.network(learned, point), self.observation)
+            return self._agent(self._polish.network(learned, point))
 
         def best(points: list[FloatArray], purpose: int) -> FloatArray:
-            agents = [*map(agent_at, points), self.rivals[0]]
-            *scores, usual = self._trials.scores(agents, self._seed(purpose), periods // 10 // len(agents) + 10)
-            allowed = MARGIN * BUDGET * usual.deficit if self._constrained else math.inf
-            return points[int(np.argmin([cost(score, goal.measure, allowed) for score in scores]))]
+            agents = [*map(agent_at, points), reference]
+            *scores, of_reference = self._trials.scores(agents, self._seed(purpose), periods // 10 // len(agents) + 10)
+            allowed = MARGIN * BUDGET * of_reference.deficit if self._has_budget else math.inf
+            return points[int(np.argmin([cost(score, measure, allowed) for score in scores]))]
 
-        centre = best([self._polish.keeping(share) for share in (0, 0.3, 0.6, 1)], 5)
-        means = descend(
+        centre = best([self._polish.keeping(share) for share in (0, 0.3, 0.6, 1)], _POLISH_START)
+        steps = descend(
             self._trials,
-            lambda step: agent_at(centre + step),
-            self._polish.size,
-            goal,
-            Effort(0.8 * periods, 100),
-            lambda count: spawn_seeds(self.settings.seed, count, CORRECTING, 6),
-            lambda _: None,
+            agent_at=lambda step: agent_at(centre + step),
+            size=self._polish.size,
+            goal=Goal(measure, reference if self._has_budget else None, BUDGET),
+            effort=Effort(0.8 * periods, generations=100),
+            seeds=lambda count: spawn_seeds(self.settings.seed, count, CORRECTING, _POLISH_SEARCH),
+            advance=lambda _: None,
         )
-        return best([centre, *(centre + mean for mean in means[1:])], 7)
-
-    def _costs(self, before: Tensor, after: Tensor) -> Tensor:
-        """Of each period: its deficit and then any clustering, each as a share of what is usual."""
-        costs = [after[..., DEFICIT] @ torch.tensor(self._base.unit / self._usual.deficit, dtype=torch.float32)]
-        failed = after[..., SINCE] == 0
-        if self.settings.objective == "clustering":
-            costs.append((failed & (before[..., SINCE] == 0)).sum(dim=1) / self._usual.repeats)
-        elif self.settings.objective == "evenness":
-            per_failure, per_wait = torch.tensor(_sd_ratio_slopes(*self._kept["gaps"]), dtype=torch.float32)
-            costs.append(failed.float() @ per_failure + 2 * after[..., SINCE] @ per_wait)
-        return torch.stack(costs, dim=1)
-
-    def _teach_critic(self, seen: Tensor, fresh: float) -> float:
-        discount = 1 - 1 / self.settings.horizon
-        with torch.no_grad():
-            values = torch.cat([self._critic(part) for part in seen.split(_MINIBATCH)])
-            costs = self._costs(seen[:-1], seen[1:])
-            self._kept["costs"] += fresh * (costs.mean(dim=0).numpy() - self._kept["costs"])
-            errors = (costs + discount * values[1:] - values[:-1]).numpy() - self._kept["costs"]
-            targets = values[:-1] + torch.from_numpy(discounted_sums(errors, discount * _LAMBDA))
-            sizes = 1 + costs[:, :1].roll(1, 0)  # errors grow with the deficits from which a period starts
-        for rows in torch.randperm(len(targets)).split(_MINIBATCH):
-            loss = ((self._critic(seen[rows]) - targets[rows]) / sizes[rows]).square().mean()
-            self._descend(loss)
-        return loss.item()
-
-    def _teach_actor(self, batch: Batch, prices: list[float]) -> None:
-        rows = np.flatnonzero(batch.differs)
-        before, after, instead = map(torch.from_numpy, (batch.seen[rows], batch.seen[rows + 1], batch.instead[rows]))
-        keys, spreads, noises = (torch.from_numpy(array[rows]) for array in batch[-3:])
-        with torch.no_grad():
-            ours, theirs = (self._costs(before, state) + self._critic(state) for state in (after, instead))
-            advantages = (theirs - ours) @ torch.tensor(prices)
-        for part in torch.randperm(len(rows)).chunk(4) if len(rows) else ():
-            moved, gain = (self._actor(before[part]) - keys[part]) / spreads[part], 0.0
-            for sign in (1, -1):  # the action, and its twin
-                ratio = (moved * (sign * noises[part] - moved / 2)).sum(dim=1).clamp(max=5).exp()
-                advantage = sign * advantages[part]
-                gain += torch.minimum(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage).mean()  # type: ignore[assignment]
-            self._descend(-gain)
-
-    def _descend(self, loss: Any) -> None:
-        self._adam.zero_grad()
-        loss.backward()
-        self._adam.step()
-
-    def _price_of_deficit(self, seed: int) -> float:
-        """It rises while the policy spends more than its budget, and falls while it spends less."""
-        ours, theirs = self._trials.scores([self._agent(), self.rivals[0]], seed, self._periods // 2 + 10)
-        price, spent = self._kept["price"]
-        spent += 0.2 * (min(ours.deficit / (MARGIN * BUDGET * theirs.deficit + 1e-9), 2) - spent)
-        self._kept["price"] = np.array([np.clip(price * math.exp(0.15 * (spent - 1)), 0.003, 20), spent])
-        return float(self._kept["price"][0] * math.exp(4 * (spent - 1)))
+        return best([centre, centre + steps.last_eighth, centre + steps.last_third], _POLISH_END)
 
     def policies(self) -> list[CorrectedPolicy]:
-        return [self._policy(start=False), self._policy(start=True)]
+        now = self._polish.network(self._actor.network(), self._polish_point)
+        return [self._policy(now, self.steps), self._policy(self._first, 0)]
 
-    def _policy(self, *, start: bool) -> CorrectedPolicy:
-        about = CorrectedAbout(
-            scenario=self.scenario.name,
-            fingerprint=self.scenario.fingerprint,
-            system=self.scenario.system.fingerprint,
-            observation=self.observation,  # type: ignore[arg-type]
-            classes=self.scenario.system.classes,
-            order=self._start.order.name,
-            steps=0 if start else self.steps,
-            teacher=self._start.name,
-            settings=self.settings.model_dump(),
-        )
-        return self.revive(
-            (self._base if start else self._polish.network(self._actor.network(), self._kept["polish"]))._asdict(),
-            about.model_dump(),
-        )
+    def _policy(self, network: Network, steps: int) -> CorrectedPolicy:
+        about = {
+            "scenario": self.scenario.name,
+            "fingerprint": self.scenario.fingerprint,
+            "system": self.scenario.system.fingerprint,
+            "observation": self.observation,
+            "classes": self.scenario.system.classes,
+            "order": self._rivals.start.order.name,
+            "steps": steps,
+            "teacher": self._rivals.start.name,
+            "settings": self.settings.model_dump(),
+        }
+        return self.revive(network._asdict(), about)
 
     def revive(self, tensors: Tensors, about: dict[str, Any]) -> CorrectedPolicy:
-        network = Network(
-            **{name: tensor.astype(np.float32).astype(float) for name, tensor in tensors.items()}
-        )  # as a file holds it
-        return CorrectedPolicy(self._start.order, network, CorrectedAbout(**about), self.scenario)
+        as_in_a_file = Network(**{name: tensor.astype(np.float32).astype(float) for name, tensor in tensors.items()})
+        record = CorrectedAbout.model_validate(about | {"users": self.scenario.system.names})
+        return CorrectedPolicy(self._rivals.start.order, as_in_a_file, record, self.scenario)
 
     def state(self) -> tuple[Tensors, dict[str, Any]]:
-        tensors = stored_module(torch.nn.ModuleList([self._actor, self._critic]), self._adam)
-        return tensors | self._kept | {"state": self._twins.state, "stream": self._twins.stream}, {}
+        kept = {
+            "price": np.array([self._price.level, self._price.spent]),
+            "costs": self._updates.mean_costs,
+            "gaps": self._costs.gaps,
+            "polish": self._polish_point,
+        }
+        return stored_module(self._updates.networks, self._updates.optimiser) | kept | self._run.stored(), {}
 
     def restore(self, tensors: Tensors, about: dict[str, Any]) -> None:
-        restore_module(torch.nn.ModuleList([self._actor, self._critic]), self._adam, tensors)
-        for name, array in (*self._kept.items(), ("state", self._twins.state), ("stream", self._twins.stream)):
-            array[:] = tensors[name]
-        self.steps = self._steps_after(about["rounds"])
-
-
-def _sd_ratio_slopes(rate: FloatArray, wait: FloatArray) -> FloatArray:
-    """How the log of a soft maximum of the users' SD ratios moves with each one's failure `rate` and `wait`.
-
-    A gap of g periods adds g squared to the sum of waits, so a squared SD ratio is (wait rate - 1) / (1 - rate).
-    """
-    rate = rate.clip(1e-3, 1 - 1e-3)
-    excess = np.maximum(wait * rate - 1, 1e-3)
-    logs = 0.5 * np.log(excess / (1 - rate))
-    shares = np.exp(40 * (logs - logs.max()))
-    return 0.5 * shares / shares.sum() * np.stack([wait / excess + 1 / (1 - rate), rate / excess])
+        restore_module(self._updates.networks, self._updates.optimiser, tensors)
+        self._price.level, self._price.spent = tensors["price"].tolist()
+        self._updates.mean_costs[:] = tensors["costs"]
+        self._costs.gaps[:] = tensors["gaps"]
+        self._polish_point[:] = tensors["polish"]
+        self._run.restore(tensors)
+        self.steps = self._schedule.steps_after(about["rounds"])

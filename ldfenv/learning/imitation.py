@@ -6,19 +6,25 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 
 from ldfenv.agents import make
 from ldfenv.envs import SchedulingVectorEnv
+from ldfenv.envs.channels import ObservationLike
 from ldfenv.learning.objective import Objective
 from ldfenv.scenarios import Scenario
-from ldfenv.systems.streams import spawn_seeds
+from ldfenv.support.seeds import generator, spawn_seeds
 
 _ENVS, _PERIODS, _UPDATES, _BATCH = 4_096, 32, 1_500, 512
 
 
 def imitate(
-    policy: ActorCriticPolicy, name: str, scenario: Scenario, objective: Objective, observation: str, seed: int
+    policy: ActorCriticPolicy,
+    name: str,
+    scenario: Scenario,
+    objective: Objective,
+    observation: ObservationLike,
+    seed: int,
 ) -> int:
     """Fit the policy to the teacher's priorities, on episodes from small and large deficits. Returns their steps."""
     for_envs, for_starts = spawn_seeds(seed, 2, 4)
-    rng = np.random.default_rng(for_starts)
+    rng = generator(for_starts)
     teacher = make(name, scenario)
     envs = SchedulingVectorEnv(_ENVS, scenario, observation=observation)
     starts = objective.starts(_ENVS, _ENVS // 2, rng)

@@ -14,7 +14,9 @@ class Polish:
     """Networks near `learned`, which PPO reached from `start`. The origin is `learned` itself."""
 
     def __init__(self, start: Network, directions: FloatArray) -> None:
-        self._start, self._directions, self._inputs = start, directions, start.hidden.shape[1]
+        self._start = start
+        self._directions = directions
+        self._inputs = start.hidden.shape[1]
         self._outputs = [OFFSET, SCALE] if self._inputs > RECENT_WORK else [OFFSET]
         self._splits = np.cumsum([1, directions.shape[1], directions.shape[1]])
         self.size = int(self._splits[-1]) + self._inputs * len(self._outputs)
@@ -24,7 +26,8 @@ class Polish:
         return np.eye(self.size)[0] * (share - 1) / 0.2
 
     def network(self, learned: Network, point: FloatArray) -> Network:
-        start, ([keep], weights, offsets, slopes) = self._start, np.split(point, self._splits)
+        start = self._start
+        [keep], weights, offsets, slopes = np.split(point, self._splits)
         share = 1 + 0.2 * keep
         output = start.output + share * (learned.output - start.output)
         output[:, OFFSET, -1] += 0.05 * self._directions @ offsets

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
 from ldfenv.agents.learned import About, LearnedPolicy, Weights
 from ldfenv.agents.tensor_file import Tensors
-from ldfenv.agents.tuning.trials import payoff_unit
+from ldfenv.agents.tuning.space import payoff_unit
 from ldfenv.envs import SchedulingVectorEnv
+from ldfenv.envs.channels import DEFICITS, SINCE_FAILURE, observation_with
 from ldfenv.envs.options import Options
 from ldfenv.learning.advantages import Advantages
 from ldfenv.learning.checkpoints import restore_module, stored_module
@@ -23,7 +23,7 @@ from ldfenv.learning.validation import Validator
 from ldfenv.learning.vec_env import SB3VecEnv
 from ldfenv.scenarios import Scenario
 from ldfenv.support.progress import working
-from ldfenv.systems.streams import spawn_seeds
+from ldfenv.support.seeds import generator, spawn_seeds
 
 
 class ScoresLearner:
@@ -31,8 +31,12 @@ class ScoresLearner:
     the weights and the optimiser are all that a run needs in order to resume exactly."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.scenario, self.settings, unit = scenario, settings, payoff_unit(scenario)
-        self.observation = observation = "history" if settings.objective == "clustering" else "deficits"
+        self.scenario = scenario
+        self.settings = settings
+        unit = payoff_unit(scenario)
+        self.observation = observation = observation_with(
+            SINCE_FAILURE if settings.objective == "clustering" else DEFICITS
+        )
         self._options = Options(scenario, observation=observation)
         self.objective = Objective(scenario.n_users, unit, settings.level_cost, settings.repeat_cost)
         native = SchedulingVectorEnv(settings.envs, scenario, max_episode_steps=None, observation=observation)
@@ -63,11 +67,9 @@ class ScoresLearner:
     def begin(self, validator: Validator) -> None:
         if teacher := validator.teacher():
             with working(f"Imitating {teacher}"):
-                self.teacher, self.imitated_steps = (
-                    teacher,
-                    imitate(
-                        self.model.policy, teacher, self.scenario, self.objective, self.observation, self.settings.seed
-                    ),
+                self.teacher = teacher
+                self.imitated_steps = imitate(
+                    self.model.policy, teacher, self.scenario, self.objective, self.observation, self.settings.seed
                 )
 
     def play_round(self, number: int) -> dict[str, float]:
@@ -78,7 +80,7 @@ class ScoresLearner:
         self._remaining = 1 - number / settings.rounds
         set_random_seed(for_torch % 2**32)
         self.env.seed(for_env)
-        starts = self.objective.starts(settings.envs, settings.recovering, np.random.default_rng(for_starts))
+        starts = self.objective.starts(settings.envs, settings.recovering, generator(for_starts))
         self.env.set_options([{"deficits": start} for start in starts])
         self.model.set_env(self.env, force_reset=True)
         self.model.num_timesteps = self.imitated_steps + number * settings.round_steps
@@ -92,7 +94,7 @@ class ScoresLearner:
         return [LearnedPolicy(policy.weights, about)]
 
     def revive(self, tensors: Tensors, about: dict[str, Any]) -> LearnedPolicy:
-        return LearnedPolicy(Weights(**tensors), About(**about))
+        return LearnedPolicy(Weights(**tensors), About.model_validate(about | {"users": self.scenario.system.names}))
 
     def state(self) -> tuple[Tensors, dict[str, Any]]:
         about = {"teacher": self.teacher, "imitated_steps": self.imitated_steps}

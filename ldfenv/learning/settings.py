@@ -1,17 +1,20 @@
 """The settings of a training run."""
 
 import math
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ldfenv.support.documents import Model, read_toml, validate
+from ldfenv.support.documents import Model, check_format, read_toml, validate
 from ldfenv.support.files import PathLike
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Weight = Annotated[float, Field(ge=0)]
 
+FORMAT = 2
 SCORES_STEPS = 3_000_000
 
 _SHARED = {"format", "method", "objective", "seed", "steps", "validation_periods"}
@@ -55,15 +58,25 @@ class Settings(Model):
     level_cost: Weight = 0.1
     repeat_cost: Weight = 3.0
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _implied(cls, given: Any) -> Any:
-        """Format 1 knew only the method of scores, and any of that method's own keys asks for it."""
+    def _implied(cls, given: Any, build: Callable[[Any], Self]) -> Self:
+        """Unless a method is given, format 1 means the method of scores, and so does any of that method's own keys."""
         if not isinstance(given, dict):
-            return given
-        scores = given.get("format") == 1 or not given.keys() <= _SHARED | _FOR_CORRECTIONS
-        method = given.get("method", "scores" if scores else "corrections")
-        return {"method": method} | ({"steps": SCORES_STEPS} if method == "scores" else {}) | given
+            return build(given)
+        for_scores = [key for key in given if key not in _SHARED | _FOR_CORRECTIONS]
+        is_format_1 = given.get("format") == 1
+        method = given.get("method", "scores" if is_format_1 or for_scores else "corrections")
+        implied = {"method": method} | ({"steps": SCORES_STEPS} if method == "scores" else {})
+        settings = build(implied | given)
+        settings.model_fields_set.difference_update(implied.keys() - given.keys())
+        if for_scores and not is_format_1 and "method" not in given:
+            warnings.warn(
+                f'"{for_scores[0]}" is a setting of the method of scores, so that trainer runs in place of the '
+                'default one. Set method = "scores" if that is what you mean, or leave the setting out.',
+                stacklevel=1,  # one place, so that Python shows the same warning once
+            )
+        return settings
 
     @model_validator(mode="after")
     def _within_the_method(self) -> Self:
@@ -79,12 +92,16 @@ class Settings(Model):
     def load(cls, path: PathLike | None = None, **overrides: Any) -> "Settings":
         """The defaults, changed by a TOML file and then by any overrides that are not None."""
         given = {key: value for key, value in overrides.items() if value is not None}
-        return validate(cls, (read_toml(Path(path)) if path else {}) | given, path or "settings")
+        stored = read_toml(Path(path)) if path else {}
+        check_format(path, stored.get("format"), FORMAT)
+        return validate(cls, stored | given, path or "settings")
 
     def settled(self) -> "Settings":
         """Checked again, since `model_copy` checks nothing and may have changed a key that asks for scores."""
-        changed = self.model_dump(exclude_defaults=True)
-        return validate(Settings, changed | {"steps": self.steps} if self.method == "scores" else changed, "settings")
+        given = self.model_dump(exclude_unset=True)
+        if self.method == "scores" and self.steps != SCORES_STEPS:
+            given["steps"] = self.steps
+        return validate(Settings, given, "settings")
 
     @property
     def recovering(self) -> int:

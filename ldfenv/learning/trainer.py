@@ -1,6 +1,7 @@
 """A whole training run: rounds of learning, validation, checkpoints, logs and the choice of the final policy."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -101,7 +102,9 @@ def train(
     A run that was stopped resumes from its last checkpoint, and ends with the policy that it would have had.
     `restart` sets that checkpoint aside. A second run on a busy `out` is refused.
     """
-    loaded, settings, path = load_scenario(scenario), (settings or Settings()).settled(), Path(out)
+    loaded = load_scenario(scenario)
+    settings = (settings or Settings()).settled()
+    path = Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
     if settings.method == "scores":
         whole_number("envs times rollout times users", settings.envs * settings.rollout * loaded.n_users, 1, 10**8)
@@ -135,6 +138,10 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
                 advance(1)
         policy, score = validator.choose([*learner.policies(), *([state.best] if state.best else [])])
     policy.name = path.stem
+    if score.verdict == "unstable":
+        warnings.warn(
+            f"the trained policy is not stable on {scenario.name}: deficits grow without bound.", stacklevel=3
+        )
     save_policy(policy, path)
     training = Training(policy, score, validator.baselines, state.curve, folder)
     _write_curve(training)
@@ -179,13 +186,16 @@ def _save(learner: Method, state: _Progress, path: Path) -> None:
 
 def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:
     """The settings with which to resume. A checkpoint of format 1 names no method, and goes on with scores."""
-    if "method" not in run and settings.objective != "evenness":
-        settings = settings.model_copy(
-            update={
-                "method": "scores",
-                "steps": settings.steps if "steps" in settings.model_fields_set else SCORES_STEPS,
-            }
-        )
+    if "method" not in run:
+        run = run | {"method": "scores"}
+        if (
+            settings.method != "scores"
+            and "method" not in settings.model_fields_set
+            and settings.objective != "evenness"
+        ):
+            say(f"{path} is from a run of the method of scores, which goes on with that method.")
+            steps = settings.steps if "steps" in settings.model_fields_set else SCORES_STEPS
+            settings = settings.model_copy(update={"method": "scores", "steps": steps})
     if changed := [key for key, value in _identity(scenario, settings).items() if run.get(key, value) != value]:
         raise InputError(
             f"{path} is from a run with another {' and '.join(changed)}. "
@@ -205,7 +215,6 @@ def _resume(learner: Method, tensors: Tensors, about: dict[str, Any], path: Path
 
 
 def _write_curve(training: Training) -> None:
-
     from ldfenv.drawing.curves import learning_curve
     from ldfenv.drawing.style import save
 

@@ -11,12 +11,13 @@ from ldfenv.agents import make
 from ldfenv.agents.catalogue import headline_baselines
 from ldfenv.agents.policy_file import Policy
 from ldfenv.agents.tuning.descent import MARGIN
-from ldfenv.agents.tuning.trials import BUDGET, payoff_unit
+from ldfenv.agents.tuning.space import payoff_unit
+from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.evaluation import evaluate
 from ldfenv.learning.settings import Settings
 from ldfenv.scenarios import Scenario
 from ldfenv.support.progress import shown_by
-from ldfenv.systems.streams import spawn_seeds
+from ldfenv.support.seeds import spawn_seeds
 
 _SEEDS = 8
 _LONGER = 5  # the final choice runs this many times the periods
@@ -76,8 +77,8 @@ class Validator:
 
     def choose(self, candidates: list[Policy]) -> tuple[Policy, Score]:
         """The best of these: sound before all else, then able to recover, then by the objective."""
-        distinct = {policy.about.steps: policy for policy in candidates}.values()
-        scored = [(policy, self.thorough(policy)) for policy in distinct]
+        each_once = {policy.about.steps: policy for policy in candidates}.values()
+        scored = [(policy, self.thorough(policy)) for policy in each_once]
         scored.sort(key=lambda pair: self.cost(pair[1], long=True))
         sound = [pair for pair in scored if not self.cost(pair[1], long=True)[0]] or scored
         return next((pair for pair in sound if len(sound) == 1 or self._recovers(*pair)), sound[0])

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ldfenv.drawing.style import FAILURES, colour, label, name_rows
 from ldfenv.evaluation import Comparison
-from ldfenv.evaluation.tally import LONGEST_COUNTED
+from ldfenv.metrics.failures import LONGEST_COUNTED
 from ldfenv.reports.trade import draw_trades
 
 _MOST_NAMED = 10

@@ -1,15 +1,16 @@
 """The leaderboard's tables, built once for the terminal, Markdown and the page; and its CSV."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import Leaderboard, Result
 from ldfenv.benchmark.leaderboard import MAX_SCORE, Standing
 from ldfenv.benchmark.results import Entry
 from ldfenv.benchmark.suite import FULL, OPTIMA, SUITE
-from ldfenv.evaluation.statistics import Estimate, estimate
-from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, markdown_table, number, with_margin
+from ldfenv.metrics.statistics import Estimate, estimate
+from ldfenv.reports.tables import Sortable, Table
+from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, number, with_margin
 
 _PLAN = f"{len(FULL.main.seeds)} seeds of {FULL.main.periods:,} periods, on the same workloads for every agent"
 _TIES = "Intervals are at 95%, and agents that the data cannot tell apart share a rank."
@@ -30,32 +31,16 @@ TITLES = {
 }
 
 
-class Cell(NamedTuple):
-    """`order` sorts a column of figures; None sorts last."""
-
-    text: str
-    order: float | None = None
+def _rank(rank: int | None) -> str:
+    return Sortable(str(rank or "–"), rank)  # noqa: RUF001
 
 
-class Ranking(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[Cell]]
-    words: tuple[int, ...]  # the columns that hold text
-
-    @property
-    def texts(self) -> list[list[str]]:
-        return [[cell.text for cell in row] for row in self.rows]
-
-
-def _rank(rank: int | None) -> Cell:
-    return Cell(str(rank or "–"), rank)  # noqa: RUF001
-
-
-def _figure(found: Estimate | None, digits: int = 4, entry: Entry | None = None) -> Cell:
+def _figure(found: Estimate | None, digits: int = 4, entry: Entry | None = None) -> str:
     if found is None or found.value != found.value:
-        return Cell(UNDEFINED)
-    return Cell(with_margin(found.value, found.high, digits) + " ≈" * bool(entry and entry.approximate), found.value)
+        return UNDEFINED
+    return Sortable(
+        with_margin(found.value, found.high, digits) + " ≈" * bool(entry and entry.approximate), found.value
+    )
 
 
 def beside(entry: Entry | None, figure: str) -> Estimate | None:
@@ -70,52 +55,52 @@ def _build_seconds(result: Result) -> float:
     return sum(entry.build_seconds or 0 for entry in result.unseen.values())
 
 
-def overall_table(board: Leaderboard, track: str) -> Ranking:
+def overall_table(board: Leaderboard, track: str) -> Table:
     rows, unseen = [], board.suite.tracks[track].unseen
     for row in board.overall[track]:
         result = board.results[row.name]
         rows.append(
             [
                 _rank(row.rank),
-                Cell(row.name),
-                Cell(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
-                Cell(f"{row.stable} of {len(board.standings[track])}", row.stable),
-                Cell(", ".join(result.knows) or "nothing"),
-                Cell(f"{_steps(result) / 1e6:,.1f} M" if _steps(result) else "none", _steps(result)),
-                *[Cell(f"{_build_seconds(result):,.1f} s", _build_seconds(result))] * unseen,
+                row.name,
+                Sortable(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
+                Sortable(f"{row.stable} of {len(board.standings[track])}", row.stable),
+                ", ".join(result.knows) or "nothing",
+                Sortable(f"{_steps(result) / 1e6:,.1f} M" if _steps(result) else "none", _steps(result)),
+                *[Sortable(f"{_build_seconds(result):,.1f} s", _build_seconds(result))] * unseen,
             ]
         )
     header = ["rank", "agent", "score", "ranked on", "knew", "most training steps", *["time to build"] * unseen]
     suite = f"Suite {board.suite.number}: " * (board.suite.number != SUITE)
-    return Ranking(f"{suite}{TITLES[track][0]} track, by {TITLES[track][1]}", header, rows, (1, 4))
+    return Table(f"{suite}{TITLES[track][0]} track, by {TITLES[track][1]}", header, rows, (1, 4))
 
 
 def status(standing: Standing) -> str:
     return "over budget" if standing.over_budget else standing.verdict
 
 
-def scenario_table(board: Leaderboard, track: str, scenario: str) -> Ranking:
+def scenario_table(board: Leaderboard, track: str, scenario: str) -> Table:
     rows, figure = [], board.suite.tracks[track].figure
     for standing in board.standings[track][scenario]:
         entry = standing.entry
-        row = {"rank": _rank(standing.rank), "agent": Cell(standing.name), "verdict": Cell(status(standing))}
+        row = {"rank": _rank(standing.rank), "agent": standing.name, "verdict": status(standing)}
         row[TITLES[track][1]] = _figure(standing.figure, 5 if figure == "repeat_failures" else 4, entry)
-        row["score"] = Cell(f"{standing.score:.3f}", standing.score)
+        row["score"] = Sortable(f"{standing.score:.3f}", standing.score)
         if track == "stability":
             low, high = entry.stable_loads if entry else (None, None)
             row |= {"gap to optimum": _gap(standing)} if scenario in OPTIMA else {}
-            row["greatest stable load"] = Cell(load_range(low, high), low)
+            row["greatest stable load"] = Sortable(load_range(low, high), low)
         elif track != "unseen":
             row["mean total deficit"] = _figure(beside(entry, "mean_total_deficit"))
             row |= {"longest run": _figure(beside(entry, "longest_run"), 2)} if track == "clustering" else {}
             row |= {"worst SD ratio": _figure(beside(entry, "worst_sd_ratio"), 3)} if board.suite.number == 1 else {}
         rows.append(row)
-    return Ranking(f"{scenario}: {track}", list(rows[0]), [list(row.values()) for row in rows], (1, 2))
+    return Table(f"{scenario}: {track}", list(rows[0]), [list(row.values()) for row in rows], (1, 2))
 
 
-def _gap(standing: Standing) -> Cell:
+def _gap(standing: Standing) -> str:
     gap = standing.gap
-    return Cell(UNDEFINED) if gap is None else Cell(f"{gap.value:+.1%} ± {gap.high - gap.value:.1%}", gap.value)
+    return UNDEFINED if gap is None else Sortable(f"{gap.value:+.1%} ± {gap.high - gap.value:.1%}", gap.value)
 
 
 def leaders_of(standings: list[Standing]) -> list[Standing]:
@@ -126,14 +111,14 @@ def tracks_of(board: Leaderboard, *, unseen: bool) -> list[str]:
     return [track for track in board.overall if board.suite.tracks[track].unseen == unseen]
 
 
-def leaders_table(board: Leaderboard) -> Ranking:
-    def cell(standings: list[Standing]) -> Cell:
+def leaders_table(board: Leaderboard) -> Table:
+    def cell(standings: list[Standing]) -> str:
         first = leaders_of(standings)
-        return Cell(f"{' = '.join(each.name for each in first)} ({first[0].score:.2f})" if first else "nobody")
+        return f"{' = '.join(each.name for each in first)} ({first[0].score:.2f})" if first else "nobody"
 
     tracks = tracks_of(board, unseen=False)
-    rows = [[Cell(name), *(cell(board.standings[track][name]) for track in tracks)] for name in board.suite.loads]
-    return Ranking("Who leads where", ["scenario", *tracks], rows, tuple(range(1 + len(tracks))))
+    rows = [[name, *(cell(board.standings[track][name]) for track in tracks)] for name in board.suite.loads]
+    return Table("Who leads where", ["scenario", *tracks], rows, tuple(range(1 + len(tracks))))
 
 
 def failures(board: Leaderboard, scenario: str) -> Iterator[tuple[str, str]]:
@@ -143,15 +128,13 @@ def failures(board: Leaderboard, scenario: str) -> Iterator[tuple[str, str]]:
 
 
 def as_markdown(board: Leaderboard) -> str:
-    def section(ranking: Ranking) -> str:
-        return f"## {ranking.title}\n\n{markdown_table(ranking.header, ranking.texts)}"
-
     parts = []
     for each in board.by_suite:
         parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
-        parts += [section(leaders_table(each)), *(section(overall_table(each, track)) for track in each.overall)]
+        parts += [leaders_table(each).as_markdown()]
+        parts += [overall_table(each, track).as_markdown() for track in each.overall]
         for scenario in each.suite.loads:
-            parts += [section(scenario_table(each, track, scenario)) for track in tracks_of(each, unseen=False)]
+            parts += [scenario_table(each, track, scenario).as_markdown() for track in tracks_of(each, unseen=False)]
             parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(each, scenario)]
     if board.left_out:
         parts.append("## Left out\n\n" + "".join(f"- {markdown(reason)}\n" for reason in board.left_out))
@@ -200,22 +183,22 @@ def as_csv(board: Leaderboard) -> str:
     return csv_text([header, *([row.get(key) for key in header] for row in rows)])
 
 
-def result_table(result: Result) -> Ranking:
+def result_table(result: Result) -> Table:
     rows = []
     for scenario, entry in result.entries.items():
         deficit, sd_ratio = beside(entry, "mean_total_deficit"), beside(entry, "worst_sd_ratio")
         stable = deficit is not None and entry.verdict == "stable" and scenario in OPTIMA
         rows.append(
             [
-                Cell(scenario),
-                Cell(entry.verdict),
+                scenario,
+                entry.verdict,
                 _figure(deficit, entry=entry),
-                Cell(f"{deficit.value / OPTIMA[scenario] - 1:+.1%}" if stable and deficit else ""),
-                Cell(load_range(*entry.stable_loads)),
+                f"{deficit.value / OPTIMA[scenario] - 1:+.1%}" if stable and deficit else "",
+                load_range(*entry.stable_loads),
                 _figure(beside(entry, "repeat_failures")),
-                Cell(number(sd_ratio.value if sd_ratio else None, 3)),
+                number(sd_ratio.value if sd_ratio else None, 3),
             ]
         )
     title = f"{result.name}, suite {result.suite}" + " (quick run: not comparable)" * (not result.comparable)
     header = ["scenario", "verdict", "mean total deficit", "gap to optimum", "greatest stable load"]
-    return Ranking(title, [*header, "repeat failures", "worst SD ratio"], rows, (0, 1))
+    return Table(title, [*header, "repeat failures", "worst SD ratio"], rows, (0, 1))

@@ -35,7 +35,7 @@ def _part(comparison: Comparison) -> dict[str, Any]:
     if comparison.sweeps:
         charts["Deficit against load"] = embedded(sweep_figure(comparison), "png")
     charts["Each agent's deficits, failures and gaps between failures"] = embedded(agents_figure(comparison), "png")
-    notes = next(iter(comparison.results.values())).notes
+    notes = list(dict.fromkeys(note for result in comparison.results.values() for note in result.notes))
     return {
         "name": comparison.scenario.name,
         "description": comparison.scenario.description.rstrip("."),

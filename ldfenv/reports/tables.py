@@ -1,31 +1,48 @@
-"""A table of text, which the terminal and the pages both show."""
+"""A table of text, which the terminal, Markdown and the pages all show."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from rich import box, table
 from rich.console import Group
 from rich.text import Text
 
-from ldfenv.support.text import printable
+from ldfenv.support.text import markdown_table, printable
 
 _STYLES = {"stable": "green", "unstable": "red", "inconclusive": "yellow", "failed": "red"}
 
 
+class Sortable(str):
+    """A cell's text, with the number by which a page sorts its column. None sorts last."""
+
+    order: float | None
+
+    def __new__(cls, text: str, order: float | None) -> Self:
+        cell = super().__new__(cls, text)
+        cell.order = order
+        return cell
+
+
 class Table(NamedTuple):
-    """The first `words` columns hold text and the rest figures. Nothing in it is read as markup."""
+    """`words` are the columns that hold text, or how many of the first do. Nothing in a table is read as markup."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    words: int = 1
+    words: int | tuple[int, ...] = 1
+
+    def holds_text(self, column: int) -> bool:
+        return column < self.words if isinstance(self.words, int) else column in self.words
+
+    def as_markdown(self) -> str:
+        return f"## {self.title}\n\n{markdown_table(self.header, self.rows)}"
 
     def __rich__(self) -> Group:
         grid = table.Table(
             box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(self.header)
         )
         for i, name in enumerate(self.header):
-            grid.add_column(Text(printable(name)), justify="left" if i < self.words else "right", overflow="fold")
+            grid.add_column(Text(printable(name)), justify="left" if self.holds_text(i) else "right", overflow="fold")
         for row in self.rows:
             grid.add_row(*(Text(printable(cell), _STYLES.get(cell, "")) for cell in row))
         return Group(Text(printable(self.title), "bold"), grid, Text())

@@ -3,13 +3,14 @@
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ldfenv.scenarios.catalogue import built_in_name, built_in_path
 from ldfenv.scenarios.generator import generate_scenario
 from ldfenv.scenarios.measured import read_traces
 from ldfenv.scenarios.scenario import Scenario
-from ldfenv.scenarios.schema import DOCUMENTS
-from ldfenv.support.documents import read_toml, validate
+from ldfenv.scenarios.schema import DOCUMENTS, FORMAT
+from ldfenv.support.documents import check_format, read_toml, validate
 from ldfenv.support.errors import InputError, check_choice, suggest
 from ldfenv.support.files import PathLike
 from ldfenv.support.names import BUILT_IN
@@ -48,14 +49,20 @@ def _built_in(name: str) -> Scenario:
 def read_scenario(path: Path) -> tuple[Scenario, list[Column]]:
     """A scenario file, and what was read from each trace that it names."""
     raw = read_toml(path)
+    check_format(path, raw.get("format"), FORMAT)
     try:
-        check_choice("system", kind := raw.get("system", "resources"), DOCUMENTS)
+        check_choice("system", raw.get("system", "resources"), DOCUMENTS)
         columns = read_traces(raw, path.parent)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
-    document = validate(DOCUMENTS[kind], raw, path)
+    return scenario_from(raw, path, path.stem), columns
+
+
+def scenario_from(raw: dict[str, Any], source: object, default_name: str) -> Scenario:
+    """From a file's keys, once any traces are read. Errors begin with `source`."""
+    document = validate(DOCUMENTS[raw.get("system", "resources")], raw, source)
     try:
         requirements = [user.requirement for user in document.users]
-        return Scenario(document.build(), requirements, document.name or path.stem, document.description), columns
+        return Scenario(document.build(), requirements, document.name or default_name, document.description)
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ldfenv.support.documents import Model
 from ldfenv.support.errors import InputError, check_distinct, suggest
@@ -26,13 +26,6 @@ class Document(Model):
     name: Name | None = None
     description: str = ""
     users: tuple[Asking, ...]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_format(cls, document: dict[str, Any]) -> dict[str, Any]:
-        if isinstance(version := document.get("format"), int) and version > FORMAT:
-            raise ValueError(f"format {version} is newer than this ldfenv reads ({FORMAT}); upgrade ldfenv")
-        return document
 
     @abstractmethod
     def build(self) -> System: ...

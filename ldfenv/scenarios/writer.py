@@ -1,10 +1,11 @@
 """From a `Scenario` to a scenario file."""
 
+import tomllib
 from typing import Any
 
 import tomli_w
 
-from ldfenv.scenarios.loader import ScenarioLike, load_scenario
+from ldfenv.scenarios.loader import ScenarioLike, load_scenario, scenario_from
 from ldfenv.scenarios.schema import FORMAT
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike, write_atomically
@@ -14,27 +15,35 @@ from ldfenv.systems import LinkSystem, ResourceSystem
 def save_scenario(scenario: ScenarioLike, path: PathLike) -> None:
     """Write a system of resources or links as a file that opens with the same fingerprint."""
     loaded = load_scenario(scenario)
-    system, document = loaded.system, {"format": FORMAT, "name": loaded.name, "description": loaded.description}
+    system = loaded.system
+    document: dict[str, Any] = {"format": FORMAT, "name": loaded.name, "description": loaded.description}
     if isinstance(system, ResourceSystem):
-        users = [_stated(user.model_dump(by_alias=True)) for user in system.users]
+        users = [_stated(user.model_dump(by_alias=True, exclude={"requirement"})) for user in system.users]
         resources = [_stated(resource.model_dump()) for resource in system.resources]
         document |= {"period": system.period, "resources": resources}
     elif isinstance(system, LinkSystem):
+        users = [_link(system, link) for link in range(system.n_users)]
         document["system"] = "links"
-        users = [
-            {"name": name, "success": success, "conflicts": [system.names[other] for other in others]}
-            | ({"class": system.class_names[group]} if system.classes.count(group) > 1 else {})
-            for name, success, others, group in zip(
-                system.names, system.success.tolist(), system.neighbours, system.classes
-            )
-        ]
     else:
         raise InputError(f"only systems of resources or links can be saved, and {loaded.name} is neither")
     document["users"] = [
         {"name": user["name"], "requirement": required} | user
         for user, required in zip(users, loaded.requirements.tolist())
     ]
-    write_atomically(path, tomli_w.dumps(document))
+    text = tomli_w.dumps(document)
+    refusal = f"{loaded.name} cannot be saved"
+    reopened = scenario_from(tomllib.loads(text), refusal, loaded.name)
+    if reopened.fingerprint != loaded.fingerprint:
+        raise InputError(f"{refusal}: a file would not hold all of its system")
+    write_atomically(path, text)
+
+
+def _link(system: LinkSystem, link: int) -> dict[str, Any]:
+    name, group = system.names[link], system.classes[link]
+    conflicts = [system.names[other] for other in system.neighbours[link]]
+    record = {"name": name, "success": float(system.success[link]), "conflicts": conflicts}
+    has_class = system.classes.count(group) > 1 or system.class_names[group] != name
+    return record | ({"class": system.class_names[group]} if has_class else {})
 
 
 def _stated(value: Any) -> Any:

@@ -1,9 +1,8 @@
 """Spreading compiled work over cores. Threads live only as long as one call, so forking is safe between calls."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -38,9 +37,16 @@ def using_cores(jobs: int | None) -> Iterator[None]:
         _allowed.reset(token)
 
 
-def spread(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """`map` on the allowed cores, in order and only a little ahead. Work inside it keeps to its one core."""
-    threads = min(allowed_cores(), len(items))
+def spread(
+    function: Callable[[T], R], items: Sequence[T], *, parallel: bool = True, in_order: bool = True
+) -> Generator[R, None, None]:
+    """`map` on the allowed cores. Work inside it keeps to its one core.
+
+    Arguments:
+        parallel: False keeps to this thread, as work that calls a user's Python must.
+        in_order: False gives each result as it is ready. Otherwise the work runs only a little ahead.
+    """
+    threads = min(allowed_cores(), len(items)) if parallel else 1
     if threads <= 1:
         yield from map(function, items)
         return
@@ -49,13 +55,21 @@ def spread(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         with using_cores(1):
             return function(item)
 
-    pool, pending = ThreadPoolExecutor(threads), deque[Future[R]]()
+    pool = ThreadPoolExecutor(threads)
+    pending: list[Future[R]] = []
+
+    def next_result() -> R:
+        future = pending[0] if in_order else next(as_completed(pending))
+        result = future.result()
+        pending.remove(future)
+        return result
+
     try:
         for item in items:
             pending.append(pool.submit(copy_context().run, on_one_core, item))
-            if len(pending) > 4 * threads:
-                yield pending.popleft().result()
+            if in_order and len(pending) > 4 * threads:
+                yield next_result()
         while pending:
-            yield pending.popleft().result()
+            yield next_result()
     finally:  # after an interrupt, do not wait for what is running
         pool.shutdown(wait=not pending, cancel_futures=True)

@@ -1,5 +1,6 @@
-"""TOML documents: read as people save them, and checked with messages that name the place."""
+"""TOML and JSON documents: read as people save them, and checked with messages that name the place."""
 
+import json
 import re
 import tomllib
 import types
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from ldfenv.support.errors import InputError, suggest
+from ldfenv.support.errors import InputError, check_distinct, suggest
 from ldfenv.support.files import decode, decode_unicode, read_bytes
 
 MAX_MEGABYTES = 32
@@ -36,6 +37,30 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}.{_syntax_hint(text, str(error))}") from None
     document.pop("encoding", None)
     return document
+
+
+def read_json(path: Path, megabytes: int, what: str) -> dict[str, Any]:
+    """A file of ours, which has a whole number as its "format". `what` completes "not ...", for any other file."""
+    if (text := decode_unicode(path, read_bytes(path, megabytes))) is None:
+        raise InputError(f"{path}: not valid JSON, which is Unicode text. Save it as UTF-8.")
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: damaged: not valid JSON ({error})") from None
+    if not isinstance(document, dict) or type(document.get("format")) is not int:
+        raise InputError(f"{path}: not {what}")
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    check_distinct("the key", (key for key, _ in pairs))  # Python would keep the last, in silence
+    return dict(pairs)
+
+
+def check_format(source: object, found: object, newest: int) -> None:
+    """Refuse a later release's file, before its new keys are taken for mistakes."""
+    if type(found) is int and found > newest:
+        raise InputError(f"{source}: format {found} is newer than this ldfenv reads ({newest}); upgrade ldfenv")
 
 
 def _decode_code_page(path: Path, data: bytes) -> str:

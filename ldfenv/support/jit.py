@@ -9,11 +9,14 @@ import inspect
 import types
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.extending import overload_method, register_jitable
+from numba.core.cpu import CPUTargetOptions
+from numba.core.typing.templates import make_overload_method_template
+from numba.extending import infer_getattr, overload, register_jitable
 
 from ldfenv.support.kernel_cache import KernelCache, is_ours
 from ldfenv.support.progress import working
@@ -21,7 +24,12 @@ from ldfenv.support.progress import working
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Numba does not promise to keep these two. Without them kernels are slower, and give the same results.
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_OPTIONS |= {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
+
+_MARK = "_compiled_by_ldfenv"  # on our kernels, and on our copies of users' classes
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
@@ -46,9 +54,12 @@ event.register("numba:compile", _Compiling())
 
 def _compile(function: Any, **options: Any) -> Any:
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    # Under NUMBA_DISABLE_JIT the function comes back as it is.
-    if compiled is not function and is_ours(function.__globals__.get("__name__", "")):
-        with suppress(RuntimeError):  # no folder is writable, so compile in every process
+    if compiled is function:  # as under NUMBA_DISABLE_JIT
+        return function
+    setattr(compiled, _MARK, True)
+    if is_ours(function.__globals__.get("__name__", "")):
+        # With no writable folder, or a Numba whose cache is built otherwise, it compiles in every process.
+        with suppress(RuntimeError, AttributeError, TypeError):
             compiled._cache = KernelCache(function)
     return compiled
 
@@ -68,46 +79,56 @@ def helper(function: F) -> F:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
+def _defines_kernel(kind: type, name: str) -> bool:
+    method = getattr(kind, name, None)
+    return callable(method) and (is_ours(kind.__module__) or hasattr(kind, _MARK) or hasattr(method, _MARK))
+
+
 def kernel_method(name: str, protocol: type | None = None) -> None:
     """Let kernels call `x.name(...)` on a NamedTuple whose class defines that method as a kernel.
 
+    Other NamedTuples in the process are left as they were, also those with a field of this name.
     A `protocol` that declares the method's arguments lets it be compiled once, in place of twice.
     """
 
     def select(self: Any, *args: Any) -> Any:
-        if (method := getattr(self.instance_class, name, None)) is None:
-            return None
+        method = getattr(self.instance_class, name)
         return getattr(method, "py_func", method) if protocol else lambda self, *args: method(self, *args)
 
     if protocol:
         select.__signature__ = inspect.signature(getattr(protocol, name))  # type: ignore[attr-defined]
-    options = _OPTIONS | {"forceinline": True}
-    overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=options)(select)
+    on_every_tuple = make_overload_method_template(numba.types.BaseNamedTuple, name, select, inline="never")
+
+    class OnOurTuples(on_every_tuple):  # type: ignore[misc, valid-type]
+        def resolve(self, owner: Any, attribute: str) -> Any:
+            return super().resolve(owner, attribute) if _defines_kernel(owner.instance_class, name) else None
+
+    infer_getattr(OnOurTuples)
+    overload(select, strict=False, jit_options=_OPTIONS | {"forceinline": True})(select)
 
 
-def distinct(value: T) -> T:
-    """`value`, after giving each user's NamedTuple class in it a name that no other class has.
+@cache
+def _uniquely_named(kind: type) -> type:
+    return type(f"{kind.__name__}_{id(kind):x}", (kind,), {"__slots__": (), "__module__": kind.__module__, _MARK: True})
+
+
+def with_unique_types(value: T) -> T:
+    """`value`, with each user's NamedTuple in it moved to a subclass whose name no other class has.
 
     Numba tells these classes apart by name and fields, so a copy of one of ours, or a class that a notebook
-    defines again, would otherwise run the code of its namesake.
+    defines again, would otherwise run the code of its namesake. The result cannot be pickled.
     """
-    if isinstance(value, tuple):
-        kind = type(value)
-        if hasattr(kind, "_fields") and not is_ours(kind.__module__) and "_ldfenv_named" not in vars(kind):
-            kind.__name__ += f"_{id(kind):x}"
-            kind._ldfenv_named = True  # type: ignore[attr-defined]
-        for part in value:
-            distinct(part)
-    return value
+    if not isinstance(value, tuple):
+        return value
+    kind: Any = type(value)
+    if hasattr(kind, "_fields") and not is_ours(kind.__module__) and _MARK not in vars(kind):
+        kind = _uniquely_named(kind)
+    return tuple.__new__(kind, map(with_unique_types, value))
 
 
-def runner(function: F, owner: object) -> F:
-    """`function` compiled if `owner` is a kernel's NamedTuple, else the same code interpreted."""
-    if not isinstance(owner, tuple):
-        return getattr(function, "py_func", function)
-    if not is_ours(type(owner).__module__):
-        distinct(owner)
-    return function
+def compiled_if(compiled: bool, function: F) -> F:
+    """The kernel `function`, or else the same code interpreted, which can call a user's Python."""
+    return function if compiled else getattr(function, "py_func", function)
 
 
 def specialised(function: F, *examples: Any) -> F:

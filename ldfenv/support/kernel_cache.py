@@ -6,6 +6,7 @@ kernel is one file, named after all that it depends on and checked before it is 
 
 import hashlib
 import pickle
+import re
 import sys
 from contextlib import suppress
 from functools import cache
@@ -29,10 +30,15 @@ def is_ours(module: str) -> bool:
 
 
 def _read_digest() -> str:
-    """Of every file with kernels, since they inline each other, and of the constants that they share."""
-    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("[!.]*.py")))
-    shared = (_PACKAGE / "support" / "arrays.py").read_bytes()
-    return hashlib.sha256(shared + b"".join(text for text in sources if b"support.jit" in text)).hexdigest()[:12]
+    """Of every file with kernels, since they inline each other, and of the files that those import.
+
+    A kernel freezes the constants that it reads, and `support/jit.py` holds the compiler's options.
+    """
+    sources = {path: path.read_bytes() for path in _PACKAGE.rglob("[!.]*.py")}
+    with_kernels = {path for path, text in sources.items() if b"support.jit" in text}
+    modules = {name for path in with_kernels for name in re.findall(rb"\nfrom ldfenv\.(\S+) import", sources[path])}
+    imported = {_PACKAGE / f"{name.decode().replace('.', '/')}.py" for name in modules}
+    return hashlib.sha256(b"".join(sources.get(path, b"") for path in sorted(with_kernels | imported))).hexdigest()[:12]
 
 
 _loaded_digest = cache(_read_digest)
@@ -52,11 +58,14 @@ def _describe(kind: Any) -> str | None:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
-    """Raises RuntimeError if no folder is writable."""
+    """Raises RuntimeError if no folder is writable, and AttributeError if Numba lacks the parts that it builds on."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._function, self._digest = function, _loaded_digest()
+        self._function = function
+        self._digest = _loaded_digest()
+        self._is_cachable = self._impl.check_cachable
+        self._reduce, self._rebuild = self._impl.reduce, self._impl.rebuild
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         function, arguments = self._function, _describe(tuple(getattr(signature, "args", signature)))
@@ -73,16 +82,16 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             with suppress(Exception):  # whatever is wrong with the file, compiling again replaces it
                 stored = path.read_bytes()
                 if stored[:32] == _checksum(path, stored[32:]):
-                    return self._impl.rebuild(context, pickle.loads(stored[32:]))
+                    return self._rebuild(context, pickle.loads(stored[32:]))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from filelock import FileLock
 
         path = self._path(signature, compiled.codegen)
-        if path is None or not self._impl.check_cachable(compiled):
+        if path is None or not self._is_cachable(compiled):
             return
-        content = serialize.dumps(self._impl.reduce(compiled))
+        content = serialize.dumps(self._reduce(compiled))
         with suppress(OSError):  # a full disk or a stuck lock costs only a later compilation
             if _read_digest() != self._digest:  # the source was edited after this process loaded it
                 return

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import InputError, check_distinct, whole_number
-from ldfenv.support.jit import kernel, kernel_method, runner
+from ldfenv.support.jit import compiled_if, helper, kernel, kernel_method, with_unique_types
 from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.workloads import Uniform
 
@@ -33,7 +33,41 @@ class Allocator(Protocol):
         """Fill in each user's payoff, in ticks, and whether it failed."""
 
 
+class Server(Protocol):
+    """How a run meets a system: the two steps of a period, before and after the agent decides.
+
+    A system that keeps something between periods, such as unfinished work, gives its allocator these two methods.
+    It keeps that in `carried`, which belongs to the run, and never in the allocator, which runs share.
+    """
+
+    def release(self, workloads: FloatArray, carried: FloatArray) -> None:
+        """The period's workloads arrive."""
+
+    def serve(
+        self, workloads: FloatArray, priority: IntArray, carried: FloatArray, payoffs: FloatArray, failures: BoolArray
+    ) -> None:
+        """Fill in each user's payoff, in ticks, and whether it failed."""
+
+
 kernel_method("allocate", Allocator)
+kernel_method("release", Server)
+kernel_method("serve", Server)
+
+
+class CarryingNothing(NamedTuple):
+    """The server of a system whose work all starts and ends with the period."""
+
+    allocator: Allocator
+
+    @helper
+    def release(self, workloads: FloatArray, carried: FloatArray) -> None:
+        pass
+
+    @helper
+    def serve(
+        self, workloads: FloatArray, priority: IntArray, carried: FloatArray, payoffs: FloatArray, failures: BoolArray
+    ) -> None:
+        self.allocator.allocate(workloads, priority, payoffs, failures)
 
 
 class Slice(NamedTuple):
@@ -86,8 +120,26 @@ class System(ABC):
     def dynamics(self) -> Any:
         """All that decides the payoffs, in JSON's types. Names decide nothing, and are left out."""
 
+    def carried_at_start(self) -> FloatArray:
+        """What the system keeps between periods, as a run starts. If there is any, its allocator is a `Server` too."""
+        return np.zeros(0)
+
+    def server(self) -> Server:
+        """A fresh one, as kernels take it."""
+        allocator: Any = with_unique_types(self.allocator())
+        return allocator if len(self.carried_at_start()) else CarryingNothing(allocator)
+
+    @cached_property
+    def is_compiled(self) -> bool:
+        """False if a period calls a user's Python, so that it can be neither compiled nor spread over threads."""
+        return isinstance(self.allocator(), tuple)
+
     def schedule(self, workloads: FloatArray, priority: IntArray) -> Schedule:
         return Schedule(1.0, (), ())
+
+    def relisted(self, order: Sequence[int]) -> "System | None":
+        """The same system with user `order[0]` listed first, and so on. None if this kind cannot be."""
+        return None
 
     def twins(self) -> list[list[int]]:
         """The users, in groups whose members are interchangeable by construction."""
@@ -99,13 +151,13 @@ class System(ABC):
 
     @property
     def has_memory(self) -> bool:
-        """Whether a period's workloads depend on earlier ones, which the paper's theorems rule out."""
-        return self.sampler.has_memory
+        """Whether a period depends on earlier ones, which the paper's theorems rule out."""
+        return self.sampler.has_memory or len(self.carried_at_start()) > 0
 
     @property
     def work_is_telling(self) -> bool:
         """Whether recent work says something of the next, and has a finite mean against which to be seen."""
-        return self.has_memory and bool(np.isfinite(self.mean_work()[1]).all())
+        return self.sampler.has_memory and bool(np.isfinite(self.mean_work()[1]).all())
 
     def mean_work(self) -> tuple[IntArray, FloatArray]:
         """The user and the long-run mean of each workload. Empty if the system draws coins rather than work."""
@@ -116,12 +168,15 @@ class System(ABC):
         return digest([self.dynamics(), self.classes])
 
     def play(self, workloads: FloatArray, priorities: IntArray) -> tuple[FloatArray, BoolArray]:
-        """Payoffs, in ticks, and failures for rows of workloads, under one priority or one for each row."""
+        """Payoffs, in ticks, and failures for rows of workloads, under one priority or one for each row.
+
+        Each row is a period by itself, with nothing carried into it.
+        """
         shape = len(workloads), self.n_users
         payoffs, failures = np.zeros(shape), np.zeros(shape, np.bool_)
         rows = np.array(np.broadcast_to(priorities, shape), dtype=np.int64, order="C")
-        allocator = self.allocator()
-        runner(allocate_each, allocator)(allocator, workloads, rows, np.ones(len(rows), np.bool_), payoffs, failures)
+        allocator = with_unique_types(self.allocator())
+        compiled_if(self.is_compiled, _allocate_each)(allocator, workloads, rows, payoffs, failures)
         return payoffs, failures
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -165,14 +220,8 @@ def once_per_system(function: Callable[..., T]) -> Callable[..., T]:
 
 
 @kernel
-def allocate_each(
-    allocator: Allocator,
-    workloads: FloatArray,
-    priorities: IntArray,
-    active: BoolArray,
-    payoffs: FloatArray,
-    failures: BoolArray,
+def _allocate_each(
+    allocator: Allocator, workloads: FloatArray, priorities: IntArray, payoffs: FloatArray, failures: BoolArray
 ) -> None:
     for row in range(len(workloads)):
-        if active[row]:
-            allocator.allocate(workloads[row], priorities[row], payoffs[row], failures[row])
+        allocator.allocate(workloads[row], priorities[row], payoffs[row], failures[row])

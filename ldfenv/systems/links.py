@@ -76,6 +76,11 @@ class LinkSystem(System):
     def dynamics(self) -> Any:
         return ["links", self.success.tolist(), self.neighbours]
 
+    def relisted(self, order: Sequence[int]) -> "LinkSystem":
+        conflicts = [(self.names[i], self.names[j]) for i, others in enumerate(self.neighbours) for j in others]
+        names, classes = [self.names[i] for i in order], [self.classes[i] for i in order]
+        return LinkSystem(self.success[list(order)].tolist(), conflicts, names=names, classes=classes)
+
     def signature(self, user: int) -> str:
         around = sorted((self.success[other], len(self.neighbours[other])) for other in self.neighbours[user])
         return digest([self.success[user], around])

@@ -9,6 +9,7 @@ import numpy as np
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, to_ticks
 from ldfenv.support.errors import InputError, vector
 from ldfenv.support.jit import inlined
+from ldfenv.support.seeds import generator
 from ldfenv.systems.base import MAX_PAYOFF, System
 from ldfenv.systems.priorities import all_priorities, lexical_index
 from ldfenv.systems.sampler import Sampler
@@ -94,7 +95,7 @@ class FunctionAllocator:
 
     def allocate(self, workloads: FloatArray, priority: IntArray, payoffs: FloatArray, failures: BoolArray) -> None:
         # A generator of its own for each period keeps runs paired, however many numbers the function draws.
-        result = self.function(priority.copy(), np.random.default_rng(int(workloads[0] * 2**52)))
+        result = self.function(priority.copy(), generator(int(workloads[0] * 2**52)))
         paired = isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) == 1
         gained, failed = result if paired else (result, None)
         payoffs[:], failures[:] = _checked("the system's function", len(priority), gained, failed)
@@ -120,6 +121,6 @@ class FunctionSystem(System):
 
     def dynamics(self) -> Any:
         # Code has no stable digest, so the function is known by what it returns on fixed trials.
-        rng = np.random.default_rng(0)
+        rng = generator(0)
         trials = rng.random((64, 1)), rng.random((64, self.n_users)).argsort(axis=1)
         return ["function", *(result.tolist() for result in self.play(*trials))]

@@ -2,7 +2,8 @@
 
 import graphlib
 import unicodedata
-from typing import Annotated, Literal, Self
+from functools import cache
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -99,3 +100,20 @@ class User(Member):
     @property
     def all_tasks(self) -> tuple[Task, ...]:
         return self.tasks or (Task.model_construct(name=self.name, workload=self.workload),)
+
+
+# Keys that leave the dynamics as they are. A scenario file's users also carry their requirement.
+_LABELS = {"name", "requirement"}
+
+
+@cache
+def _defaults(model: type[Model]) -> dict[str, Any]:
+    fields = model.model_fields.items()
+    return {key: field.get_default(call_default_factory=True) for key, field in fields if key not in _LABELS}
+
+
+def keys_set(part: Resource | User | Task) -> set[str]:
+    """The part's keys that are not at their defaults, such as "Resource.cores"."""
+    kind = "Task" if isinstance(part, Task) else "User" if isinstance(part, User) else "Resource"
+    values = vars(part)  # an old pickle lacks newer keys
+    return {f"{kind}.{key}" for key, default in _defaults(type(part)).items() if values.get(key, default) != default}

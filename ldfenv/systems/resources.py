@@ -13,9 +13,22 @@ from ldfenv.support.errors import InputError, check_distinct, finite_array, sugg
 from ldfenv.systems import events
 from ldfenv.systems.base import SIMULTANEOUS, Allocator, Schedule, Slice, System, digest
 from ldfenv.systems.parallel import ParallelAllocator
-from ldfenv.systems.parts import MAX_CORES, MAX_TASKS, Resource, User
+from ldfenv.systems.parts import MAX_CORES, MAX_TASKS, Resource, Task, User, keys_set
 from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.serial import SerialAllocator
+
+# The keys that the fingerprint has fixed places for. Any other joins it by name, where it is set.
+_PLACED = frozenset(
+    {
+        *("Resource.cores", "Resource.speed", "Resource.speeds", "Resource.preemptive", "Resource.switch_cost"),
+        *("User.class_name", "User.workload", "User.tasks", "User.payoff"),
+        *("Task.workload", "Task.resource", "Task.value", "Task.after"),
+    }
+)
+# The keys that the allocators honour. A system that sets any other gets no shortcut, and is refused if the queue
+# of events lacks it too. So a new key can never be ignored: it works only once it is added here.
+_SHORTCUT_KEYS = _PLACED
+_EVENT_KEYS = _PLACED
 
 
 class ResourceSystem(System):
@@ -46,10 +59,17 @@ class ResourceSystem(System):
         self.task_resources = tuple(numbers.get(task.resource or "", 0) for _, task in self.tasks)
 
     @cached_property
+    def _keys_in_use(self) -> set[str]:
+        parts: list[Resource | User | Task] = [*self.resources, *self.users, *(task for _, task in self.tasks)]
+        return {key for part in parts for key in keys_set(part)}
+
+    @cached_property
     def _values(self) -> FloatArray | None:
-        """Each user's payoff, in ticks, if all have one task and share one resource."""
+        """Each user's payoff, in ticks, if all have one task and share one resource, as the shortcuts need."""
         simple = len(self.tasks) == self.n_users and len(set(self.task_resources)) == 1
-        return to_ticks([task.value for _, task in self.tasks]) if simple else None
+        if not simple or self._keys_in_use - _SHORTCUT_KEYS:
+            return None
+        return to_ticks([task.value for _, task in self.tasks])
 
     @cached_property
     def serial(self) -> SerialAllocator | None:
@@ -85,10 +105,15 @@ class ResourceSystem(System):
             users.append(user.model_copy(update={"tasks": tasks, "workload": None}))
         return ResourceSystem(self.period, users, self.resources)
 
+    def relisted(self, order: Sequence[int]) -> "ResourceSystem":
+        return ResourceSystem(self.period, [self.users[user] for user in order], self.resources)
+
     def mean_work(self) -> tuple[IntArray, FloatArray]:
         return np.array([i for i, _ in self.tasks]), np.array([task.workload.expectation for _, task in self.tasks])
 
     def event_allocator(self, log_size: int = 0) -> events.EventAllocator:
+        if unknown := sorted(self._keys_in_use - _EVENT_KEYS):
+            raise InputError(f"{' and '.join(unknown)} cannot be simulated, and would be ignored")
         fields = (field.copy() if isinstance(field, np.ndarray) else field for field in self._events)
         return events.EventAllocator._make(fields)._replace(log=np.zeros(log_size, events.LOG))
 
@@ -112,7 +137,7 @@ class ResourceSystem(System):
         return Schedule(self.period, lanes, slices)
 
     def dynamics(self) -> Any:
-        resources = [[r.core_speeds, r.preemptive, r.switch_cost] for r in self.resources]
+        resources = [[r.core_speeds, r.preemptive, r.switch_cost, *_unplaced(r)] for r in self.resources]
         return ["resources", self.period, resources, self._blueprints]
 
     def twins(self) -> list[list[int]]:
@@ -132,8 +157,8 @@ class ResourceSystem(System):
     def _signatures(self) -> list[str]:
         """Each user's blueprint without the numbers of its groups, and then its class's."""
         own = [
-            digest([payoff, [[*task, law | dict.fromkeys(("rows", "chain"))] for *task, law in tasks]])
-            for payoff, tasks in self._blueprints
+            digest([payoff, [_without_groups(*task) for task in tasks], *more])
+            for payoff, tasks, *more in self._blueprints
         ]
         members: dict[int, list[str]] = {}
         for signature, group in zip(own, self.classes):
@@ -153,8 +178,9 @@ class ResourceSystem(System):
                 law = _stated(task.workload.model_dump())
                 if group := task.workload.group:
                     law[group[0]] = groups.setdefault(group, len(groups))
-                tasks.append([next(resources), task.value, sorted(numbers[name] for name in task.after), law])
-            blueprints.append([user.payoff, tasks])
+                after = sorted(numbers[name] for name in task.after)
+                tasks.append([next(resources), task.value, after, law, *_unplaced(task)])
+            blueprints.append([user.payoff, tasks, *_unplaced(user)])
         return blueprints
 
     @cached_property
@@ -224,6 +250,16 @@ class ResourceSystem(System):
                 tasks.append((i, r, next(leaves[r]), len(task.after), start, len(successors), 0, 0, 0, value, 0))
             users.append((first, len(tasks), self.classes[i], user.payoff == "sum"))
         return users, tasks, successors
+
+
+def _unplaced(part: Resource | User | Task) -> list[Any]:
+    """What a part's other keys add to a fingerprint: nothing if none is set, so a new key changes no old one."""
+    names = {key.partition(".")[2] for key in keys_set(part) - _PLACED}
+    return [part.model_dump(mode="json", include=names)] if names else []
+
+
+def _without_groups(resource: int, value: float, after: list[int], law: dict[str, Any], *more: Any) -> list[Any]:
+    return [resource, value, after, law | dict.fromkeys(("rows", "chain")), *more]
 
 
 def _stated(law: dict[str, Any]) -> dict[str, Any]:

@@ -13,9 +13,7 @@ import numpy as np
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import whole_number
 from ldfenv.support.jit import helper, inlined, kernel
-from ldfenv.systems.seeding import first_words
-
-TUNING, EVOLVING, CORRECTING = 10, 11, 13  # purposes for `spawn_seeds`; the learner of scores uses 0 to 4
+from ldfenv.support.seeds import AGENT_COINS, ANALYSIS, GENERATING, generator, spawn_words
 
 _LAYERS = 256
 _TAIL = 3.6541528853610088  # where the ziggurat's base layer gives way to the tail
@@ -33,48 +31,39 @@ _EDGES = _ziggurat_edges()
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 
 
-def stream_from(generator: np.random.Generator) -> Stream:
-    return generator.bit_generator.random_raw(1)
+def _checked(seed: int | None) -> int | None:
+    return None if seed is None else whole_number("a seed", seed, 0)
+
+
+def stream_from(rng: np.random.Generator) -> Stream:
+    return rng.bit_generator.random_raw(1)
 
 
 def workload_stream(seed: int | None) -> Stream:
     """The stream of an env that was reset with this seed."""
-    return stream_from(np.random.default_rng(None if seed is None else whole_number("a seed", seed, 0)))
+    return stream_from(generator(_checked(seed)))
 
 
 def workload_streams(seeds: Sequence[int | None]) -> Stream:
-    """`workload_stream` of each seed. Many are found at once, since a generator for each costs 10 µs or more."""
+    """`workload_stream` of each seed."""
     if all(seed is None for seed in seeds):
-        return np.random.default_rng().bit_generator.random_raw(len(seeds))
-    if len(seeds) < 20_000 or not all(type(seed) is int and 0 <= seed < 2**128 for seed in seeds):
-        return np.concatenate([workload_stream(seed) for seed in seeds])
-    return first_words(seeds)  # type: ignore[arg-type]
-
-
-def _spawned(entropy: int | None, purpose: int) -> Stream:
-    return np.asarray(np.random.SeedSequence(entropy, spawn_key=(purpose,)).generate_state(1, np.uint64), np.uint64)
-
-
-def spawn_seeds(seed: int | None, count: int, *purpose: int) -> list[int]:
-    """Seeds whose streams are apart from those of other run seeds, other purposes and small seeds, as the suite's."""
-    words = np.random.SeedSequence(seed, spawn_key=purpose).generate_state(count, np.uint64)
-    return [word + (1 << 64) for word in words.tolist()]
+        return generator(None).bit_generator.random_raw(len(seeds))
+    return np.concatenate([workload_stream(seed) for seed in seeds])
 
 
 def agent_stream(seed: int | None) -> Stream:
     """The stream for an agent's own coins, apart from the workloads of every seed."""
-    entropy = None if seed is None else whole_number("a seed", seed, 0)
-    return _spawned(entropy, 1)
+    return spawn_words(_checked(seed), 1, AGENT_COINS)
 
 
 def generator_stream(seed: int) -> Stream:
     """The stream from which the scenario of this seed is generated."""
-    return _spawned(seed, 12)
+    return spawn_words(seed, 1, GENERATING)
 
 
 def analysis_stream(use: int) -> Stream:
     """A fixed stream for estimating expected payoffs, apart from those that agents are judged on."""
-    return _spawned(use, 2)
+    return spawn_words(use, 1, ANALYSIS)
 
 
 @inlined

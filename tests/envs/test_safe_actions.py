@@ -7,7 +7,7 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 from ldfenv.envs import SafeActions, VectorSafeActions
-from ldfenv.evaluation.stability import judge
+from ldfenv.metrics.stability import judge
 
 
 def test_the_priority_is_the_best_of_all_for_the_corrected_deficits():

@@ -11,9 +11,9 @@ from scipy import stats
 
 import ldfenv
 from ldfenv import InputError
-from ldfenv.evaluation.stability import judge
-from ldfenv.evaluation.statistics import estimate
 from ldfenv.evaluation.sweeps import stable_range
+from ldfenv.metrics.stability import judge
+from ldfenv.metrics.statistics import estimate
 from ldfenv.systems import Constant, LinkSystem
 from tests.builders import one_core
 

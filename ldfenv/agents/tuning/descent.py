@@ -14,6 +14,7 @@ from ldfenv.support.progress import Advance
 MARGIN = 0.975  # of a budget is spent, so that sampling noise does not take an agent over it
 FEWEST_PERIODS, MOST_PERIODS = 300, 2_000_000  # in one trial
 _POPULATION = 12
+_FIRST_STEP = 0.7
 
 
 class Goal(NamedTuple):
@@ -31,6 +32,14 @@ class Effort(NamedTuple):
     generations: float
 
 
+class Endpoints(NamedTuple):
+    """Where a search ended, and its means over its last generations, which have less noise."""
+
+    last: FloatArray
+    last_eighth: FloatArray
+    last_third: FloatArray
+
+
 def descend(
     trials: Trials,
     agent_at: Callable[[FloatArray], CompiledAgent],
@@ -39,21 +48,26 @@ def descend(
     effort: Effort,
     seeds: Callable[[int], list[int]],
     advance: Advance,
-) -> list[FloatArray]:
-    """From the origin: where the search ended, and its means over the last eighth and third, which have less noise."""
+) -> Endpoints:
+    """Search points of this `size`, from the origin. `seeds` gives as many as it is asked for."""
     from cmaes import CMA
 
-    beside = [] if goal.reference is None else [goal.reference]
-    each = effort.periods / (_POPULATION + len(beside))
-    generations = int(np.clip(each / (3 * FEWEST_PERIODS), 3, max(effort.generations, 3)))
-    periods = int(np.clip(each / generations, FEWEST_PERIODS, MOST_PERIODS))
-    *workloads, own = seeds(generations + 1)
-    optimiser, means = CMA(np.zeros(max(size, 2)), 0.7, seed=own % 2**32, population_size=_POPULATION), []
-    for seed in workloads:
+    references = [] if goal.reference is None else [goal.reference]
+    periods_each = effort.periods / (_POPULATION + len(references))
+    generations = int(np.clip(periods_each / (3 * FEWEST_PERIODS), 3, max(effort.generations, 3)))
+    periods = int(np.clip(periods_each / generations, FEWEST_PERIODS, MOST_PERIODS))
+    *workload_seeds, own_seed = seeds(generations + 1)
+    optimiser = CMA(np.zeros(max(size, 2)), _FIRST_STEP, seed=own_seed % 2**32, population_size=_POPULATION)
+    means = []
+    for seed in workload_seeds:
         points = [optimiser.ask() for _ in range(_POPULATION)]
-        scores = trials.scores([*map(agent_at, points), *beside], seed, periods)
-        allowed = MARGIN * goal.budget * scores[-1].deficit if beside else math.inf
+        scores = trials.scores([*map(agent_at, points), *references], seed, periods)
+        allowed = MARGIN * goal.budget * scores[-1].deficit if references else math.inf
         optimiser.tell([(point, cost(score, goal.measure, allowed)) for point, score in zip(points, scores)])
         means.append(optimiser.mean.copy())
         advance(1 / generations)
-    return [np.mean(means[-max(last, 1) :], axis=0) for last in (1, len(means) // 8, len(means) // 3)]
+
+    def mean_of_last(count: int) -> FloatArray:
+        return np.mean(means[-max(count, 1) :], axis=0)
+
+    return Endpoints(mean_of_last(1), mean_of_last(generations // 8), mean_of_last(generations // 3))

@@ -1,20 +1,24 @@
 """Rule files: a few lines of JSON that name an order and give its terms."""
 
 import json
+import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, field_validator
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import AdjustedRule
 from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
+from ldfenv.agents.pairing import Origin, known_system, own_system, paired, stand_in, tell
+from ldfenv.agents.tuning.trials import Score
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.support.documents import Model, validate
-from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.files import PathLike, decode_unicode, read_bytes, to_json, write_atomically
+from ldfenv.support.documents import Model, check_format, read_json, validate
+from ldfenv.support.errors import InputError, LimitError, check_distinct
+from ldfenv.support.files import PathLike, to_json, write_atomically
 
 FORMAT = 1
 MAX_MEGABYTES = 16
@@ -62,9 +66,22 @@ class Terms(Model):
 
 
 class Measured(Model):
-    mean_total_deficit: Number
+    """A figure is None where it is undefined, as an unstable rule's mean deficit is. A file holds no `verdict`."""
+
+    mean_total_deficit: Number | None
     repeat_failures: Number
-    worst_sd_ratio: Number
+    worst_sd_ratio: Number | None
+    verdict: str | None = Field(default=None, exclude=True)
+
+    @classmethod
+    def of(cls, score: Score, verdict: str) -> Self:
+        deficit, repeats, sd_ratio = np.round(score, 5).tolist()
+        return cls(
+            mean_total_deficit=None if verdict == "unstable" else deficit,
+            repeat_failures=repeats,
+            worst_sd_ratio=None if math.isnan(sd_ratio) else sd_ratio,
+            verdict=verdict,
+        )
 
 
 class Tuning(Model):
@@ -89,45 +106,74 @@ class TunedRule(Model):
     tuning: Tuning | None = None
     frontier: tuple[Terms, ...] = Field(default=(), max_length=64)
 
-    def agent(self, scenario: ScenarioLike, name: str | None = None) -> AdjustedRule:
-        """The rule, ready to run on the system that it was tuned for, at any load."""
-        loaded = load_scenario(scenario)
-        if self.system != loaded.system.fingerprint:
-            sizes = f" of {len(self.users)} users, not {loaded.n_users}" * (len(self.users) != loaded.n_users)
-            raise InputError(
-                f"the rule was tuned for another system ({self.scenario}{sizes}) than this {loaded.name}. "
-                "Tune one for it with `ldfenv tune`."
-            )
-        agent = self.terms.agent(loaded, name or self.rule)
-        agent.frontier = [terms.agent(loaded) for terms in self.frontier]
+    @field_validator("users")
+    @classmethod
+    def _each_once(cls, users: tuple[str, ...]) -> tuple[str, ...]:
+        check_distinct("the user name", users)
+        return users
+
+    def built_for(self, scenario: Scenario, name: str) -> AdjustedRule:
+        """The rule, with its order set up for a scenario that lists the users as the file does."""
+        agent = self.terms.agent(scenario, name)
+        agent.frontier = [terms.agent(scenario) for terms in self.frontier]
+        for rule in (agent, *agent.frontier):
+            rule.users = self.users
         return agent
 
+    def agent(self, scenario: ScenarioLike, name: str | None = None, *, transfer: bool = False) -> CompiledAgent:
+        """The rule, ready to run on the system that it was tuned for, at any load, or with `transfer` on another."""
+        loaded, name = load_scenario(scenario), name or self.rule
+        origin = Origin(self.scenario, self.system, self.users)
+        if len(self.users) != loaded.n_users:
+            raise InputError(
+                f"the rule was tuned for another system ({self.scenario} of {len(self.users)} users, not "
+                f"{loaded.n_users}) than this {loaded.name}. Tune one for it with `ldfenv tune`."
+            )
+        if own := own_system(origin, loaded):
+            return paired(self.built_for(own, name), loaded, own.system.names)
+        note = f"was tuned for another system ({self.scenario}) than this {loaded.name}."
+        if not transfer:
+            raise InputError(
+                f"the rule {note} To try it here all the same, as on a second trace, pass --transfer to "
+                "`ldfenv compare`, or transfer=True in Python. Or tune one for this system with `ldfenv tune`."
+            )
+        known = known_system(origin)
+        if known is None and "max-weight" in self.terms.order:
+            note += f" A rule file holds no expected payoffs, so its max-weight is told those of {loaded.name}."
+        if known is None and self.terms.order == "ldf":  # which needs no system
+            known = loaded
+        agent = self.built_for(known or stand_in(origin, loaded), name)
+        tell(agent, f"{name} {note}")
+        return paired(agent, loaded)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Without what was left out. A figure that is undefined stays, as None."""
+        record = self.model_dump(exclude_none=True)
+        return record | ({"tuning": self.tuning.model_dump()} if self.tuning else {})
+
     def write(self, path: PathLike) -> None:
-        text = to_json(self.model_dump(exclude_none=True, exclude=set() if self.frontier else {"frontier"}))
+        text = to_json({key: value for key, value in self.to_dict().items() if value != ()})
         # A list of numbers on one line
         write_atomically(path, re.sub(r"\[\n[-+\d.e,\s]+\]", lambda found: json.dumps(json.loads(found[0])), text))
 
 
 def read_rule(path: PathLike) -> TunedRule:
-    path = Path(path)
-    data = read_bytes(path, MAX_MEGABYTES)
-    if (text := decode_unicode(path, data)) is None:
-        raise InputError(f"{path}: not Unicode text. Save it as UTF-8.")
-    try:
-        raw = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: damaged, or not a rule file: not valid JSON ({error})") from None
-    if not isinstance(raw, dict) or raw.get("kind") != "ldfenv rule" or "format" not in raw:
-        raise InputError(f"{path}: not a rule file that `ldfenv tune` wrote")
-    if type(raw["format"]) is int and raw["format"] > FORMAT:
-        raise InputError(f"{path}: format {raw['format']} is newer than this ldfenv reads ({FORMAT}); upgrade ldfenv")
-    return validate(TunedRule, raw, path)
+    what = "a rule file that `ldfenv tune` wrote"
+    document = read_json(Path(path), MAX_MEGABYTES, what)
+    if document.get("kind") != "ldfenv rule":
+        raise InputError(f"{path}: not {what}")
+    check_format(path, document["format"], FORMAT)
+    return validate(TunedRule, document, path)
 
 
-def load_rule(path: PathLike, scenario: ScenarioLike) -> AdjustedRule:
-    """The agent in a rule file, named after the file."""
-    rule, loaded = read_rule(path), load_scenario(scenario)
+def load_rule(path: PathLike, scenario: ScenarioLike, *, transfer: bool = False) -> Any:
+    """The agent in a rule file, named after the file, with the scenario's users matched to its own by name.
+
+    It is refused for any system but its own, unless you ask to `transfer` it.
+    """
+    rule = read_rule(path)
+    loaded = load_scenario(scenario)
     try:
-        return rule.agent(loaded, Path(path).stem)
+        return rule.agent(loaded, Path(path).stem, transfer=transfer)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None

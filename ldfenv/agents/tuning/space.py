@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldfenv.agents.tuning.rule_file import Terms
-from ldfenv.agents.tuning.trials import payoff_unit
 from ldfenv.scenarios import Scenario
-from ldfenv.support.arrays import FloatArray
+from ldfenv.support.arrays import TICKS, FloatArray, IntArray
+from ldfenv.support.seeds import generator
 from ldfenv.systems import LinkSystem
+from ldfenv.systems.streams import analysis_stream
 
 _MOST_GROUPS = 12  # past this, users differ only by their traits
 _MOST_CLASSES = 8
@@ -32,51 +33,88 @@ def _amount(value: Any, step: Any, unit: float) -> Any:
     return np.clip(unit * np.sinh(np.clip(np.arcsinh(value / unit) + step, -7, 7)), -1e9, 1e9)
 
 
+def _power(value: Any, step: Any, unit: float) -> Any:
+    return np.clip(value + step, -8, 8)
+
+
 _TERMS = {
-    "weight": _Term(1.0, 0.3, _by_factor(1e-4, 1e4)),
-    "offset": _Term(0.0, 0.25, _amount),
-    "failure_bonus": _Term(0.0, 0.6, _amount),
-    "gap_bonus": _Term(0.0, 0.6, _amount),
-    "gap": _Term(1.0, 0.25, _by_factor(1.0, 1e6)),
-    "work_power": _Term(0.0, 0.3, lambda value, step, unit: np.clip(value + step, -8, 8)),
+    "weight": _Term(neutral=1.0, scale=0.3, moved=_by_factor(1e-4, 1e4)),
+    "offset": _Term(neutral=0.0, scale=0.25, moved=_amount),
+    "failure_bonus": _Term(neutral=0.0, scale=0.6, moved=_amount),
+    "gap_bonus": _Term(neutral=0.0, scale=0.6, moved=_amount),
+    "gap": _Term(neutral=1.0, scale=0.25, moved=_by_factor(1.0, 1e6)),
+    "work_power": _Term(neutral=0.0, scale=0.3, moved=_power),
 }
+_SMOOTHING = _Term(neutral=0.5, scale=0.5, moved=_by_factor(1e-3, 1.0))  # one number for all users
+
+
+def payoff_unit(scenario: Scenario) -> float:
+    """A typical user's best payoff in a period, so that one set of defaults serves any scale."""
+    system = scenario.system
+    priorities = generator(0).random((256, system.n_users)).argsort(axis=1)
+    payoffs, _ = system.play(system.sampler.resample(analysis_stream(3), 256), priorities)
+    return float(payoffs.max(axis=0).mean() / TICKS) or 1.0
 
 
 def directions(scenario: Scenario) -> FloatArray:
     """The ways in which a term may vary, a column each: for all users at once, then by group or by trait."""
-    system, q = scenario.system, scenario.requirements
-    twin = {user: number for number, group in enumerate(system.twins()) for user in group}
-    groups = np.unique([(twin[user], q[user]) for user in range(len(q))], axis=0, return_inverse=True)[1].ravel()
+    everyone = np.ones(scenario.n_users)
+    groups = _groups(scenario)
+    if groups.max() == 0:
+        return everyone[:, None]
     if groups.max() < _MOST_GROUPS:
-        return np.column_stack([np.ones(len(q)), *np.eye(groups.max() + 1)[groups].T[: groups.max() and None]])
+        return np.column_stack([everyone, *_members(groups)])
+    few_classes = 1 < len(scenario.system.class_names) <= _MOST_CLASSES
+    classes = _members(np.array(scenario.system.classes)) if few_classes else []
+    return np.column_stack([everyone, *(0.6 * trait for trait in _traits(scenario)), *classes])
+
+
+def _groups(scenario: Scenario) -> IntArray:
+    """A number for each user, shared by twins that require the same."""
+    twins = {user: number for number, group in enumerate(scenario.system.twins()) for user in group}
+    kinds = [(twins[user], requirement) for user, requirement in enumerate(scenario.requirements)]
+    return np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+
+
+def _members(groups: IntArray) -> list[FloatArray]:
+    return [(groups == group).astype(float) for group in range(groups.max() + 1)]
+
+
+def _traits(scenario: Scenario) -> list[FloatArray]:
+    """What users differ in, standardised, and then the squares of those."""
+    system = scenario.system
     users, means = system.mean_work()
-    traits = [q, np.log(np.clip(np.bincount(users, means, len(q)), 1e-12, 1e12))]
+    log_work = np.log(np.clip(np.bincount(users, means, system.n_users), 1e-12, 1e12))
+    traits = [scenario.requirements, log_work]
     if isinstance(system, LinkSystem):
         traits += [system.success, np.array([len(others) for others in system.neighbours], float)]
     traits = [(trait - trait.mean()) / trait.std() for trait in traits if np.ptp(trait) > 1e-9]
-    traits += [(trait**2 - 1).clip(max=4) / 2 for trait in traits]
-    classes = np.eye(count)[list(system.classes)].T if 1 < (count := len(system.class_names)) <= _MOST_CLASSES else ()
-    return np.column_stack([np.ones(len(q)), *(0.6 * trait for trait in traits), *classes])
+    return traits + [(trait**2 - 1).clip(max=4) / 2 for trait in traits]
 
 
 class Space:
     """Rules around `centre` that differ from it in the `varied` terms. A unit step is a typical one."""
 
     def __init__(self, scenario: Scenario, centre: Terms, varied: Sequence[str]) -> None:
-        self._centre, self._unit, self._directions = centre, payoff_unit(scenario), directions(scenario)
+        self._centre = centre
+        self._unit = payoff_unit(scenario)
+        self._directions = directions(scenario)
         self._varied = [key for key in varied if key in _TERMS]
-        self._smooths = "smoothing" in varied
+        self._smooths = "smoothing" in varied  # if so, it is a point's last entry
         self.size = len(self._varied) * self._directions.shape[1] + self._smooths
 
     def arguments(self, point: FloatArray) -> dict[str, Any]:
         """For `AdjustedRule`."""
         found = self._centre.given
+
+        def moved(key: str, term: _Term, step: Any) -> Any:
+            return term.moved(np.asarray(found.get(key, term.neutral)), term.scale * step, self._unit)
+
         steps = point[: self.size - self._smooths].reshape(len(self._varied), -1) @ self._directions.T
         for key, step in zip(self._varied, steps):
-            term = _TERMS[key]
-            found[key] = term.moved(np.asarray(found.get(key, term.neutral)), term.scale * step, self._unit)
+            found[key] = moved(key, _TERMS[key], step)
         if self._smooths:
-            found["smoothing"] = float(_by_factor(1e-3, 1.0)(found.get("smoothing", 0.5), 0.5 * point[-1], 1.0))
+            found["smoothing"] = float(moved("smoothing", _SMOOTHING, point[-1]))
         return found
 
     def terms(self, point: FloatArray) -> Terms:

@@ -1,149 +1,137 @@
 """Quick scores of compiled agents on shared workloads, for searches that try thousands of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
-import numpy as np
-
-from ldfenv.agents.base import CompiledAgent, Rule
-from ldfenv.agents.max_weight import Heaviest, Solving
-from ldfenv.envs.dynamics import Ledger, settle
+from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.runs import CompiledRun, block_length
+from ldfenv.envs.channels import LAST_WORK, SINCE_FAILURE, observation_with
+from ldfenv.envs.feed import Feed
 from ldfenv.envs.options import Options
-from ldfenv.envs.state import since_failure_at, with_memory
+from ldfenv.envs.state import channel_in
+from ldfenv.metrics.failures import Failures, FailureTally, sd_ratio
+from ldfenv.metrics.stability import judge_system
+from ldfenv.metrics.tally import Block, Tally
 from ldfenv.scenarios import Scenario
-from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Stream
+from ldfenv.support.arrays import FloatArray
 from ldfenv.support.cores import spread
-from ldfenv.support.jit import distinct, kernel, runner
-from ldfenv.systems.base import Allocator
-from ldfenv.systems.events import EventAllocator
-from ldfenv.systems.streams import agent_stream, analysis_stream, workload_stream
+from ldfenv.systems.streams import workload_stream
 
 BUDGET = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost
-_DEAREST = 10_000  # nanoseconds a period
 _MOST_CELLS = 1 << 22  # workloads held at a time
+_OVERSPENDING = 8  # the price of deficit above the budget, in logarithms
 
 
 class Score(NamedTuple):
-    """Mean total deficit, repeat failures and the worst SD ratio, as `evaluate` defines them."""
+    """Mean total deficit, repeat failures and the worst SD ratio, which is NaN if no user has one."""
 
     deficit: float
     repeats: float
     sd_ratio: float
 
+    def measure(self, name: str) -> float:
+        """One of the three, as a search wants it: with no failures to space, there is nothing left to gain."""
+        value = getattr(self, name)
+        return 0.0 if math.isnan(value) else value
+
 
 def cost(score: Score, measure: str, allowed: float) -> float:
     """Lower is better: the logarithm of a field of `score`, and a steep price on deficit above what is `allowed`."""
-    value = math.log(getattr(score, measure) + 1e-5)
-    return value + 8 * max(math.log((score.deficit + 1e-9) / (allowed + 1e-9)), 0.0) if allowed < math.inf else value
+    value = math.log(score.measure(measure) + 1e-5)
+    if allowed == math.inf:
+        return value
+    return value + _OVERSPENDING * max(math.log((score.deficit + 1e-9) / (allowed + 1e-9)), 0.0)
 
 
-def payoff_unit(scenario: Scenario) -> float:
-    """A typical user's best payoff in a period, so that one set of defaults serves any scale."""
-    system = scenario.system
-    priorities = np.random.default_rng(0).random((256, system.n_users)).argsort(axis=1)
-    payoffs = system.play(system.sampler.resample(analysis_stream(3), 256), priorities)[0]
-    return float(payoffs.max(axis=0).mean() / TICKS) or 1.0
+class _Trial:
+    """One agent's run, of which the periods after `warmup` count. A `tally` gets those periods too."""
 
+    def __init__(self, run: CompiledRun, scenario: Scenario, warmup: int, tally: Tally | None) -> None:
+        self._run = run
+        self._scenario = scenario
+        self._warmup = warmup
+        self._failures: FailureTally | None = None
+        self._summed_deficit = 0.0
+        self.tally = tally
 
-def period_nanoseconds(scenario: Scenario, order: CompiledAgent) -> float:
-    """A rough price of one period under this order. Budgets use it in place of a clock, so that seeds reproduce."""
-    from ldfenv.analysis.solvers.choice import solver_nanoseconds
+    def play(self, workloads: FloatArray) -> None:
+        """`workloads` are as `Feed.take` gives them."""
+        run, n = self._run, self._scenario.n_users
+        warming = min(max(self._warmup - run.period, 0), len(workloads) - 1)
+        for _ in self._blocks(workloads[: warming + 1]):
+            pass
+        if run.period < self._warmup:
+            return
+        self._failures = self._failures or FailureTally(n, channel_in(run.state, SINCE_FAILURE, n))
+        run.reward = 0.0
+        for block in self._blocks(workloads[warming:]):
+            self._failures.add(block.failures)
+            if self.tally:
+                self.tally.add(block)
+        self._summed_deficit -= run.reward
 
-    n, allocator, rule = scenario.n_users, scenario.system.allocator(), order.rule(scenario.n_users)
-    per_task = 110 if isinstance(allocator, EventAllocator) else 6 if isinstance(allocator, tuple) else 100_000
-    sorting = n * (14 + min(n, 200) / 4) + 25 * n * scenario.system.has_memory
-    solving = solver_nanoseconds(rule.solver, n) if isinstance(rule, Heaviest) else 0.0
-    return per_task * scenario.system.sampler.size + sorting + solving
+    def _blocks(self, workloads: FloatArray) -> Iterator[Block]:
+        periods, length = len(workloads) - 1, block_length(self._scenario.system)
+        space = Block.empty(min(periods, length), self._scenario.n_users)
+        for first in range(0, periods, length):
+            block = space.head(periods - first)
+            self._run.play(workloads[first:], block)
+            yield block
 
+    def failures(self) -> Failures:
+        assert self._failures is not None
+        return self._failures.finish()
 
-def hasty_order(scenario: Scenario) -> CompiledAgent:
-    from ldfenv.analysis.solvers.choice import hasty_solver
-
-    return Solving("approx-max-weight", scenario.n_users, hasty_solver(scenario.system))
-
-
-def quick_order(scenario: Scenario, order: CompiledAgent) -> CompiledAgent:
-    """The order for a search to run on: a rough max-weight where the real one is slow."""
-    if not isinstance(order, Solving) or (price := period_nanoseconds(scenario, order)) < _DEAREST:
-        return order
-    return hasty if period_nanoseconds(scenario, hasty := hasty_order(scenario)) < price / 2 else order
+    def score(self) -> Score:
+        periods, failures = self._run.period - self._warmup, self.failures()
+        ratios = sd_ratio(failures.gap_sd, failures.rate)[(failures.total > 2) & (failures.rate < 1)]
+        worst = float(ratios.max()) if len(ratios) else math.nan
+        return Score(self._summed_deficit / periods, float(failures.repeats.sum()) / periods, worst)
 
 
 class Trials:
-    """Runs from deficits of 0, of which the first tenth does not count."""
+    """Runs from deficits of 0, of which the first tenth does not count. All of one call meet the same workloads."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._options = Options(scenario, observation="workloads" if scenario.system.work_is_telling else "history")
+        channel = LAST_WORK if scenario.system.work_is_telling else SINCE_FAILURE
+        self._options = Options(scenario, observation=observation_with(channel))
         self._start = self._options.start(None)
 
     def scores(self, agents: Sequence[CompiledAgent], seed: int, periods: int) -> list[Score]:
-        """Each agent's, on the same workloads."""
-        return [_score(*totals) for totals in self._totals(agents, seed, periods)]
+        return [trial.score() for trial in self._played(agents, seed, periods, judged=False)]
 
     def failure_rates(self, agent: CompiledAgent, seed: int, periods: int) -> FloatArray:
-        [(counted, _, sums)] = self._totals([agent], seed, periods)
-        return sums[:, 0] / counted
+        [trial] = self._played([agent], seed, periods, judged=False)
+        return trial.failures().rate
 
-    def _totals(
-        self, agents: Sequence[CompiledAgent], seed: int, periods: int
-    ) -> list[tuple[int, FloatArray, FloatArray]]:
-        system, n, warmup = self.scenario.system, self.scenario.n_users, periods // 10
-        states = [with_memory(self._start, n, agent.initial_memory(n)) for agent in agents]
-        deficits, sums = np.zeros((len(agents), 1)), np.zeros((len(agents), n, 4))
-        stream, length = system.sampler.start(workload_stream(seed))[0], max(_MOST_CELLS // system.sampler.size, 1)
-        coins, compiled = agent_stream(seed), isinstance(system.allocator(), tuple)
+    def verdicts(self, agents: Sequence[CompiledAgent], seed: int, periods: int) -> list[tuple[Score, str]]:
+        """Each agent's score, and whether it is "stable", "unstable" or "inconclusive"."""
+        found = []
+        for trial in self._played(agents, seed, periods, judged=True):
+            assert trial.tally is not None
+            windows = trial.tally.finish().positive_deficits[None]
+            stability = judge_system(windows, periods - periods // 10, self.scenario.system, self.scenario.requirements)
+            found.append((trial.score(), stability.verdict))
+        return found
+
+    def _played(self, agents: Sequence[CompiledAgent], seed: int, periods: int, *, judged: bool) -> list[_Trial]:
+        system, warmup = self.scenario.system, periods // 10
+        feed = Feed(system, workload_stream(seed), varied=True)
+        first_workloads = feed.peek()
+
+        @cache  # so that each is made by the thread that first plays it
+        def trial_of(index: int) -> _Trial:
+            run = CompiledRun(agents[index], self._options, self._start, first_workloads, seed)
+            return _Trial(run, self.scenario, warmup, Tally(system.n_users, periods - warmup) if judged else None)
+
+        def play(workloads: FloatArray, index: int) -> None:
+            trial_of(index).play(workloads)
+
+        length = max(_MOST_CELLS // system.sampler.size, 1)
         for done in range(0, periods, length):
-            workloads = system.sampler.draw_varied(stream, min(length, periods - done))
-
-            def play(i: int, workloads: FloatArray = workloads, done: int = done) -> None:
-                # Scratch space is made in the thread that uses it, which keeps it off other threads' cache lines.
-                allocator, state, found = system.allocator(), states[i].copy(), np.zeros((n, 4))
-                scratch = coins.copy(), np.arange(n), np.zeros(n), np.zeros(n, np.bool_)
-                fixed = allocator, distinct(agents[i].rule(n)), self._options.ledger, state, workloads, done, warmup
-                deficits[i] += runner(_play, allocator)(*fixed, *scratch, found)
-                states[i], sums[i] = state, sums[i] + found
-
-            list((spread if compiled else map)(play, range(len(agents))))
-        return [(periods - warmup, *pair) for pair in zip(deficits, sums)]
-
-
-def _score(periods: int, deficit: FloatArray, sums: FloatArray) -> Score:
-    failures, repeats, gaps, squares = sums.T
-    count = np.maximum(failures, 2)
-    rate, variance = failures / periods, np.maximum(squares - gaps**2 / count, 0) / (count - 1)
-    ratios = np.sqrt(variance / np.maximum(1 - rate, 1e-12)) * rate
-    worst = ratios[(failures > 2) & (rate < 1)].max(initial=0.0)
-    return Score(float(deficit[0]) / periods, float(repeats.sum()) / periods, float(worst))
-
-
-@kernel
-def _play(
-    allocator: Allocator,
-    rule: Rule,
-    ledger: Ledger,
-    state: FloatArray,
-    workloads: FloatArray,
-    first: int,
-    warmup: int,
-    stream: Stream,
-    priority: IntArray,
-    payoffs: FloatArray,
-    failures: BoolArray,
-    sums: FloatArray,
-) -> float:
-    """Return the summed total deficit, and add to each user's failures, repeats, gaps and squared gaps."""
-    n, total = len(priority), 0.0
-    for row in range(len(workloads)):
-        rule.decide(state, first + row, stream, priority)
-        allocator.allocate(workloads[row], priority, payoffs, failures)
-        counts = first + row >= warmup
-        for user in range(n):
-            failed, gap = failures[user] & counts, state[since_failure_at(n, user)] + 1
-            sums[user, 0] += failed
-            sums[user, 1] += failed & (gap == 1)
-            sums[user, 2] += failed * gap
-            sums[user, 3] += failed * gap * gap
-        total -= counts * settle(ledger, workloads[row], payoffs, failures, state)
-    return total
+            workloads = feed.take(min(length, periods - done))
+            list(spread(partial(play, workloads), range(len(agents)), parallel=system.is_compiled))
+        return [trial_of(index) for index in range(len(agents))]

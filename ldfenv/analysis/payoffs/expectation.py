@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -144,11 +143,6 @@ def period_cost(system: System) -> int:
     return _FUNCTION_CALL if isinstance(system, FunctionSystem) else system.sampler.size
 
 
-def on_cores(system: System) -> Callable[..., Any]:
-    """A `map` for work on this system: over the cores, unless it calls a user's function."""
-    return map if isinstance(system, FunctionSystem) else spread
-
-
 def sample_means(system: System, workloads: FloatArray, priority: IntArray) -> tuple[FloatArray, FloatArray]:
     payoffs = np.ascontiguousarray(system.play(workloads, priority)[0].T)
     return payoffs.mean(axis=1) / TICKS, payoffs.std(axis=1, ddof=1) / TICKS / math.sqrt(len(workloads))
@@ -171,7 +165,7 @@ def _simulated(system: System, effort: float) -> ExpectedPayoffs:
             means, errors = np.zeros((2, len(rows), n))
             with working("Expected payoffs, by simulation", len(rows)) as advance:
                 each = partial(sample_means, system, workloads)
-                for i, found in enumerate(on_cores(system)(each, list(all_priorities(n)[rows]))):
+                for i, found in enumerate(spread(each, list(all_priorities(n)[rows]), parallel=system.is_compiled)):
                     means[i], errors[i] = found
                     advance(1)
             method = Method("simulation", float(errors.max()), len(workloads))

@@ -124,7 +124,7 @@ def _start_times(work: FloatArray, means: FloatArray, cores: int) -> FloatArray:
 def _simulated(system: System, task_runs: int) -> tuple[IntArray, FloatArray]:
     """Each user's place and payoff in periods under random priorities, a user to a row."""
     n, stream = system.n_users, analysis_stream(0)
-    most = 400_000 if isinstance(system.allocator(), tuple) else 20_000
+    most = 400_000 if system.is_compiled else 20_000
     periods = max(min(most, task_runs // max(system.sampler.size, n)), 500)
     priorities, payoffs = _random_priorities(stream, periods, n), np.zeros((n, periods))
     with working("Simulating periods under random priorities", periods) as advance:

@@ -1,7 +1,7 @@
 """The load of requirements against `C`, the region that some policy can meet, with a certificate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Protocol
@@ -10,11 +10,13 @@ import numpy as np
 
 from ldfenv.analysis.payoffs.expectation import expected_payoffs, sample_means, shared_workloads
 from ldfenv.analysis.payoffs.tables import Complete, ExpectedPayoffs, Method
+from ldfenv.analysis.solvers.exact import Solver
 from ldfenv.analysis.solvers.search import search_solver
 from ldfenv.analysis.theory.bounds import greatest_payoffs, least_load
 from ldfenv.analysis.theory.mixtures import Game, Mixture, best_mixture
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.progress import working
+from ldfenv.support.seeds import generator
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 
@@ -58,7 +60,9 @@ def capacity(system: System, requirements: tuple[float, ...]) -> Capacity:
     with working("Load"):
         if isinstance(payoffs, Complete):
             return capacity_of(payoffs, q)
-        found = _searched(system, payoffs, q) if n <= MAX_MIXTURE_USERS else Capacity(None, 0, math.inf, math.inf)
+        found = Capacity(None, 0, math.inf, math.inf)
+        if n <= MAX_MIXTURE_USERS:
+            found = _searched(system, payoffs, q, search_solver, payoffs.roughly)
         if payoffs.rates is not None and payoffs.rates.all():
             return _memoryless(system, payoffs, q, found.mixture)
         return replace(found, low=min(least_load(system, q), found.high))
@@ -103,9 +107,26 @@ def _certified(game: Game, q: FloatArray, means: FloatArray, errors: FloatArray,
     return Capacity(None, low, high, load, Mixture(game.priorities, game.probabilities, mixed), weights)
 
 
-def _searched(system: System, payoffs: ExpectedPayoffs, q: FloatArray) -> Capacity:
+def first_mixture(system: System, q: FloatArray) -> Mixture | None:
+    """That of `time-sharing@1`, whose search used the first solver, and full estimates of every priority."""
+    from ldfenv.analysis.solvers.first_search import first_solver
+
+    payoffs = expected_payoffs(system)
+    if isinstance(payoffs, Complete) or not q.any():
+        return capacity(system, tuple(q.tolist())).mixture
+    return _searched(system, payoffs, q, first_solver, lambda priority: payoffs.lookup(priority)[0]).mixture
+
+
+def _searched(
+    system: System,
+    payoffs: ExpectedPayoffs,
+    q: FloatArray,
+    approximate_solver: Callable[[System], Solver],
+    estimate: Callable[[IntArray], FloatArray],
+) -> Capacity:
     n, asking = len(q), q > 0
-    solver, rng = payoffs.solver() or search_solver(system), np.random.default_rng(0)
+    solver = payoffs.solver() or approximate_solver(system)
+    rng = generator(0)
 
     def solve(weights: FloatArray) -> IntArray:
         priority = np.zeros(n, np.int64)
@@ -114,7 +135,7 @@ def _searched(system: System, payoffs: ExpectedPayoffs, q: FloatArray) -> Capaci
 
     # Max-weight, run on expected payoffs toward an ever larger multiple of q, visits priorities worth mixing.
     visited, deficits, gained = [], q.copy(), np.zeros(n)
-    roughly = cache(lambda priority: payoffs.roughly(np.array(priority)))
+    roughly = cache(lambda priority: estimate(np.array(priority)))
     with working("Load: visiting priorities", 299 + 2 * n) as advance:
         for step in range(1, 300 + 2 * n):
             visited.append(solve(deficits))

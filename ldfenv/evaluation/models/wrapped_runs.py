@@ -20,7 +20,7 @@ class _Stage(SchedulingEnv):
     """One run, whose seed, start and load no wrapper can change. It keeps each period's outcome."""
 
     def begin(self, seed: int, start: FloatArray) -> None:
-        self._seed, self._start = seed, np.maximum(start, self._ledger.floor)
+        self._seed, self._start = seed, np.maximum(start, self._options.ledger.floor)
         self.outcomes: list[tuple[FloatArray, BoolArray]] = []
         self.periods = 0
 

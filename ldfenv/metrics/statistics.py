@@ -1,11 +1,10 @@
-"""Intervals and clustering statistics, as pure functions of arrays."""
+"""Means and their intervals, as pure functions of arrays."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from ldfenv.support.arrays import FloatArray
 
@@ -39,6 +38,8 @@ class Estimate:
 
 def mean_and_margin(samples: FloatArray, confidence: float) -> tuple[FloatArray, FloatArray]:
     """The mean along the first axis, skipping NaN, and Student's one-sided margin at this confidence."""
+    from scipy.special import stdtrit
+
     count = np.isfinite(samples).sum(axis=0).astype(float)
     mean = np.nansum(samples, axis=0) / np.where(count > 0, count, np.nan)
     freedom = np.where(count > 1, count - 1, np.nan)
@@ -51,12 +52,3 @@ def estimate(per_seed: ArrayLike) -> Estimate:
     mean, margin = mean_and_margin(samples, 0.975)
     value, low, high = (x if samples.ndim > 1 else float(x) for x in (mean, mean - margin, mean + margin))
     return Estimate(value, low, high, samples)
-
-
-def sd_ratio(gap_sd: FloatArray, failure_rate: FloatArray) -> FloatArray:
-    """Spread of the gaps between failures, relative to independent failures at the same rate.
-
-    Below 1, failures are spaced more evenly than chance. NaN for a user who never or always fails.
-    """
-    rate = np.where((failure_rate > 0) & (failure_rate < 1), failure_rate, np.nan)
-    return gap_sd * rate / np.sqrt(1 - rate)

@@ -1,10 +1,10 @@
 """The test of stability. docs/metrics.md explains it, and gives its calibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ldfenv.evaluation.statistics import Estimate, estimate, mean_and_margin
+from ldfenv.metrics.statistics import Estimate, estimate, mean_and_margin
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import Markov, Samples, System
 from ldfenv.systems.chains import relaxation_time
@@ -32,7 +32,7 @@ def _stretches(windows: FloatArray, count: int) -> FloatArray:
     return np.stack([part.mean(axis=1) for part in np.array_split(windows, count, axis=1)], axis=1)
 
 
-def memory_outlasts(system: System, periods: int) -> bool:
+def _memory_outlasts(system: System, periods: int) -> bool:
     """Whether a run could lie within a few bursts, and so show their growth or calm in place of the long run's."""
     return any(
         periods < 10 * relaxation_time(law.matrix)
@@ -41,6 +41,15 @@ def memory_outlasts(system: System, periods: int) -> bool:
         for law in system.sampler.sources
         if isinstance(law, Markov | Samples)
     )
+
+
+def judge_system(windows: FloatArray, periods: int, system: System, requirements: FloatArray) -> Stability:
+    """`judge`, with all that this system's memory asks for."""
+    stability = judge(windows, periods, requirements, bursty=system.has_memory)
+    if stability.verdict != "inconclusive" and _memory_outlasts(system, periods):
+        reason = "the workloads' bursts last too long for a run of this length; try more periods"
+        return replace(stability, verdict="inconclusive", reason=reason)
+    return stability
 
 
 def judge(windows: FloatArray, periods: int, requirements: FloatArray, *, bursty: bool = False) -> Stability:

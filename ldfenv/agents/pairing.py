@@ -1,0 +1,170 @@
+"""An agent that was made for some users, on a scenario that lists them otherwise or calls them something else."""
+
+import contextlib
+import copy
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ldfenv.agents.base import CompiledAgent, Rule, is_compiled
+from ldfenv.envs.state import N_CHANNELS, blank_states, memory_at, place_at, with_memory
+from ldfenv.scenarios import Scenario, load_scenario
+from ldfenv.scenarios.catalogue import built_in_name
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.errors import InputError
+from ldfenv.support.jit import inlined
+
+Names = tuple[str, ...]
+
+_MOST_SHOWN = 12  # pairs, in a warning
+
+
+class Origin(NamedTuple):
+    """What a rule or policy file says that it was made for."""
+
+    scenario: str
+    system: str  # the fingerprint, without the requirements
+    users: Names | None
+
+
+def partners_of(users: Names, names: Names) -> Names:
+    """For each of an agent's `users`, the one of `names` that stands for it: its namesake, or else the next left."""
+    known, present = set(users), set(names)
+    left_over = (name for name in names if name not in known)
+    return tuple(user if user in present else next(left_over) for user in users)
+
+
+def listed_as(scenario: Scenario, names: Names) -> Scenario | None:
+    """The scenario with its users in this order. None if its kind of system cannot be listed anew."""
+    if names == scenario.system.names:
+        return scenario
+    order = _places(names, scenario)
+    if (system := scenario.system.relisted(order)) is None:
+        return None
+    return Scenario(system, scenario.requirements[order], scenario.name, scenario.description)
+
+
+def own_system(origin: Origin, scenario: Scenario) -> Scenario | None:
+    """The scenario, listed as the origin was, if it has the origin's system."""
+    if origin.users is not None and len(origin.users) == scenario.n_users:
+        by_name = listed_as(scenario, partners_of(origin.users, scenario.system.names))
+        if by_name is not None and by_name.system.fingerprint == origin.system:
+            return by_name
+    return scenario if scenario.system.fingerprint == origin.system else None
+
+
+def known_system(origin: Origin) -> Scenario | None:
+    """The origin, if it is built in or generated. A name in a file never makes us read another."""
+    if built_in_name(origin.scenario) or origin.scenario.startswith("generated:"):
+        with contextlib.suppress(InputError):
+            found = load_scenario(origin.scenario)
+            return found if found.system.fingerprint == origin.system else None
+    return None
+
+
+def stand_in(origin: Origin, scenario: Scenario) -> Scenario:
+    """A changed system, listed as the origin was, for an agent that needs a system and lacks its own."""
+    names = scenario.system.names
+    found = listed_as(scenario, names if origin.users is None else partners_of(origin.users, names))
+    if found is None:
+        raise InputError(f"list the users of {scenario.name} as those of {origin.scenario} were")
+    return found
+
+
+def tell(agent: CompiledAgent, note: str) -> None:
+    """Warn of something that limits the meaning of an agent's figures, and keep it to show beside them."""
+    if note not in agent.notes:
+        agent.notes = (*agent.notes, note)
+    warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
+
+
+def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = None) -> CompiledAgent:
+    """An agent that treats each of the scenario's users as `agent` treats its partner. `agent` is left as it is."""
+    names = scenario.system.names
+    if agent.users is None:
+        return _by_position(agent, scenario)
+    partners = partners or partners_of(agent.users, names)
+    if partners == names == agent.users:
+        return agent
+    if partners != names and not is_compiled(agent):
+        raise InputError(f"{agent.name} has an act of its own, so list its users as it does: {', '.join(agent.users)}")
+    result = copy.copy(agent) if partners == names else Relisted(agent, _places(partners, scenario))
+    result.users = names
+    if pairs := [f'"{name}" as "{user}"' for user, name in zip(agent.users, partners) if user != name]:
+        more = f", and {len(pairs) - _MOST_SHOWN} more in their order" if len(pairs) > _MOST_SHOWN else ""
+        rest = " The rest are matched by name." if len(pairs) < len(names) else ""
+        tell(
+            result,
+            f"{agent.name} was made for users with other names than those of {scenario.name}, which are paired by "
+            f"position: it treats {', '.join(pairs[:_MOST_SHOWN])}{more}.{rest}",
+        )
+    return result
+
+
+def _by_position(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
+    """A policy file of format 1 or 2 holds no names, but does say what it was trained on."""
+    trained_on = getattr(getattr(agent, "about", None), "fingerprint", None)
+    if trained_on is None:
+        return agent
+    result = copy.copy(agent)
+    result.users = scenario.system.names
+    if trained_on != scenario.fingerprint:
+        tell(
+            result,
+            f"{agent.name} does not record its users' names, so those of {scenario.name} are paired by position. "
+            "They must be listed as they were in training.",
+        )
+    return result
+
+
+def _places(names: Names, scenario: Scenario) -> list[int]:
+    places = {name: place for place, name in enumerate(scenario.system.names)}
+    return [places[name] for name in names]
+
+
+class RelistedRule(NamedTuple):
+    """`inner` knows user `places[k]` as its user `k`, and is shown a state of its `own` in that order."""
+
+    inner: Rule
+    places: IntArray
+    own: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        n = len(priority)
+        for channel in range(N_CHANNELS):
+            for user in range(n):
+                self.own[place_at(channel, n, user)] = state[place_at(channel, n, self.places[user])]
+        memory = np.int64(memory_at(n, 0))
+        for entry in range(memory, len(self.own)):
+            self.own[entry] = state[entry]
+        self.inner.decide(self.own, period, stream, priority)
+        for entry in range(memory, len(self.own)):
+            state[entry] = self.own[entry]
+        for place in range(n):
+            priority[place] = self.places[priority[place]]
+
+
+class Relisted(CompiledAgent):
+    """`agent`, for its own users in another order. What is not said here is read from `agent`, in its own order."""
+
+    def __init__(self, agent: CompiledAgent, places: Sequence[int]) -> None:
+        self.agent = agent
+        self._places = np.array(places)
+        for name in ("observation", "knows", "trained_on", "notes", "shipped_as"):
+            setattr(self, name, getattr(agent, name))
+        super().__init__(agent.name, len(places))
+
+    def initial_memory(self, n_users: int) -> FloatArray:
+        return self.agent.initial_memory(n_users)
+
+    def rule(self, n_users: int) -> RelistedRule:
+        own = with_memory(blank_states(n_users), n_users, self.initial_memory(n_users))
+        return RelistedRule(self.agent.rule(n_users), self._places, own)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "agent":
+            raise AttributeError(name)
+        return getattr(self.agent, name)

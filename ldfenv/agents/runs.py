@@ -1,0 +1,76 @@
+"""A compiled agent's run, played a block of periods at a time without returning to Python."""
+
+import numpy as np
+
+from ldfenv.agents.base import CompiledAgent, Rule
+from ldfenv.envs.dynamics import Simulator, begin_period, play_period
+from ldfenv.envs.options import Options
+from ldfenv.envs.state import with_memory
+from ldfenv.metrics.tally import Block
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.jit import compiled_if, kernel, with_unique_types
+from ldfenv.systems import System
+from ldfenv.systems.streams import agent_stream
+
+_BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enough that threads seldom need Python
+
+
+def block_length(system: System) -> int:
+    """How many periods to play at a time."""
+    return max(_BLOCK_CELLS // max(system.n_users, system.sampler.size), 16)
+
+
+class CompiledRun:
+    """Make it in the thread that plays it, which keeps its scratch space off other threads' cache lines.
+
+    Arguments:
+        start: The env's state at the start.
+        first_workloads: Those of the first period.
+        seed: Of the agent's own coins.
+
+    Attributes:
+        period: How many have been played.
+        reward: The sum of their rewards, since this was last set.
+    """
+
+    def __init__(
+        self, agent: CompiledAgent, options: Options, start: FloatArray, first_workloads: FloatArray, seed: int
+    ) -> None:
+        n = options.n_users
+        self.period = 0
+        self.reward = 0.0
+        self.state = with_memory(start, n, agent.initial_memory(n))
+        self._simulator = options.simulator()
+        self._rule = with_unique_types(agent.rule(n))
+        self._coins = agent_stream(seed)
+        self._priority = np.arange(n)
+        self._play = compiled_if(options.scenario.system.is_compiled, _play_block)
+        begin_period(self._simulator, self.state, first_workloads)
+
+    def play(self, workloads: FloatArray, block: Block) -> None:
+        """Fill in `block`. `workloads` has a row for each of its periods, and one for the next."""
+        run = self.state, self.period, self.reward
+        self.reward = self._play(self._simulator, self._rule, self._coins, self._priority, *run, workloads, block)
+        self.period += len(block.deficits)
+
+
+@kernel
+def _play_block(
+    simulator: Simulator,
+    rule: Rule,
+    coins: Stream,
+    priority: IntArray,
+    state: FloatArray,
+    period: int,
+    reward: float,
+    workloads: FloatArray,
+    block: Block,
+) -> float:
+    for row in range(len(block.deficits)):
+        rule.decide(state, period + row, coins, priority)
+        reward += play_period(
+            simulator, state, workloads[row], workloads[row + 1], priority, block.payoffs[row], block.failures[row]
+        )
+        for user in range(len(priority)):
+            block.deficits[row, user] = state[user]
+    return reward

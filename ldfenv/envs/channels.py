@@ -1,0 +1,66 @@
+"""What can be observed. A channel is one figure for each user, and an observation is a list of channels.
+
+To add a channel, give it a row at the end of `CHANNELS`, a place in `state.py`, and its update in `dynamics.py`.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ldfenv.support.errors import InputError, check_choice, check_distinct
+
+Channels = tuple[str, ...]
+ObservationLike = str | Sequence[str]  # the name of a preset, or a list of channels
+
+DEFICITS = "deficits"
+SINCE_FAILURE = "since_failure"  # the periods since the user's last failure
+LAST_WORK = "last_work"  # its work in the last period, over its long-run mean
+
+
+class Channel(NamedTuple):
+    start: float  # its value before the first period
+    knowledge: str  # what the leaderboard says that an agent knows, if it sees this
+
+
+CHANNELS = {
+    DEFICITS: Channel(start=0.0, knowledge="deficits"),
+    SINCE_FAILURE: Channel(start=1.0, knowledge="failure history"),  # 1, so that a first failure is no repeat
+    LAST_WORK: Channel(start=1.0, knowledge="recent workloads"),
+}
+
+PRESETS: dict[str, Channels] = {
+    "deficits": (DEFICITS,),
+    "history": (DEFICITS, SINCE_FAILURE),
+    "workloads": (DEFICITS, SINCE_FAILURE, LAST_WORK),
+}
+
+
+def channels_of(observation: ObservationLike) -> Channels:
+    if not isinstance(observation, list | tuple):
+        check_choice("observation", observation, PRESETS)
+        return PRESETS[str(observation)]
+    for name in observation:
+        check_choice("channel", name, CHANNELS)
+    check_distinct("the channel", observation)
+    if not observation or observation[0] != DEFICITS:
+        raise InputError(f'a list of channels must start with "{DEFICITS}"; got {list(observation)}')
+    return tuple(observation)
+
+
+def canonical(observation: ObservationLike) -> str | Channels:
+    """One spelling for each observation: a preset's name if it has one, and otherwise its channels."""
+    channels = channels_of(observation)
+    return next((name for name, preset in PRESETS.items() if preset == channels), channels)
+
+
+def observation_with(*channels: str) -> str | Channels:
+    """The first preset that shows these channels, or failing that, just these and the deficits."""
+    shown_by = (name for name, preset in PRESETS.items() if set(channels) <= set(preset))
+    return next(shown_by, tuple(dict.fromkeys([DEFICITS, *channels])))
+
+
+def presets_of_size(size: int, n_users: int) -> list[str]:
+    return [name for name, preset in PRESETS.items() if len(preset) * n_users == size]
+
+
+def knowledge_in(channels: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(CHANNELS[name].knowledge for name in channels))

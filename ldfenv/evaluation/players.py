@@ -1,0 +1,129 @@
+"""The ways in which each kind of agent plays a group of runs. All give blocks of periods, for the statistics."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.runs import CompiledRun
+from ldfenv.envs.batch import Batch
+from ldfenv.envs.dynamics import Ledger, begin_period, settle, specialised_step
+from ldfenv.envs.feed import Feed
+from ldfenv.envs.options import Options
+from ldfenv.envs.state import observations_of
+from ldfenv.evaluation.adapters import Adapter
+from ldfenv.metrics.tally import Block
+from ldfenv.support.arrays import BoolArray, FloatArray, to_ticks
+from ldfenv.support.jit import kernel
+from ldfenv.systems.streams import workload_stream
+
+Outcomes = tuple[FloatArray, BoolArray]  # one run's payoffs, in ticks, and failures: a row for each period
+
+_INT64 = np.dtype(np.int64)
+
+
+class Player(Protocol):
+    def play(self, periods: int) -> list[Block]:
+        """Each run's next periods. The blocks may be written over by the next call."""
+
+
+class OutcomePlayer(Protocol):
+    def play(self, periods: int) -> Sequence[Outcomes | Block]:
+        """Each run's next periods."""
+
+
+class Compiled:
+    """One run of a compiled agent."""
+
+    def __init__(self, agent: CompiledAgent, options: Options, start: FloatArray, seed: int, longest: int) -> None:
+        self._feed = Feed(options.scenario.system, workload_stream(seed))
+        self._run = CompiledRun(agent, options, start, self._feed.peek(), seed)
+        self._block = Block.empty(longest, options.n_users)
+
+    def play(self, periods: int) -> list[Block]:
+        block = self._block.head(periods)
+        self._run.play(self._feed.take(periods), block)
+        return [block]
+
+
+class OneByOne:
+    """One run of an agent in Python, which sees an observation at a time."""
+
+    def __init__(self, agent: Adapter, options: Options, start: FloatArray, seed: int) -> None:
+        system = options.scenario.system
+        self._agent = agent
+        self._options = options
+        self._simulator = options.simulator()
+        self._feed = Feed(system, workload_stream(seed))
+        self._state = start.copy()
+        begin_period(self._simulator, self._state, self._feed.peek())
+        self._observation = observations_of(self._state, options.n_users, options.places)
+        self._step = specialised_step(self._simulator, system.is_compiled)
+        agent.reset([seed])
+
+    def play(self, periods: int) -> list[Outcomes]:
+        shape = (self._options.n_users,)
+        workloads = self._feed.take(periods)
+        observations = np.empty((periods, self._options.observation_size))  # never reused: an agent may keep one
+        payoffs, failures = np.zeros((periods, *shape)), np.zeros((periods, *shape), np.bool_)
+        # The loop is short enough for attribute look-ups to show.
+        choose, step, simulator, state = self._agent.choose, self._step, self._simulator, self._state
+        seen = self._observation
+        for row, (following, gained, failed) in enumerate(zip(observations, payoffs, failures)):
+            action = choose(seen)
+            if type(action) is not np.ndarray or action.dtype is not _INT64 or action.shape != shape:
+                action = self._agent.checked(action, shape)
+            if step(simulator, state, workloads, row, action, following, gained, failed) is None:
+                self._agent.checked(action, shape)  # raises, with the reason
+            seen = following
+        self._observation = seen
+        return [(to_ticks(payoffs), failures)]
+
+
+class InLockstep:
+    """Several runs of an agent in Python, which sees their observations together."""
+
+    def __init__(self, agent: Adapter, options: Options, start: FloatArray, seeds: Sequence[int]) -> None:
+        self._agent = agent
+        self._shape = len(seeds), options.n_users
+        self._everyone = np.ones(len(seeds), np.bool_)
+        self._batch = Batch(options, len(seeds))
+        self._batch.seed(range(len(seeds)), seeds)
+        self._batch.restart(self._everyone, start, options.ledger.requirements)
+        self._observations = self._batch.observe()
+        agent.reset(seeds)
+
+    def play(self, periods: int) -> list[Outcomes]:
+        payoffs, failures = [], []
+        for _ in range(periods):
+            priorities = self._agent.checked(self._agent.choose(self._observations), self._shape)
+            steps = self._batch.play(priorities, self._everyone)
+            self._observations = steps.observations
+            payoffs.append(steps.payoffs)
+            failures.append(steps.failures)
+        return list(zip(to_ticks(np.stack(payoffs, axis=1)), np.stack(failures, axis=1)))
+
+
+class Booked:
+    """Books another player's payoffs in the kind of deficits that the figures are of, whatever kind its agent saw."""
+
+    def __init__(self, player: OutcomePlayer, ledger: Ledger, start: FloatArray, runs: int) -> None:
+        self._player = player
+        self._ledger = ledger
+        self._states = np.tile(start, (runs, 1))
+
+    def play(self, periods: int) -> list[Block]:
+        blocks = []
+        for (*_, payoffs, failures), state in zip(self._player.play(periods), self._states):
+            blocks.append(Block(np.empty(payoffs.shape), payoffs, failures))
+            _book(self._ledger, state, blocks[-1])
+        return blocks
+
+
+@kernel
+def _book(ledger: Ledger, state: FloatArray, block: Block) -> None:
+    for row in range(len(block.deficits)):
+        settle(ledger, block.payoffs[row], block.failures[row], state)
+        for user in range(block.deficits.shape[1]):
+            block.deficits[row, user] = state[user]
