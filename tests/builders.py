@@ -41,6 +41,16 @@ def random_one_core(seed, n):
     return one_core(laws, rng.uniform(0.2, 0.9, n))
 
 
+def relisted(scenario, order):
+    system = scenario.system
+    if isinstance(system, LinkSystem):
+        pairs = [(system.names[i], system.names[j]) for i, others in enumerate(system.neighbours) for j in others]
+        system = LinkSystem(system.success[order], pairs, names=[system.names[i] for i in order])
+    else:
+        system = ResourceSystem(system.period, [system.users[i] for i in order], system.resources)
+    return Scenario(system, scenario.requirements[order])
+
+
 def on_off(load, stay=0.9):
     """Two channels that are on or off in bursts. Only the first in priority can finish, and only if it is on."""
     law = Markov(transitions=[[stay, 1 - stay], [1 - stay, stay]], states=[Constant(value=1), Constant(value=2)])

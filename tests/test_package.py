@@ -10,6 +10,7 @@ import sys
 
 import pytest
 
+import ldfenv
 from tests.builders import ROOT, python
 
 LAYERS = [
@@ -20,6 +21,7 @@ LAYERS = [
     "scenarios",
     "drawing",
     "envs",
+    "metrics",
     "agents",
     "evaluation",
     "learning",
@@ -30,7 +32,7 @@ LAYERS = [
 STEP = (
     "import gymnasium as gym; env = gym.make('ldfenv:ldfenv/Wireless-v0'); env.reset(seed=0); env.step([0, 1, 2, 3]);"
 )
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
+PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
 
 
 def imports():
@@ -64,10 +66,35 @@ def test_importing_and_asking_for_help_load_neither_numba_nor_scipy(arguments):
     assert python("-c", f"import sys, ldfenv; {run} print({{'numba', 'scipy'}} & set(sys.modules))").endswith("set()\n")
 
 
-def test_every_name_that_the_first_release_exported_is_still_there():
-    for package, names in json.loads((ROOT / "tests" / "format_1" / "exports.json").read_text()).items():
+@pytest.mark.parametrize("release", ["format_1", "format_2"])
+def test_every_name_that_a_release_exported_is_still_exported(release):
+    for package, names in json.loads((ROOT / "tests" / release / "exports.json").read_text()).items():
         module = importlib.import_module(package)
-        assert [name for name in names if not hasattr(module, name)] == []
+        assert [name for name in names if name not in module.__all__ or not hasattr(module, name)] == []
+
+
+def test_the_changelog_and_the_citation_have_this_version():
+    assert re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text(), re.M)[0] == ldfenv.__version__
+    assert f"\nversion: {ldfenv.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_other_programs_named_tuples_compile_as_they_do_without_ldfenv():
+    code = """
+import collections, numba, ldfenv.agents, ldfenv.analysis
+names = ("solve", "decide", "allocate", "release", "serve")
+Theirs = collections.namedtuple("Theirs", names)
+print(numba.njit(lambda x: x.solve + x.decide + x.allocate + x.release + x.serve)(Theirs(1, 2, 3, 4, 5.0)))"""
+    assert python("-c", code) == "15.0\n"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["scenarios"], ["scenarios", "--json"], ["--version"], ["--help"]])
+def test_a_full_disk_under_the_output_is_one_line_of_error(arguments):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([sys.executable, "-m", "ldfenv", *arguments], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1:] == [b"error: the output cannot be written: No space left on device"]
+    assert b"Traceback" not in done.stderr
 
 
 def test_max_weight_runs_with_compilation_turned_off():

@@ -5,6 +5,7 @@ import json
 import pickle
 import shutil
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -124,3 +125,14 @@ def test_a_result_and_a_checkpoint_of_the_second_release_open_whole(tmp_path, ca
     training = train("SingleResource", tmp_path / "p.safetensors", Settings.load(SECOND / "settings.toml"))
     assert "keeping 6 of 15 rounds" in caplog.text
     assert training.score.repeats < 0.08
+
+
+def test_envs_agents_and_evaluations_that_the_second_release_pickled_go_on_as_they_did():
+    stored = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    for in_mid_run, after_700_more in stored["runs"].values():
+        env, agent, seen = pickle.loads(in_mid_run)
+        for _ in range(700):
+            seen = env.step(agent.act(seen))[0]
+        assert seen == pytest.approx(np.array(after_700_more))
+    evaluation, deficit = stored["evaluation"]
+    assert pickle.loads(evaluation).to_dict()["mean_total_deficit"]["value"] == deficit

@@ -4,23 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ldfenv
-from ldfenv import Scenario
 from ldfenv.agents import LDF, make
 from ldfenv.agents.any_system import SHIPPED
 from ldfenv.agents.corrections import CorrectedRule, Network, correct
 from ldfenv.support.arrays import TICKS
-from ldfenv.systems import LinkSystem, ResourceSystem
-from tests.builders import ROOT, own_function, python, ring, two_users
-
-
-def relisted(scenario, order):
-    system = scenario.system
-    if isinstance(system, LinkSystem):
-        pairs = [(system.names[i], system.names[j]) for i, others in enumerate(system.neighbours) for j in others]
-        system = LinkSystem(system.success[order], pairs, names=[system.names[i] for i in order])
-    else:
-        system = ResourceSystem(system.period, [system.users[i] for i in order], system.resources)
-    return Scenario(system, scenario.requirements[order])
+from tests.builders import ROOT, own_function, python, relisted, ring, two_users
 
 
 @pytest.mark.parametrize("name", ["Packing", "TwoClass", "Interference", "Video", "Network", "Cloud", "generated:2,6"])

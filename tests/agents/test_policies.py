@@ -7,8 +7,9 @@ import safetensors.numpy
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import load_policy
-from ldfenv.agents.shipped import policy_path, suite_1_policy
+from ldfenv.agents.shipped import policy_path
 from tests.builders import random_one_core
+from tests.plain_loops import mean_total_deficit, wireless
 
 PACKING = policy_path("ppo", "Packing")
 
@@ -56,7 +57,7 @@ def test_the_shipped_policies_meet_their_headline_targets():
     def run(scenario, name):
         return ldfenv.evaluate(scenario, name, seeds=range(500, 516), periods=400_000)
 
-    names = "optimal", "ppo", "ppo-clustering", "max-weight", suite_1_policy("ppo-clustering", "SingleResource")
+    names = "optimal", "ppo", "ppo-clustering", "max-weight", "ppo-clustering@1"
     optimal, ppo, clustering, max_weight, unbudgeted = (run("SingleResource", name) for name in names)
     assert ppo.minus(optimal)["mean_total_deficit"].high < 0.01 * 2.1096
     assert clustering.stability.verdict == "stable"
@@ -64,3 +65,23 @@ def test_the_shipped_policies_meet_their_headline_targets():
     assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 2
     assert clustering.mean_total_deficit.high < 1.5 * 2.1096
     assert run("Packing", "ppo").mean_total_deficit.high < 0.95 * run("Packing", "max-weight").mean_total_deficit.low
+
+
+@pytest.mark.parametrize("name", ["ppo", "ppo@1", "ppo-clustering", "generalist"])
+def test_under_signed_deficits_a_policy_still_sees_the_truncated_ones_that_it_was_trained_on(name):
+    policy, start = ldfenv.agents.make(name, "Wireless"), np.array([-3.0, 2, 0, 0])
+    env, payoffs = wireless(observation=policy.observation), []
+    seen, _ = env.reset(seed=5, options={"deficits": start.clip(0)})
+    for _ in range(400):
+        seen, *_, info = env.step(policy.act(seen))
+        payoffs.append(info["payoff"])
+    found = ldfenv.evaluate("Wireless", policy, periods=400, seeds=[5], deficits="signed", start=start)
+    assert found.achieved.value == pytest.approx(np.mean(payoffs, axis=0))
+    assert found.mean_total_deficit.value == pytest.approx(mean_total_deficit(payoffs, "signed", start))
+
+
+def test_a_policy_that_is_handed_signed_deficits_warns_once():
+    policy = ldfenv.agents.make("ppo", "Wireless")
+    with pytest.warns(UserWarning, match="trained on truncated deficits") as caught:
+        priorities = [policy.act(np.array([-1.0, 9, 0, 0])) for _ in range(3)]
+    assert (len(caught), priorities[0][0]) == (1, 1)

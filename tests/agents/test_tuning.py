@@ -1,16 +1,19 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import load_rule, make
 from ldfenv.agents.shipped import rule_path
 from ldfenv.agents.tuning import trials
+from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark.suite import FULL, UNSEEN_PLANS
-from ldfenv.support.names import TUNED
-from ldfenv.systems import Samples
+from ldfenv.cli import app
+from ldfenv.systems import Constant, Gamma, Samples
 from tests.builders import ROOT, on_off, one_core, own_function, python, random_one_core, ring, two_users
 
 PACKING = rule_path("tuned-max-weight", "Packing")
@@ -37,16 +40,16 @@ def test_tuned_max_weight_is_as_good_as_the_best_known_rule(name, known):
     ("rule", "figure"), [("tuned-clustering", "repeat_failures"), ("tuned-evenness", "worst_sd_ratio")]
 )
 def test_within_the_budget_the_shipped_rules_beat_ldf_and_max_weight_on_their_measure(rule, figure):
-    def mean(agent, name, figure):
-        return np.mean(
-            json.loads((ROOT / f"baselines/results/{agent}.json").read_text())["scenarios"][name]["main"][figure]
+    wins = []
+    for name in ldfenv.BUILT_IN:
+        plan = {"periods": 1_500 if name == "Cloud" else 20_000, "warmup": 1_000, "seeds": range(700, 708)}
+        rivals = "ldf", max_weight_order(ldfenv.load_scenario(name))
+        found = ldfenv.compare(name, [rule, *rivals, "tuned-ldf", "tuned-max-weight"], **plan).results
+        least = min(result.mean_total_deficit.value for result in found.values())
+        wins.append(
+            getattr(found[rule], figure).value < min(getattr(found[rival], figure).value for rival in rivals)
+            and found[rule].mean_total_deficit.value <= 1.5 * least
         )
-
-    wins = [
-        mean(rule, name, figure) < min(mean(agent, name, figure) for agent in ("ldf", "max-weight"))
-        and mean(rule, name, "mean_total_deficit") <= 1.5 * min(mean(r, name, "mean_total_deficit") for r in TUNED)
-        for name in ldfenv.BUILT_IN
-    ]
     assert sum(wins) >= 9
 
 
@@ -90,10 +93,10 @@ def test_tuning_gains_where_it_can_and_never_loses(scenario, rule, untuned, gain
 
 
 def test_a_search_that_goes_astray_returns_the_untuned_rule(monkeypatch):
-    from ldfenv.agents.tuning.search import _Tuner
     from ldfenv.agents.tuning.space import with_terms
+    from ldfenv.agents.tuning.tuner import Tuner
 
-    monkeypatch.setattr(_Tuner, "_search", lambda self, centre, *_: [with_terms(centre, {"weight": [1e-4, 1, 1e4]})])
+    monkeypatch.setattr(Tuner, "_search", lambda self, centre, *_: [with_terms(centre, {"weight": [1e-4, 1, 1e4]})])
     assert ldfenv.tune(random_one_core(2, 3).at_load(0.9), "w-ldf", effort=0.05).terms["weight"] == 1
 
 
@@ -104,17 +107,18 @@ def test_a_function_can_be_tuned_and_no_torch_is_needed():
 
 
 def test_a_built_in_scenario_gets_its_shipped_rule_at_any_load_and_other_requirements_get_their_own(monkeypatch):
-    monkeypatch.setattr("ldfenv.agents.shipped.tune", lambda scenario, rule: f"{rule} for {scenario.requirements[0]}")
+    monkeypatch.setattr("ldfenv.agents.shipped.tune", lambda scenario, rule: SimpleNamespace(tuned_for=scenario))
     packing = ldfenv.load_scenario("Packing")
     shipped = json.loads(PACKING.read_text())["terms"]["weight"]
     assert make("tuned-max-weight", packing.at_load(0.7)).terms["weight"].tolist() == shipped
-    assert make("w-ldf", packing.with_requirements([0.3] * 5)) == "w-ldf for 0.3"
+    assert make("w-ldf", mine := packing.with_requirements([0.3] * 5)).tuned_for is mine
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         (lambda text: text[:-20], "not valid JSON"),
+        (lambda text: text.replace('"offset": [', '"weight": ['), 'the key "weight" is repeated'),
         (lambda text: "[1]", "not a rule file"),
         (lambda text: (ROOT / "tests/format_1/result.json").read_text(), "not a rule file"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "format 2 is newer"),
@@ -139,3 +143,29 @@ def test_a_trial_on_recorded_traces_meets_many_alignments_of_them():
         trials.Trials(one_core([halves] * 2)).failure_rates(ldfenv.agents.Static(), seed, 200_000) for seed in range(3)
     ]
     assert np.sum(rates, axis=1) == pytest.approx(0.25, abs=0.03)
+
+
+def tuned_by_command(scenario, folder, *options):
+    ldfenv.save_scenario(scenario, folder / "s.toml")
+    line = ["tune", str(folder / "s.toml"), "--effort", "0.02", "--out", str(folder / "r.json"), *options]
+    return CliRunner().invoke(app, line), json.loads((folder / "r.json").read_text())["tuning"]["tuned"]
+
+
+@pytest.mark.parametrize("rule", ["tuned-max-weight", "tuned-clustering"])
+@pytest.mark.parametrize("requirements", [[1.5, 0.5], [0.9, 0.9]])
+def test_where_nothing_is_stable_tuning_says_so_and_gives_no_deficit(requirements, rule, tmp_path):
+    scenario = one_core([Gamma(shape=50, scale=0.14)] * 2, requirements)  # one finishes, and the other does not
+    done, figures = tuned_by_command(scenario, tmp_path, "--rule", rule)
+    assert (done.exit_code, figures["mean_total_deficit"]) == (1, None)
+    assert "nothing that tuning tried" in done.stderr
+    assert f"{rule} unstable n/a" in " ".join(done.stdout.split())
+    with pytest.warns(UserWarning, match="is stable on"):
+        ldfenv.tune(scenario, rule, effort=0.02)
+
+
+def test_where_nobody_fails_the_sd_ratio_is_undefined_and_where_users_take_turns_it_is_0(tmp_path):
+    done, figures = tuned_by_command(one_core([Constant(value=1)] * 2), tmp_path, "--rule", "tuned-evenness")
+    assert (done.exit_code, figures["worst_sd_ratio"]) == (0, None)
+    assert "tuned-evenness stable 0.000 0.000 n/a" in " ".join(done.stdout.split())
+    assert load_rule(tmp_path / "r.json", tmp_path / "s.toml").n_users == 2
+    assert tuned_by_command(one_core([Constant(value=6)] * 2), tmp_path)[1]["worst_sd_ratio"] == 0

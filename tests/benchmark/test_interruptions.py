@@ -3,13 +3,15 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 import threading
 from pathlib import Path
 
 import pytest
 
 from ldfenv import InputError
-from ldfenv.benchmark import read_result, run_benchmark
+from ldfenv.benchmark import guard, read_result, run_benchmark, verify
 from ldfenv.benchmark.provenance import BUILD
 from tests.benchmark.running import TWO, gone, journalled, lay_out, lines, set_weight, start, wait_for
 from tests.builders import ROOT, python
@@ -161,3 +163,24 @@ def test_a_hung_worker_and_its_own_child_end_with_a_killed_parent(fresh):
         finally:
             process.kill()
     wait_for(lambda: all(map(gone, lines("hung")[0])))
+
+
+def test_where_there_are_no_process_groups_the_guard_still_ends_a_worker_and_its_child():
+    """As on Windows."""
+    spawning = "import subprocess as s, sys, time; print(s.Popen([sys.executable, '-c', sys.argv[1]]).pid, flush=True);"
+    sleeping = "import time; time.sleep(100)"
+    guarding = f"import os, runpy; del os.killpg; runpy.run_path({guard.__file__!r}, run_name='__main__')"
+    with subprocess.Popen([sys.executable, "-c", spawning + sleeping, sleeping], stdout=subprocess.PIPE) as worker:
+        try:
+            child = int(worker.stdout.readline())
+            python("-c", guarding, worker.pid, input="")
+            wait_for(lambda: gone(child))
+            assert worker.wait(10) != 0
+        finally:
+            worker.kill()
+
+
+@pytest.mark.parametrize("call", [run_benchmark, lambda agent: verify(ROOT / "tests/format_1/result.json", agent)])
+def test_an_agent_given_as_an_object_is_told_to_be_a_factory(call):
+    with pytest.raises(InputError, match="module:factory"):
+        call(lambda scenario: None)

@@ -9,8 +9,13 @@ from ldfenv.learning import Settings, train
 from tests.benchmark.running import wait_for
 
 
-def test_a_busy_output_is_refused_until_its_run_is_killed(tmp_path, write):
-    settings = write("long.toml", 'envs = 16\nepisode = 32\nwidth = 8\nteacher = "none"\nvalidation_periods = 1000')
+@pytest.mark.parametrize(
+    "method",
+    ['method = "corrections"', 'method = "scores"\nenvs = 16\nepisode = 32\nwidth = 8\nteacher = "none"'],
+    ids=["corrections", "scores"],
+)
+def test_a_busy_output_is_refused_until_its_run_is_killed(tmp_path, write, method):
+    settings = write("long.toml", f"{method}\nvalidation_periods = 1000")
     out, link = tmp_path / "p.safetensors", tmp_path / "link.safetensors"
     link.symlink_to(out)
     short = Settings.load(settings, steps=512)

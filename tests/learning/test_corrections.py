@@ -1,5 +1,8 @@
 """The default way of training: PPO on a network of corrections, and then a polish."""
 
+import random
+import shutil
+
 import numpy as np
 import pytest
 import torch
@@ -11,10 +14,11 @@ from ldfenv.agents.corrections import CorrectedRule, Network
 from ldfenv.agents.tensor_file import open_tensors, write_tensors
 from ldfenv.learning import Settings, train
 from ldfenv.learning.actor_critic import Actor
-from ldfenv.learning.corrector import CorrectionsLearner, _sd_ratio_slopes
-from ldfenv.learning.twins import DEFICIT, Twins
+from ldfenv.learning.corrector import CorrectionsLearner
+from ldfenv.learning.costs import sd_ratio_slopes
+from ldfenv.learning.mirrored import DEFICIT, MirroredRun
 from ldfenv.systems import Gamma, Samples
-from tests.builders import one_core
+from tests.builders import ROOT, one_core
 
 SMALL = {"steps": 6_000, "validation_periods": 1_000}
 
@@ -40,8 +44,8 @@ def test_the_torch_actor_gives_the_kernels_keys_and_a_run_with_no_exploration_is
         weight=rng.uniform(1, 2, 5), unit=np.ones(5), gap=np.full(5, 4.0), smoothing=np.array([0.3])
     )
     agent = CorrectedRule(LDF(), network, observation)
-    twins = Twins(scenario, agent, 7)
-    batches = [twins.play(agent, 300, 0.0, 0) for _ in range(2)]
+    run = MirroredRun(scenario, agent, 7)
+    batches = [run.play(agent, 300, 0.0, 0) for _ in range(2)]
     keys = Actor(network, np.ones((5, 1)))(torch.from_numpy(batches[1].seen[:-1])).detach().numpy()
     assert keys == pytest.approx(batches[1].keys, rel=1e-3, abs=1e-4)
     expected = ldfenv.evaluate(scenario, agent, periods=600, seeds=[7]).mean_total_deficit.value
@@ -55,7 +59,7 @@ def test_the_cost_of_evenness_is_the_slope_of_the_worst_sd_ratio():
 
     gaps = np.random.default_rng(0).geometric(0.2, 1_000).astype(float)
     before, after = np.array(figures(gaps)), np.array(figures(np.append(gaps, 12)))
-    slopes = _sd_ratio_slopes(before[:1], before[1:2])[:, 0]
+    slopes = sd_ratio_slopes(before[:1], before[1:2])[:, 0]
     assert slopes @ (after - before)[:2] == pytest.approx(np.log(after[2] / before[2]), rel=0.02)
 
 
@@ -115,6 +119,38 @@ def test_settings_imply_their_method(given, method, steps):
     assert (settings.method, settings.steps) == (method, steps)
     assert Settings(**settings.model_dump()) == settings == settings.settled()
     assert settings.model_copy(update={"envs": 8}).settled().method == "scores"
+
+
+@pytest.mark.parametrize("rate", [0.0015, 0.01])  # the first is its default
+def test_a_setting_that_switches_the_method_says_so(rate):
+    with pytest.warns(UserWarning, match='"learning_rate" is a setting of the method of scores'):
+        assert Settings(learning_rate=rate).settled().method == "scores"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("other", [{"learning_rate": 0.0015}, {"format": 1}, {}])
+@pytest.mark.parametrize("method", ["corrections", "scores"])
+def test_a_method_that_is_given_always_wins(method, other):
+    assert Settings(method=method, **other).settled().method == method
+    assert Settings(method=method).model_copy(update=other).settled().method == method
+
+
+def test_a_method_that_is_given_wins_over_an_old_checkpoints(tmp_path):
+    (tmp_path / "p.run").mkdir()
+    shutil.copy(ROOT / "tests" / "format_1" / "checkpoint.safetensors", tmp_path / "p.run")
+    with pytest.raises(InputError, match="from a run with another method"):
+        train("SingleResource", tmp_path / "p.safetensors", Settings(method="corrections"))
+
+
+def test_training_leaves_the_programs_random_generators_as_they_were(tmp_path):
+    def states():
+        return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002
+
+    before = states()
+    for method in ("corrections", "scores"):
+        more = {"envs": 16, "teacher": "none"} if method == "scores" else {}
+        train("SingleResource", tmp_path / f"{method}.safetensors", Settings(method=method, **SMALL, **more))
+    assert states() == before
 
 
 @pytest.mark.parametrize(

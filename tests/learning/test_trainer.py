@@ -11,14 +11,15 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import ldfenv
 from ldfenv import InputError
 from ldfenv.learning import Settings, train
+from ldfenv.learning.corrector import CorrectionsLearner
 from ldfenv.learning.scorer import ScoresLearner as Learner
 from tests.builders import ROOT, own_function
 
-SMALL = {"envs": 32, "steps": 40_000, "validation_periods": 1_000}
+SMALL = {"method": "scores", "envs": 32, "steps": 40_000, "validation_periods": 1_000}
 
 
 def test_learning_beats_the_untrained_policy(tmp_path):
-    settings = Settings(steps=300_000, envs=256, episode=64)
+    settings = Settings(method="scores", steps=300_000, envs=256, episode=64)
     untrained = Learner(ldfenv.load_scenario("Network"), settings).policies()[0]
     training = train("Network", tmp_path / "p.safetensors", settings)
     after, before = (ldfenv.evaluate("Network", a, periods=20_000) for a in (tmp_path / "p.safetensors", untrained))
@@ -30,8 +31,13 @@ def test_learning_beats_the_untrained_policy(tmp_path):
     ]
 
 
-def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write):
-    file = write("settings.toml", "".join(f"{key} = {value}\n" for key, value in SMALL.items()))
+@pytest.mark.parametrize(
+    ("learner", "small"),
+    [(CorrectionsLearner, {"steps": 100_000, "validation_periods": 1_000}), (Learner, SMALL)],
+    ids=["corrections", "scores"],
+)
+def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write, learner, small):
+    file = write("settings.toml", "".join(f"{key} = {value!r}\n" for key, value in small.items()))
     killed, whole = tmp_path / "killed.safetensors", tmp_path / "whole.safetensors"
     process = subprocess.Popen(
         [sys.executable, "-m", "ldfenv", "train", "Wireless", "--settings", file, "--out", killed]
@@ -44,15 +50,16 @@ def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write)
     assert not killed.exists()
     played = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Learner, "play_round", lambda self, k, play=Learner.play_round: played.append(k) or play(self, k))
+        patch.setattr(learner, "play_round", lambda self, k, play=learner.play_round: played.append(k) or play(self, k))
         train("Wireless", killed, Settings.load(file))
     assert played[0] > 0
-    train("Wireless", whole, Settings(**SMALL))
+    train("Wireless", whole, Settings(**small))
     assert killed.read_bytes() == whole.read_bytes()
     with pytest.raises(InputError, match=r"another seed.*--restart"):
-        train("Wireless", whole, Settings(**SMALL, seed=1))
-    train("Wireless", whole, Settings(**SMALL, seed=1), restart=True)
-    assert ldfenv.agents.load_policy(killed).weights.w1.tolist() != ldfenv.agents.load_policy(whole).weights.w1.tolist()
+        train("Wireless", whole, Settings(**small, seed=1))
+    train("Wireless", whole, Settings(**small, seed=1), restart=True)
+    first, second = (ldfenv.agents.load_policy(path).weights for path in (killed, whole))
+    assert not all(map(np.array_equal, first, second))
 
 
 def test_where_ldf_is_unstable_training_starts_from_a_stable_baseline_and_says_so(tmp_path):

@@ -79,9 +79,10 @@ def test_users_code_stays_out_of_the_cache_so_edits_count(write, tmp_path):
 def test_a_class_with_the_name_of_another_runs_its_own_code(write):
     write("three.py", "FACTOR = 3" + MINE)
     write("five.py", "FACTOR = 5" + MINE)
-    code = START + "import three, five; from ldfenv.support.jit import distinct;"
-    code += "print([run(distinct(Twice(kind(0))), 1) for kind in (Double, three.Double, five.Double)])"
-    assert python("-c", code) == "[4, 9, 25]\n"
+    code = START + "import three, five; from ldfenv.support.jit import with_unique_types;"
+    code += "print([run(with_unique_types(Twice(kind(0))), 1) for kind in (Double, three.Double, five.Double)]);"
+    code += "print(three.Double(0))"
+    assert python("-c", code) == "[4, 9, 25]\nDouble(unused=0)\n"
 
 
 def test_a_damaged_cache_mends_itself_and_an_edit_retires_it(write, tmp_path):
@@ -118,7 +119,38 @@ sys.addaudithook(pause)
 
 
 def test_kernels_run_interpreted_when_numba_is_switched_off(tmp_path):
-    code = START + "from ldfenv.support.jit import runner, specialised; rule = Twice(Double(0));"
-    code += "print(specialised(runner(run, rule), rule, 1)(rule, 3), type(run).__name__)"
+    code = START + "from ldfenv.support.jit import specialised; rule = Twice(Double(0));"
+    code += "print(specialised(run, rule, 1)(rule, 3), type(run).__name__)"
     assert python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "12 function\n"
     assert stored(tmp_path) == []
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "figures"),
+    [
+        ("ldfenv/support/jit.py", '"error_model": "numpy"', '"error_model": "python"', "6 0.5"),
+        ("ldfenv/deep/constants.py", "2", "4", "12 1.0"),
+    ],
+)
+def test_an_edit_to_the_compilers_options_or_to_a_constant_retires_the_cache(write, tmp_path, file, old, new, figures):
+    write("ldfenv/deep/constants.py", "FACTOR = 2")
+    write(
+        "ldfenv/deep/er/kernels.py", "\nfrom ldfenv.deep.constants import FACTOR" + KERNELS.replace("2 *", "FACTOR *")
+    )
+    assert [python("-c", OURS) for _ in range(2)] == ["6 0.5 0\n", "6 0.5 2\n"]
+    write(file, (tmp_path / file).read_text().replace(old, new))
+    assert python("-c", OURS) == f"{figures} 0\n"
+
+
+@pytest.mark.parametrize(
+    "removal",
+    [
+        "from numba.core.caching import CompileResultCacheImpl as c, CacheImpl as b;"
+        "c.__abstractmethods__ = frozenset(); del c.check_cachable, b.check_cachable;",
+        "from numba.core.cpu import CPUTargetOptions as c;"
+        "delattr(next(b for b in c.__mro__ if '_nrt' in vars(b)), '_nrt');",
+    ],
+    ids=["cache", "option"],
+)
+def test_kernels_run_on_a_numba_that_lacks_a_private_part(removal):
+    assert python("-c", removal + OURS) == "6 0.5 0\n"

@@ -143,11 +143,12 @@ def test_links_show_no_work_and_a_workload_with_no_mean_is_refused():
         gym.make(CUSTOM, scenario=one_core([Constant(value=1), Pareto(shape=1, scale=1)]), observation="workloads")
 
 
-def test_many_seeds_at_once_give_numpys_own_words():
-    seeds = [*range(20_000), 2**32 - 1, 2**32, 2**64 + 5, 2**128 - 1]
+def test_a_seed_gives_the_word_of_gymnasiums_generator_whatever_numpys_default_is(monkeypatch):
+    monkeypatch.setattr(np.random, "default_rng", lambda seed=None: np.random.Generator(np.random.SFC64(seed)))
+    seeds = [*range(1_000), 2**32 - 1, 2**32, 2**64 + 5, 2**128 - 1]
     words = workload_streams(seeds)
     for i in (0, 1, 777, -4, -3, -2, -1):
-        assert words[i] == np.random.default_rng(seeds[i]).bit_generator.random_raw()
+        assert words[i] == gym.utils.seeding.np_random(seeds[i])[0].bit_generator.random_raw()
 
 
 @pytest.mark.parametrize(
