@@ -11,25 +11,28 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ldfenv.envs.shown_deficits import ShownDeficits
 from ldfenv.envs.wrappers import action_shape
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError, finite_array, vector
 
 
-class Corrector:
+class CorrectedMaxWeight:
     """From deficits and actions in [-1, 1] to priorities."""
 
     def __init__(self, space: gym.Space[Any], bound: float, weights: Sequence[float] | None) -> None:
-        self.shape, self._bound = action_shape(space), finite_array("the bound", bound)
+        self.shape = action_shape(space)
+        self._bound = finite_array("the bound", bound)
         if self._bound.ndim or not 0 <= self._bound <= 1e9:
             raise InputError(f"the bound must be a number from 0 to 1e9, not {bound!r}")
-        self._solvers: dict[int, Any] = {}
         self._weights = np.ones(self.shape[-1]) if weights is None else vector("weights", weights, self.shape[-1])
         if not 0 < self._weights.min() <= self._weights.max() <= 1e9:
             raise InputError(f"weights must be above 0 and at most 1e9; got {weights!r:.60}")
+        self._systems: dict[int, Any] = {}
+        self._solvers: dict[int, Any] = {}
 
-    def keys(self, deficits: FloatArray, action: Any) -> FloatArray:
+    def corrected(self, deficits: FloatArray, action: Any) -> FloatArray:
         corrections = finite_array("corrections", action)
         if corrections.shape != self.shape:
             raise InputError(
@@ -37,17 +40,19 @@ class Corrector:
             )
         return self._weights * np.maximum(deficits + self._bound * corrections.clip(-1, 1), 0)
 
-    def priorities(self, scenario: Scenario, keys: FloatArray, place: int = 0) -> IntArray:
-        """Max-weight's for rows of `keys`. It keeps a solver for the latest system in each `place`."""
+    def priorities(self, scenario: Scenario, corrected: FloatArray, sub_env: int = 0) -> IntArray:
+        """Max-weight's for rows of corrected deficits. It keeps a solver for each sub-env's latest system."""
         from ldfenv.analysis.solvers.choice import AnySolver
 
         system = scenario.system
-        if place not in self._solvers or self._solvers[place][0] is not system:
-            self._solvers[place] = system, (solver := AnySolver(system))
+        last = self._systems.get(sub_env)
+        if last is not system and (last is None or last.fingerprint != system.fingerprint):  # a worker sends copies
+            self._solvers[sub_env] = solver = AnySolver(system)
             if not solver.exact or system.has_memory:
                 why = "the workloads have memory" if solver.exact else "max-weight is only approximate at this size"
                 warnings.warn(f"safe actions are not proved stable here: {why}", stacklevel=1)  # shown once
-        return self._solvers[place][1].solve(keys)
+        self._systems[sub_env] = system
+        return self._solvers[sub_env].solve(corrected)
 
 
 class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
@@ -55,18 +60,33 @@ class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
 
         weights * max(deficits + bound * action, 0)
 
-    With independent periods and exact max-weight, every policy is stable below a load of 1: see docs/generalist.md.
+    The deficits are those that the wrappers under this one show. With the env's own, independent periods and exact
+    max-weight, every policy is stable below a load of 1: see docs/generalist.md.
     """
 
     def __init__(self, env: gym.Env[Any, IntArray], bound: float = 1.0, weights: Sequence[float] | None = None) -> None:
         RecordConstructorArgs.__init__(self, bound=bound, weights=weights)
         super().__init__(env)
-        self.corrector, self.bound, self.weights = Corrector(env.action_space, bound, weights), bound, weights
-        self.action_space = Box(-1, 1, self.corrector.shape, np.float32)
+        self.bound = bound
+        self.weights = weights
+        self._max_weight = CorrectedMaxWeight(env.action_space, bound, weights)
+        self.shown_deficits = ShownDeficits(env)
+        self.action_space = Box(-1, 1, self._max_weight.shape, np.float32)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self.shown_deficits.see(result[0])
+        return result
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        result = super().step(action)
+        self.shown_deficits.see(result[0])
+        return result
 
     def action(self, action: Any) -> IntArray:
-        inner: Any = self.unwrapped
-        return self.corrector.priorities(inner.scenario, self.corrector.keys(inner.current_deficits, action)[None])[0]
+        bare: Any = self.unwrapped
+        corrected = self._max_weight.corrected(self.shown_deficits.given(bare.current_deficits), action)
+        return self._max_weight.priorities(bare.scenario, corrected[None])[0]
 
 
 class VectorSafeActions(VectorActionWrapper):
@@ -74,14 +94,29 @@ class VectorSafeActions(VectorActionWrapper):
 
     def __init__(self, env: VectorEnv, bound: float = 1.0, weights: Sequence[float] | None = None) -> None:
         super().__init__(env)
-        self.corrector, self.bound, self.weights = Corrector(env.action_space, bound, weights), bound, weights
-        self.single_action_space = Box(-1, 1, self.corrector.shape[1:], np.float32)
+        self.bound = bound
+        self.weights = weights
+        self._max_weight = CorrectedMaxWeight(env.action_space, bound, weights)
+        self.shown_deficits = ShownDeficits(env)
+        self.single_action_space = Box(-1, 1, self._max_weight.shape[1:], np.float32)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self.shown_deficits.see(result[0])
+        return result
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        result = super().step(actions)
+        self.shown_deficits.see(result[0])
+        return result
+
     def actions(self, actions: Any) -> IntArray:
-        inner: Any = self.unwrapped
-        if hasattr(inner, "scenario"):
-            return self.corrector.priorities(inner.scenario, self.corrector.keys(inner.current_deficits, actions))
-        keys = self.corrector.keys(np.array(inner.get_attr("current_deficits")), actions)
-        scenarios = enumerate(inner.get_attr("scenario"))
-        return np.concatenate([self.corrector.priorities(each, keys[i : i + 1], i) for i, each in scenarios])
+        bare: Any = self.unwrapped
+        native = hasattr(bare, "scenario")
+        true = bare.current_deficits if native else np.array(bare.get_attr("current_deficits"))
+        corrected = self._max_weight.corrected(self.shown_deficits.given(true), actions)
+        if native:
+            return self._max_weight.priorities(bare.scenario, corrected)
+        scenarios = enumerate(bare.get_attr("scenario"))
+        return np.concatenate([self._max_weight.priorities(each, corrected[i : i + 1], i) for i, each in scenarios])

@@ -1,8 +1,11 @@
 import itertools
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium import wrappers as w
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 import ldfenv
 from ldfenv import InputError
@@ -71,3 +74,73 @@ def test_a_bad_action_is_refused(action):
     env.reset(seed=0)
     with pytest.raises(InputError, match="corrections"):
         env.step(action)
+
+
+def packing(wrap=lambda env: env, **options):
+    return wrap(gym.make("ldfenv/Packing-v0", **options))
+
+
+def safe_run(env, periods=40):
+    """The env's own deficits after each period, with no corrections. Of a vector env, the first sub-env's."""
+    env.reset(seed=0)
+    bare, found = env.unwrapped, []
+    for _ in range(periods):
+        env.step(np.zeros(env.action_space.shape))
+        deficits = bare.current_deficits if hasattr(bare, "scenario") else bare.get_attr("current_deficits")
+        found.append(np.reshape(deficits, (-1, 5))[0].tolist())
+    env.close()
+    return found
+
+
+def max_weight_run(delay=0, periods=40):
+    env, agent = packing(), ldfenv.agents.make("max-weight", "Packing")
+    history = [np.zeros(5)] * delay + [env.reset(seed=0)[0]]
+    for _ in range(periods):
+        history.append(env.step(agent.act(history[-1 - delay]))[0])
+    return np.array(history[delay + 1 :]).tolist()
+
+
+def delayed(env):
+    return w.DelayObservation(env, 3)
+
+
+def in_a_dict(env):
+    return w.TransformObservation(env, lambda x: {"x": x}, gym.spaces.Dict(x=env.observation_space))
+
+
+@pytest.mark.parametrize("vector_env", [None, SyncVectorEnv, partial(AsyncVectorEnv, context="fork")])
+def test_max_weight_is_given_the_delayed_deficits(vector_env):
+    make_env = partial(packing, delayed, observation="history")
+    env = VectorSafeActions(vector_env([make_env] * 2)) if vector_env else SafeActions(make_env())
+    with pytest.warns(UserWarning, match="is given what they show"):
+        assert safe_run(env) == max_weight_run(delay=3) != max_weight_run()
+
+
+def test_max_weight_is_given_what_a_vector_wrapper_shows():
+    envs = VectorSafeActions(w.vector.TransformObservation(gym.make_vec("ldfenv/Packing-v0", 2), np.zeros_like))
+    with pytest.warns(UserWarning, match="is given what they show"):
+        assert safe_run(envs) == max_weight_run(delay=40)
+
+
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*precision lowered")
+@pytest.mark.parametrize(
+    "make_env",
+    [
+        lambda: delayed(SafeActions(packing())),
+        lambda: SafeActions(packing(w.NormalizeObservation)),
+        lambda: SafeActions(w.FlattenObservation(w.FrameStackObservation(packing(), 2))),
+        lambda: SafeActions(in_a_dict(w.DtypeObservation(packing(observation="history"), np.float32))),
+        lambda: SafeActions(w.DelayObservation(packing(), 0)),
+        lambda: VectorSafeActions(SyncVectorEnv([partial(packing, in_a_dict)] * 2)),
+        lambda: VectorSafeActions(AsyncVectorEnv([partial(packing, w.NormalizeObservation)] * 2, context="fork")),
+        lambda: VectorSafeActions(w.vector.NormalizeObservation(gym.make_vec("ldfenv/Packing-v0", 2))),
+    ],
+)
+def test_wrappers_that_leave_the_deficits_readable_change_nothing(make_env):
+    assert safe_run(make_env()) == max_weight_run()
+
+
+@pytest.mark.parametrize("wrap", [w.NormalizeObservation, in_a_dict, partial(w.FrameStackObservation, stack_size=2)])
+def test_deficits_that_cannot_be_read_are_refused(wrap):
+    with pytest.raises(InputError, match="put the safe actions under"):
+        safe_run(SafeActions(wrap(packing(delayed))))
