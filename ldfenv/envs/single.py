@@ -11,6 +11,7 @@ from ldfenv.envs.dynamics import step_one
 from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.state import observations_of
+from ldfenv.envs.stray_options import take_stray_options
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
 from ldfenv.support.arrays import FloatArray, IntArray
@@ -91,6 +92,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
+        take_stray_options(self)
         state = self._options.start(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.np_random is not self._source:  # newly seeded; otherwise the workloads go on where they were

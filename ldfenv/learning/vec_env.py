@@ -10,36 +10,38 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, Vecto
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from ldfenv.evaluation.models.replicas import chain
+from ldfenv.envs.stray_options import FIXED_OPTIONS
+from ldfenv.envs.wrapping import chain
 from ldfenv.support.errors import InputError
+from ldfenv.systems.streams import spawn_seeds
 
-_FIXED = ("deficits", "requirements", "reward", "observation", "max_episode_steps")
-
-
-def spawn_seeds(seed: int | None, count: int, *purpose: int) -> list[int]:
-    """Seeds whose streams are apart from those of other run seeds, other purposes and small seeds."""
-    words = np.random.SeedSequence(seed, spawn_key=purpose).generate_state(count, np.uint64)
-    return [word + (1 << 64) for word in words.tolist()]
+__all__ = ["SB3VecEnv", "spawn_seeds"]
 
 
-def _entry(batched: Any, i: Any) -> Any:
+def _observation_of(batched: Any, i: Any) -> Any:
     """One sub-env's share of a batch of observations."""
     if isinstance(batched, dict):
-        return {key: _entry(value, i) for key, value in batched.items()}
-    return tuple(_entry(value, i) for value in batched) if isinstance(batched, tuple) else deepcopy(batched[i])
+        return {key: _observation_of(value, i) for key, value in batched.items()}
+    if isinstance(batched, tuple):
+        return tuple(_observation_of(value, i) for value in batched)
+    return deepcopy(batched[i])
 
 
-def _info(info: dict[str, Any], i: Any, skip: Container[str] = ()) -> dict[str, Any]:
+def _info_of(info: dict[str, Any], i: Any, skip: Container[str] = ()) -> dict[str, Any]:
     """One sub-env's share of a vector env's infos, in which `_key` says which sub-envs have `key`."""
-    return {
-        key: _info(value, i) if isinstance(value, dict) else value[i] if np.ndim(value) else value
-        for key, value in info.items()
-        if key not in skip and not (key.startswith("_") and key[1:] in info)
-        if f"_{key}" not in info or info[f"_{key}"][i]
-    }
+    share = {}
+    for key, value in info.items():
+        is_mask = key.startswith("_") and key[1:] in info
+        if key in skip or is_mask or (f"_{key}" in info and not info[f"_{key}"][i]):
+            continue
+        if isinstance(value, dict):
+            share[key] = _info_of(value, i)
+        else:
+            share[key] = value[i] if np.ndim(value) else value
+    return share
 
 
-class _Kept(dict[str, Any]):
+class _OptionsKeepingMask(dict[str, Any]):
     """Reset options. Gymnasium's envs and wrappers each take the mask out, which hides it from the next."""
 
     def pop(self, key: str, *default: Any) -> Any:
@@ -61,11 +63,14 @@ class SB3VecEnv(VecEnv):
     def __init__(self, envs: VectorEnv[Any, Any, Any], *, spawn: bool = False, period_infos: bool = True) -> None:
         if not isinstance(envs, VectorEnv) or envs.metadata.get("autoreset_mode") is AutoresetMode.SAME_STEP:
             raise InputError("SB3VecEnv resets sub-envs itself: give it gym.make_vec(...) in any mode but same-step")
-        self.envs, self._spawn, self._period_infos = envs, spawn, period_infos
+        self.envs = envs
+        self._spawn = spawn
+        self._period_infos = period_infos
         self._bare: Any = envs.unwrapped
         self._native = not isinstance(self._bare, SyncVectorEnv | AsyncVectorEnv)
         self._left_out = () if period_infos else ("payoff", "failure")
-        self._actions, self._started = np.zeros(0), False
+        self._actions = np.zeros(0)
+        self._started = False
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = dict(envs.metadata)
 
@@ -76,7 +81,8 @@ class SB3VecEnv(VecEnv):
         return self._seeds
 
     def reset(self) -> VecEnvObs:
-        first, everyone = self._options[0], np.arange(self.num_envs)
+        first = self._options[0]
+        everyone = np.arange(self.num_envs)
         if self._native and all(options.keys() <= {"deficits"} for options in self._options):
             given = next((options["deficits"] for options in self._options if options), None)
             rows = [options.get("deficits", np.zeros(np.shape(given))) for options in self._options]  # type: ignore[arg-type]
@@ -93,14 +99,14 @@ class SB3VecEnv(VecEnv):
 
     def _reset(self, chosen: np.ndarray, seeds: Any, options: dict[str, Any]) -> VecEnvObs:
         if len(chosen) < self.num_envs:
-            options = _Kept(options, reset_mask=np.isin(np.arange(self.num_envs), chosen))
+            options = _OptionsKeepingMask(options, reset_mask=np.isin(np.arange(self.num_envs), chosen))
         observations, info = self.envs.reset(seed=seeds, options=options or None)
-        if not self._plain(info) or self._period_infos:
+        if not self._is_plain(info) or self._period_infos:
             for i in chosen:
-                self.reset_infos[i] = _info(info, i, self._left_out)
+                self.reset_infos[i] = _info_of(info, i, self._left_out)
         return observations
 
-    def _plain(self, info: Any) -> bool:
+    def _is_plain(self, info: Any) -> bool:
         """Whether no wrapper has added to the infos, or taken from them."""
         if not isinstance(info, dict):
             raise InputError("SB3VecEnv makes the list of infos itself; leave out DictInfoToList")
@@ -111,20 +117,22 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        dones, cuts = terminated | truncated, (truncated & ~terminated).tolist()
+        dones = terminated | truncated
+        cuts = (truncated & ~terminated).tolist()
         infos: list[dict[str, Any]]
-        if not self._plain(info):
-            infos = [_info(info, i, self._left_out) | {"TimeLimit.truncated": cut} for i, cut in enumerate(cuts)]
+        if not self._is_plain(info):
+            infos = [_info_of(info, i, self._left_out) | {"TimeLimit.truncated": cut} for i, cut in enumerate(cuts)]
         elif self._period_infos:
             rows = zip(info["payoff"], info["failure"], cuts)
-            infos = [{"payoff": p, "failure": f, "TimeLimit.truncated": cut} for p, f, cut in rows]
+            infos = [{"payoff": paid, "failure": failed, "TimeLimit.truncated": cut} for paid, failed, cut in rows]
         else:
             infos = [{"TimeLimit.truncated": cut} for cut in cuts]
         if len(ended := np.flatnonzero(dones)):
             for i in ended:
-                infos[i]["terminal_observation"] = _entry(observations, i)
-            stepped, observations = deepcopy(observations), self._reset(ended, None, {})
-            _restore(observations, stepped, ~dones)
+                infos[i]["terminal_observation"] = _observation_of(observations, i)
+            stepped = deepcopy(observations)
+            observations = self._reset(ended, None, {})
+            _restore_rows(observations, stepped, ~dones)
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -147,8 +155,8 @@ class SB3VecEnv(VecEnv):
             values = [getattr(self.envs, f"single_{attr_name}")] * self.num_envs
         elif (owner := self._owner(attr_name)) is not None:
             values = [getattr(owner, attr_name)] * self.num_envs
-        elif all(self._each("has_wrapper_attr", attr_name)):  # asked first, since an error would end the workers
-            values = self._each("get_wrapper_attr", attr_name)
+        elif all(self._call_each("has_wrapper_attr", attr_name)):  # asked first, since an error would end the workers
+            values = self._call_each("get_wrapper_attr", attr_name)
         else:
             values = [getattr(self._bare, attr_name)] * self.num_envs
         return [values[i] for i in self._get_indices(indices)]
@@ -156,30 +164,32 @@ class SB3VecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Sets it where it is kept, under any wrappers. Of the env's options, only "load" can change."""
         owner = self._owner(attr_name)
-        if attr_name in _FIXED and not self.has_attr(attr_name):
+        if attr_name == "load" and not self.has_attr(attr_name):
+            raise InputError("this env has no load to set: each of its systems is generated with its own")
+        if attr_name in FIXED_OPTIONS and not self.has_attr(attr_name):
             raise InputError(f'an env keeps its "{attr_name}": make another env. Only the load can change.')
         if owner is None:
-            self._each("set_wrapper_attr", attr_name, value, indices=indices)
+            self._call_each("set_wrapper_attr", attr_name, value, indices=indices)
         else:
-            self._all(indices)
+            self._require_all(indices)
             setattr(self._bare if hasattr(VectorWrapper, attr_name) else owner, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if (owner := self._owner(method_name)) is None:
-            return self._each(method_name, *args, indices=indices, **kwargs)
+            return self._call_each(method_name, *args, indices=indices, **kwargs)
         if method_name == "render":
             frames = owner.render()
             return [frames[i] for i in self._get_indices(indices)]
-        self._all(indices)
+        self._require_all(indices)
         return [getattr(owner, method_name)(*args, **kwargs)] * self.num_envs
 
-    def _each(self, method: str, /, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def _call_each(self, method: str, /, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if isinstance(self._bare, SyncVectorEnv):
             return [self._bare.envs[i].get_wrapper_attr(method)(*args, **kwargs) for i in self._get_indices(indices)]
-        self._all(indices)
+        self._require_all(indices)
         return list(self._bare.call(method, *args, **kwargs))
 
-    def _all(self, indices: VecEnvIndices) -> None:
+    def _require_all(self, indices: VecEnvIndices) -> None:
         if sorted(self._get_indices(indices)) != list(range(self.num_envs)):
             raise InputError('only with vectorization_mode="sync" are sub-envs apart, so this applies to all or none')
 
@@ -189,10 +199,10 @@ class SB3VecEnv(VecEnv):
         return [any(isinstance(env, wrapper_class) for env in stack) for stack in stacks]
 
 
-def _restore(observations: Any, stepped: Any, kept: np.ndarray) -> None:
+def _restore_rows(observations: Any, stepped: Any, kept: np.ndarray) -> None:
     """Put back the rows of sub-envs that were not reset, which a wrapper has by now seen twice."""
     if isinstance(observations, dict | tuple):
         for key in observations if isinstance(observations, dict) else range(len(observations)):
-            _restore(observations[key], stepped[key], kept)
+            _restore_rows(observations[key], stepped[key], kept)
     else:
         observations[kept] = stepped[kept]

@@ -7,8 +7,9 @@ from gymnasium import wrappers as w
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3 import A2C
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 import ldfenv
 from ldfenv.envs import ScoreActions, VectorScoreActions
@@ -119,3 +120,40 @@ def test_sb3_logs_episode_returns():
     envs = VecMonitor(SB3VecEnv(gym.make_vec(ID, 2, max_episode_steps=4, reward=lambda *_: 0.5), spawn=True))
     model = A2C(PlackettLucePolicy, envs, n_steps=8).learn(16)
     assert [(episode["r"], episode["l"]) for episode in model.ep_info_buffer] == [(2, 4)] * 4
+
+
+def loads(envs):
+    return [ldfenv.analyze(scenario).load for scenario in envs.get_attr("scenario")]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"wrapper_class": ScoreActions}, {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "fork"}}],
+)
+def test_set_attr_changes_the_load_under_sb3s_own_vec_envs(options):
+    envs = make_vec_env(ID, 2, env_kwargs={"max_episode_steps": 2, "load": 0.9, "render_mode": None}, **options)
+    envs.reset()
+    envs.set_attr("load", 0.5, indices=1)
+    for expected in ([0.9, 0.9], [0.9, 0.5]):  # from the next episode on
+        envs.step(np.tile(np.arange(4), (2, 1)))
+        assert loads(envs) == pytest.approx(expected)
+    envs.env_method("set_load", 0.7)
+    envs.reset()
+    assert loads(envs) == pytest.approx(envs.get_attr("load")) == [0.7, 0.7]
+    envs.close()
+
+
+class Mine(gym.Wrapper):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("env_id", "wrapper", "option", "value"),
+    [(ID, Mine, "load", 0.5), (ID, None, "deficits", "signed"), ("ldfenv/Generated-v0", None, "load", 0.5)],
+)
+def test_set_attr_says_when_it_changed_nothing(env_id, wrapper, option, value):
+    envs = make_vec_env(env_id, 1, wrapper_class=wrapper, env_kwargs={"render_mode": None})
+    envs.set_attr(option, value)
+    with pytest.warns(UserWarning, match=f"{option}.* set on"):
+        envs.reset()
