@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ldfenv.envs.options import Options
-from ldfenv.evaluation.models.calls import checked_priorities, start_run
+from ldfenv.evaluation.models.calls import checked_priorities, start_run, uses_predict
+from ldfenv.evaluation.models.torch_modules import acting_function, is_module, training_mode_warnings
 from ldfenv.evaluation.models.trained import Trained
 from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError
@@ -15,23 +16,26 @@ def prepared(
 ) -> tuple[Any, str, Sequence[str]]:
     """An agent as `roll_out` takes it, what it observes, and warnings of anything that had to be assumed."""
     shape = getattr(getattr(agent, "observation_space", None), "shape", None)
-    if not isinstance(agent, type) and hasattr(agent, "predict") and not hasattr(agent, "act"):
+    if not isinstance(agent, type) and uses_predict(agent):
         written = not hasattr(agent, "observation_space")  # so it sees what a plain function would
         agent = Trained(agent, observation=observation, deficits=deficits if written else None)
+    elif is_module(agent) and acting_function(agent) is agent and shape is None and not hasattr(agent, "action_space"):
+        agent = Trained(agent, observation=observation, deficits=deficits)
     if isinstance(agent, Trained):
         setup = agent.setup(n_users)
         if observation not in (None, setup.observation):
             raise InputError(f'{agent.name} was trained on observation="{setup.observation}", not "{observation}"')
         return setup, setup.observation, setup.doubts
+    doubts = training_mode_warnings(agent, getattr(agent, "__name__", type(agent).__name__))
     if isinstance(stated := observation or getattr(agent, "observation", None), str) or observation:
-        return agent, str(stated), ()
+        return agent, str(stated), doubts
     if shape != (2 * n_users,):
-        return agent, "deficits", ()
+        return agent, "deficits", doubts
     doubt = (
         f'{type(agent).__name__} is given observation="history" only because its observation_space has that shape, '
         'as two stacked frames do too. Give it the attribute observation = "history", or use ldfenv.Trained.'
     )
-    return agent, "history", [doubt]
+    return agent, "history", [*doubts, doubt]
 
 
 def observation_wanted(agent: Any, n_users: int) -> str:

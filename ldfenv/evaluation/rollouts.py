@@ -14,7 +14,7 @@ from ldfenv.envs.state import observations_of, observe, parts, with_memory
 from ldfenv.evaluation.adapters import Adapter
 from ldfenv.evaluation.models.calls import seeded_generators
 from ldfenv.evaluation.models.setups import Setup
-from ldfenv.evaluation.models.wrapped_runs import Stages
+from ldfenv.evaluation.models.wrapped_runs import ModelRuns
 from ldfenv.evaluation.tally import Block, Run, Tally
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.cores import spread
@@ -209,11 +209,11 @@ def _in_lockstep(options: Options, adapter: Adapter, start: FloatArray, seeds: S
 
 def _through_wrappers(options: Options, setup: Setup, start: FloatArray, seeds: Sequence[int]) -> Player:
     """The model plays envs of its own, and their payoffs are booked here in the kind of deficits asked for."""
-    stages = Stages(setup, options.scenario, parts(start, options.n_users).deficits / TICKS, seeds)
+    runs = ModelRuns(setup, options.scenario, parts(start, options.n_users).deficits / TICKS, seeds)
     states = np.tile(start, (len(seeds), 1))
 
     def play(workloads: list[FloatArray], blocks: list[Block]) -> None:
-        for played, state, drawn, block in zip(stages.play(len(workloads[0])), states, workloads, blocks):
+        for played, state, drawn, block in zip(runs.play(len(workloads[0])), states, workloads, blocks):
             block.payoffs[:], block.failures[:] = played
             _book_block(options.ledger, state, drawn, block)
 

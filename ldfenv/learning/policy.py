@@ -15,14 +15,19 @@ from ldfenv.agents.features import COUNTS, describe_batch
 from ldfenv.agents.learned import LearnedPolicy, Weights
 from ldfenv.agents.policy_file import About, save_policy
 from ldfenv.envs import Permutation
+from ldfenv.evaluation.models.calls import seeded_generators
 from ldfenv.evaluation.models.replicas import name_of_wrapper
 from ldfenv.evaluation.models.trained import Trained
+from ldfenv.evaluation.models.watching import Watch
+from ldfenv.evaluation.models.wrapped_runs import ModelRuns
 from ldfenv.learning.distribution import PlackettLuce
-from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike
 
 _OWN_WIDTH = 16
+_PARTLY_SHARED = ("own_b", "own_out", "linear")
+_WATCHED_PERIODS = 256  # before an export, for a wrapper whose code does not prove it harmless
 _GAIN = 4.0  # on the scores, so that ordinary learning rates can make a policy decisive; it changes no order
 
 
@@ -33,21 +38,22 @@ class _Tower(nn.Module):
         super().__init__()
         shapes = Weights.shapes(n, features, width, _OWN_WIDTH)
         # What all users share is learned from all their data at once, and folded into each user's on export.
-        shapes |= {f"shared_{name}": shapes[name][1:] for name in ("own_b", "own_out", "linear")}
+        shapes |= {f"shared_{name}": shapes[name][1:] for name in _PARTLY_SHARED}
+        # Saved models know the parameters by the name `p`.
         self.p = nn.ParameterDict({name: nn.Parameter(torch.zeros(shape)) for name, shape in shapes.items()})
         for name in ("w1", "w2", "own_w"):
             nn.init.normal_(self.p[name], std=shapes[name][0] ** -0.5)
 
     def weights(self) -> dict[str, Tensor]:
-        p = self.p
-        return {name: p[name] + p[f"shared_{name}"] if f"shared_{name}" in p else p[name] for name in Weights._fields}
+        weights = {name: self.p[name] for name in Weights._fields}
+        return weights | {name: self.p[name] + self.p[f"shared_{name}"] for name in _PARTLY_SHARED}
 
     def forward(self, features: Tensor) -> Tensor:
         w = self.weights()
         hidden = torch.addmm(w["b1"], features.flatten(1), w["w1"]).relu_()
         joint = torch.addmm(w["b3"], torch.addmm(w["b2"], hidden, w["w2"]).relu_(), w["w3"])
         by_user = features.transpose(0, 1)
-        own = torch.baddbmm(w["own_b"][:, None], by_user, w["own_w"].expand(len(by_user), -1, -1)).relu_()
+        own = torch.baddbmm(w["own_b"][:, None], by_user, w["own_w"].expand(by_user.shape[0], -1, -1)).relu_()
         alone = torch.bmm(w["own_out"][:, None], own.mT) + torch.bmm(w["linear"][:, None], by_user.mT)
         return joint + alone[:, 0].T
 
@@ -57,8 +63,10 @@ class _Towers(nn.Module):
 
     def __init__(self, n: int, features: int, width: int) -> None:
         super().__init__()
-        self.actor, self.critic = _Tower(n, features, width), _Tower(n, features, width)
-        self.latent_dim_pi, self.latent_dim_vf = n, 1
+        self.actor = _Tower(n, features, width)
+        self.critic = _Tower(n, features, width)
+        self.latent_dim_pi = n
+        self.latent_dim_vf = 1
         with torch.no_grad():  # scores start as log-deficits, so the untrained policy is a noisy LDF
             self.actor.p["shared_linear"][0] = 1.0
 
@@ -103,7 +111,9 @@ class PlackettLucePolicy(ActorCriticPolicy):
             raise InputError("PlackettLucePolicy has a network of its own; size it with width, not net_arch")
         self.observation = "deficits" if observation_space.shape == (n,) else "history"
         self.classes = np.arange(n) if classes is None else np.unique(classes, return_inverse=True)[1]
-        self.width, self.unit, self._entropy = width, float(unit), entropy
+        self.width = width
+        self.unit = float(unit)
+        self._entropy = entropy
         # The features have no parameters, so the actor and the critic lose nothing by sharing them.
         options |= {"ortho_init": False, "share_features_extractor": True}
         super().__init__(observation_space, action_space, lr_schedule, **options)
@@ -142,12 +152,18 @@ class PlackettLucePolicy(ActorCriticPolicy):
         )
 
 
-def _check_exportable(model: Any, n_users: int) -> None:
+def _check_exportable(trained: Trained, scenario: Scenario) -> None:
     try:
-        setup = Trained(model).setup(n_users)
+        setup = trained.setup(scenario.n_users)
+        if any(isinstance(wrap, Watch) for wrap in setup.wrappers):
+            with seeded_generators(0, trained.model):
+                ModelRuns(setup, scenario, np.zeros(scenario.n_users), [0]).play(_WATCHED_PERIODS)
     except InputError as error:
         raise InputError(f"a policy file holds no wrappers, so this cannot be exported: {error}") from None
-    if extras := [*map(name_of_wrapper, setup.wrappers), *["signed deficits"] * (setup.deficits == "signed")]:
+    extras = [name_of_wrapper(wrap) for wrap in setup.wrappers if not isinstance(wrap, Watch)]
+    if setup.deficits == "signed":
+        extras.append("signed deficits")
+    if extras:
         raise InputError(
             f"the model was trained with {' and '.join(extras)}, which a policy file cannot hold. "
             "Train without, or give the model itself to ldfenv.evaluate."
@@ -160,12 +176,15 @@ def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = No
     """The deterministic policy of a model trained with `PlackettLucePolicy`, saved if `path` is given.
 
     A policy file holds only the network, so a model that saw anything but the env's own observations of
-    truncated deficits is refused.
+    truncated deficits is refused. To say what a model saw, give it as an `ldfenv.Trained`.
     """
-    policy, loaded = getattr(model, "policy", None), load_scenario(scenario)
+    trained = model if isinstance(model, Trained) else None
+    model = model if trained is None else trained.model
+    policy = getattr(model, "policy", None)
+    loaded = load_scenario(scenario)
     if not isinstance(policy, PlackettLucePolicy) or len(policy.classes) != loaded.n_users:
         raise InputError(f"only a model with a PlackettLucePolicy for the {loaded.n_users} users can be exported")
-    _check_exportable(model, loaded.n_users)
+    _check_exportable(trained or Trained(model), loaded)
     actor = policy.mlp_extractor.get_submodule("actor")
     assert isinstance(actor, _Tower)
     weights = Weights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})

@@ -2,6 +2,9 @@
 
 import itertools
 import random
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from functools import partial
 
@@ -14,7 +17,7 @@ from hypothesis import strategies as st
 
 import ldfenv
 from ldfenv import InputError, Trained
-from ldfenv.envs import IndexActions, ScoreActions, VectorScoreActions
+from ldfenv.envs import IndexActions, SafeActions, ScoreActions, VectorSafeActions, VectorScoreActions
 from ldfenv.evaluation.adapters import observation_wanted
 from tests.plain_loops import PERIODS, SEEDS, figures, gym_loop, mean_total_deficit, wireless
 
@@ -181,6 +184,43 @@ def test_samples_follow_the_seeds_and_leave_the_generators_alone():
     assert figures(agent, seeds=SEEDS[::-1]) == both[::-1]
 
 
+def test_samples_repeat_when_two_threads_evaluate_at_once():
+    def model(deficits):
+        time.sleep(1e-5)  # lets the other thread in
+        return deficits + np.random.normal(size=4)  # noqa: NPY002
+
+    agent, before = Trained(model, action="scores", sample=True), np.random.get_state()  # noqa: NPY002
+    alone = figures(agent)
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(figures, [agent] * 2)) == [alone] * 2
+    np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
+
+
+@pytest.mark.parametrize("trained_on", ["truncated", "signed"])
+def test_a_batch_of_runs_starts_where_a_plain_loop_does(trained_on):
+    start, expected = np.array([4, -2, 1, 0]), []
+    for seed in SEEDS:
+        env, payoffs = ScoreActions(wireless(deficits=trained_on)), []
+        observation, _ = env.reset(seed=seed, options={"deficits": start if trained_on == "signed" else start.clip(0)})
+        for _ in range(PERIODS):
+            observation, *_, info = env.step(network(observation))
+            payoffs.append(info["payoff"])
+        expected.append(mean_total_deficit(payoffs, "signed", start))
+    agent = Trained(batched_network, action="scores", deficits=trained_on, batched=True)
+    assert figures(agent, deficits="signed", start=start) == pytest.approx(expected)
+
+
+def test_safe_actions_see_the_deficits_that_they_saw_in_training():
+    def make_env():
+        return SafeActions(w.DelayObservation(wireless(), 4), bound=0.5)
+
+    with pytest.warns(UserWarning, match="is given what they show"):
+        assert figures(Trained(network, env=make_env())) == pytest.approx(gym_loop(make_env, network))
+    envs = VectorSafeActions(w.vector.NormalizeObservation(gym.make_vec("ldfenv/Wireless-v0", 2)))
+    envs.reset(seed=0), envs.step(np.zeros((2, 4)))
+    assert figures(Trained(lambda _: np.zeros(4), env=envs)) == figures("max-weight")
+
+
 class Shaped(gym.Wrapper):
     def step(self, action):
         observation, _, *rest, info = self.env.step(action)
@@ -191,7 +231,7 @@ class Shaped(gym.Wrapper):
 class Capped(gym.Wrapper):
     def step(self, action):
         observation, *rest = self.env.step(action)
-        return observation.clip(max=500), *rest
+        return observation.clip(max=1), *rest
 
 
 class Reversed(gym.Wrapper):
@@ -208,6 +248,7 @@ def test_a_wrapper_that_shapes_rewards_is_passed_over_and_left_untouched():
 @pytest.mark.parametrize("wrapper", [Failures, Capped, Reversed, Twice, w.TimeAwareObservation])
 def test_a_wrapper_that_cannot_be_copied_is_refused_with_the_fix(wrapper):
     env = STACK(wrapper(ScoreActions(wireless(max_episode_steps=9))))
+    warnings.filterwarnings("ignore", ".*a copy is played too")
     with pytest.raises(InputError, match=rf"wrappers=\[ScoreActions, {wrapper.__name__}, FrameStackObservation\]"):
         figures(Trained(network, env=env))
 
@@ -216,6 +257,8 @@ def test_a_wrapper_that_cannot_be_copied_is_refused_with_the_fix(wrapper):
     ("agent", "message"),
     [
         (network, r'ldfenv.Trained\(agent, action="scores"\)'),
+        (Trained(batched_network, batched=True), 'action="scores"'),
+        (Trained(lambda x: x[0], action="scores", batched=True), "an action for each of 2"),
         (lambda _: 7, r'ldfenv.Trained\(agent, action="index"\)'),
         (Trained(network, wrappers=[STACK]), 'action="scores"'),
         (Trained(network, wrappers=[w.NormalizeObservation], action="scores"), "lacks the model's statistics"),

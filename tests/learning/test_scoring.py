@@ -1,6 +1,9 @@
 """A bare SB3 model scores what a plain loop over its training env scores."""
 
+import sys
+from contextlib import nullcontext
 from copy import deepcopy
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +12,7 @@ import torch
 from gymnasium import wrappers as w
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
@@ -24,7 +27,7 @@ import ldfenv
 from ldfenv import InputError, Trained
 from ldfenv.envs import IndexActions, ScoreActions, VectorScoreActions
 from ldfenv.learning import PlackettLucePolicy, SB3VecEnv, export_policy
-from tests.plain_loops import SEEDS, figures, gym_loop, sb3_loop, wireless
+from tests.plain_loops import PERIODS, SEEDS, figures, gym_loop, mean_total_deficit, sb3_loop, wireless
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*precision lowered")
 ID = "ldfenv/Wireless-v0"
@@ -142,18 +145,37 @@ class HalvedRewards(Halved):
     part = 1
 
 
-def test_an_unknown_vector_wrapper_is_refused_only_if_it_changes_observations():
-    model = trained(HalvedRewards(dummy()))
+class Doubled(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, 2 * rewards, dones, infos
+
+
+def watching():
+    return pytest.warns(UserWarning, match="a copy is played too")
+
+
+def test_a_vector_wrapper_that_plainly_shapes_rewards_is_left_out_in_silence():
+    model = trained(Doubled(dummy(count=2)))
     assert figures(model) == pytest.approx(sb3_loop(dummy, model))
+
+
+def test_an_unknown_vector_wrapper_is_refused_only_if_it_changes_observations():
+    model = trained(HalvedRewards(dummy(count=3)))
+    with pytest.warns(UserWarning, match="HalvedRewards"):
+        assert figures(model) == pytest.approx(sb3_loop(dummy, model))
     model = trained(VecNormalize(Halved(dummy())))
-    with pytest.raises(InputError, match=r"wrappers=\[ScoreActions, Halved, VecNormalize\]"):
+    with pytest.raises(InputError, match=r"wrappers=\[ScoreActions, Halved, VecNormalize\]"), watching():
         figures(model)
     wrappers = [lambda env: w.TransformObservation(env, lambda x: x / 2, None), model.get_vec_normalize_env()]
     expected = sb3_loop(lambda: frozen(Halved(dummy()), model), model)
     assert figures(Trained(model, wrappers=wrappers)) == pytest.approx(expected)
 
 
-def test_action_masks_are_kept():
+def test_action_masks_are_kept(tmp_path):
     def masked(env):
         return ActionMasker(env, lambda _: np.arange(24) == 0)
 
@@ -161,6 +183,72 @@ def test_action_masks_are_kept():
     with pytest.raises(InputError, match="ActionMasker"):
         figures(model)
     assert figures(Trained(model, wrappers=[masked])) == figures("static")
+    loaded, unmasked = reloaded(model, tmp_path), IndexActions(wireless())
+    for agent in [
+        loaded,
+        loaded.policy,
+        Trained(loaded, observation="deficits"),
+        Trained(loaded, env=unmasked),
+        Trained(loaded, wrappers=[IndexActions]),
+        Trained(model, wrappers=[]),
+        reloaded(model, tmp_path, unmasked),
+    ]:
+        with pytest.raises(InputError, match="has no masks"):
+            figures(agent)
+    assert figures(Trained(loaded, wrappers=[masked])) == figures("static")
+
+
+def test_a_maskable_model_that_was_trained_without_masks_needs_none():
+    model = MaskablePPO("MlpPolicy", IndexActions(wireless()), n_steps=8, batch_size=8, n_epochs=1, seed=0)
+    model.learn(8, use_masking=False)
+    assert figures(model) == pytest.approx(sb3_loop(lambda: DummyVecEnv([lambda: IndexActions(wireless())]), model))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options", "draws_at"),
+    [
+        (PPO, {"n_steps": 8, "batch_size": 8}, range(0, PERIODS, 8)),
+        (PPO, {"n_steps": 8, "batch_size": 8, "sde_sample_freq": 3}, [t for t in range(PERIODS) if t % 8 in (0, 3, 6)]),
+        (SAC, {"train_freq": 5, "buffer_size": 9}, range(0, PERIODS, 5)),
+        (SAC, {"train_freq": (2, "episode"), "buffer_size": 9}, range(0, PERIODS, 14)),
+    ],
+)
+def test_state_dependent_noise_is_drawn_as_often_as_in_training(algorithm, options, draws_at):
+    env = ScoreActions(wireless(max_episode_steps=7))
+    model = algorithm("MlpPolicy", env, use_sde=True, seed=0, policy_kwargs={"net_arch": [8]}, **options).learn(8)
+    expected = []
+    for seed in SEEDS:
+        torch.manual_seed(seed)
+        env, payoffs = ScoreActions(wireless()), []
+        observation, _ = env.reset(seed=seed)
+        for period in range(PERIODS):
+            if period in draws_at:
+                model.policy.reset_noise(1)
+            observation, *_, info = env.step(model.predict(observation)[0])
+            payoffs.append(info["payoff"])
+        expected.append(mean_total_deficit(payoffs))
+    before = model.predict(np.ones(4))[0]
+    assert figures(Trained(model, sample=True)) == pytest.approx(expected)
+    assert model.predict(np.ones(4))[0].tolist() == before.tolist()  # it still has its own noise
+    with pytest.warns(UserWarning, match="gSDE"):
+        figures(Trained(model.policy, observation="deficits", sample=True), periods=2)
+
+
+def test_a_model_that_keeps_its_own_keys_as_sbx_does_repeats(monkeypatch):
+    def split(key):
+        return np.random.default_rng(key).integers(2**32, size=2).tolist()
+
+    class Model:
+        policy = SimpleNamespace(key=1, noise_key=2)
+
+        def predict(self, observation, deterministic):
+            self.policy.key, self.policy.noise_key = split(self.policy.key)
+            return observation + np.random.default_rng(self.policy.noise_key).normal(size=4), None
+
+    monkeypatch.setitem(sys.modules, "jax", SimpleNamespace(random=SimpleNamespace(PRNGKey=int, split=split)))
+    agent = Trained(Model(), action="scores", sample=True)
+    assert figures(agent) == figures(agent, seeds=SEEDS[::-1])[::-1]
+    assert vars(Model.policy) == {"key": 1, "noise_key": 2}
 
 
 def test_sampled_actions_equal_a_seeded_loops_and_leave_torch_alone():
@@ -207,11 +295,36 @@ def test_a_loaded_model_is_not_given_the_wrong_env_in_silence(tmp_path):
         figures(trained(VecFrameStack(dummy(), 2)), observation="history")
 
 
-def test_our_own_policy_is_known_after_loading(tmp_path):
-    model = trained(wireless(observation="history"), policy=PlackettLucePolicy)
+@pytest.mark.parametrize("observation", ["deficits", "history"])
+def test_our_own_policy_is_known_after_loading_unless_it_may_have_seen_frames(observation, tmp_path):
+    model = trained(wireless(observation=observation), policy=PlackettLucePolicy)
     loaded = reloaded(model, tmp_path)
-    expected = sb3_loop(lambda: DummyVecEnv([lambda: wireless(observation="history")]), model)
-    assert figures(loaded) == figures(export_policy(loaded, "Wireless")) == pytest.approx(expected)
+    expected = pytest.approx(sb3_loop(lambda: DummyVecEnv([lambda: wireless(observation=observation)]), model))
+    with pytest.warns(UserWarning, match="holds no env") if observation == "history" else nullcontext():
+        assert figures(loaded) == figures(export_policy(loaded, "Wireless")) == expected
+    stated = Trained(loaded, observation=observation)
+    assert figures(stated) == figures(export_policy(stated, "Wireless")) == expected
+
+
+@pytest.mark.parametrize(("policy", "wrap"), [("MlpPolicy", ScoreActions), (PlackettLucePolicy, lambda env: env)])
+def test_loaded_frames_are_never_taken_for_a_history_in_silence(policy, wrap, tmp_path):
+    def make_env(**options):
+        return VecFrameStack(DummyVecEnv([lambda: wrap(wireless(**options))]), 2)
+
+    model = trained(make_env(max_episode_steps=16), policy=policy)  # its training ends with an episode
+    loaded = reloaded(model, tmp_path)
+    with pytest.raises(InputError, match="stacked frames"):
+        figures(loaded)
+    assert figures(Trained(loaded, env=make_env())) == pytest.approx(sb3_loop(make_env, model))
+    loaded._last_obs, loaded._last_episode_starts = np.array([[1.0, 0, 2, 1, 2, 1, 1, 1]]), [False]  # might be either
+    with pytest.warns(UserWarning, match="holds no env"):
+        figures(loaded)
+
+
+def test_a_loaded_history_is_not_refused_for_ending_with_an_episode(tmp_path):
+    model = trained(dummy(observation="history", max_episode_steps=16))
+    with pytest.warns(UserWarning, match='observation="history"'):
+        assert figures(reloaded(model, tmp_path)) == figures(model)
 
 
 @pytest.mark.parametrize("loaded", [False, True])
@@ -230,4 +343,7 @@ def test_export_takes_a_model_whose_rewards_alone_were_changed():
     envs = HalvedRewards(VecNormalize(SB3VecEnv(gym.make_vec(ID, 2)), norm_obs=False))
     options = {"batch_size": 8, "policy_kwargs": {"share_features_extractor": False}}
     model = trained(envs, PPO, PlackettLucePolicy, **options)
-    assert figures(export_policy(model, "Wireless")) == figures(model)
+    with watching():
+        assert figures(export_policy(model, "Wireless")) == figures(model)
+    with pytest.raises(InputError, match=r"policy file.*changed an observation"):
+        export_policy(trained(Halved(SB3VecEnv(gym.make_vec(ID, 2))), policy=PlackettLucePolicy), "Wireless")

@@ -1,19 +1,34 @@
 """Calling a user's model: its state in each run, its randomness, and what it returns."""
 
 import inspect
+import os
 import random
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gymnasium import Space
 
+from ldfenv.evaluation.models.exploration import own_generators_seeded, with_fresh_noise
+from ldfenv.evaluation.models.torch_modules import acting_function, from_torch, statistics_kept, with_tensors
 from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError
 from ldfenv.systems.priorities import as_priorities
+
+_one_run_at_a_time = threading.RLock()  # all threads share the global generators
+
+
+def _free_lock_after_fork() -> None:
+    """The thread that held it does not exist in the child."""
+    global _one_run_at_a_time
+    _one_run_at_a_time = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_lock_after_fork)
 
 
 def start_run(agent: Any, seed: int) -> None:
@@ -28,33 +43,34 @@ def start_run(agent: Any, seed: int) -> None:
             reset(seed)
 
 
-def _off_device(action: Any) -> Any:
-    return action.detach().cpu().numpy() if hasattr(action, "detach") else action
-
-
 def checked_priorities(action: Any, shape: tuple[int, ...]) -> IntArray:
     """`as_priorities`, with advice for an action that looks like scores or an index."""
     try:
         return as_priorities(action, shape)
     except InputError as error:
         try:
-            array = np.asarray(_off_device(action))
+            array = np.asarray(from_torch(action))
         except (TypeError, ValueError):
             raise error from None
         if array.dtype.kind == "f" and array.shape == shape:
-            kind, what = "scores", "a score for each user"
+            kind, meaning = "scores", "a score for each user"
         elif array.dtype.kind in "iu" and array.shape in (shape[:-1], (*shape[:-1], 1)):
-            kind, what = "index", "an index into the priorities"
+            kind, meaning = "index", "an index into the priorities"
         else:
             raise
         raise InputError(
             f"the agent's action, {array.tolist()!s:.80}, is not a permutation of the {shape[-1]} users. "
-            f'If it is {what}, say so: ldfenv.Trained(agent, action="{kind}")'
+            f'If it is {meaning}, say so: ldfenv.Trained(agent, action="{kind}")'
         ) from None
 
 
+def uses_predict(model: Any) -> bool:
+    """Whether it is asked as SB3's models are."""
+    return hasattr(model, "predict") and not hasattr(model, "act")
+
+
 @dataclass(frozen=True)
-class Call:
+class ModelCaller:
     """How a model is asked for actions. `Trained` explains the fields."""
 
     model: Any
@@ -62,54 +78,79 @@ class Call:
     recurrent: bool
     sample: bool
 
-    @property
-    def predicts(self) -> bool:
-        return hasattr(self.model, "predict") and not hasattr(self.model, "act")
-
     def takes(self, keyword: str) -> bool:
-        return self.predicts and keyword in inspect.signature(self.model.predict).parameters
+        return uses_predict(self.model) and keyword in inspect.signature(self.model.predict).parameters
 
     def start(self, seeds: Sequence[int]) -> Callable[..., Any]:
         """A function from observations to actions for these runs, which holds their recurrent state."""
-        model, state, predicts = self.model, None, self.predicts
-        act = model.predict if predicts else getattr(model, "act", model)
-        stateful, marked = self.recurrent or self.takes("state"), self.takes("episode_start")
-        starts, later = np.ones(len(seeds), np.bool_), np.zeros(len(seeds), np.bool_)
-        start_run(model, seeds[0])
+        start_run(self.model, seeds[0])
+        if not uses_predict(self.model):
+            return self._function()
+        predict = self._predictor(len(seeds))
+        return with_fresh_noise(predict, self.model, len(seeds)) if self.sample else predict
+
+    def _function(self) -> Callable[..., Any]:
+        act = with_tensors(acting_function(self.model), self.batched)
+        if not self.recurrent:
+            return lambda observation: from_torch(act(observation))
+        state = None
+
+        def ask(observation: Any) -> Any:
+            nonlocal state
+            action, state = _checked_pair(act(observation, state), exactly=True)
+            return from_torch(action)
+
+        return ask
+
+    def _predictor(self, n_runs: int) -> Callable[..., Any]:
+        carried: dict[str, Any] = {}  # from one call to the next
+        if self.recurrent or self.takes("state"):
+            carried["state"] = None
+        if self.takes("episode_start"):
+            carried["episode_start"] = np.ones(n_runs, np.bool_)
 
         def ask(observation: Any, **keywords: Any) -> Any:
-            nonlocal state, starts
-            if predicts:
-                keywords |= {"state": state} if stateful else {}
-                keywords |= {"episode_start": starts} if marked else {}
-                result, starts = act(observation, deterministic=not self.sample, **keywords), later
-            elif stateful:
-                result = act(observation, state)
-            else:
-                return _off_device(act(observation))
-            if not isinstance(result, tuple | list) or (stateful and len(result) != 2):
-                raise InputError(f"the model must return a pair, its action and its state; got {result!r:.60}")
-            state = result[1] if stateful else None
-            return _off_device(result[0])
+            result = self.model.predict(observation, deterministic=not self.sample, **carried, **keywords)
+            _checked_pair(result, exactly="state" in carried)
+            if "state" in carried:
+                carried["state"] = result[1]
+            if "episode_start" in carried:
+                carried["episode_start"] = np.zeros(n_runs, np.bool_)
+            return from_torch(result[0])
 
         return ask
 
 
+def _checked_pair(result: Any, exactly: bool) -> Any:
+    if not isinstance(result, tuple | list) or (exactly and len(result) != 2):
+        raise InputError(f"the model must return a pair, its action and its state; got {result!r:.60}")
+    return result
+
+
 @contextmanager
-def seeded_generators(seed: int, model: Any) -> Iterator[None]:
-    """Seed the generators that a model may sample from, and put them back afterwards. Torch keeps no gradients."""
+def seeded_generators(seed: int, model: Any = None) -> Iterator[None]:
+    """Seed Python's, NumPy's and torch's global generators, and put them back afterwards.
+
+    With a `model`, this is one of its runs: its own generators are seeded and put back too, torch keeps no gradients,
+    and the runs of other threads wait.
+    """
     seed %= 2**32
+    torch = sys.modules.get("torch")
     with ExitStack() as undo:
+        if model is not None:
+            undo.enter_context(_one_run_at_a_time)
+            undo.enter_context(own_generators_seeded(model, seed))
+            if torch:
+                undo.enter_context(statistics_kept(model))
+                undo.enter_context(torch.no_grad())
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
-        if isinstance(space := getattr(model, "action_space", None), Space):  # DQN explores with it
-            undo.callback(setattr, space, "_np_random", space._np_random)
-            space.seed(seed)
-        if torch := sys.modules.get("torch"):
-            devices = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()
-            undo.enter_context(torch.random.fork_rng(list(devices)))
-            undo.enter_context(torch.no_grad())
-            (torch if devices else torch.default_generator).manual_seed(seed)
+        if torch:
+            gpus = list(range(torch.cuda.device_count())) if torch.cuda.is_initialized() else []
+            undo.enter_context(torch.random.fork_rng(gpus))
+            torch.default_generator.manual_seed(seed)
+            if gpus:
+                torch.cuda.manual_seed_all(seed)
         yield

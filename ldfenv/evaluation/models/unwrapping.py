@@ -4,19 +4,20 @@ import gc
 import io
 import pickle
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
-from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorRewardWrapper, VectorWrapper
+from gymnasium.vector import AsyncVectorEnv, VectorActionWrapper, VectorEnv, VectorObservationWrapper
 
 from ldfenv.envs.generated import DescribedUsers, GeneratedEnv
-from ldfenv.envs.options import Configured, Options
+from ldfenv.envs.options import Configured
+from ldfenv.envs.pass_through import HARMLESS_WRAPPERS, METHODS, passes_through
 from ldfenv.envs.safe import SafeActions, VectorSafeActions
 from ldfenv.envs.wrappers import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
-from ldfenv.evaluation.models.probing import passes_through
-from ldfenv.evaluation.models.replicas import Wrap, chain, is_wrapper, library_of, replica_of, statistics_of
+from ldfenv.envs.wrapping import KNOWN_LIBRARIES, chain, is_wrapper, library_of
+from ldfenv.evaluation.models.replicas import Wrap, name_of_wrapper, replica_of, safe_actions_like, statistics_of
+from ldfenv.evaluation.models.watching import Watch, watch_of
 from ldfenv.support.errors import InputError
 
 _OURS: dict[type, Wrap] = {
@@ -26,102 +27,148 @@ _OURS: dict[type, Wrap] = {
     IndexActions: IndexActions,
     VectorIndexActions: IndexActions,
 }
-_LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
-_BYSTANDERS = {
-    *("Autoreset", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "DictInfoToList", "NormalizeReward"),
-    *("HumanRendering", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "DataCollector"),
-    *("Monitor", "VecCheckNan", "VecMonitor", "VecVideoRecorder"),
-}
 # These show the episode's clock or a picture of the env that they were made on, so a copy would mislead.
-_BOUND = ("TimeAwareObservation", "AddRenderObservation")
-_METHODS = ("reset", "step", "step_async", "step_wait")
-_PLAIN = (gym.Wrapper, gym.RewardWrapper, VectorWrapper, VectorRewardWrapper)
+_TIED_TO_THEIR_ENV = ("TimeAwareObservation", "AddRenderObservation")
+_MADE_TO_CHANGE = gym.ObservationWrapper, gym.ActionWrapper, VectorObservationWrapper, VectorActionWrapper
 
 
 @dataclass(frozen=True)
-class Reading:
+class TrainingEnv:
     """What a training env shows.
 
     Attributes:
         options: Of the bare env. None if it is out of reach or is not ours.
         space: The observations under the wrappers that could be read.
-        wrappers: Those that change observations or actions, innermost first; by name, if they cannot be copied.
+        wrappers: Those that may change observations or actions, innermost first; by name, if they cannot be copied.
         normalised: Whether a `VecNormalize` is there, if only for the rewards.
+        masked: Whether it gives masks of actions.
+        subclass: The name of the bare env's class, if it is the user's and may step otherwise than ours.
     """
 
     options: dict[str, Any] | None
     space: Any
     wrappers: tuple[Wrap | str, ...] = ()
     normalised: bool = False
+    masked: bool = False
+    subclass: str | None = None
 
 
-def read_env(env: Any) -> Reading:
+def read_env(env: Any) -> TrainingEnv:
     if not (isinstance(env, gym.Env | VectorEnv) or hasattr(type(env), "step_wait")):
         raise InputError(f"env must be a Gymnasium env, a Gymnasium vector env or an SB3 VecEnv; got {env!r:.60}")
     envs = list(chain(env))
-    reading = _read_bare(envs[-1])
-    options = None if reading.options is None else Options(**reading.options)
+    inner = _read_bare(envs[-1])
     wrappers = [wrapper for wrapper in reversed(envs) if is_wrapper(wrapper)]
-    found = [_copy(wrapper) for wrapper in wrappers if not _is_bystander(wrapper, options)]
-    normalised = reading.normalised or any("norm_obs" in vars(wrapper) for wrapper in wrappers)
-    return replace(reading, wrappers=(*reading.wrappers, *found), normalised=normalised)
+    return replace(
+        inner,
+        wrappers=(*inner.wrappers, *(_copy(wrapper) for wrapper in wrappers if not _can_be_left_out(wrapper))),
+        normalised=inner.normalised or any("norm_obs" in vars(wrapper) for wrapper in wrappers),
+        masked=inner.masked or any(map(_has_masks, envs)),
+    )
 
 
-def _is_bystander(wrapper: Any, options: Options | None) -> bool:
-    kind = type(wrapper)
-    if kind in _OURS or hasattr(kind, "action_masks") or statistics_of(wrapper):
-        return False
-    if library_of(wrapper) in _LIBRARIES and (kind.__name__ in _BYSTANDERS or kind.__name__ == "VecNormalize"):
-        return True
-    if kind.__module__.startswith("ldfenv.learning."):
-        return True
-    if any(all(getattr(kind, name, None) is getattr(plain, name, None) for name in _METHODS) for plain in _PLAIN):
-        return True
-    changing = gym.ObservationWrapper | gym.ActionWrapper | gym.vector.VectorObservationWrapper
-    if library_of(wrapper) in _LIBRARIES or isinstance(wrapper, changing | gym.vector.VectorActionWrapper):
-        return False
-    return passes_through(wrapper, options)
+def _has_masks(env: Any) -> bool:
+    return hasattr(type(env), "action_masks") or "action_masks" in vars(env)
+
+
+def _can_be_left_out(wrapper: Any) -> bool:
+    return not _has_masks(wrapper) and not statistics_of(wrapper) and passes_through(wrapper)
 
 
 def _copy(wrapper: Any) -> Wrap | str:
-    name = type(wrapper).__name__
-    if isinstance(wrapper, SafeActions | VectorSafeActions):
-        return partial(SafeActions, bound=wrapper.bound, weights=wrapper.weights)
-    if type(wrapper) in _OURS:
-        return _OURS[type(wrapper)]
-    return (library_of(wrapper) in _LIBRARIES and name not in _BOUND and replica_of(wrapper)) or name
+    """A function that puts the like of this wrapper on an env, or else its name."""
+    kind = type(wrapper)
+    if kind in _OURS:
+        return _OURS[kind]
+    if _acts_as_safe_actions(kind):
+        return safe_actions_like(wrapper)
+    if library_of(kind) in KNOWN_LIBRARIES:
+        return (kind.__name__ not in _TIED_TO_THEIR_ENV and replica_of(wrapper)) or kind.__name__
+    return (_may_be_harmless(wrapper) and watch_of(wrapper)) or kind.__name__
 
 
-def _read_bare(env: Any) -> Reading:
-    if isinstance(env, Configured):
-        kept = env._options
-        return Reading({"scenario": kept.scenario, "reward": kept.reward} | env.options, kept.observation_space())
-    if isinstance(env, GeneratedEnv):
-        return read_env(env.episode_env)
+def _acts_as_safe_actions(kind: type) -> bool:
+    return any(
+        all(getattr(kind, name, None) is getattr(ours, name, None) for name in ("reset", "step", "action", "actions"))
+        for ours in (SafeActions, VectorSafeActions)
+    )
+
+
+def _may_be_harmless(wrapper: Any) -> bool:
+    if isinstance(wrapper, _MADE_TO_CHANGE) or _has_masks(wrapper) or statistics_of(wrapper):
+        return False
+    if any(name in vars(wrapper) for name in METHODS):  # a copy's would still be those of the training env
+        return False
+    inner = list(chain(wrapper))[1]
+    return bool(wrapper.observation_space == inner.observation_space and wrapper.action_space == inner.action_space)
+
+
+def _read_bare(env: Any) -> TrainingEnv:
+    if isinstance(env, Configured | GeneratedEnv):
+        subclass = None if passes_through(env) else type(env).__name__
+        return replace(_read_ours(env), subclass=subclass)
     inside = vars(env).get("envs")
     if isinstance(inside, VectorEnv):  # an SB3VecEnv
         return read_env(inside)
     if isinstance(inside, list) and not isinstance(env, gym.Env):
-        kinds = {tuple(map(type, chain(one))): one for one in reversed(inside)}
-        options = {str(getattr(one.unwrapped, "options", None)) for one in inside}
-        first, *others = map(read_env, [inside[0], *kinds.values()][: 1 if len(kinds) == 1 else None])
-        if len(options) > 1 or any(len(other.wrappers) != len(first.wrappers) for other in others):
-            raise InputError("the training env's sub-envs differ in options or wrappers; give one of them as env=")
-        return first
+        return _read_sub_envs(inside)
     if (isinstance(env, AsyncVectorEnv) or "remotes" in vars(env)) and not env.closed:
         return _read_worker(env)
-    return Reading(None, env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space)
+    return TrainingEnv(None, env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space)
+
+
+def _read_ours(env: Any) -> TrainingEnv:
+    if isinstance(env, GeneratedEnv):
+        return read_env(env.episode_env)
+    space = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
+    return TrainingEnv({"scenario": env.scenario, "reward": env._options.reward} | env.options, space)
+
+
+def _read_sub_envs(envs: list[Any]) -> TrainingEnv:
+    """The first one's, but for the user's own wrappers, which often only some have."""
+    by_classes: dict[tuple[type, ...], Any] = {}
+    for env in envs:
+        by_classes.setdefault(tuple(map(type, chain(env))), env)
+    found = [read_env(env) for env in by_classes.values()]
+    fullest = max(found, key=lambda one: len(one.wrappers))
+    options = {str(getattr(env.unwrapped, "options", None)) for env in envs}
+    if len(options) > 1 or not all(_is_part_of(one, fullest) for one in found):
+        raise InputError("the training env's sub-envs differ in options or wrappers; give one of them as env=")
+    return fullest
+
+
+def _is_part_of(one: TrainingEnv, fullest: TrainingEnv) -> bool:
+    """Whether it has the same wrappers, but that it may lack some that are only watched."""
+    names = [name_of_wrapper(wrap) for wrap in one.wrappers]
+    kept = [wrap for wrap in fullest.wrappers if not isinstance(wrap, Watch) or wrap.name in names]
+    return names == [name_of_wrapper(wrap) for wrap in kept]
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         """A wrapper's function may hold the env below it, where a monitor has a file open."""
-        if isinstance(value, gym.Wrapper) and type(value).__name__ in _BYSTANDERS:
+        if isinstance(value, gym.Wrapper) and type(value).__name__ in HARMLESS_WRAPPERS:
             return gym.Wrapper, (value.env,)
         return super().reducer_override(value)
 
 
-class _Reader:
+def _pickled(value: Any) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
+    return file.getvalue()
+
+
+def _sendable(wrap: Wrap | str) -> Wrap | str:
+    """A user's wrapper that cannot leave its worker is one that cannot be copied."""
+    if isinstance(wrap, Watch):
+        try:
+            _pickled(wrap)
+        except Exception:  # from whatever it holds
+            return wrap.name
+    return wrap
+
+
+class _WorkerReader:
     """Reads the env that holds it as an attribute, in a worker.
 
     Asking a worker for its env would kill it if a wrapper cannot be pickled, and a worker passes no env to the
@@ -135,16 +182,20 @@ class _Reader:
             envs = (found for found in gc.get_objects() if issubclass(type(found), gym.Env))
             owner = next(env for env in envs if vars(env).get(self.name) is self)
             delattr(owner, self.name)
-            _Pickler(answer := io.BytesIO()).dump(read_env(owner))
-            return answer.getvalue()
+            found = read_env(owner)
+            return _pickled(replace(found, wrappers=tuple(map(_sendable, found.wrappers))))
         except Exception as error:
             return pickle.dumps(repr(error))
 
 
-def _read_worker(env: Any) -> Reading:
-    env.set_attr(_Reader.name, _Reader(), *([] if isinstance(env, AsyncVectorEnv) else [0]))
-    answers = env.call(_Reader.name) if isinstance(env, AsyncVectorEnv) else env.env_method(_Reader.name, indices=0)
-    reading = pickle.loads(answers[0])  # from the user's own worker, as is all that it sends
-    if isinstance(reading, str):
-        raise InputError(f"the training env cannot be read in its worker ({reading}); give one like it as env=")
-    return reading
+def _read_worker(env: Any) -> TrainingEnv:
+    if isinstance(env, AsyncVectorEnv):
+        env.set_attr(_WorkerReader.name, _WorkerReader())
+        answers = env.call(_WorkerReader.name)
+    else:
+        env.set_attr(_WorkerReader.name, _WorkerReader(), indices=0)
+        answers = env.env_method(_WorkerReader.name, indices=0)
+    found = pickle.loads(answers[0])  # from the user's own worker, as is all that it sends
+    if isinstance(found, str):
+        raise InputError(f"the training env cannot be read in its worker ({found}); give one like it as env=")
+    return found

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ldfenv.envs.single import SchedulingEnv
+from ldfenv.envs.vector import SchedulingVectorEnv
+from ldfenv.envs.wrappers import VectorIndexActions, VectorScoreActions
 from ldfenv.evaluation.models.calls import checked_priorities
 from ldfenv.evaluation.models.replicas import batch_of
 from ldfenv.evaluation.models.setups import Setup
@@ -14,73 +16,137 @@ from ldfenv.support.arrays import BoolArray, FloatArray, to_ticks
 from ldfenv.support.errors import InputError
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
+_VECTOR_ACTIONS = {"scores": VectorScoreActions, "index": VectorIndexActions}
+
+Outcomes = tuple[FloatArray, BoolArray]  # payoffs and failures, each (periods, users)
 
 
-class _Stage(SchedulingEnv):
+class ModelRuns:
+    """The runs of a group of seeds from the deficits `start`. The model sees them together if it can."""
+
+    def __init__(self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int]) -> None:
+        start = start if setup.deficits == "signed" else np.maximum(start, 0)
+        kind = _VectorRuns if len(seeds) > 1 and not setup.wrappers else _WrappedRuns
+        self._runs = kind(setup, scenario, start, seeds)
+
+    def play(self, periods: int) -> list[Outcomes]:
+        """Each run's payoffs, in ticks, and failures in its next periods."""
+        return [(to_ticks(payoffs), failures) for payoffs, failures in self._runs.play(periods)]
+
+
+class _RunEnv(SchedulingEnv):
     """One run, whose seed, start and load no wrapper can change. It keeps each period's outcome."""
 
     def begin(self, seed: int, start: FloatArray) -> None:
-        self._seed, self._start = seed, np.maximum(start, self._ledger.floor)
-        self.outcomes: list[tuple[FloatArray, BoolArray]] = []
-        self.periods = 0
+        self._run_seed = seed
+        self._run_start = start
+        self._has_stepped = False
+        self._load_asked_for: float | None = None
+        self.kept_payoffs: list[FloatArray] = []
+        self.kept_failures: list[BoolArray] = []
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        if self.periods:
+        if self._has_stepped:
             raise InputError("a wrapper reset the env in mid-run. A run is one long episode: leave that wrapper out.")
-        return super().reset(seed=self._seed, options={"deficits": self._start})
+        return super().reset(seed=self._run_seed, options={"deficits": self._run_start})
 
     def set_load(self, load: float) -> None:
-        pass
+        self._load_asked_for = load
+
+    @property
+    def load(self) -> float | None:
+        return self._load_asked_for
+
+    @load.setter
+    def load(self, load: float) -> None:
+        self.set_load(load)
 
     def step(self, action: Any) -> Any:
         try:
             result = SchedulingEnv.step(self, action)
         except InputError:
-            checked_priorities(action, self._shape)
+            checked_priorities(action, (self.scenario.n_users,))  # raises with better advice, if the action is at fault
             raise
-        self.outcomes.append((result[4]["payoff"].copy(), result[4]["failure"].copy()))  # wrappers may edit theirs
-        self.periods += 1
+        info = result[4]
+        self.kept_payoffs.append(info["payoff"].copy())  # wrappers may edit theirs
+        self.kept_failures.append(info["failure"].copy())
+        self._has_stepped = True
         return result
 
+    def take(self, periods: int) -> Outcomes:
+        outcomes = np.array(self.kept_payoffs[:periods]), np.array(self.kept_failures[:periods])
+        del self.kept_payoffs[:periods], self.kept_failures[:periods]
+        return outcomes
 
-class Stages:
-    """The runs of a group of seeds. Their wrappers are apart, and the model sees them together if it can."""
+
+class _WrappedRuns:
+    """Each seed has an env and wrappers of its own."""
 
     def __init__(self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int]) -> None:
-        self._stages = [setup.make_env(scenario, _Stage) for _ in seeds]
-        for stage, seed in zip(self._stages, seeds):
-            stage.begin(seed, start)
-        self._envs = [setup.wrap(stage) for stage in self._stages]
-        self._seen = [env.reset(seed=seed)[0] for env, seed in zip(self._envs, seeds)]
-        self._ask, self._batched = setup.call.start(seeds), setup.call.batched
+        self._bare_envs = [_RunEnv(scenario, **setup.env_options) for _ in seeds]
+        for bare, seed in zip(self._bare_envs, seeds):
+            bare.begin(seed, start)
+        self._envs = [setup.wrap(bare) for bare in self._bare_envs]
+        self._observations = [env.reset(seed=seed)[0] for env, seed in zip(self._envs, seeds)]
+        self._ask = setup.call.start(seeds)
+        self._step = self._step_batch if setup.call.batched else self._step_one
         self._space = self._envs[0].observation_space
-        self._masked = setup.call.takes("action_masks") and self._envs[0].has_wrapper_attr("action_masks")
+        masked = setup.call.takes("action_masks") and self._envs[0].has_wrapper_attr("action_masks")
+        self._masks = [env.get_wrapper_attr("action_masks") for env in self._envs] if masked else []
 
-    def play(self, periods: int) -> list[tuple[FloatArray, BoolArray]]:
-        """Each run's payoffs, in ticks, and failures in its next periods. A wrapper may play several in a step."""
-        for stage in self._stages:
-            idle = 0
-            while (before := len(stage.outcomes)) < periods:
+    def play(self, periods: int) -> list[Outcomes]:
+        """A wrapper may play several periods in a step, or none."""
+        for bare in self._bare_envs:
+            idle_steps = 0
+            while (played := len(bare.kept_payoffs)) < periods:
                 self._step()
-                idle = idle + 1 if len(stage.outcomes) == before else 0
-                if idle == _MAX_IDLE_STEPS:
+                idle_steps = idle_steps + 1 if len(bare.kept_payoffs) == played else 0
+                if idle_steps == _MAX_IDLE_STEPS:
                     raise InputError("the wrappers never step the env that they are given")
-        played = []
-        for stage in self._stages:
-            payoffs, failures = zip(*stage.outcomes[:periods])
-            played.append((to_ticks(np.array(payoffs)), np.array(failures)))
-            del stage.outcomes[:periods]
-        return played
+        return [bare.take(periods) for bare in self._bare_envs]
 
-    def _step(self) -> None:
-        keywords = {}
-        if self._masked:
-            masks = [env.get_wrapper_attr("action_masks")() for env in self._envs]
-            keywords["action_masks"] = np.array(masks if self._batched else masks[0])
-        if self._batched:
-            actions = self._ask(batch_of(self._space, self._seen), **keywords)
-        else:
-            actions = [self._ask(self._seen[0], **keywords)]
-        if not hasattr(actions, "__len__") or getattr(actions, "ndim", 1) == 0 or len(actions) != len(self._envs):
-            raise InputError(f"a batched model must return an action for each of {len(self._envs)} observations")
-        self._seen = [env.step(action)[0] for env, action in zip(self._envs, actions)]
+    def _step_one(self) -> None:
+        keywords = {"action_masks": np.array(self._masks[0]())} if self._masks else {}
+        action = self._ask(self._observations[0], **keywords)
+        self._observations[0] = self._envs[0].step(action)[0]
+
+    def _step_batch(self) -> None:
+        keywords = {"action_masks": np.array([masks() for masks in self._masks])} if self._masks else {}
+        actions = self._ask(batch_of(self._space, self._observations), **keywords)
+        _check_count(actions, len(self._envs))
+        self._observations = [env.step(action)[0] for env, action in zip(self._envs, actions)]
+
+
+class _VectorRuns:
+    """With no wrappers but that of the action, one vector env gives the same runs several times faster."""
+
+    def __init__(self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int]) -> None:
+        setup.wrap(SchedulingEnv(scenario, **setup.env_options))  # refuses a model that does not fit
+        self._envs: Any = SchedulingVectorEnv(len(seeds), scenario, max_episode_steps=None, **setup.env_options)
+        self._shape = len(seeds), scenario.n_users
+        self._takes_priorities = setup.action not in _VECTOR_ACTIONS
+        if not self._takes_priorities:
+            self._envs = _VECTOR_ACTIONS[setup.action](self._envs)
+        self._observations = self._envs.reset(seed=list(seeds), options={"deficits": start})[0]
+        self._ask = setup.call.start(seeds)
+
+    def play(self, periods: int) -> list[Outcomes]:
+        payoffs = np.empty((periods, *self._shape))
+        failures = np.empty(payoffs.shape, np.bool_)
+        for period in range(periods):
+            actions = self._ask(self._observations)
+            _check_count(actions, self._shape[0])
+            try:
+                self._observations, *_, info = self._envs.step(actions)
+            except InputError:
+                if self._takes_priorities:
+                    checked_priorities(actions, self._shape)  # raises with better advice, if the actions are at fault
+                raise
+            payoffs[period] = info["payoff"]
+            failures[period] = info["failure"]
+        return list(zip(payoffs.swapaxes(0, 1), failures.swapaxes(0, 1)))
+
+
+def _check_count(actions: Any, n_runs: int) -> None:
+    if not hasattr(actions, "__len__") or getattr(actions, "ndim", 1) == 0 or len(actions) != n_runs:
+        raise InputError(f"a batched model must return an action for each of {n_runs} observations")
