@@ -6,6 +6,8 @@ import torch
 from stable_baselines3.common.distributions import MultiCategoricalDistribution
 from torch import Tensor, nn
 
+from ldfenv.learning.torch_features import is_being_recorded
+
 MAX_EXACT_ENTROPY_USERS = 8
 
 
@@ -37,18 +39,21 @@ class PlackettLuce(MultiCategoricalDistribution):
     def log_prob(self, actions: Tensor) -> Tensor:
         last_first = self.scores.gather(-1, actions.long().flip(-1))  # SB3's buffer returns floats
         shifted = (last_first - last_first.detach().amax(-1, keepdim=True)).double()
-        # The plain sum is several times faster, and safe until exp underflows.
-        left = shifted.exp().cumsum(-1).log() if shifted.min() > -600 else shifted.logcumsumexp(-1)
+        # The plain sum is several times faster, and safe until exp underflows. A recorded graph cannot choose.
+        is_safe = not is_being_recorded() and shifted.min() > -600
+        left = shifted.exp().cumsum(-1).log() if is_safe else shifted.logcumsumexp(-1)
         return (shifted - left).sum(-1).to(self.scores.dtype)
 
     def entropy(self) -> Tensor:
         """Exact up to 8 users. Past that, an unbiased estimate along one sampled priority."""
-        n, device = self.scores.shape[-1], self.scores.device
+        n = self.scores.shape[-1]
+        device = self.scores.device
         if n > MAX_EXACT_ENTROPY_USERS:
             places = self.sample().argsort(-1)
             return self._next_place(places[:, None, :] >= torch.arange(n, device=device)[:, None])[1].sum(-1)
         # The entropy of ordering a set is that of its first place, plus the mean for the set that remains.
-        subsets, bits = torch.arange(1 << n, device=device), 1 << torch.arange(n, device=device)
+        subsets = torch.arange(1 << n, device=device)
+        bits = 1 << torch.arange(n, device=device)
         inside = (subsets[:, None] & bits) > 0
         entropies = self.scores.new_zeros(len(self.scores), 1 << n)
         for size in range(2, n + 1):
@@ -56,7 +61,7 @@ class PlackettLuce(MultiCategoricalDistribution):
             chances, first = self._next_place(inside[level])
             rest = (chances * entropies[:, level[:, None] & ~bits]).sum(-1)
             entropies = entropies.index_copy(1, level, first + rest)
-        return entropies[:, -1] + 0 * self.scores[:, 0]
+        return entropies[:, -1] + 0 * self.scores[:, 0]  # so that it has a gradient even for one user
 
     def _next_place(self, left: Tensor) -> tuple[Tensor, Tensor]:
         """For each set of users left, their chances of taking the next place, and its entropy."""

@@ -21,6 +21,7 @@ from ldfenv.evaluation.models.trained import Trained
 from ldfenv.evaluation.models.watching import Watch
 from ldfenv.evaluation.models.wrapped_runs import ModelRuns
 from ldfenv.learning.distribution import PlackettLuce
+from ldfenv.learning.torch_features import describe_tensor, is_being_recorded
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike
@@ -134,6 +135,8 @@ class PlackettLucePolicy(ActorCriticPolicy):
 
     def extract_features(self, obs: Any, features_extractor: Any = None) -> Tensor:
         # SB3 would first round to float32, which ties large deficits that differ.
+        if is_being_recorded() or obs.requires_grad:
+            return describe_tensor(obs, self.unit, self.classes.tolist(), self.observation == "history")
         return torch.from_numpy(describe_batch(obs.cpu().numpy(), self.unit, self.classes)).to(self.device)
 
     def get_distribution(self, obs: Any) -> Any:

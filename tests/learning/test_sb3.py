@@ -12,7 +12,6 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 import ldfenv
-from ldfenv.agents.features import describe_batch
 from ldfenv.envs import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
 from ldfenv.learning import PlackettLuce, PlackettLucePolicy, SB3VecEnv, export_policy
 
@@ -156,9 +155,56 @@ def test_the_inputs_keep_the_order_of_large_deficits():
     deficits = 1e8 + np.array([[0.2, 0.0, 0.1, 0.3]])
     policy = PPO(PlackettLucePolicy, gym.make(ID)).policy
     inputs = policy.extract_features(policy.obs_to_tensor(deficits)[0]).numpy()
-    assert np.array_equal(inputs, describe_batch(deficits, 1.0, np.arange(4)))
-    assert inputs[0, :, 5].argsort().tolist() == [1, 2, 0, 3]
+    assert inputs[0, :, 5] == pytest.approx([1 / 3, -1, -1 / 3, 1])
     assert np.abs(inputs).max() < 10
+
+
+@pytest.mark.parametrize("in_torch", [False, True])
+def test_the_inputs_are_those_of_their_formulas(in_torch):
+    """In payoffs of 2, the deficits are 0, 0.5, 3 and 8.5, with a mean of 3; the classes have 8.5 and 3.5."""
+    options = {"classes": [0, 1, 1, 0], "unit": 2}
+    policy = PPO(PlackettLucePolicy, gym.make(ID, observation="history"), policy_kwargs=options).policy
+    observation = torch.tensor([[0, 1, 6, 17, 3, 0, 1, 0]], dtype=torch.float64, requires_grad=in_torch)
+    expected = [
+        np.log([1, 1.5, 4, 9.5]) / 2,
+        np.array([0, 1, 6, 17]) / 9.5 - 1,
+        [-1, 0, 1, 1],
+        [-1, -0.75, 0.5, 1],
+        np.log([1 / 4, 1 / 3.5, 1, 6.5]) / 2,
+        [-1, -1 / 3, 1 / 3, 1],
+        [1, -1, -1, 1],
+        [1.5, -1.5 * 15 / 16, 1.5 * 5 / 8, 0],
+        [0, 0, 0, 0],
+        [0, 2, 0, 2],
+        [1 / 4, 1, 1 / 2, 1],
+    ]
+    inputs = policy.extract_features(observation)[0].detach().numpy()
+    np.testing.assert_allclose(inputs.T, expected, atol=1e-6)
+
+
+class Deterministic(torch.nn.Module):
+    def __init__(self, policy):
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, observations):
+        return self.policy(observations, deterministic=True)
+
+
+@pytest.mark.filterwarnings("error::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize(("name", "observation"), [("Wireless", "deficits"), ("TwoClass", "history")])
+def test_a_traced_policy_gives_the_policys_own_priority(name, observation):
+    options = {"classes": ldfenv.load_scenario(name).system.classes, "unit": 0.7}
+    env = gym.make(f"ldfenv/{name}-v0", observation=observation)
+    policy, rng = PPO(PlackettLucePolicy, env, policy_kwargs=options, seed=0).policy, np.random.default_rng(0)
+    with torch.no_grad():
+        for parameter in policy.parameters():
+            parameter.add_(0.2 * torch.randn_like(parameter))
+    seen = (rng.normal(1, 1, (300, *env.observation_space.shape)) * 10.0 ** rng.integers(-1, 7, (300, 1))).round(1)
+    traced = torch.jit.trace(Deterministic(policy), torch.zeros(1, seen.shape[1], dtype=torch.float64))
+    priorities, *estimates = traced(torch.from_numpy(seen))
+    assert priorities.tolist() == policy.predict(seen, deterministic=True)[0].tolist()
+    torch.testing.assert_close(estimates, policy(torch.from_numpy(seen), deterministic=True)[1:], atol=1e-3, rtol=1e-4)
 
 
 def test_the_adapter_passes_on_what_wrappers_add_to_the_infos():
