@@ -18,7 +18,7 @@ COUNTS = {"deficits": 9, "history": 11}
 
 # Scores are continuous, so between two good priorities lies a thin band of poor ones. Large deficits move
 # slowly relative to their size and can settle in such a band. A fast ripple in the inputs keeps them out.
-_BLUR, _BLUR_FROM = 0.15, 15.0
+BLUR, BLUR_FROM = 0.15, 15.0
 
 
 @helper
@@ -55,7 +55,7 @@ def describe_users(seen: FloatArray, unit: float, classes: IntArray, sums: Float
         sums[classes[user]] += seen[user] / unit
         total += seen[user] / unit
         greatest = max(greatest, seen[user] / unit)
-    blur = _BLUR * max(1 - _BLUR_FROM / max(greatest, 1.0), 0.0)
+    blur = BLUR * max(1 - BLUR_FROM / max(greatest, 1.0), 0.0)
     for user in range(n):
         deficit = seen[user] / unit
         deficit *= 1 + blur * _wave(math.e * total + (math.pi + user) * deficit)

@@ -40,7 +40,7 @@ def listed_as(scenario: Scenario, names: Names) -> Scenario | None:
     """The scenario with its users in this order. None if its kind of system cannot be listed anew."""
     if names == scenario.system.names:
         return scenario
-    order = _places(names, scenario)
+    order = places_in(scenario, names)
     if (system := scenario.system.relisted(order)) is None:
         return None
     return Scenario(system, scenario.requirements[order], scenario.name, scenario.description)
@@ -90,17 +90,24 @@ def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = No
         return agent
     if partners != names and not is_compiled(agent):
         raise InputError(f"{agent.name} has an act of its own, so list its users as it does: {', '.join(agent.users)}")
-    result = copy.copy(agent) if partners == names else Relisted(agent, _places(partners, scenario))
+    result = copy.copy(agent) if partners == names else Relisted(agent, places_in(scenario, partners))
     result.users = names
-    if pairs := [f'"{name}" as "{user}"' for user, name in zip(agent.users, partners) if user != name]:
-        more = f", and {len(pairs) - _MOST_SHOWN} more in their order" if len(pairs) > _MOST_SHOWN else ""
-        rest = " The rest are matched by name." if len(pairs) < len(names) else ""
-        tell(
-            result,
-            f"{agent.name} was made for users with other names than those of {scenario.name}, which are paired by "
-            f"position: it treats {', '.join(pairs[:_MOST_SHOWN])}{more}.{rest}",
-        )
+    if note := pairing_note(agent.name, agent.users, partners, scenario):
+        tell(result, note)
     return result
+
+
+def pairing_note(agent: str, users: Names, partners: Names, scenario: Scenario) -> str | None:
+    """How users were paired, if any were not by name."""
+    pairs = [f'"{partner}" as "{user}"' for user, partner in zip(users, partners) if user != partner]
+    if not pairs:
+        return None
+    more = f", and {len(pairs) - _MOST_SHOWN} more in their order" if len(pairs) > _MOST_SHOWN else ""
+    rest = " The rest are matched by name." if len(pairs) < len(users) else ""
+    return (
+        f"{agent} was made for users with other names than those of {scenario.name}, which are paired by "
+        f"position: it treats {', '.join(pairs[:_MOST_SHOWN])}{more}.{rest}"
+    )
 
 
 def _by_position(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
@@ -119,7 +126,7 @@ def _by_position(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
     return result
 
 
-def _places(names: Names, scenario: Scenario) -> list[int]:
+def places_in(scenario: Scenario, names: Names) -> list[int]:
     places = {name: place for place, name in enumerate(scenario.system.names)}
     return [places[name] for name in names]
 

@@ -1,10 +1,9 @@
 """The unit of work: one agent on one scenario at one load. How jobs are spread changes no result."""
 
 import os
-import random
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -23,6 +22,7 @@ from ldfenv.scenarios import Scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, whole_number
 from ldfenv.support.files import plain
+from ldfenv.support.seeds import seeded_globals
 from ldfenv.systems.base import digest
 
 Outcome = dict[str, Any]
@@ -136,7 +136,7 @@ def _probe(job: Job) -> tuple[str, float]:
     """A digest of short runs from no deficits and from large ones, and the seconds taken to build their agent."""
     scenario, build = scenario_at(job.scenario, job.load), job.agent.load()
     far = np.linspace(0, _PROBE_DEFICIT, scenario.n_users).tolist()
-    with _same_coins():
+    with seeded_globals(0):  # so that an agent that draws from them can be recognised
         begun = time.perf_counter()
         agent = build(scenario)
         seconds = time.perf_counter() - begun
@@ -148,19 +148,6 @@ def _probe(job: Job) -> tuple[str, float]:
             except Exception as error:  # the job itself may never come to these states
                 seen.append(type(error).__name__)
     return digest(plain(seen)), seconds
-
-
-@contextmanager
-def _same_coins() -> Iterator[None]:
-    """Seed the global generators for a while, so that an agent that draws from them can be recognised."""
-    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(0)
-    np.random.seed(0)  # noqa: NPY002
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
 
 
 def _replay(replay: Replay) -> Outcome:

@@ -52,6 +52,13 @@ def canonical(observation: ObservationLike) -> str | Channels:
     return next((name for name, preset in PRESETS.items() if preset == channels), channels)
 
 
+def stated_observation(agent: object) -> ObservationLike | None:
+    """What an agent asks for by its attribute `observation`. Some keep their latest one under that name."""
+    stated = getattr(agent, "observation", None)
+    is_list_of_names = isinstance(stated, list | tuple) and stated and all(isinstance(name, str) for name in stated)
+    return stated if isinstance(stated, str) or is_list_of_names else None
+
+
 def observation_with(*channels: str) -> str | Channels:
     """The first preset that shows these channels, or failing that, just these and the deficits."""
     shown_by = (name for name, preset in PRESETS.items() if set(channels) <= set(preset))

@@ -1,5 +1,7 @@
 """The workloads of one run, drawn ahead of the decisions that meet them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, Stream
@@ -11,16 +13,22 @@ class Feed:
 
     Arguments:
         varied: Recorded traces start at new rows again and again, as tuning and training want.
+        order: Gives the same workloads to `system.relisted(order)`.
     """
 
-    def __init__(self, system: System, word: Stream, *, varied: bool = False) -> None:
+    def __init__(
+        self, system: System, word: Stream, *, varied: bool = False, order: Sequence[int] | None = None
+    ) -> None:
         self._system = system
         self._varied = varied
+        # The relisted system's workloads, as columns of this one's
+        self._columns = None if order is None else np.argsort(np.argsort(order)[system.owners()], kind="stable")
         self.stream = system.sampler.start(word)[0]
 
     def _draw(self, stream: Stream, periods: int) -> FloatArray:
         sampler = self._system.sampler
-        return sampler.draw_varied(stream, periods) if self._varied else sampler.draw(stream, periods)
+        rows = sampler.draw_varied(stream, periods) if self._varied else sampler.draw(stream, periods)
+        return rows if self._columns is None else rows.take(self._columns, axis=1)
 
     def peek(self) -> FloatArray:
         """The next period's workloads, which stay to be taken."""

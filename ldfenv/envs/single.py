@@ -13,9 +13,10 @@ from ldfenv.envs.feed import Feed
 from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.state import deficits_in, observations_of
+from ldfenv.envs.stray_options import take_stray_options
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
-from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import refuse_options
 from ldfenv.systems.priorities import as_priorities
 from ldfenv.systems.streams import stream_from
@@ -24,7 +25,7 @@ _INT64, _BOOL = np.dtype(np.int64), np.dtype(np.bool_)
 _ndarray, _empty = np.ndarray, np.empty  # `step` is short enough for attribute look-ups to show
 
 
-class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
+class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray, Stream]):
     """Soft real-time users who share resources. Each period, the agent picks their priority.
 
     Action: a `Permutation` of the users, `action[0]` served first. Anything else raises `InputError`, and
@@ -91,14 +92,18 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         self._simulator = self._options.simulator()
         self._step = specialised_step(self._simulator, self.scenario.system.is_compiled)
 
+    def _feed_from(self, word: Stream) -> Feed:
+        return Feed(self.scenario.system, word)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
+        take_stray_options(self)
         state = self._options.start(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.np_random is not self._source:  # newly seeded; otherwise the workloads go on where they were
             self._source = self.np_random
-            self._feed = Feed(self.scenario.system, stream_from(self.np_random))
+            self._feed = self._feed_from(stream_from(self.np_random))
             self._workloads = self._feed.peek()[None]
             self._row = self._rows = 0
         self._options = self._next_options

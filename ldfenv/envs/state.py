@@ -9,11 +9,15 @@ A state is one flat float64 array, so that kernels and batches can hold it, and 
 An observation is the channels that were asked for, in their order, with the deficits in plain units.
 """
 
+from typing import Any, TypeVar
+
 import numpy as np
 
 from ldfenv.envs.channels import CHANNELS, DEFICITS, LAST_WORK, SINCE_FAILURE, Channels
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.jit import helper
+
+Array = TypeVar("Array", bound=Any)  # of NumPy or of torch
 
 N_CHANNELS = len(CHANNELS)
 
@@ -23,8 +27,11 @@ _LAST_WORK = _ALL.index(LAST_WORK)
 _STARTS = np.array([channel.start for channel in CHANNELS.values()])
 
 
-def channel_in(array: FloatArray, name: str, n_users: int, channels: Channels = _ALL) -> FloatArray:
-    """A view of one channel of a state, or of an observation of these `channels`, or of a batch of either."""
+def channel_in(array: Array, name: str, n_users: int, channels: Channels = _ALL) -> Array:
+    """A view of one channel of a state, or of an observation of these `channels`, or of a batch of either.
+
+    The deficits come first in every observation, so they need no `channels`.
+    """
     first = channels.index(name) * n_users
     return array[..., first : first + n_users]
 
@@ -120,6 +127,3 @@ def take_in(observation: FloatArray, n_users: int, places: IntArray, floor: floa
     for i in range(len(observation)):
         state[np.uint64(places[i])] = np.rint(observation[i] * TICKS) if i < n_users else observation[i]
     return True
-
-
-PARTS_SEEN = {"deficits": 1, "history": 2, "workloads": 3}  # TEMPORARY

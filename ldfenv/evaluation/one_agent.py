@@ -8,10 +8,11 @@ from typing import Any
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.firm import checked_constraint
-from ldfenv.agents.pairing import paired
+from ldfenv.agents.pairing import paired, pairing_note, partners_of
 from ldfenv.envs.channels import ObservationLike, channels_of, observation_with
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.adapters import prepared
+from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, wrapping_notes
 from ldfenv.scenarios import ScenarioLike, load_scenario
@@ -79,6 +80,9 @@ def evaluate(
             raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
         agent = paired(agent, loaded)
     playable, seen, doubts = prepared(agent, loaded.n_users, observation, deficits)
+    if isinstance(playable, Setup) and playable.users:
+        partners = partners_of(playable.users, loaded.system.names)
+        doubts = [*doubts, *filter(None, [pairing_note(name, playable.users, partners, loaded)])]
     if is_compiled(agent):
         seen = observation_with(*channels_of(seen), *channels_of(agent.observation))
     options = Options(loaded, deficits=deficits, observation=seen)
@@ -88,6 +92,7 @@ def evaluate(
     with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds), main=True) as advance:
         runs = roll_out(plan, playable, seeds, advance)
         result = Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, plan.mk)
+    result.notes += doubts
     if isinstance(agent, CompiledAgent):
         result.notes += agent.notes
         result.shipped_as = agent.shipped_as

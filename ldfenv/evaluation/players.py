@@ -13,12 +13,11 @@ from ldfenv.envs.feed import Feed
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import observations_of
 from ldfenv.evaluation.adapters import Adapter
+from ldfenv.evaluation.models.wrapped_runs import Outcomes
 from ldfenv.metrics.tally import Block
-from ldfenv.support.arrays import BoolArray, FloatArray, to_ticks
+from ldfenv.support.arrays import FloatArray, to_ticks
 from ldfenv.support.jit import kernel
 from ldfenv.systems.streams import workload_stream
-
-Outcomes = tuple[FloatArray, BoolArray]  # one run's payoffs, in ticks, and failures: a row for each period
 
 _INT64 = np.dtype(np.int64)
 

@@ -13,9 +13,9 @@ from ldfenv.agents.runs import block_length
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import deficits_in
 from ldfenv.evaluation.adapters import Adapter
-from ldfenv.evaluation.models.calls import seeded_generators
+from ldfenv.evaluation.models.calls import seeded_run
 from ldfenv.evaluation.models.setups import Setup
-from ldfenv.evaluation.models.wrapped_runs import Stages
+from ldfenv.evaluation.models.wrapped_runs import ModelRuns
 from ldfenv.evaluation.players import Booked, Compiled, InLockstep, OneByOne, OutcomePlayer, Player
 from ldfenv.metrics.tally import Run, Tally
 from ldfenv.support.arrays import FloatArray
@@ -55,7 +55,7 @@ def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance) 
 
     def run(group: Sequence[int]) -> list[Run]:
         tallies = [Tally(system.n_users, plan.periods, plan.mk) for _ in group]
-        with seeded_generators(group[0], agent.call.model) if isinstance(agent, Setup) else nullcontext():
+        with seeded_run(agent.call.model, group[0]) if isinstance(agent, Setup) else nullcontext():
             player = _player(plan, agent, group, length)
             for total, counting in ((plan.warmup, []), (plan.periods, tallies)):
                 for done in range(0, total, length):
@@ -81,7 +81,7 @@ def _player(plan: RunPlan, agent: CompiledAgent | Setup | Adapter, seeds: Sequen
     options, start = plan.options, plan.start
     player: OutcomePlayer
     if isinstance(agent, Setup):
-        player = Stages(agent, options.scenario, deficits_in(start, options.n_users), seeds)
+        player = ModelRuns(agent, options.scenario, deficits_in(start, options.n_users), seeds)
     elif isinstance(agent, Adapter) and agent.batched:
         player = InLockstep(agent, options, start, seeds)
     elif isinstance(agent, Adapter):

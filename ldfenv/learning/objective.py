@@ -6,7 +6,9 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ldfenv.support.arrays import FloatArray
+from ldfenv.envs.channels import DEFICITS, SINCE_FAILURE, Channels
+from ldfenv.envs.state import channel_in
+from ldfenv.support.arrays import BoolArray, FloatArray
 
 _KNEE = 20.0  # in units of payoff: where the potential turns from quadratic to linear
 _ORDINARY, _FARTHEST = 8.0, 5_000.0  # the largest starting deficit of ordinary and of recovery episodes
@@ -20,15 +22,19 @@ class Objective:
     unit: float
     level_cost: float
     repeat_cost: float
+    channels: Channels  # of the observations
+
+    def _failed(self, observations: FloatArray) -> BoolArray:
+        return channel_in(observations, SINCE_FAILURE, self.n_users, self.channels) == 0
 
     def _length(self, observations: FloatArray, at_zero: float) -> FloatArray:
-        deficits = observations[:, : self.n_users] / self.unit
+        deficits = channel_in(observations, DEFICITS, self.n_users) / self.unit
         return np.sqrt(at_zero**2 + np.einsum("ij,ij->i", deficits, deficits))
 
     def reward(self, before: FloatArray, after: FloatArray) -> FloatArray:
-        n, old, new = self.n_users, self._length(before, _KNEE), self._length(after, _KNEE)
-        repeats = ((before[:, n:] == 0) & (after[:, n:] == 0)).sum(axis=1) if before.shape[1] > n else 0
-        total = np.einsum("ij->i", after[:, :n]) / self.unit
+        old, new = self._length(before, _KNEE), self._length(after, _KNEE)
+        repeats = (self._failed(before) & self._failed(after)).sum(axis=1) if SINCE_FAILURE in self.channels else 0
+        total = np.einsum("ij->i", channel_in(after, DEFICITS, self.n_users)) / self.unit
         # Both costs fade as the potential flattens, so that far from 0 nothing outweighs getting back.
         return _KNEE * (old - new - (self.level_cost * total + self.repeat_cost * repeats) / old)
 

@@ -38,7 +38,9 @@ class ScoresLearner:
             SINCE_FAILURE if settings.objective == "clustering" else DEFICITS
         )
         self._options = Options(scenario, observation=observation)
-        self.objective = Objective(scenario.n_users, unit, settings.level_cost, settings.repeat_cost)
+        self.objective = Objective(
+            scenario.n_users, unit, settings.level_cost, settings.repeat_cost, self._options.channels
+        )
         native = SchedulingVectorEnv(settings.envs, scenario, max_episode_steps=None, observation=observation)
         self.env = Rewarded(SB3VecEnv(native, spawn=True, period_infos=False), self.objective)
         self._remaining, self.rounds = 1.0, settings.rounds

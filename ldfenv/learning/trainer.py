@@ -26,6 +26,7 @@ from ldfenv.support.files import PathLike, check_writable, to_json, write_atomic
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import say
 from ldfenv.support.progress import shown_by, working
+from ldfenv.support.seeds import seeded_globals
 
 MAX_TRAINED_USERS = 256
 FORMAT = 1
@@ -121,7 +122,8 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
     stored = read_tensors(checkpoint, "checkpoint") if checkpoint.exists() and not restart else None
     if stored is not None:
         settings = _as_stored(scenario, settings, stored[1]["run"], checkpoint)
-    with _one_thread(), wrapping_said_once(scenario, settings.validation_periods):
+    # The learners seed the global generators as they go, and the program gets its own back afterwards.
+    with seeded_globals(0), _one_thread(), wrapping_said_once(scenario, settings.validation_periods):
         learner: Method = (ScoresLearner if settings.method == "scores" else CorrectionsLearner)(scenario, settings)
         state = _Progress() if stored is None else _resume(learner, *stored, checkpoint)
         validator = Validator(scenario, settings, learner.rivals)

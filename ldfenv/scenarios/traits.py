@@ -61,7 +61,7 @@ def _measured(system: System, ranked: tuple[int, ...]) -> FloatArray:
     n, ranks = system.n_users, np.argsort(ranked)
     cost = 400 if isinstance(system, FunctionSystem) else system.sampler.size
     periods, stream = int(np.clip(_TASK_RUNS / (n * cost), _FEWEST, _MOST)), analysis_stream(4)
-    owners = system.mean_work()[0] if not isinstance(system, LinkSystem) else np.arange(n)
+    owners = system.owners()
     columns = np.argsort(ranks[owners], kind="stable") if len(owners) else np.arange(system.sampler.size)
     sampler, back = Sampler([system.sampler.laws[column] for column in columns]), columns.argsort()
     workloads = np.ascontiguousarray(sampler.resample(stream, periods)[:, back])

@@ -1,6 +1,9 @@
 """From seeds to generators, and from one seed to many. All of ldfenv's randomness starts here."""
 
-from collections.abc import Sequence
+import random
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 from numpy.random import PCG64, Generator, SeedSequence
@@ -31,3 +34,21 @@ def spawn_words(seed: Seed, count: int, *purpose: int) -> Stream:
 def spawn_seeds(seed: Seed, count: int, *purpose: int) -> list[int]:
     """Seeds apart from those of other run seeds and other purposes, and from small ones such as the suite's."""
     return [word + (1 << 64) for word in spawn_words(seed, count, *purpose).tolist()]
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Seed Python's, NumPy's and torch's global generators, and put them back afterwards."""
+    seed %= 2**32
+    with ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):  # only where the program has imported it
+            gpus = list(range(torch.cuda.device_count())) if torch.cuda.is_initialized() else []
+            undo.enter_context(torch.random.fork_rng(gpus))
+            torch.default_generator.manual_seed(seed)
+            if gpus:
+                torch.cuda.manual_seed_all(seed)
+        yield

@@ -159,6 +159,10 @@ class System(ABC):
         """Whether recent work says something of the next, and has a finite mean against which to be seen."""
         return self.sampler.has_memory and bool(np.isfinite(self.mean_work()[1]).all())
 
+    def owners(self) -> IntArray:
+        """The user of each workload. Empty if they are no one's."""
+        return self.mean_work()[0]
+
     def mean_work(self) -> tuple[IntArray, FloatArray]:
         """The user and the long-run mean of each workload. Empty if the system draws coins rather than work."""
         return np.zeros(0, np.int64), np.zeros(0)

@@ -76,6 +76,9 @@ class LinkSystem(System):
     def dynamics(self) -> Any:
         return ["links", self.success.tolist(), self.neighbours]
 
+    def owners(self) -> IntArray:
+        return np.arange(self.n_users)
+
     def relisted(self, order: Sequence[int]) -> "LinkSystem":
         conflicts = [(self.names[i], self.names[j]) for i, others in enumerate(self.neighbours) for j in others]
         names, classes = [self.names[i] for i in order], [self.classes[i] for i in order]

@@ -4,6 +4,7 @@ import copy
 import json
 import pickle
 import warnings
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -175,3 +176,26 @@ def test_a_policy_file_keeps_its_users_names_and_one_without_them_says_so(tmp_pa
     assert deficit(other, load_policy(tmp_path / "named.safetensors")) == deficit(other, by_hand(policy, order))
     with pytest.warns(UserWarning, match="does not record its users' names"):
         deficit(other, load_policy(tmp_path / "nameless.safetensors"))
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("name", ["Packing", "Network", "Interference"])  # one task a user, several, and links
+def test_a_trained_model_is_matched_to_the_users_of_its_env(name, batched, silently):
+    scenario = ldfenv.load_scenario(name)
+    weights, order = np.arange(1.0, scenario.n_users + 1), np.roll(np.arange(scenario.n_users), 1)
+
+    def model(deficits):
+        return np.argsort(-weights * deficits, kind="stable")
+
+    other = relisted(scenario, order)
+    plain = by_hand(SimpleNamespace(act=model, observation="deficits", reset=None), order)
+    trained = ldfenv.Trained(model, env=gym.make(f"ldfenv/{name}-v0"), batched=batched)
+    plan = {"periods": 200, "seeds": 2, "start": weights}
+    ours, expected = (ldfenv.evaluate(other, agent, **plan).achieved.per_seed for agent in (trained, plain))
+    assert ours.tolist() == expected.tolist()
+
+
+def test_a_trained_model_says_how_users_with_other_names_were_paired():
+    trained = ldfenv.Trained(lambda deficits: np.argsort(-deficits), env=gym.make("ldfenv/Packing-v0"))
+    with pytest.warns(UserWarning, match=f'treats "v" as "{PACKING.system.names[0]}"'):
+        deficit(changed(PACKING, "vwxyz"), trained)
