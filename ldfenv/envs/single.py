@@ -25,7 +25,7 @@ _INT64, _BOOL = np.dtype(np.int64), np.dtype(np.bool_)
 _ndarray, _empty = np.ndarray, np.empty  # `step` is short enough for attribute look-ups to show
 
 
-class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray, Stream]):
+class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     """Soft real-time users who share resources. Each period, the agent picks their priority.
 
     Action: a `Permutation` of the users, `action[0]` served first. Anything else raises `InputError`, and

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from ldfenv.agents.features import COUNTS, describe_batch
 from ldfenv.agents.learned import LearnedPolicy, Weights
+from ldfenv.agents.pairing import listed_as, partners_of
 from ldfenv.agents.policy_file import About, save_policy
 from ldfenv.envs import Permutation
 from ldfenv.evaluation.models.calls import seeded_run
@@ -195,7 +196,8 @@ def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = No
     loaded = load_scenario(scenario)
     if not isinstance(policy, PlackettLucePolicy) or len(policy.classes) != loaded.n_users:
         raise InputError(f"only a model with a PlackettLucePolicy for the {loaded.n_users} users can be exported")
-    users = _check_exportable(trained or Trained(model), loaded).users or loaded.system.names
+    if trained_on := _check_exportable(trained or Trained(model), loaded).users:
+        loaded = listed_as(loaded, partners_of(trained_on, loaded.system.names)) or loaded
     actor = policy.mlp_extractor.get_submodule("actor")
     assert isinstance(actor, _Tower)
     weights = Weights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})
@@ -208,7 +210,7 @@ def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = No
         unit=policy.unit,
         steps=model.num_timesteps,
         settings={},
-        users=users,
+        users=loaded.system.names,
     )
     learned = LearnedPolicy(weights, about)
     if path is not None:

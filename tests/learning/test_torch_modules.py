@@ -9,7 +9,7 @@ from torch import nn
 
 from ldfenv import InputError, Trained
 from ldfenv.envs import ScoreActions
-from ldfenv.evaluation.models.calls import seeded_generators
+from ldfenv.support.seeds import seeded_globals
 from tests.plain_loops import figures, gym_loop, wireless
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -105,7 +105,7 @@ def test_batch_norm_in_training_mode_is_warned_of_and_learns_nothing():
 
 def test_seeding_with_no_model_lets_a_network_train():
     before = torch.get_rng_state()
-    with seeded_generators(5):
+    with seeded_globals(5):
         assert torch.is_grad_enabled()
         assert torch.rand(1) == torch.rand(1, generator=torch.Generator().manual_seed(5))
     assert torch.equal(torch.get_rng_state(), before)
