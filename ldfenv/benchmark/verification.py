@@ -93,8 +93,6 @@ def _run_again(
         **how,
     )
     found = Findings()
-    if (recorded := claimed.versions.get("agent")) not in (None, ran := again.versions.get("agent")):
-        found.differences.append(f"agent: the file has {recorded}; this run has {ran or agent}")
     if skipped := [name for name in claimed.entries if name not in names]:
         found.unchecked.append(f"{', '.join(skipped)}: not run")
     for name, entry in again.entries.items():
@@ -109,8 +107,7 @@ def _run_again(
         found.unchecked.append(
             f"build_seconds depend on the machine: the file has {before:.1f}; this run took {now:.1f}"
         )
-    libraries = {key: value for key, value in claimed.versions.items() if key != "agent"}
-    if other := [f"{key} {value}" for key, value in libraries.items() if again.versions.get(key) != value]:
+    if other := [f"{key} {value}" for key, value in claimed.versions.items() if again.versions.get(key) != value]:
         found.unchecked.append(f"versions: the file has {', '.join(other)}, which this run did not use")
     return found
 

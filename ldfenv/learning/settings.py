@@ -64,7 +64,7 @@ class Settings(Model):
         """Unless a method is given, format 1 means the method of scores, and so does any of that method's own keys."""
         if not isinstance(given, dict):
             return build(given)
-        for_scores = [key for key in given if key not in _SHARED | _FOR_CORRECTIONS]
+        for_scores = sorted(given.keys() - _SHARED - _FOR_CORRECTIONS)
         is_format_1 = given.get("format") == 1
         method = given.get("method", "scores" if is_format_1 or for_scores else "corrections")
         implied = {"method": method} | ({"steps": SCORES_STEPS} if method == "scores" else {})

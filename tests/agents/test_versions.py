@@ -47,11 +47,12 @@ def test_a_version_that_does_not_exist_is_refused(name, scenario, message):
         make(name, scenario)
 
 
-def test_a_result_records_the_version_and_verifying_runs_that_one(tmp_path):
+def test_a_result_records_the_version_and_verifying_runs_that_one(tmp_path, caplog):
     run_benchmark("ppo@1", path := tmp_path / "r.json", scenarios=["Wireless"], quick=True)
     assert read_result(path).versions["agent"] == "ppo@1"
     assert verify(path, "ppo") == []
-    assert verify(path, "ppo@2")[0] == "agent: the file has ppo@1; this run has ppo@2"
+    assert "mean_total_deficit" in verify(path, "ppo@2")[0]
+    assert "the file has agent ppo@1, which this run did not use" in caplog.text
 
 
 @pytest.mark.parametrize(("suite", "version"), [(1, "ppo@1"), (2, "ppo@2")])

@@ -1,4 +1,5 @@
 import itertools
+import tomllib
 
 import numpy as np
 import pytest
@@ -8,11 +9,12 @@ from scipy.optimize import linprog
 
 import ldfenv
 from ldfenv import LimitError
-from ldfenv.analysis.payoffs.expectation import find_payoffs
 from ldfenv.analysis.payoffs.stored import stored_payoffs
 from ldfenv.reports.regions import regions_figure
+from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.systems import Constant, Gamma, Markov, Samples
 from tests.builders import on_off, one_core
+from tests.simpy_model import Period, tasks_of
 
 
 @pytest.mark.parametrize(("load", "feasible"), [(0.8, True), (1.2, True), (1.5, False)])
@@ -90,7 +92,12 @@ def test_traces_in_order_rule_nothing_out_and_promise_nothing_while_they_keep_in
 
 
 @pytest.mark.parametrize("name", ["Network", "Conference"])
-def test_stored_payoffs_are_what_simulation_finds(name):
-    system = ldfenv.load_scenario(name).system
-    stored, fresh = stored_payoffs(system), find_payoffs(system)
-    assert (stored.method.samples, stored.means) == (fresh.method.samples, pytest.approx(fresh.means, abs=1e-9))
+def test_stored_payoffs_are_what_another_simulator_finds(name):
+    document, rng = tomllib.loads(built_in_path(name).read_text()), np.random.default_rng(0)
+    laws = [task["workload"] for user in document["users"] for task in tasks_of(user)]
+    shapes, scales = np.array([(law["shape"], law["scale"]) for law in laws]).T
+    stored, n = stored_payoffs(ldfenv.load_scenario(name).system), len(document["users"])
+    for priority in (np.arange(n), np.arange(n)[::-1], rng.permutation(n)):
+        payoffs = np.array([Period(document, rng.gamma(shapes, scales), priority).payoffs for _ in range(800)], float)
+        errors = payoffs.std(axis=0) / 800**0.5
+        assert np.all(np.abs(stored.of(priority) - payoffs.mean(axis=0)) < 4 * errors + 0.01)

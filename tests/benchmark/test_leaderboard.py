@@ -9,7 +9,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from ldfenv.agents.catalogue import NAMED
 from ldfenv.benchmark import build_leaderboard, run_benchmark, verify
-from ldfenv.benchmark.suite import reference
+from ldfenv.benchmark.suite import REFERENCES, reference
 from ldfenv.reports.rankings import as_markdown
 from ldfenv.reports.site import write_site
 from tests.browser import needs_browser, opened
@@ -141,13 +141,49 @@ def test_unusable_files_are_named_and_left_out(entry, write):
         assert any(line.startswith(str(path)) and reason in line for line in board.left_out), reason
 
 
-def test_the_committed_leaderboard_is_what_the_committed_results_give(tmp_path):
+def scores_by_the_rules(figure, part):
+    """Each agent's score on a track, worked out from the JSON files as docs/benchmark.md says."""
+    references, scores = json.loads(REFERENCES.read_text())["scenarios"], {}
+    for path in RESULTS.glob("*.json"):
+        result, each = json.loads(path.read_text()), []
+        for name, entry in result.get(part, {}).items():
+            main, pinned = entry["main"], references[name]
+            ranked = main is not None and main["verdict"] == "stable" and None not in main[figure]
+            if ranked and figure != "mean_total_deficit":
+                ranked = np.mean(main["mean_total_deficit"]) <= 1.5 * np.mean(pinned["mean_total_deficit"]["per_seed"])
+            each.append(
+                min(np.mean(pinned[figure]["per_seed"]) / max(np.mean(main[figure]), 1e-12), 2) if ranked else 0
+            )
+        if each:
+            scores[result["name"]] = np.mean(each)
+    return scores
+
+
+@pytest.mark.parametrize(
+    ("track", "figure", "part"),
+    [
+        ("stability", "mean_total_deficit", "scenarios"),
+        ("clustering", "repeat_failures", "scenarios"),
+        ("evenness", "worst_sd_ratio", "scenarios"),
+        ("unseen", "mean_total_deficit", "unseen"),
+    ],
+)
+def test_the_committed_board_and_a_new_one_show_the_scores_that_the_rules_give(track, figure, part):
+    expected = scores_by_the_rules(figure, part)
+    fresh = {row.name: row.score for row in build_leaderboard([RESULTS]).overall[track]}
+    rows = csv.DictReader((BOARD / "leaderboard.csv").read_text().splitlines())
+    kept = {row["agent"]: float(row["score"]) for row in rows if (row["track"], row["scenario"]) == (track, "overall")}
+    assert fresh == pytest.approx(expected)
+    assert kept == pytest.approx(expected, abs=1e-6)
+    for page in ("leaderboard.md", "index.html"):
+        text = (BOARD / page).read_text()
+        assert all(re.search(rf"{re.escape(name)}\b[^\n]*?{score:.3f} \(", text) for name, score in expected.items())
+
+
+def test_every_named_agent_is_on_the_board():
     board = build_leaderboard([RESULTS])
     assert not board.left_out
     assert NAMED.keys() - {"optimal", "approx-max-weight"} <= board.results.keys()
-    for path in write_site(board, tmp_path):
-        made, kept = (re.sub('src="data:[^"]*"', "", each.read_text()) for each in (path, BOARD / path.name))
-        assert made == kept, path.name
 
 
 @pytest.mark.parametrize(

@@ -343,7 +343,7 @@ def test_export_takes_a_model_whose_rewards_alone_were_changed():
     envs = HalvedRewards(VecNormalize(SB3VecEnv(gym.make_vec(ID, 2)), norm_obs=False))
     options = {"batch_size": 8, "policy_kwargs": {"share_features_extractor": False}}
     model = trained(envs, PPO, PlackettLucePolicy, **options)
-    with watching():
+    with watching(), pytest.warns(UserWarning, match="holds no wrappers, so it lacks HalvedRewards"):
         assert figures(export_policy(model, "Wireless")) == figures(model)
     with pytest.raises(InputError, match=r"policy file.*changed an observation"):
         export_policy(trained(Halved(SB3VecEnv(gym.make_vec(ID, 2))), policy=PlackettLucePolicy), "Wireless")

@@ -1,6 +1,6 @@
 """The simulated payoffs of built-in systems, kept so that no process need simulate them again.
 
-A file is named by its system's fingerprint. The tests compare each with a fresh simulation.
+A file is named by its system's fingerprint. The tests compare each with another simulator.
 """
 
 from pathlib import Path
