@@ -136,7 +136,7 @@ def read_result(path: PathLike) -> Result:
     raw = read_json(path, MAX_MEGABYTES, what)
     check_format(path, raw["format"], FORMAT)
     if "suite" not in raw:
-        raise InputError(f"{path}: not {what}")
+        raise InputError(f'{path}: not {what}: it has no "suite"')
     if type(raw["suite"]) is not int or raw["suite"] not in SUITES:
         raise InputError(f"{path}: from suite version {raw['suite']!r:.20}; this ldfenv knows 1 to {SUITE}")
     return validate(Result, raw, f"{path}: damaged")

@@ -16,6 +16,7 @@ from ldfenv.support.errors import InputError, check_distinct, suggest
 from ldfenv.support.files import decode, decode_unicode, read_bytes
 
 MAX_MEGABYTES = 32
+_FENCE_HINT = " Remove the lines of ```, which belong to Markdown."
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -46,10 +47,22 @@ def read_json(path: Path, megabytes: int, what: str) -> dict[str, Any]:
     try:
         document = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: damaged: not valid JSON ({error})") from None
-    if not isinstance(document, dict) or type(document.get("format")) is not int:
-        raise InputError(f"{path}: not {what}")
+        raise InputError(f"{path}: damaged: not valid JSON ({error}).{_json_hint(text)}") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f'{path}: not {what}: it has no "format"')
+    if type(document["format"]) is not int:
+        raise InputError(f'{path}: its "format" must be a whole number, not {document["format"]!r:.40}')
     return document
+
+
+def _json_hint(text: str) -> str:
+    if not text.strip():
+        return " The file is empty."
+    if re.search(r"(?m)^\s*(//|#|/\*)", text):
+        return " JSON has no comments."
+    if re.search(r",\s*[\]}]", text):
+        return " JSON has no comma after a last item."
+    return _FENCE_HINT if text.lstrip().startswith("```") else ""
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -77,6 +90,8 @@ def _decode_code_page(path: Path, data: bytes) -> str:
 def _syntax_hint(text: str, message: str) -> str:
     found = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if line.lstrip().startswith("```"):
+        return _FENCE_HINT
     if re.search(r"=\s*\d+,\d", line):
         return " Write decimals with a point, as in 0.9."
     if "\u00a0" in line:

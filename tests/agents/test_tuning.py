@@ -119,6 +119,12 @@ def test_a_built_in_scenario_gets_its_shipped_rule_at_any_load_and_other_require
     [
         (lambda text: text[:-20], "not valid JSON"),
         (lambda text: text.replace('"offset": [', '"weight": ['), 'the key "weight" is repeated'),
+        (lambda text: "", "is empty"),
+        (lambda text: "// mine\n" + text, "has no comments"),
+        (lambda text: text.rstrip()[:-1] + ",}", "no comma after a last item"),
+        (lambda text: f"```json\n{text}```", "belong to Markdown"),
+        (lambda text: text.replace('"format": 1', '"format": "1"'), "must be a whole number, not '1'"),
+        (lambda text: text.replace("ldfenv rule", "rule"), '"kind" must be "ldfenv rule"'),
         (lambda text: "[1]", "not a rule file"),
         (lambda text: (ROOT / "tests/format_1/result.json").read_text(), "not a rule file"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "format 2 is newer"),

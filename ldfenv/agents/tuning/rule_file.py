@@ -161,7 +161,7 @@ def read_rule(path: PathLike) -> TunedRule:
     what = "a rule file that `ldfenv tune` wrote"
     document = read_json(Path(path), MAX_MEGABYTES, what)
     if document.get("kind") != "ldfenv rule":
-        raise InputError(f"{path}: not {what}")
+        raise InputError(f'{path}: not {what}: its "kind" must be "ldfenv rule"')
     check_format(path, document["format"], FORMAT)
     return validate(TunedRule, document, path)
 
