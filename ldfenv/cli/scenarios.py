@@ -1,6 +1,7 @@
 """`ldfenv scenarios`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,9 @@ from ldfenv.reports.tables import Table
 from ldfenv.support.errors import InputError
 from ldfenv.support.text import number
 
+_MOST_SHOWN = 100  # columns in the tables; the JSON has them all
+_KEYS_AS_OPTIONS = "Here each key is an option, as in --skip 3, --where thread=0 or --no-header."
+
 
 def scenarios(
     names: Annotated[
@@ -20,61 +24,132 @@ def scenarios(
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the one scenario named as a scenario file.")] = None,
     json: AsJson = False,
+    column: Annotated[str | None, Option(help="A trace's column, by name or position. Default: each.")] = None,
+    where: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Read only such rows. Repeatable.")] = None,
+    unit: Annotated[str | None, Option(help="Convert to this unit, such as ms or kbit.")] = None,
+    scale: Annotated[float | None, Option(help="Multiply the values.")] = None,
+    missing: Annotated[str | None, Option(metavar="skip|zero", help="What to do with empty cells.")] = None,
+    sheet: Annotated[str | None, Option(help="The sheet, or the file in an archive, by name or position.")] = None,
+    encoding: Annotated[str | None, Option(help="A legacy code page, such as cp1251.")] = None,
+    delimiter: Annotated[str | None, Option(help=r"What parts the columns: , ; | : a space, or \t.")] = None,
+    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
+    header: Annotated[bool | None, Option(help="Whether the first line has names.")] = None,
+    comments: Annotated[bool | None, Option(help="Whether a line that begins with # is a comment.")] = None,
+    skip: Annotated[int | None, Option(help="Lines at the top that are not data.")] = None,
+    footer: Annotated[int | None, Option(help="Rows at the end that are not data. 0 keeps summaries.")] = None,
+    joint: Annotated[bool | None, Option(help="Check that the columns share their rows.")] = None,
+    order: Annotated[str | None, Option(metavar="random|recorded", help="Changes no figure shown here.")] = None,
 ) -> Output:
-    """List the built-in scenarios, or check files and show what was read from their traces."""
+    """List the built-in scenarios, or check files and show what was read from their traces.
+
+    The options from --column on are the keys of a trace, for a data file that is named by itself.
+    """
     from ldfenv.scenarios.catalogue import built_in_path
 
+    given = {
+        "column": _name_or_position(column),
+        "where": _conditions(where) if where else None,
+        "unit": unit,
+        "scale": scale,
+        "missing": missing,
+        "sheet": _name_or_position(sheet),
+        "encoding": encoding,
+        "delimiter": "\t" if delimiter == r"\t" else delimiter,
+        "decimal": decimal,
+        "header": header,
+        "comments": comments,
+        "skip": skip,
+        "footer": footer,
+        "joint": joint,
+        "order": order,
+    }
+    keys = {key: value for key, value in given.items() if value is not None}
     if out is not None and len(names or ()) != 1:
         raise InputError("--out saves one scenario; name it")
     check_outputs(None, out)
-    listed, rows, columns = [], [], []
+    listed = []
+    rows = []
     for name in names or ldfenv.BUILT_IN:
-        found, read = _open(name)
+        found, columns = _open(name, keys)
         record: dict[str, Any] = {"name": name}
         if found is not None:
             record = {"name": found.name, "users": found.system.names, "requirements": found.requirements}
             record |= {"fingerprint": found.fingerprint, "description": found.description}
             record |= {} if names else {"id": f"ldfenv/{found.name}-v0", "file": str(built_in_path(found.name))}
             rows.append([found.name, found.description, f"{found.n_users:,}"])
-        listed.append(record | {"traces": read})
-        columns += read
+        listed.append(record | {"traces": [column.to_dict() for column in columns]})
     if out is not None:
         ldfenv.save_scenario(found or name, out)
         note(f"Wrote {out}.")
-    tables = [Table("Scenarios", ["name", "system", "users"], rows, words=2), *_trace_tables(columns)]
+    traces = _trace_tables([column for record in listed for column in record["traces"]], scale)
+    tables = [Table("Scenarios", ["name", "system", "users"], rows, words=2), *traces]
     return Output(lambda: listed, lambda: [table for table in tables if table.rows])
 
 
-def _open(name: str) -> tuple[Any, list[dict[str, Any]]]:
+def _name_or_position(text: str | None) -> str | int | None:
+    """Digits are a position, unless they are in quotes as in a scenario file."""
+    return text and (int(text) if text.isdecimal() and len(text) < 10 else text.removeprefix('"').removesuffix('"'))
+
+
+def _conditions(where: list[str]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for condition in where:
+        key, equals, value = (part.strip(' "') for part in condition.partition("="))
+        if not key or not equals or key in conditions:
+            raise InputError(f'--where takes KEY=VALUE once for each key, as in --where thread=0; got "{condition}"')
+        conditions[key] = value
+    return conditions
+
+
+def _open(name: str, keys: dict[str, Any]) -> tuple[Any, list[Any]]:
+    """The scenario, unless this is a data file, and the columns that were read."""
     from ldfenv.scenarios.catalogue import built_in_name
     from ldfenv.scenarios.loader import read_scenario
-    from ldfenv.traces import Sheet, is_trace_file
+    from ldfenv.traces import is_trace_file
 
-    if built_in_name(name) or not os.path.isfile(path := os.path.expanduser(name)):
-        return ldfenv.load_scenario(name), []
-    found, columns = (None, Sheet(path).numeric_columns()) if is_trace_file(Path(path)) else read_scenario(Path(path))
-    return found, [column.to_dict() for column in columns]
+    path = os.path.expanduser(name)
+    is_file = not built_in_name(name) and os.path.isfile(path)
+    if is_file and is_trace_file(path):
+        return None, _read_trace(path, keys)
+    opened = read_scenario(Path(path)) if is_file else (ldfenv.load_scenario(name), [])
+    if keys:
+        raise InputError(f"--{next(iter(keys))} is for a data file, but {name} is a scenario, which has its own keys")
+    return opened
 
 
-def _trace_tables(columns: list[dict[str, Any]]) -> list[Table]:
-    read = [
-        [
-            c["file"],
-            c["column"],
-            c["unit"] or "",
-            f"{c['rows']:,}",
-            f"{c['mean']:.6g}",
-            f"{c['greatest']:.6g}",
-            number(c["lag_1"], 3),
-            f"{c['left_out_count']:,}",
-        ]
-        for c in columns
-    ]
-    lines = {
-        (c["file"], f"{line['line']:,}", line["reason"], line["text"]): None for c in columns for line in c["left_out"]
-    }
+def _read_trace(path: str, keys: dict[str, Any]) -> list[Any]:
+    from ldfenv.support.documents import validate
+    from ldfenv.traces import Sheet, Trace
+
+    trace = validate(Trace, {"file": path} | keys, path)
+    try:
+        sheet = Sheet(path, trace)
+        columns = sheet.numeric_columns() if trace.column is None else [sheet.column(trace)]
+    except InputError as error:
+        if " = " not in str(error):
+            raise
+        raise type(error)(f"{error}\n{_KEYS_AS_OPTIONS}") from None
+    return [replace(column, values=column.values * trace.scale) for column in columns] if "scale" in keys else columns
+
+
+def _trace_tables(columns: list[dict[str, Any]], scale: float | None) -> list[Table]:
+    title = "Traces, as read and before any scale" if scale is None else f"Traces, as read and times {scale:g}"
+    if len(columns) > _MOST_SHOWN:
+        title += f": the first {_MOST_SHOWN} of {len(columns):,} columns. Give --column for another, or --json for all"
+    figures = []
+    accounts = []
+    left_out: dict[tuple[str, ...], None] = {}
+    for column in columns[:_MOST_SHOWN]:
+        place = [column["file"], column["column"]]
+        spread = [f"{column['mean']:.6g}", f"{column['greatest']:.6g}", number(column["lag_1"], 3)]
+        figures.append([*place, column["unit"] or "", f"{column['rows']:,}", *spread, f"{column['left_out_count']:,}"])
+        uses = " + ".join(f"{count:,} {reason}" for reason, count in column["account"].items())
+        accounts.append([*place, f"{column['lines']:,} = {uses}"])
+        for line in column["left_out"]:
+            left_out[column["file"], f"{line['line']:,}", line["reason"], line["text"]] = None
     header = ["file", "column", "unit", "rows", "mean", "greatest", "lag-1 correlation", "lines left out"]
     return [
-        Table("Traces, as read and before any scale", header, read, words=3),
-        Table("The first lines left out for each reason", ["file", "line", "reason", "text"], list(lines), words=4),
+        Table(title, header, figures, words=3),
+        Table("What became of every line", ["file", "column", "lines"], accounts, words=3),
+        Table("The first lines left out for each reason", ["file", "line", "reason", "text"], list(left_out), words=4),
     ]

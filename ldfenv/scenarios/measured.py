@@ -25,15 +25,18 @@ def read_traces(document: dict[str, Any], folder: Path) -> list[Column]:
                 continue
             trace = validate(Trace, owner[key], "trace")
             path = folder / trace.file.replace("\\", "/")
-            if (file := (str(path.resolve()), trace.opening)) not in sheets:
-                sheets[file] = Sheet(path, trace)
-            if (what := (file, trace.model_dump_json(exclude={"file", "scale", "order"}))) not in columns:
-                columns[what] = sheets[file].column(trace)
-            column = columns[what]
-            if trace.order is None and key == "workload" and what not in warned:  # a chain's state has no order
-                warned.add(what)
+            resolved = str(path.resolve())
+            opening = resolved, trace.opening
+            if opening not in sheets:
+                sheets[opening] = Sheet(path, trace)
+            request = opening, trace.model_dump_json(exclude={"file", "scale", "order"})
+            if request not in columns:
+                columns[request] = sheets[opening].column(trace)
+            column = columns[request]
+            if trace.order is None and key == "workload" and request not in warned:  # a chain's state has no order
+                warned.add(request)
                 warn_if_correlated(column.values, f"{path}, {column.name}")
-            rows = f"{file[0]}:{trace.sheet}" if trace.joint else None
+            rows = f"{resolved}:{trace.sheet}" if trace.joint else None
             owner[key] = Samples(values=column.values * trace.scale, rows=rows, order=trace.order or "random")
         except InputError as error:
             raise type(error)(f"{place}: {error}") from None

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ldfenv.support.errors import InputError, LimitError, MissingExtraError, suggest
+from ldfenv.traces.account import Account
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.lines import MAX_COLUMNS, MAX_ROWS
-from ldfenv.traces.spelling import fold, unit_of_name
+from ldfenv.traces.spelling import fold
 from ldfenv.traces.table import Heading, Table
 
 
-def chosen(names: list[str], sheet: str | int | None, noun: str) -> str:
+def choose_part(names: list[str], sheet: str | int | None, noun: str) -> str:
     """The sheet, array or file that the key `sheet` names, or the only one."""
     if not names:
         raise InputError("the file has no values")
@@ -48,7 +49,7 @@ def from_npz(files: dict[str, bytes], sheet: str | int | None) -> Table:
         if arrays and all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
             return _named(arrays)
         files = {name: files[name] for name in arrays}
-    return from_npy(files[chosen(list(files), sheet, "array")])
+    return from_npy(files[choose_part(list(files), sheet, "array")])
 
 
 def from_parquet(data: bytes) -> Table:
@@ -76,7 +77,8 @@ def from_parquet(data: bytes) -> Table:
 
 def _array(data: bytes) -> np.ndarray:
     """The array in a .npy file, whose header is checked before any memory is set aside."""
-    file, npy = io.BytesIO(data), np.lib.format
+    file = io.BytesIO(data)
+    npy = np.lib.format
     try:
         header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, fortran, dtype = header(file)
@@ -89,11 +91,11 @@ def _array(data: bytes) -> np.ndarray:
 
 
 def _named(arrays: dict[str, np.ndarray]) -> Table:
-    columns, sizes = list(arrays.values()), {len(array) for array in arrays.values()}
-    return _table(list(arrays), max(sizes), columns.__getitem__, rectangular=len(sizes) == 1)
+    columns = list(arrays.values())
+    return _table(list(arrays), max(map(len, columns)), columns.__getitem__)
 
 
-def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray], rectangular: bool = True) -> Table:
+def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> Table:
     if not rows or not names:
         raise InputError("the file has no values")
     if rows > MAX_ROWS or len(names) > MAX_COLUMNS:
@@ -113,5 +115,4 @@ def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray], rec
     def text(row: int) -> str:
         return ", ".join(cells(k).text(row) for k in range(min(len(names), 10)) if row < len(cells(k)))
 
-    headings = [Heading(name, unit=unit_of_name(name), index=name.startswith("__index_level_")) for name in names]
-    return Table(headings, cells, text, rectangular=rectangular)
+    return Table(list(map(Heading, names)), cells, Account(np.arange(rows, dtype=np.int32), text))

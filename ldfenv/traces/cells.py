@@ -1,58 +1,95 @@
-"""The cells of one column, and the numbers in them."""
+"""Many short texts, kept as their shapes plus one stream of all their digits.
 
+Ten million rows of numbers have a few dozen shapes. Each shape is split and judged once, in Python, so the layout rests
+on every line of the file while NumPy does all that is done per row.
+"""
+
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.traces.lines import Indices, Lines, fill, tally
+from ldfenv.support.progress import working
 from ldfenv.traces.spelling import Spelling, as_number, fold, is_word, shape_of, spell
 
-_CHUNK = 1 << 16
+Indices = NDArray[np.int32]
+
+_CHUNK = 1 << 17  # bytes or cells to handle at once, so that no copy is large
 _EXACT = 15  # digits that a float64 holds exactly
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+_NOT_DIGITS = bytes(set(range(256)) - set(b"0123456789"))
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    shapes: list[str]
+    shapes: list[str]  # bytes that are not UTF-8 stay as surrogates
     ids: Indices  # the shape of each cell
     starts: Indices  # where each cell's digits begin, or its place in `stored`
-    lines: Indices
+    lines: Indices  # the line of each cell, from 0
     digits: bytes = b""
     stored: FloatArray | None = None  # the values of a file that holds numbers, not text
 
     @classmethod
-    def of_numbers(cls, values: FloatArray, unit: str = "") -> "Cells":
-        rows = np.arange(len(values), dtype=np.int32)
-        return cls([f"0{unit}", "NaN"], np.isnan(values).astype(np.int32), rows, rows, stored=values)
+    def of_lines(cls, data: bytes, description: str = "Reading") -> Self:
+        size = len(data) - data.endswith(b"\n")  # the last line break begins no line
+        ids = np.empty(data.count(b"\n", 0, size) + 1, np.int32)
+        known: defaultdict[bytes, int] = defaultdict(itertools.count().__next__)
+        start = line = 0
+        with working(description, size) as advance:
+            while line < len(ids):
+                end = found if (found := data.find(b"\n", start + _CHUNK)) >= 0 else size
+                chunk = data[start:end].translate(_ZEROS).split(b"\n")
+                ids[line : line + len(chunk)] = np.fromiter(map(known.__getitem__, chunk), np.int32, len(chunk))
+                advance(end - start)
+                start = end + 1
+                line += len(chunk)
+        starts = np.zeros_like(ids)
+        np.cumsum(np.array([shape.count(b"0") for shape in known], np.int32)[ids[:-1]], out=starts[1:])
+        shapes = [shape.decode(errors="surrogateescape").lstrip("\ufeff").rstrip("\r\x1a") for shape in known]
+        return cls(shapes, ids, starts, np.arange(len(ids), dtype=np.int32), data.translate(None, _NOT_DIGITS))
 
     @classmethod
-    def of_texts(cls, texts: Iterable[object]) -> "Cells":
-        lines = Lines.of("\n".join("" if t is None else " ".join(str(t).split()) for t in texts).encode())
-        return cls(lines.shapes, lines.ids, lines.starts, np.arange(len(lines.ids), dtype=np.int32), lines.digits)
+    def of_texts(cls, texts: Iterable[object]) -> Self:
+        lines = (" ".join(str("" if text is None else text).split()) + "\n" for text in texts)
+        return cls.of_lines("".join(lines).encode())
+
+    @classmethod
+    def of_numbers(cls, values: FloatArray, unit: str = "") -> Self:
+        rows = np.arange(len(values), dtype=np.int32)
+        return cls([f"0{unit}", "NaN"], np.isnan(values).astype(np.int32), rows, rows, stored=values)
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def __getitem__(self, rows: slice | BoolArray | IntArray | list[int]) -> "Cells":
+    def __getitem__(self, rows: slice | BoolArray | IntArray | Indices) -> Self:
         return replace(self, ids=self.ids[rows], starts=self.starts[rows], lines=self.lines[rows])
 
     def shape(self, row: int) -> str:
         return self.shapes[self.ids[row]]
 
     def text(self, row: int) -> str:
+        start = int(self.starts[row])
         if self.stored is not None:
-            return f"{self.stored[self.starts[row]]:.15g}"
-        return fill(self.shape(row), self.digits, int(self.starts[row]))
+            return f"{self.stored[start]:.15g}"
+        first, *rest = self.shape(row).split("0")
+        return first + "".join(map(str.__add__, self.digits[start : start + len(rest)].decode(), rest))
 
     @cached_property
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> Counter[str]:
         """How many cells have each shape."""
-        counts = tally(self.ids, len(self.shapes))
-        return {self.shapes[i]: int(counts[i]) for i in np.flatnonzero(counts).tolist()}
+        counts: Counter[str] = Counter()
+        for start in range(0, len(self), _CHUNK):
+            found = np.bincount(self.ids[start : start + _CHUNK])
+            for i in np.flatnonzero(found).tolist():
+                counts[self.shapes[i]] += int(found[i])
+        return counts
 
     @cached_property
     def numeric(self) -> bool:
@@ -67,9 +104,21 @@ class Cells:
             return np.full(len(self), bool(passed))
         return np.array([shape in passed for shape in self.shapes])[self.ids]
 
-    def begin_with_zero(self) -> BoolArray:
-        """For cells that all have a digit."""
-        return np.frombuffer(self.digits, np.uint8)[self.starts] == ord("0")
+    def where(self, test: Callable[[str], object]) -> Indices:
+        """The lines of those cells."""
+        return self.lines[self.mask(test)]
+
+    def on_lines(self, lines: Indices) -> Self:
+        """A cell for each of these lines, empty where there is none."""
+        cells = self[np.searchsorted(self.lines[:-1], lines)]
+        ids = np.where(cells.lines == lines, cells.ids, np.int32(len(self.shapes)))
+        return replace(cells, shapes=[*self.shapes, ""], ids=ids, lines=lines)
+
+    def in_step_with(self, other: "Cells") -> bool:
+        """Whether each cell has one of the `other`, on its line or before the next pair begins."""
+        if self.lines is other.lines or len(self) != len(other):
+            return len(self) == len(other)
+        return bool((np.maximum(self.lines, other.lines)[:-1] < np.minimum(self.lines, other.lines)[1:]).all())
 
     def equal_to(self, text: str) -> BoolArray:
         text = fold(text)
@@ -80,7 +129,7 @@ class Cells:
             equal[equal] = np.frombuffer(self.digits, np.uint8)[self.starts[equal] + place] == ord(digit)
         return equal
 
-    def distinct(self, most: int) -> list[str]:
+    def different_texts(self, most: int) -> list[str]:
         """The texts of the cells in the order that they appear, up to `most` of them."""
         texts: list[str] = []
         rest = self
@@ -95,15 +144,16 @@ class Cells:
             return self.stored[self.starts]
         values = np.full(len(self), np.nan)
         for start in range(0, len(self), _CHUNK):
-            ids, starts, part = (array[start : start + _CHUNK] for array in (self.ids, self.starts, values))
+            ids = self.ids[start : start + _CHUNK]
             for i in np.flatnonzero(np.bincount(ids)).tolist():
                 if "0" in self.shapes[i] and (spelling := spell(self.shapes[i], mark)):
-                    rows = np.flatnonzero(ids == i)
-                    part[rows] = self._read(starts[rows], spelling)
+                    rows = start + np.flatnonzero(ids == i)
+                    values[rows] = self._read(self.starts[rows], spelling)
         return values
 
     def _read(self, starts: Indices, spelling: Spelling) -> FloatArray:
-        stream, size = np.frombuffer(self.digits, np.uint8), spelling.digits
+        stream = np.frombuffer(self.digits, np.uint8)
+        size = spelling.digits
         if size <= _EXACT and not spelling.power:
             whole = np.zeros(len(starts), np.int64)
             for place in range(size):
@@ -113,7 +163,8 @@ class Cells:
         else:
             shape = "0" * (size - spelling.decimals) + "." + "0" * spelling.decimals + "e" * bool(spelling.power)
             template = np.frombuffer((shape + spelling.power).encode(), np.uint8)
-            texts, places = np.tile(template, (len(starts), 1)), np.flatnonzero(template == ord("0"))
+            places = np.flatnonzero(template == ord("0"))
+            texts = np.tile(template, (len(starts), 1))
             texts[:, places] = sliding_window_view(stream, len(places))[starts]
             values = np.fromiter(map(float, texts.view(f"S{len(template)}").ravel().tolist()), float, len(starts))
         if spelling.grouped:  # no group of thousands begins with a zero

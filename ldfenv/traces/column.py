@@ -1,51 +1,19 @@
 """What was read from a file, and what was not."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from ldfenv.support.arrays import FloatArray
-
-MAX_LISTED = 20
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """A line that gave no value. Lines count from 1."""
-
-    line: int
-    text: str
-    reason: str
-
-
-@dataclass(frozen=True)
-class Omissions:
-    """The first few lines left out for each reason, the count of them all, and those that might have been data."""
-
-    listed: tuple[LeftOut, ...] = ()
-    count: int = 0
-    doubtful: tuple[str, ...] = ()
-
-    def plus(self, lines: ArrayLike, text: Callable[[int], str], reason: str, *, warn: bool = False) -> "Omissions":
-        """With `lines` added, which count from 0."""
-        found = np.asarray(lines)
-        if not len(found):
-            return self
-        listed = tuple(LeftOut(line + 1, text(line).strip()[:120], reason) for line in found[:MAX_LISTED].tolist())
-        more = f", with {len(found) - 1:,} more" if len(found) > 1 else ""
-        warning = f'line {listed[0].line}: "{listed[0].text}" was left out{more} ({reason})'
-        return Omissions(self.listed + listed, self.count + len(found), self.doubtful + (warning,) * warn)
+from ldfenv.traces.account import LeftOut
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
     """The values of one column in the file's order, before any `scale`.
 
-    `left_out` lists the first lines left out for each reason, and `left_out_count` counts them all.
+    `account` counts every line of the file once: as a "value", the "header", "blank", or under the reason why it was
+    left out. `left_out` lists the first lines for each such reason, and `left_out_count` counts them all.
     """
 
     file: Path
@@ -54,6 +22,7 @@ class Column:
     unit: str | None = None
     left_out: tuple[LeftOut, ...] = ()
     left_out_count: int = 0
+    account: dict[str, int] = field(default_factory=dict)
 
     @property
     def lag_1(self) -> float | None:
@@ -75,4 +44,6 @@ class Column:
             "unit": self.unit,
             "left_out": [asdict(line) for line in self.left_out],
             "left_out_count": self.left_out_count,
+            "lines": sum(self.account.values()),
+            "account": self.account,
         }

@@ -9,11 +9,13 @@ import zlib
 from pathlib import Path
 
 from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.files import PathLike, decode, decode_unicode
+from ldfenv.support.files import PathLike, decode, decode_unicode, read_bytes
 from ldfenv.traces import arrays
+from ldfenv.traces.lines import Lines
 from ldfenv.traces.table import Table
+from ldfenv.traces.text import TextFile
 from ldfenv.traces.trace import Trace
-from ldfenv.traces.workbooks import sheet_as_text
+from ldfenv.traces.workbooks import open_sheet
 
 MAX_MEGABYTES = 1024
 
@@ -45,9 +47,9 @@ def is_trace_file(path: PathLike) -> bool:
         return False
 
 
-def contents(path: Path, data: bytes, trace: Trace) -> tuple[bytes, str | None] | Table:
-    """A table if the file holds arrays. Otherwise its text, in UTF-8 or a code page, and its delimiter if known."""
-    data = _unpacked(data)
+def contents(path: Path, trace: Trace) -> Table | TextFile:
+    """A table if the file holds arrays, and otherwise its text."""
+    data = _unpacked(read_bytes(path, MAX_MEGABYTES))
     if data.startswith(b"PK\x03\x04"):
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -57,12 +59,12 @@ def contents(path: Path, data: bytes, trace: Trace) -> tuple[bytes, str | None] 
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
             raise InputError(f"the archive is damaged or locked: {error}") from None
         if "[Content_Types].xml" in files or "content.xml" in files:
-            return sheet_as_text(data, files, trace), "\t"
+            return open_sheet(data, files, trace)
         if files and all(name.endswith(".npy") for name in files):
             return arrays.from_npz({name.removesuffix(".npy"): file for name, file in files.items()}, trace.sheet)
-        data = files[arrays.chosen(list(files), trace.sheet, "file")]
+        data = files[arrays.choose_part(list(files), trace.sheet, "file")]
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        return sheet_as_text(data, {}, trace), "\t"
+        return open_sheet(data, {}, trace)
     elif trace.sheet is not None:
         raise InputError("only a workbook or an archive has sheets. Remove the key sheet.")
     if data.startswith(b"\x93NUMPY"):
@@ -72,7 +74,9 @@ def contents(path: Path, data: bytes, trace: Trace) -> tuple[bytes, str | None] 
     for start, kind in _UNREAD.items():
         if re.match(start, data[:1000].removeprefix(codecs.BOM_UTF8)):
             raise InputError(f"this is {kind}. Save the values as CSV.")
-    return _text(path, data, trace.encoding), None
+    lines = Lines.of(_text(path, data, trace.encoding), f"Reading {path.name}")
+    del data  # a large file's bytes need not stay in memory while it is laid out
+    return TextFile(lines, trace)
 
 
 def _check_size(size: int) -> None:
@@ -84,7 +88,8 @@ def _unpacked(data: bytes) -> bytes:
     module = next((name for start, name in _PACKED.items() if re.match(start, data)), None)
     if module is None:
         return data
-    library, unpacked = importlib.import_module(module), io.BytesIO()
+    library = importlib.import_module(module)
+    unpacked = io.BytesIO()
     try:
         with library.open(io.BytesIO(data)) as file:
             while chunk := file.read(1 << 20):

@@ -1,170 +1,171 @@
 """Which way of cutting lines a file uses."""
 
 import re
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
 
 from ldfenv.support.errors import InputError
 from ldfenv.traces.cells import Cells, counts_up
 from ldfenv.traces.lines import COMMENT, LineError, Lines
-from ldfenv.traces.spelling import as_number, fold, is_word, shape_of
-from ldfenv.traces.splitting import (
-    DELIMITERS,
-    Dialect,
-    Pattern,
-    aligned,
-    number_places,
-    trimmed,
-    words,
-    words_with_units,
-)
+from ldfenv.traces.spelling import ERROR_CELL, as_number, is_word
+from ldfenv.traces.splitting import Split, aligned, delimited, number_places, trimmed, words, words_with_units
 from ldfenv.traces.trace import Trace
 
+DELIMITERS = "\t;|,"
 DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+# Rules and fences of printed tables, ffprobe's brackets round a frame, and Excel's declaration.
+MARKUP = re.compile(
+    r"(?=.*[-=_\u2500]{3})[-=_+|:\s\u2500-\u257f]+|```\w*|\[/?(FRAME|PACKET|SIDE_DATA)]|\"?(?i:sep)=.{1,9}"
+)
 
-_ONE_OR_TWO = '"{}" could be one number or two columns. Add delimiter = "{}" for columns, or decimal = "," or "."'
+
+@dataclass(frozen=True)
+class Dialect:
+    """One way to cut a file's lines, and the usual row that it gives."""
+
+    lines: Lines
+    delimiter: str  # " " for any run of blanks, and "" for a lone column
+    split: Split
+    usual: str  # the row's shape
+    numbers: tuple[int, ...]  # the places in which it has numbers
+    width: int
+    support: int  # how many lines have a number anywhere
+    by_words: bool  # whether an empty cell or a second word would move the cells after it
+    # The rest are for tools whose output we know.
+    row: re.Pattern[str] | None = None
+    names: tuple[str, ...] = ()
+    series: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, lines: Lines, delimiter: str, split: Split | None = None) -> "Dialect":
+        split = split or (words if delimiter == " " else delimited(delimiter))
+        votes: Counter[tuple[tuple[int, ...], int]] = Counter()
+        examples: dict[tuple[tuple[int, ...], int], str] = {}
+        for shape, count in lines.sample.items():
+            if numbers := number_places(cells := trimmed(split(shape))):
+                votes[numbers, len(cells)] += count
+                examples.setdefault((numbers, len(cells)), shape)
+        *_, numbers, width = max(((count, len(kind[0]), *kind) for kind, count in votes.items()), default=((), 0))
+        usual = examples.get((numbers, width), "")
+        return cls(lines, delimiter, split, usual, numbers, width, votes.total(), split in (words, words_with_units))
+
+    def values(self, cells: list[str]) -> list[str]:
+        """The cells in the places that usually have numbers."""
+        return [cells[place] if place < len(cells) else "" for place in self.numbers]
+
+    def has_values(self, cells: list[str]) -> bool:
+        return all(map(as_number, self.values(cells)))
+
+    def cells(self, line: int) -> list[str]:
+        return trimmed(self.split(self.lines.shape(line)))
+
+    def begins_as_comment(self, shape: str) -> bool:
+        """Spreadsheets begin their errors with # too, and fill a cell with it if its number is too wide."""
+        if not COMMENT.match(shape) or not ERROR_CELL.fullmatch((cells := trimmed(self.split(shape)))[0]):
+            return bool(COMMENT.match(shape))
+        like_row = len(cells) == self.width and not any(map(is_word, self.values(cells)))
+        return not cells[0].strip("#") and (shape.startswith("## ") or not like_row)
+
+    @cached_property
+    def above(self) -> list[str]:
+        """The shapes of the lines above the first usual row."""
+        shapes = map(self.lines.shape, self.lines.head)
+        return list(takewhile(lambda shape: COMMENT.match(shape) or not self.has_values(self.split(shape)), shapes))
+
+    @cached_property
+    def fits_a_header(self) -> bool:
+        above = self.above
+        if self.delimiter == ",":  # prose has commas too
+            plain = [shape for shape in above if not COMMENT.match(shape)]
+            if plain and "," not in plain[-1]:
+                return False
+            if any(len(cells := trimmed(self.split(shape))) > 1 and not number_places(cells) for shape in plain):
+                return True
+            above = [shape for shape in above if ", " not in shape or not COMMENT.match(shape)]
+        for shape in above:
+            cells = trimmed(self.split(uncommented(shape)))
+            names = self.values(cells)[-1 if " " in shape else 0 :]  # a title may end in a number
+            if cells and len(cells) == self.width and (any(map(is_word, names)) or not cells[0]):
+                return self.delimiter != " " or not COMMENT.match(shape) or "," not in self.usual
+        return False
+
+    @property
+    def has_commas_only_in_numbers(self) -> bool:
+        rows = [cells for cells in map(self.split, self.lines.sample) if number_places(cells)]
+        return all(as_number(cell) and cell[-1] != "," for cells in rows for cell in cells if "," in cell)
 
 
-def _stated(lines: Lines, trace: Trace) -> str | None:
+def uncommented(line: str) -> str:
+    return line[mark.end() :] if (mark := COMMENT.match(line)) else line
+
+
+def choose(lines: Lines, trace: Trace, column: str | int | None) -> Dialect:
     declared = DECLARATION.fullmatch(lines.shape(lines.head[0]))
-    return trace.delimiter or (declared[1] if declared else None)
-
-
-def no_numbers(lines: Lines) -> InputError:
-    last = lines.text(lines.head[-1]).strip()
-    return InputError(f'the file has no values: no cell is a number in lines such as "{last:.60}"')
-
-
-def choose(lines: Lines, trace: Trace) -> Dialect:
-    if stated := _stated(lines, trace):
-        return _spaced(lines) if stated == " " else Dialect.of(stated)
-    patterns = {d: Pattern.of(lines, Dialect.of(d).split) for d in (*DELIMITERS, " ", "")}
-    if not (most := max(pattern.rows for pattern in patterns.values())):
-        raise no_numbers(lines)
-    likely = [d for d in (*DELIMITERS, " ") if 2 * patterns[d].rows >= most and patterns[d].width > 1]
-    for d in likely:
-        if d == "," != likely[0] and _commas_are_in_numbers(lines, Dialect.of(likely[0])):
-            break
-        if d != " " and _has_header(lines, Dialect.of(d)):
-            return Dialect.of(d)
-    spaced = _spaced(lines) if " " in likely else None
-    if likely and likely[0] in "\t;|":
-        padded = "\t\t" in patterns[likely[0]].shape
-        return spaced if spaced and padded and _has_header(lines, spaced) else Dialect.of(likely[0])
+    if stated := trace.delimiter or (declared and declared[1]):
+        return _spaced(lines) if stated == " " else Dialect.of(lines, stated)
+    lone = Dialect.of(lines, "")
+    cut = [Dialect.of(lines, delimiter) for delimiter in DELIMITERS]
+    spaced = _spaced(lines)
+    most = max(dialect.support for dialect in (lone, spaced, *cut))
+    likely = [dialect for dialect in cut if 2 * dialect.support >= most and dialect.delimiter in dialect.usual]
+    for dialect in likely:
+        outranked = dialect.delimiter == "," and dialect is not likely[0] and likely[0].has_commas_only_in_numbers
+        if dialect.fits_a_header and not outranked:
+            return dialect
+    if likely and likely[0].delimiter != ",":
+        return spaced if "\t\t" in likely[0].usual and spaced.fits_a_header else likely[0]
+    if 2 * spaced.support < most or spaced.width < 2:
+        spaced = lone
     rows = [shape.strip() for shape in lines.sample if re.match(r"\s*[-+\"]?0", shape)]
-    broken = [row for row in rows if not as_number(row) and ("," in row or _has_two_numbers(row))]
-    if not broken and 2 * patterns[""].rows >= most:
-        return _lone(lines, trace, likely, named=False)
-    if spaced and _has_header(lines, spaced):
+    parted = (re.search("[,;|]", row) or len(number_places(words(row))) > 1 for row in rows if not as_number(row))
+    if 2 * lone.support >= most and not any(parted):
+        return _one_number_or_two(lone, likely[0] if likely else spaced, trace, column)
+    if spaced is not lone and (spaced.fits_a_header or not likely):
         return spaced
-    if spaced and "," in likely and _commas_are_in_numbers(lines, spaced):
-        if trace.decimal or all(map(as_number, words(patterns[" "].shape))):
+    if spaced is not lone and spaced.has_commas_only_in_numbers:
+        if trace.decimal or len(spaced.numbers) == spaced.width:
             return spaced
         raise InputError('columns could be parted by commas or by spaces. Add delimiter = "," or " ".')
-    if "," in likely or not spaced:
-        return Dialect.of(max(",;\t|", key=lambda d: patterns[d].rows))
-    return spaced
+    return max(reversed(cut), key=lambda dialect: dialect.support)
 
 
-def choose_by_name(lines: Lines, trace: Trace, name: str) -> tuple[Dialect, int] | None:
-    """The dialect and the line of a header that has this name, for files that do not show which line is the header."""
-    name, head, stated = fold(name), lines.head, _stated(lines, trace)
-    found = []
-    for d in stated or (*DELIMITERS, " "):
-        dialect = Dialect.of(d)
-        width = Pattern.of(lines, dialect.split).width
-        for line in head:
-            text = lines.text(line)
-            cells = dialect.split(text)
-            if COMMENT.match(text) and (d == " " or name not in map(fold, cells)):
-                cells = dialect.split(COMMENT.sub("", text, 1))
-            if name in map(fold, cells) and (d != " " or len(cells) == width):
-                # A title may repeat the column's name, but has fewer cells than the header.
-                found.append(((sum(map(bool, cells)), not COMMENT.match(text), -line), len(cells), dialect, line))
-            shapes = trimmed(dialect.split(lines.shape(line)))
-            if as_number(shape_of(name)) and number_places(shapes) and len(shapes) >= width:
-                break  # a number further down is data
-    if not found:
-        return None
-    _, width, dialect, line = max(found, key=lambda candidate: candidate[0])
-    if width == 1 and not stated:
-        dialect = _lone(lines, trace, [","] * (Pattern.of(lines, Dialect.of(",").split).width > 1), named=True)
-    return dialect, line
-
-
-def _commas_are_in_numbers(lines: Lines, dialect: Dialect) -> bool:
-    rows = [cells for cells in map(dialect.split, lines.sample) if number_places(cells)]
-    return all(as_number(cell) and cell[-1] != "," for cells in rows for cell in cells if "," in cell)
-
-
-def _has_two_numbers(shape: str) -> bool:
-    return len(number_places(words(shape))) > 1
-
-
-def _above(lines: Lines, dialect: Dialect) -> list[str]:
-    """The shapes of the lines above the first usual row."""
-    usual, shapes = set(Pattern.of(lines, dialect.split).numbers), []
-    for shape in map(lines.shape, lines.head):
-        if not COMMENT.match(shape) and usual <= set(number_places(dialect.split(shape))):
-            break
-        shapes.append(shape)
-    return shapes
-
-
-def _has_header(lines: Lines, dialect: Dialect) -> bool:
-    pattern = Pattern.of(lines, dialect.split)
-    above = _above(lines, dialect)
-    if dialect.delimiter == ",":  # prose has commas too
-        last = [shape for shape in above if not COMMENT.match(shape)][-1:]
-        above = [s for s in above if ", " not in s or not COMMENT.match(s)] if not last or "," in last[0] else []
-    for shape in above:
-        cells = trimmed(dialect.split(COMMENT.sub("", shape, 1) if COMMENT.match(shape) else shape))
-        if dialect.delimiter == "," and len(cells) > 1 and not COMMENT.match(shape) and not number_places(cells):
-            return True
-        places = pattern.numbers[-1:] if " " in shape else pattern.numbers  # a title may end in a number
-        if len(cells) == pattern.width and (any(is_word(cells[k]) for k in places) or not cells[0]):
-            return dialect.delimiter != " " or not COMMENT.match(shape) or "," not in pattern.shape
-    return False
-
-
-def _lone(lines: Lines, trace: Trace, likely: list[str], named: bool) -> Dialect:
+def _one_number_or_two(lone: Dialect, cut: Dialect, trace: Trace, column: str | int | None) -> Dialect:
     """Every row reads as one number. But "1,5" and "1 200" also read as two."""
-    lone = Dialect.of("")
-    if not likely:
-        return lone
-    cut = Dialect.of(d := likely[0])
+    lines = lone.lines
     if any(len(number_places(cut.split(shape))) < 2 for shape in lines.sample if as_number(shape.strip())):
         return lone
-    if d == " " and _has_header(lines, _spaced(lines)):
-        return _spaced(lines)
-    rows = [lines.text(line).strip() for line in lines.head if as_number(lines.shape(line).strip())]
+    if cut.fits_a_header:
+        return cut
+    rows = [line for line in lines.head if as_number(lines.shape(line).strip())]
     if trace.decimal or not rows:
         return lone
-    firsts = Cells.of_texts(cut.split(row)[0] for row in rows).numbers(".")
+    firsts = Cells.of_texts(cut.split(lines.text(line))[0] for line in rows).numbers(".")
     numbered = len(rows) > 2 and firsts[0] in (0, 1) and counts_up(firsts)
-    titled = named or any(not COMMENT.match(shape) for shape in _above(lines, lone))
-    if numbered and titled and d == ",":
-        first = next(line for line in lines.head if as_number(lines.shape(line).strip()))
-        raise LineError(first, _ONE_OR_TWO.format(rows[0], d) + " for one number.")
-    if numbered:
+    titled = not all(map(COMMENT.match, lone.above)) or (isinstance(column, str) and bool(lone.above))
+    if titled and not numbered:
+        return lone
+    if (numbered or column not in (None, 1)) and not (titled and cut.delimiter == ","):
         return cut
-    return lone if titled else replace(cut, doubt=_ONE_OR_TWO.format(rows[0], d) + " for one number.")
+    advice = f'Add delimiter = "{cut.delimiter}" for columns, or decimal = "," or "." for one number.'
+    raise LineError(rows[0], f'"{lines.text(rows[0]).strip()}" could be one number or two columns. {advice}')
 
 
 def _spaced(lines: Lines) -> Dialect:
     """Words, unless the header or empty cells show that some cells have several words or none."""
-    plain = Dialect.of(" ")
-    usual = Pattern.of(lines, words)
+    plain = Dialect.of(lines, " ")
+    by_words = plain if plain.fits_a_header else Dialect.of(lines, " ", words_with_units)
     rows = [shape for shape in lines.sample if number_places(words(shape))]
     even = len({len(words(row)) for row in rows}) <= 1
-    for dialect in (plain, Dialect(" ", words_with_units)):
-        if even and rows and _has_header(lines, dialect):
-            return dialect
-    rows = [row for row in rows if len(row.rstrip()) == len(usual.shape.rstrip()) or row.count("  ")]
-    if rows and not any("\t" in row or '"' in row for row in rows) and any("  " in row for row in rows):
-        columns = Dialect(" ", aligned(rows), aligned=True)
-        cells = columns.split(usual.shape)
-        intact = [cells[k] for k in number_places(cells)] == [words(usual.shape)[k] for k in usual.numbers]
-        if intact and (_has_header(lines, columns) or (not even and number_places(cells) == usual.numbers)):
+    rows = [row for row in rows if len(row.rstrip()) == len(plain.usual.rstrip()) or "  " in row]
+    if any("  " in row for row in rows) and not any("\t" in row or '"' in row for row in rows):
+        columns = Dialect.of(lines, " ", aligned(rows))
+        cells = columns.split(plain.usual)
+        intact = list(filter(as_number, cells)) == plain.values(words(plain.usual))
+        # Over row labels that have no name, a name of two words gives the header as many words as the rows.
+        indexed = any('"' not in shape and not columns.split(shape)[0] for shape in columns.above)
+        needed = indexed or not (even and by_words.fits_a_header)
+        if intact and needed and (columns.fits_a_header or (not even and number_places(cells) == plain.numbers)):
             return columns
-    united = Dialect(" ", words_with_units)
-    return united if rows and not _has_header(lines, plain) and _has_header(lines, united) else plain
+    return by_words if by_words.fits_a_header else plain

@@ -1,79 +1,113 @@
 """Columns from key=value text, as ffprobe and many logs write it. Each key is a column."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.traces.cells import Cells
-from ldfenv.traces.column import Omissions
-from ldfenv.traces.lines import COMMENT, MAX_COLUMNS, LineError, Lines
-from ldfenv.traces.spelling import as_number, unit_named, unit_of_name
+from ldfenv.traces.account import BLANK, Account
+from ldfenv.traces.cells import Cells, Indices
+from ldfenv.traces.lines import COMMENT, MAX_COLUMNS, Lines
+from ldfenv.traces.spelling import as_number, unit_named
 from ldfenv.traces.table import Heading, Table
+from ldfenv.traces.tools import SIDE_DATA
 
 # A value runs to the next separator. A comma between digits is part of it, and so is a unit after it.
 _PAIR = re.compile(r"""(?<!\w)(\w++)=(?:"([^"]*)"|((?:[^\s|;,]|(?<=0),(?=0))*+)(?: (\[?[^\W0]++\]?)(?![\w=]))?)""")
-_RECORDS = re.compile(r"(?i)[\[<\s]*(frame|packet)s?\b")
+_FFPROBE = re.compile(r"\[(FRAME|PACKET)]|\[?(frame|packet)s?[|,.]|(pkt_size|pts_time|codec_type|pict_type)=")
 # ffprobe ends with sections on the whole file, whose keys are those of the packets.
-_WHOLE_FILE = re.compile(r"(?i)[\[<\s]*(format|streams?)[\]|.> ]|(filename|nb_streams|index)=")
+_WHOLE_FILE = re.compile(r"(?i)\[?(format|streams?)[\]|,.]|(filename|nb_streams|index)=")
+_LOST_REPLY = re.compile(r"(?i)timed out|timeout for|unreachable|no answer")
 _SERIES = ("media_type", "codec_type", "stream_index")
 
 
+class _Pair(NamedTuple):
+    shape: int  # of its line
+    digits_before: int
+    value: str
+
+
 def pairs_in(lines: Lines, skip: int) -> Table | None:
-    found: defaultdict[str, dict[int, tuple[int, str, int]]] = defaultdict(dict)
-    paired = np.zeros(len(lines.shapes), bool)
-    for i, shape in enumerate(lines.shapes):
-        for pair in _PAIR.finditer(shape) if "=" in shape and not COMMENT.match(shape) else ():
-            value = pair[3] if pair[2] is None else pair[2]
-            if unit := unit_named(pair[4] or ""):
-                value += f" {unit}"
-            earlier = found[pair[1]].get(i)
-            found[pair[1]][i] = shape.count("0", 0, pair.start()), value, 1 + (earlier[2] if earlier else 0)
-            paired[i] = True
-    if not any(as_number(value) for by_shape in found.values() for _, value, _ in by_shape.values()):
+    """The records in these lines. One that lacks a key has an empty cell there."""
+    columns = _keys(lines)
+    if not any(as_number(shape) for cells in columns.values() for shape in cells.counts):
         return None
-    end = len(lines.ids)
-    if any(_RECORDS.match(shape) or re.match("(pkt_size|pts_time|codec_type)=", shape) for shape in lines.shapes):
-        first = lines.having(paired)[0]
-        end = min((int(i) for i in lines.having(map(_WHOLE_FILE.match, lines.shapes)) if i > first), default=end)
-    columns: dict[str, Cells] = {}
-    for key in list(found)[:MAX_COLUMNS]:
-        columns |= _columns(lines, key, found[key], skip, end)
-    others = lines.having(bool(shape.strip()) and not used for shape, used in zip(lines.shapes, paired))
-    left_out = Omissions().plus(others[others < end], lines.text, "no key=value")
-    left_out = left_out.plus(np.arange(end, len(lines.ids)), lines.text, "about the whole file")
-    names, cells = list(columns), list(columns.values())
-    headings = [Heading(name, unit=unit_of_name(name)) for name in names]
+    key_count = np.zeros(len(lines), np.int32)  # how often the commonest key of each line occurs
+    keys_on = np.zeros(len(lines), np.int32)
+    for cells in sorted(columns.values(), key=len):
+        key_count[cells.lines] = len(cells)
+        keys_on[cells.lines] += 1
+    ffprobe = any(map(_FFPROBE.match, lines.shapes))
+    account = _records(lines, skip, key_count, ffprobe)
+    rows = account.kept
+    one_key_a_line = 2 * np.count_nonzero(keys_on[rows] > 1) < np.count_nonzero(keys_on[rows])
+    names = list(columns)
+
+    @lru_cache(4)
+    def column(place: int) -> Cells:
+        cells = columns[names[place]]
+        if not one_key_a_line:
+            return cells.on_lines(rows)
+        # A record takes several lines, so only a line with no key, or a rarer one, can stand in for a value.
+        gaps = key_count[rows] < (0 if ffprobe else len(cells))
+        return cells.on_lines(rows[gaps | np.isin(rows, cells.lines)])
+
     series = tuple(names.index(name) for name in _SERIES if name in names)
-    return Table(headings, cells.__getitem__, lines.text, left_out, series, rectangular=False)
+    return Table(list(map(Heading, names)), column, account, series)
 
 
-def _columns(lines: Lines, key: str, found: dict[int, tuple[int, str, int]], skip: int, end: int) -> dict[str, Cells]:
-    """The columns whose keys have this shape: t1 and t2 share one."""
-    shapes = {value: i for i, value in enumerate(dict.fromkeys(value for _, value, _ in found.values()))}
-    by_shape = np.zeros((3, len(lines.shapes)), np.int32)
-    by_shape[:, list(found)] = np.transpose([(start, shapes[value], n) for start, value, n in found.values()])
-    rows = lines.having(by_shape[2] > 0)
-    rows = rows[(skip <= rows) & (rows < end)]
-    offsets, ids, repeats = by_shape[:, lines.ids[rows]]
-    if (repeats > 1).any():
-        return _repeated(lines, key, rows) if "0" in key else {}
-    keys = Cells([key], np.zeros_like(ids), lines.starts[rows] + offsets, rows, lines.digits)
-    values = replace(keys, shapes=list(shapes), ids=ids, starts=keys.starts + key.count("0"))
-    return {name: values[keys.equal_to(name)] for name in keys.distinct(100)}
+def _records(lines: Lines, skip: int, key_count: Indices, ffprobe: bool) -> Account:
+    """Keep the lines from the first record to the last. A record has a key that recurs, or tells of a lost reply."""
+    account = Account(lines.lines, lines.text).without(lines.where(lambda shape: not shape.strip()), BLANK)
+    account = account.without(lines.lines[:skip], "skipped").without(lines.where(COMMENT.match), "comment")
+    if ffprobe:
+        account = account.without(lines.lines[key_count == 0], "no key=value")
+        account = account.without(lines.where(SIDE_DATA.match), "side data")
+        end = min(np.setdiff1d(lines.where(_WHOLE_FILE.match), range(np.argmax(key_count > 0) + 1)), default=len(lines))
+        return account.without(lines.lines[end:], "about the whole file")
+    is_record = (key_count >= min(2, key_count.max())) | lines.mask(_LOST_REPLY.search)
+    records = account.kept[is_record[account.kept]]
+    below = lines.lines[records.max(initial=-1) + 1 :]
+    account = account.without(below, "a note below the rows", warn=bool(key_count[below].any()))
+    return account.without(lines.lines[: records.min(initial=len(lines))], "title")
 
 
-def _repeated(lines: Lines, key: str, rows: np.ndarray) -> dict[str, Cells]:
-    """Keys on one line that differ only in their digits must be told apart line by line."""
-    found: defaultdict[str, dict[int, str]] = defaultdict(dict)
-    for row in rows.tolist():
-        text = lines.text(row)
-        for pair in _PAIR.finditer(lines.shape(row)):
-            if pair[1] == key:
-                name = text[slice(*pair.span(1))]
-                if row in found[name]:
-                    raise LineError(row, f'"{name}" is given twice')
-                value = text[slice(*pair.span(3 if pair[2] is None else 2))]
-                found[name][row] = f"{value} {unit_named(pair[4] or '') or ''}"
-    return {n: replace(Cells.of_texts(v.values()), lines=np.array(list(v), np.int32)) for n, v in found.items()}
+def _keys(lines: Lines) -> dict[str, Cells]:
+    """Each key's values, on the lines that have it."""
+    # Keys such as t1 and t2 share a shape, so those of one line are told apart by their turn.
+    found: defaultdict[tuple[str, int], list[_Pair]] = defaultdict(list)
+    for i, shape in enumerate(lines.shapes):
+        turns: Counter[str] = Counter()
+        for match in _PAIR.finditer(shape) if "=" in shape and not COMMENT.match(shape) else ():
+            key, quoted, plain, unit = match.groups("")
+            value = f"{quoted or plain} {unit_named(unit) or ''}".rstrip()
+            found[key, turns[key]].append(_Pair(i, shape.count("0", 0, match.start()), value))
+            turns[key] += 1
+    parts: defaultdict[str, list[Cells]] = defaultdict(list)
+    for (key, _), pairs in list(found.items())[:MAX_COLUMNS]:
+        shapes, digits_before, value_shapes = zip(*pairs)
+        pair_of_shape = np.full(len(lines.shapes), -1, np.int32)
+        pair_of_shape[list(shapes)] = range(len(pairs))
+        rows = np.flatnonzero((pair_of_shape >= 0)[lines.ids]).astype(np.int32)
+        pair = pair_of_shape[lines.ids[rows]]
+        starts = lines.starts[rows] + np.array(digits_before, np.int32)[pair]
+        keys = Cells([key], np.zeros_like(pair), starts, rows, lines.digits)
+        unique, ids = np.unique(value_shapes, return_inverse=True)
+        values = replace(keys, shapes=unique.tolist(), ids=ids.astype(np.int32)[pair], starts=starts + key.count("0"))
+        for name in keys.different_texts(100):
+            parts[name].append(values[keys.equal_to(name)])
+    return {name: _merged(cells) for name, cells in parts.items()}
+
+
+def _merged(parts: list[Cells]) -> Cells:
+    """A key that is given twice on a line has both values in its cell, which is then no number."""
+    if len(parts) == 1:
+        return parts[0]
+    texts: dict[int, str] = {}
+    for cells in parts:
+        for row, line in enumerate(cells.lines.tolist()):
+            texts[line] = f"{texts[line]} and {cells.text(row)}" if line in texts else cells.text(row)
+    return replace(Cells.of_texts(map(texts.get, sorted(texts))), lines=np.array(sorted(texts), np.int32))

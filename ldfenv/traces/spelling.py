@@ -44,8 +44,8 @@ _NO_NUMBER = re.compile(r"[A-Za-z]|0+[A-DF-Za-df-z]+0")  # a quick way past name
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _WIDE_MARKS = str.maketrans("\uff0e\u066b", "..", "\u200b\u200e\u200f\ufeff")
 _MISSING = re.compile(r"(?i:n/?a|[-+]?(nan|inf)|nat|null|none|<.*>)|-{1,2}|[?.]|[\u2013\u2014]|")
-# A spreadsheet's error, in any language: #N/A, #DIV/0!, #WERT!, #NV.
-ERROR_CELL = re.compile(r"#(?:[^\s/a-z#]+/[^\s/a-z]{1,2}|[^\sa-z#]{2,}[!?]|NV|YOK|BRAK|HIÁNYZIK|NENÍ_K_DISPOZICI)")
+# A spreadsheet's error, in any language: #N/A, #DIV/0!, #WERT!, #NV, or ##### in a narrow column.
+ERROR_CELL = re.compile(r"#(?:#+|[^\s/a-z#]+/[^\s/a-z]{1,2}|[^\sa-z#]{2,}[!?]|NV|YOK|BRAK|HIÁNYZIK|NENÍ_K_DISPOZICI)")
 
 
 class Spelling(NamedTuple):
@@ -79,9 +79,16 @@ def spell(shape: str, mark: str) -> Spelling | None:
     found = _NUMBER[mark].fullmatch(shape if shape.isascii() else shape.translate(_WIDE_MARKS).strip())
     if not found or (found["unit"] and not unit_named(found["unit"])):
         return None
-    whole, decimals = found["whole"].count("0"), len(found["fraction"] or "")
-    negative, unit = found["sign"] not in ("", "+"), unit_named(found["unit"] or "")
-    return Spelling(negative, whole + decimals, decimals, found["power"] or "", whole < len(found["whole"]), unit)
+    whole = found["whole"].count("0")
+    decimals = len(found["fraction"] or "")
+    return Spelling(
+        negative=found["sign"] not in ("", "+"),
+        digits=whole + decimals,
+        decimals=decimals,
+        power=found["power"] or "",
+        grouped=whole < len(found["whole"]),
+        unit=unit_named(found["unit"] or ""),
+    )
 
 
 def as_number(shape: str) -> Spelling | None:
@@ -107,11 +114,12 @@ def unit_named(text: str) -> str | None:
 
 
 def unit_of_name(name: str) -> str | None:
-    """The unit in a column's name, as in "ms", "time_ms" or "size (Bytes)"."""
+    """The unit in a column's name, as in "ms", "time_s" or "size (Bytes)". A rate, such as "jobs_per_s", has none."""
     if found := re.search(r"[(\[]([^()\[\]]+)[)\]]$", name):
         return unit_named(found[1])
-    last = re.split(r"[ _]", name)[-1]
-    return unit_named(last) if len(last) > 1 and last.lower() != "min" and " per " not in name else None
+    *before, last = re.split(r"[ _.-]", name)
+    unclear = last.lower() == "min" or (len(last) == 1 and not (last == "s" and before))  # as in "delay_min", "user_B"
+    return None if unclear or "per" in before else unit_named(last)
 
 
 def conversion(unit: str, wanted: str) -> Fraction | None:

@@ -4,13 +4,12 @@ import re
 from dataclasses import replace
 
 from ldfenv.support.errors import InputError
+from ldfenv.traces.dialects import Dialect
 from ldfenv.traces.lines import Lines
 from ldfenv.traces.spelling import as_number, is_word
-from ldfenv.traces.splitting import Dialect
 
 # ffprobe gives a frame's side data lines of their own.
-SIDE_DATA = re.compile(r"side_dat(a|um)([,|]|$)|H\.00\[00\] User Data|[A-Z][^,0]* (SEI message|metadata),?$")
-WRAPPER = re.compile(r"\[/?(FRAME|PACKET|SIDE_DATA)]")
+SIDE_DATA = re.compile(r"side_dat(a|um)([,|]|$)|H\.00\[00\] User Data|[A-Z][^,0]* (SEI message|metadata)[,|]?$")
 MEDIA = {"video", "audio", "subtitle"}
 
 _CYCLICTEST = re.compile(r"(?= {3}) *(?P<thread>\d+): *(?P<cycle>\d+): *(?P<latency>-?\d+)(?: +(?P<smi>\d+))? *$")
@@ -40,12 +39,11 @@ def recognise(lines: Lines) -> Dialect | None:
         return _matching(lines, _PERF_STAT, ("cpu", "event"))
     if _usual(lines, _PERF_SCRIPT) or any(map(_PERF_SCRIPT.match, head[:1])):  # call chains may outnumber samples
         return _matching(lines, _PERF_SCRIPT, ("event",))
-    if (perf := _usual(lines, _PERF_CSV)) and not _has_header(head, perf[1]):
-        return _perf_csv(perf)
+    if (perf := _usual(lines, _PERF_CSV)) and not Dialect.of(lines, perf[1]).fits_a_header:
+        return _perf_csv(Dialect.of(lines, perf[1]), perf.string)
     sections = all(_SECTION.match(shape) or SIDE_DATA.match(shape) for shape in head)
-    found = _usual(lines, _FFPROBE)
-    if sections and found:
-        return replace(Dialect.of(found[1]), row=_FFPROBE, series=(0,))
+    if sections and (found := _usual(lines, _FFPROBE)):
+        return replace(Dialect.of(lines, found[1]), row=_FFPROBE, series=(0,))
     return None
 
 
@@ -58,15 +56,10 @@ def check_one_entry(shapes: list[str]) -> None:
             raise InputError(f"the lines alternate between times and whole numbers. {advice}")
 
 
-def _has_header(head: list[str], delimiter: str) -> bool:
-    wide = [shape for shape in head if shape.count(delimiter) > 3 and shape[0] != "#"]
-    return bool(wide) and is_word(wide[0].split(delimiter)[0].strip())
-
-
 def _usual(lines: Lines, pattern: re.Pattern[str]) -> re.Match[str] | None:
     """A match, if a good share of the lines with digits have one."""
-    found = [(match, count) for shape, count in lines.sample.items() if (match := pattern.match(shape))]
-    return found[0][0] if 3 * sum(count for _, count in found) > sum(lines.sample.values()) else None
+    found = {match: count for shape, count in lines.sample.items() if (match := pattern.match(shape))}
+    return next(iter(found)) if 3 * sum(found.values()) > sum(lines.sample.values()) else None
 
 
 def _is_histogram(lines: Lines) -> bool:
@@ -85,15 +78,15 @@ def _matching(lines: Lines, row: re.Pattern[str], series: tuple[str, ...]) -> Di
         found = row.match(line)
         return [line.strip()] if found is None else [found[name] or "" for name in names]
 
-    return Dialect(" ", split, row=row, names=names, series=tuple(names.index(n) for n in series if n in names))
+    places = tuple(names.index(name) for name in series if name in names)
+    return replace(Dialect.of(lines, " ", split), row=row, names=names, series=places)
 
 
-def _perf_csv(found: re.Match[str]) -> Dialect:
-    dialect = Dialect.of(found[1])
-    cells = dialect.split(found.string)
+def _perf_csv(dialect: Dialect, shape: str) -> Dialect:
+    cells = dialect.split(shape)
     before = ("cpu", "cpus")[: 1 + bool(as_number(cells[3]))] if is_word(cells[1]) else ()
-    if as_number(cells[len(before) + 2]) or re.search(r"CPU0+,0+,0+,", found.string):
+    if as_number(cells[len(before) + 2]) or re.search(r"CPU0+,0+,0+,", shape):
         raise InputError("perf wrote decimal commas between commas. Run it with -x ';' or with LC_ALL=C.")
     names = ("time", *before, "counts", "unit", "event")
-    series = tuple(k for k, name in enumerate(names) if name in ("cpu", "event"))
+    series = tuple(place for place, name in enumerate(names) if name in ("cpu", "event"))
     return replace(dialect, row=re.compile(r" *\d+\.\d{9}"), names=names, series=series)

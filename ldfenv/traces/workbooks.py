@@ -5,7 +5,9 @@ import re
 from typing import Any
 
 from ldfenv.support.errors import InputError, LimitError
-from ldfenv.traces.arrays import chosen
+from ldfenv.traces.arrays import choose_part
+from ldfenv.traces.lines import Lines
+from ldfenv.traces.text import TextFile
 from ldfenv.traces.trace import Trace
 
 MAX_CELLS = 50_000_000
@@ -15,7 +17,7 @@ _ERRORS = re.compile(rb"""\bt="e"|value-type="error"|</f>(<v ?/>|<v></v>)?</c>""
 _UNKNOWN = "<empty or an error>"
 
 
-def sheet_as_text(data: bytes, parts: dict[str, bytes], trace: Trace) -> bytes:
+def open_sheet(data: bytes, parts: dict[str, bytes], trace: Trace) -> TextFile:
     """`parts` are the files inside a workbook that is an archive."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -27,28 +29,28 @@ def sheet_as_text(data: bytes, parts: dict[str, bytes], trace: Trace) -> bytes:
                 raise LimitError(f"a sheet reaches to cell {corner}; the limit is {MAX_CELLS:,} cells")
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names if trace.sheet is None else [chosen(book.sheet_names, trace.sheet, "sheet")]
+        names = book.sheet_names if trace.sheet is None else [choose_part(book.sheet_names, trace.sheet, "sheet")]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except CalamineError as error:
         raise InputError(f"the workbook is damaged, locked or no spreadsheet: {error}") from None
     filled = [name for name, rows in sheets.items() if any(type(cell) in (int, float) for row in rows for cell in row)]
-    rows = sheets[chosen(filled or [name for name in sheets if sheets[name]], None, "sheet")]
+    rows = sheets[choose_part(filled or [name for name in sheets if sheets[name]], None, "sheet")]
     binary = not any(name.endswith(("workbook.xml", "content.xml")) for name in parts)
-    unsure = binary or any(_ERRORS.search(part) for name, part in parts.items() if re.search("sheets/|content", name))
-    if unsure:
+    if binary or any(_ERRORS.search(part) for name, part in parts.items() if re.search("sheets/|content", name)):
         _mark_gaps(rows)
-    return "\n".join("\t".join(_text(cell, trace) for cell in row) for row in rows).encode()
+    text = "\n".join("\t".join(_text(cell, trace) for cell in row) for row in rows)
+    return TextFile(Lines.of(text.encode()), trace.model_copy(update={"delimiter": "\t"}))
 
 
 def _mark_gaps(rows: list[list[Any]]) -> None:
     """Keep empty cells among the numbers from passing for blank lines or for the end of a column."""
-    numbers = [[k for k, cell in enumerate(row) if type(cell) in (int, float)] for row in rows]
+    numbers = [[place for place, cell in enumerate(row) if type(cell) in (int, float)] for row in rows]
     start = next((i for i, found in enumerate(numbers) if found), 0)
     while start and not any(rows[start - 1]):
         start -= 1
-    for k in {k for found in numbers for k in found}:
+    for place in {place for found in numbers for place in found}:
         for row in rows[start:]:
-            row[k] = _UNKNOWN if row[k] == "" else row[k]
+            row[place] = _UNKNOWN if row[place] == "" else row[place]
 
 
 def _text(cell: object, trace: Trace) -> str:

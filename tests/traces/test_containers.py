@@ -5,6 +5,7 @@ import lzma
 import pickle
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -16,6 +17,8 @@ from ldfenv.support.errors import InputError, LimitError, MissingExtraError
 from ldfenv.traces import containers, is_trace_file
 
 CSV = b"run,ms\n1,4\n2,6\n3,5\n"
+# Sheet "runs" has a title, run and ms, the values 4, 6, 5.5 and their total. In sheet "broken" the 6 is #DIV/0!.
+XLS = Path(__file__).with_name("runs.xls").read_bytes()
 VALUES = np.array([4.0, 6, 5])
 
 
@@ -38,6 +41,25 @@ def workbook(file, **sheets):
     book.save(file)
 
 
+def open_document(file, **sheets):
+    def cell(value):
+        if isinstance(value, str):
+            kind = 'calcext:value-type="error"' if value.startswith("#") else ""
+            text = 'office:string-value=""' if kind else ""
+            start = f'<table:table-cell office:value-type="string" {text} {kind}>'
+            return f"{start}<text:p>{value}</text:p></table:table-cell>"
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    tables = ""
+    for name, rows in sheets.items():
+        body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+        tables += f'<table:table table:name="{name}">{body}</table:table>'
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:spreadsheet>{tables}</office:spreadsheet>")
+
+
 def parquet(file, **columns):
     pq.write_table(pa.table(columns), file)
 
@@ -53,6 +75,7 @@ FILES = {
     "npy records": (saved(np.save, np.rec.fromarrays([[1, 2, 3], VALUES], names="run,ms")), "ms"),
     "npz": (saved(np.savez_compressed, seeds=[1, 2], ms=VALUES, rate=3), "ms"),
     "xlsx": (saved(workbook, data=[["May"], [], [None, "job", "ms"], *([None, "a", v] for v in VALUES)]), "ms"),
+    "ods": (saved(open_document, data=[["job", "ms"], *(["a", value] for value in VALUES)]), "ms"),
     "parquet": (saved(parquet, job=["a", "b", "c"], ms=VALUES, __index_level_0__=[7, 8, 9]), None),
 }
 
@@ -107,6 +130,26 @@ def test_a_sheet_is_chosen_by_name_or_position(read):
 def test_a_total_is_found_in_any_container(read, content):
     with pytest.warns(UserWarning, match="summary"):
         assert read(content, "ms").values.tolist() == [4, 6, 5]
+
+
+ODS = saved(
+    open_document,
+    runs=[["Night run"], ["run", "ms"], [1, 4], [2, 6], [3, 5.5], ["Total", 15.5]],
+    broken=[["run", "ms"], [1, 4], [2, "#DIV/0!"], [3, 5.5]],
+)
+
+
+@pytest.mark.parametrize("content", [XLS, ODS], ids=["xls", "ods"])
+def test_older_and_open_workbooks_are_read_like_any_other(read, content):
+    with pytest.raises(InputError, match='sheet = "runs"'):
+        read(content, "ms")
+    with pytest.warns(UserWarning, match="line 6.* summary"):
+        assert read(content, "ms", sheet="runs").values.tolist() == [4, 6, 5.5]
+    with pytest.raises(InputError, match=r"line 3.* error.* missing ="):
+        read(content, "ms", sheet=2)
+    assert read(content, "ms", sheet=2, missing="zero").values.tolist() == [4, 0, 5.5]
+    with pytest.raises(InputError, match="damaged"):
+        read(content[:600], "ms", sheet=1)
 
 
 def test_durations_are_read_in_seconds(read):

@@ -39,6 +39,9 @@ def lines(text):
         ("Measured in May, by night / ms / 4,0 / 6,0 / 5,0", [None, 1]),
         ("Measured in May, by night / 4,0|7 / 6,0|8 / 5,0|9", [1]),
         ("ms / \uff14 / \u0666 / 5", [None]),
+        ("####### / # night run / ####### / 4 / 6 / 5", [None]),
+        ("run,ms / 1,4 / ####### / 2,6 / ## 3,950 / 4,5", ["ms"]),
+        ("ms;note / 4,0; / 6,0; / 5,0;", ["ms", 1]),
         ("4 # cold / 6 / 5", [None]),
         # pandas
         (",0 / 0,4 / 1,6 / 2,5", [None, "0", 2]),
@@ -51,6 +54,7 @@ def lines(text):
         ("   run id  time (ms) / 0       7        4.0 / 1       8        6.0 / 2       9        5.0", ["time (ms)"]),
         ("     ms / run     / 1     4 / 2     6 / 3     5", ["ms", 2]),
         ("       job  ms / 0  big one   4 / 1    small   6 / 2    small   5", ["ms"]),
+        ("   ms user id / 0   4      u1 / 1   6      u2 / 2   5      u3", ["ms", 2]),
         # NumPy
         ("4.000000000000000000e+00 / 6.000000000000000000e+00 / 5.000000000000000000e+00", [None]),
         ("# run ms / 1.0e+00 4.0e+00 / 2.0e+00 6.0e+00 / 3.0e+00 5.0e+00", ["ms", 2]),
@@ -65,6 +69,9 @@ def lines(text):
         ("ms\tn / 1\t4\t7 / 2\t6\t8 / 3\t5\t9", ["ms", 2]),
         # ffprobe
         ("4, /  / 6 / 5", [None]),
+        ("4| /  / 6 / 5", [None, 1]),
+        ("4| / 6| / 5|", [None, 1]),
+        ("4|I| / H.26[45] User Data Unregistered SEI message| / 6|P / 5|B", [None, 1]),
         ("4,H.26[45] User Data Unregistered SEI message / 6 / 5", [None, 1]),
         ("4,I, / H.26[45] User Data Unregistered SEI message / 6,B / 5,B", [None, 1]),
         ("frame,4,I,side_data,H.26[45] User Data /  / frame,6,P / side_data,7 / frame,5,B", [None, 2]),
@@ -110,15 +117,15 @@ def test_everyday_files_give_the_clean_values(read, text, columns):
     [
         *(f"run,ms / 1,4 / 2,6 / 3,5 / {row}" for row in (",15", "All,15", "Total (ms),15", "Mittelwert,5", "합계,15")),
         "run,ms / 1,4 / 2,6 / 3,5 / count,3 / mean,5 / std,1 / min,4 / 25%,4.5 / 50%,5 / 75%,5.5 / max,6",
-        "run;ms / 1;4 / 2;6 / 3;5 / ; / Keskiarvo;5,00 / Suurin;6",
+        "run;ms / 1;4 / 2;6 / 3;5 / ; / Mittelwert;5,00 / Max;6",
         "job,ms / a,4 / b,6 / c,5 / Gesamtergebnis,15",
         "job,ms / a,4 / a,6 / a,5 / Yhteensä,15",
-        "job,ms / a,4 / b,6 / c,5 / All,6",
+        "job,ms / a,4 / b,6 / c,5 / Sum,15 / Max,6",
         "job,ms / Total,15 / a,4 / b,6 / c,5",
         "job,ms / a,4 / a,6 / a Total,10 / b,5 / b Total,5 / Grand Total,15",
         "run,ms / 1,4 / 2,6 / Zwischensumme,10 / 3,5 / Summe,15",
         "day,ms / 2024-01-01,4 / 2024-01-02,6 / 2024-01-03,5 / Toplam,15",
-        "ms,kB / 4,7 / 6,2 / 5,9 / 15,18",
+        "job,ms / a,4 / b,6 / Sum,10 / Mean,5 / c,5 / Sum,5 / Mean,5",
         "run,ms / 1,4 / 2,6 / run,ms / 3,5",
         "run,ms / 1,4 / 2,6 / 3,5 /  / Exported by a tool",
         "ms / 4 / 6 / 5 / Total: 15",
@@ -139,6 +146,12 @@ def test_lines_that_might_have_been_data_are_left_out_with_a_warning(read, text)
         ("run,ms / 1,4 / 2,6 / 3,5 / 4,15", [4, 6, 5, 15]),
         ("run,ms / 1,4 / 2,6 / 3,5 / ,7", [4, 6, 5, 7]),
         ("job,ms / a,4 / b,6 / c,5 / d,5", [4, 6, 5, 5]),
+        ("ms,threads,proto / 4,1,HTTP2 / 6,1,HTTP2 / 5,1,HTTP2 / 950,1,", [4, 6, 5, 950]),
+        ("ms,threads,proto" + " / 4,1,HTTP2" * 48 + " / 950,1," * 12, [4] * 48 + [950] * 12),
+        ("proto,threads,ms / HTTP2,1,4 / HTTP2,1,6 / HTTP2,1,5 / ,1,950", [4, 6, 5, 950]),
+        ("name,ms / Anna,4 / Max,4" + " / Eva,5" * 20, [4, 4] + [5] * 20),
+        ("type,ms / text,4 / image,6 / media,9", [4, 6, 9]),
+        ("load,ms / 5%,4 / 50%,6 / 95%,5", [4, 6, 5]),
         ("ms / 4 / 6 / 5 / 5", [4, 6, 5, 5]),
         ("op,ms" + " / sum,1 / sort,2" * 10, [1, 2] * 10),
         ("ms / 1.234 / 0.987 / 12", [1.234, 0.987, 12]),
@@ -168,6 +181,23 @@ def test_what_only_resembles_a_summary_or_thousands_is_read(read, text, values):
         ("ms / 4 / 6 / 5 / 15", "ms", "footer = 0", {"footer": 0}, [4, 6, 5, 15]),
         ("ms / 4 / 6 / 6 / 5.333333", "ms", "line 5.* footer = 1", {"footer": 1}, [4, 6, 6]),
         ("run,ms / 1,4 / 2,6 / 3,5 / Hajonta,77", "ms", "line 5.* footer = 1", {"footer": 1}, [4, 6, 5]),
+        ("run;ms / 1;4 / 2;6 / 3;5 / ; / Keskiarvo;5,00 / Suurin;6", "ms", "footer = 2", {"footer": 2}, [4, 6, 5]),
+        ("job,ms / a,4 / b,6 / c,5 / All,6", "ms", "line 5.* footer = 1", {"footer": 1}, [4, 6, 5]),
+        ("ms,kB / 4,7 / 6,2 / 5,9 / 15,18", "ms", "line 5.* footer = 1", {"footer": 1}, [4, 6, 5]),
+        ("name,ms / Anna,4 / Ben,6 / Eva,5 / Max,6", None, "line 5.* footer = 0", {"footer": 0}, [4, 6, 5, 6]),
+        ("run,ms / 1,4 / 2,6 / 3,5 / Max,6", "ms", "line 5.* footer = 1", {"footer": 1}, [4, 6, 5]),
+        ("run,ms / 1,4 / 2,6 / 3,5 / ,5", "ms", "line 5.* footer = 0", {"footer": 0}, [4, 6, 5, 5]),
+        ("job,n,ms / a,1,4 / b,1,6 / Total,2,950", "ms", "line 4.* footer = 0", {"footer": 0}, [4, 6, 950]),
+        ("job,ms / a,4 / b,6 / Total,10 / Spread,2", "ms", "line 4.* footer = 2", {"footer": 2}, [4, 6]),
+        ("ms / 4 / ##### / 5", "ms", 'line 3.*"#####".* missing =', {"missing": "zero"}, [4, 0, 5]),
+        ("## / 4 / 5", None, 'line 1.*"##".* missing =', {"missing": "zero"}, [0, 4, 5]),
+        ("4 / ##### / 5", None, "line 2", {"comments": True}, [4, 5]),
+        ("run;ms / 1;4 / 2;### / ###;5", "ms", "line 3.* missing =", {"missing": "zero"}, [4, 0, 5]),
+        ("ms,run / 4,1 / ###,2 / 5,3", "ms", "line 3.* missing =", {"missing": "zero"}, [4, 0, 5]),
+        ("run\t\tms\tkB / 1\t4\t7 / 2\t6\t8", "ms", 'line 2.* delimiter = " "', {"delimiter": " "}, [4, 6]),
+        ("run\t\tms\tkB / 1\t4\t7\t / 2\t6\t8\t", "ms", 'delimiter = " "', {"delimiter": " "}, [4, 6]),
+        ("\trun\tms\tkB / 1\t4\t7 / 2\t6\t8", "ms", 'delimiter = " "', {"delimiter": " "}, [4, 6]),
+        ("run,,ms,kB / 1,4,7 / 2,6,8", "ms", "Column 2 has no name", {"delimiter": ","}, [7, 8]),
         ("0 / 4 / 6", None, "line 1.* header =", {"header": True}, [4, 6]),
         ("0,1 / 7,4 / 3,6", 2, "line 1.* header =", {"header": False}, [1, 4, 6]),
         ("id,2024 / 1,4 / 2,6", 2, "line 1.* header =", {"header": True}, [4, 6]),
@@ -219,7 +249,7 @@ def test_a_message_names_the_key_that_settles_a_doubt(read, text, column, messag
         ("job,ms / a,timeout / b,4", "ms", 'line 2.*"timeout"'),
         ("ms / 4 / 6 / timeout", "ms", 'line 4.*"timeout"'),
         ("ms / 0 days 00:00:04 / 0 days 00:00:06", 1, "line 2"),
-        ("run   ms / 1     4 / 2     6", "run   ms", "no cell is a number"),
+        ("run   ms / 1     4 / 2     6", "run   ms", 'no header has a column "run   ms"'),
         ("ms / 4 / inf / 5", "ms", 'line 3.*"inf" is not a number(?!.*missing)'),
         ("4,1 / 6,2.5", 3, "no column 3"),
         ('{"ms": 4} / {"ms": 6}', "ms", "JSON"),
@@ -278,3 +308,21 @@ def test_joint_columns_never_slip_against_each_other(write, text, keys, message)
 def test_values_are_exactly_those_that_python_reads(read, style):
     texts = [style.format(value) for value in np.random.default_rng(0).lognormal(0, 6, 70_000).tolist()]
     assert read("\n".join(texts)).values.tolist() == [float(text) for text in texts]
+
+
+@pytest.mark.parametrize("title", ["A title", "Title {}", "# note {}"])
+@pytest.mark.parametrize("column", ["ms", 2])
+def test_a_header_too_far_down_names_the_limit_and_skip(read, title, column):
+    text = "".join(f"{title.format(row)}\n" for row in range(1000)) + "run,ms\n" + "7,4\n" * 2000
+    with pytest.raises(InputError, match=r"1,000 lines.* skip ="):
+        read(text, column)
+    assert read(text, column, skip=1000).values.tolist() == [4] * 2000
+
+
+def test_skip_reaches_any_depth(read):
+    assert read("title\n" * 150_000 + "ms\n4\n", "ms", skip=150_000).values.tolist() == [4]
+
+
+def test_the_widest_file_is_read(read):
+    rows = [[f"c{place}" for place in range(20_000)], range(5, 20_005), range(20_000, 0, -1)]
+    assert read("\n".join(",".join(map(str, row)) for row in rows), "c19999").values.tolist() == [20_004, 1]

@@ -1,0 +1,61 @@
+"""From a table to the values of one column, with a reason for each row that gives none."""
+
+import numpy as np
+
+from ldfenv.support.arrays import BoolArray
+from ldfenv.support.errors import InputError
+from ldfenv.traces import numbers, units
+from ldfenv.traces.spelling import is_gap
+from ldfenv.traces.summaries import Summaries
+from ldfenv.traces.table import Table
+from ldfenv.traces.trace import Trace
+
+_SUMMARY = "a summary of other rows; footer = 0 keeps it"
+
+
+class Reading:
+    """One column as it is read. Its `cells` and its `account` narrow together."""
+
+    def __init__(self, table: Table, place: int, trace: Trace, summaries: Summaries | None) -> None:
+        self.title = f'column "{table.name(place)}"' if table.headings[place].name else table.name(place)
+        self.cells = table.cells(place)
+        self.account = table.account
+        if len(self.cells) < len(self.account.kept):
+            self.account = self.account.without(np.setdiff1d(self.account.kept, self.cells.lines), "of another column")
+        chosen = table.chosen_rows(self.cells, trace.where)
+        if trace.footer:
+            self._leave_out(np.arange(len(self.cells)) >= len(self.cells) - trace.footer, "footer")
+        self._leave_out(~chosen[: len(self.cells)], "not chosen by where")
+        if summaries:
+            self._leave_out(summaries.labelled(self.cells), _SUMMARY, warn=True)
+        self._leave_out_gaps(trace)
+
+        mark = trace.decimal or numbers.decimal_mark(self.cells, table)
+        self.values = self.cells.numbers(mark)
+        if trace.missing == "zero":
+            self.values[self.cells.mask(is_gap)] = 0
+        numbers.check_workloads(self.values, self.cells, mark, self.title, table.account)
+        if summaries and _SUMMARY not in self.account.counts:
+            summaries.check_unlabelled(self.cells, self.values)
+        self.unit = units.convert(self.values, self.cells, table, place, trace.unit)
+        if trace.unit and not self.unit:
+            self.account = self.account.warning(f"{self.title} has no unit, so none was converted. {units.USE_SCALE}")
+
+    def _leave_out(self, rows: BoolArray, reason: str, warn: bool = False) -> None:
+        if rows.all():
+            raise InputError(
+                f"{self.title} has no values" + (f" that are not left out ({reason})" if len(rows) else "")
+            )
+        if rows.any():
+            self.account = self.account.without(self.cells.lines[rows], reason, warn=warn)
+            self.cells = self.cells[~rows]
+
+    def _leave_out_gaps(self, trace: Trace) -> None:
+        gaps = self.cells.mask(is_gap)
+        if trace.missing == "skip":
+            if trace.joint and gaps.any():
+                raise InputError(f'{self.title}: missing = "skip" would put joint columns out of step')
+            self._leave_out(gaps, f"no value in {self.title}")
+        elif gaps[-1] and not trace.missing and not trace.joint:  # a column may be shorter than its neighbours
+            empty = self.cells.mask(lambda shape: not shape)
+            self._leave_out(np.logical_and.accumulate(empty[::-1])[::-1], f"no value in {self.title}", warn=True)
