@@ -70,7 +70,7 @@ def scenarios(
     listed = []
     rows = []
     for name in names or ldfenv.BUILT_IN:
-        found, columns = _open(name, keys)
+        found, columns = _open(name, keys, None if json else 2 * _MOST_SHOWN)
         record: dict[str, Any] = {"name": name}
         if found is not None:
             record = {"name": found.name, "users": found.system.names, "requirements": found.requirements}
@@ -101,7 +101,7 @@ def _conditions(where: list[str]) -> dict[str, str]:
     return conditions
 
 
-def _open(name: str, keys: dict[str, Any]) -> tuple[Any, list[Any]]:
+def _open(name: str, keys: dict[str, Any], most: int | None) -> tuple[Any, list[Any]]:
     """The scenario, unless this is a data file, and the columns that were read."""
     from ldfenv.scenarios.catalogue import built_in_name
     from ldfenv.scenarios.loader import read_scenario
@@ -110,21 +110,21 @@ def _open(name: str, keys: dict[str, Any]) -> tuple[Any, list[Any]]:
     path = os.path.expanduser(name)
     is_file = not built_in_name(name) and os.path.isfile(path)
     if is_file and is_trace_file(path):
-        return None, _read_trace(path, keys)
+        return None, _read_trace(path, keys, most)
     opened = read_scenario(Path(path)) if is_file else (ldfenv.load_scenario(name), [])
     if keys:
         raise InputError(f"--{next(iter(keys))} is for a data file, but {name} is a scenario, which has its own keys")
     return opened
 
 
-def _read_trace(path: str, keys: dict[str, Any]) -> list[Any]:
+def _read_trace(path: str, keys: dict[str, Any], most: int | None) -> list[Any]:
     from ldfenv.support.documents import validate
     from ldfenv.traces import Sheet, Trace
 
     trace = validate(Trace, {"file": path} | keys, path)
     try:
         sheet = Sheet(path, trace)
-        columns = sheet.numeric_columns() if trace.column is None else [sheet.column(trace)]
+        columns = sheet.numeric_columns(most) if trace.column is None else [sheet.column(trace)]
     except InputError as error:
         if " = " not in str(error):
             raise
@@ -135,7 +135,7 @@ def _read_trace(path: str, keys: dict[str, Any]) -> list[Any]:
 def _trace_tables(columns: list[dict[str, Any]], scale: float | None) -> list[Table]:
     title = "Traces, as read and before any scale" if scale is None else f"Traces, as read and times {scale:g}"
     if len(columns) > _MOST_SHOWN:
-        title += f": the first {_MOST_SHOWN} of {len(columns):,} columns. Give --column for another, or --json for all"
+        title += f": the first {_MOST_SHOWN} columns. Give --column for another, or --json for all"
     figures = []
     accounts = []
     left_out: dict[tuple[str, ...], None] = {}

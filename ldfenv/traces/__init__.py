@@ -1,7 +1,6 @@
 """Measured workloads, read from the files that people and their tools save."""
 
-from ldfenv.traces.account import LeftOut
-from ldfenv.traces.column import Column
+from ldfenv.traces.column import Column, LeftOut
 from ldfenv.traces.containers import is_trace_file
 from ldfenv.traces.sheet import Sheet
 from ldfenv.traces.trace import Trace

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ldfenv.support.errors import InputError, LimitError, MissingExtraError, suggest
-from ldfenv.traces.account import Account
 from ldfenv.traces.cells import Cells
+from ldfenv.traces.column import Account
 from ldfenv.traces.lines import MAX_COLUMNS, MAX_ROWS
 from ldfenv.traces.spelling import fold
 from ldfenv.traces.table import Heading, Table
@@ -22,9 +22,10 @@ def choose_part(names: list[str], sheet: str | int | None, noun: str) -> str:
         raise InputError("the file has no values")
     if sheet is None and len(names) > 1:
         raise InputError(f'there are {len(names)} {noun}s. Add sheet = "{names[0]}" or another. {suggest("", names)}')
-    found = (
-        [name for name in names if fold(name) == fold(sheet)] if isinstance(sheet, str) else names[(sheet or 1) - 1 :]
-    )
+    if isinstance(sheet, str):
+        found = [name for name in names if fold(name) == fold(sheet)]
+    else:
+        found = names[(sheet or 1) - 1 :]
     if not found:
         raise InputError(f'there is no {noun} "{sheet}". {suggest(sheet, names)}')
     return found[0]
@@ -35,11 +36,11 @@ def from_npy(data: bytes) -> Table:
     if array.dtype.names and array.ndim == 1:
         return _named({name: array[name] for name in array.dtype.names})
     if array.ndim != 2 or len(array) == 1:
-        array = array.squeeze()[..., None] if array.size != 1 else array.reshape(1, 1)
-        array = array[..., 0] if array.ndim == 3 else array
-    if array.ndim != 2:
-        raise InputError(f"the array has shape {array.shape[:-1]}, but a trace has one or two dimensions")
-    return _table([""] * min(array.shape[1], MAX_COLUMNS + 1), len(array), lambda k: array[:, k])
+        array = array.squeeze()
+    if array.ndim > 2:
+        raise InputError(f"the array has shape {array.shape}, but a trace has one or two dimensions")
+    array = array if array.ndim == 2 else array.reshape(-1, 1)
+    return _table([""] * min(array.shape[1], MAX_COLUMNS + 1), len(array), lambda place: array[:, place])
 
 
 def from_npz(files: dict[str, bytes], sheet: str | int | None) -> Table:
@@ -68,11 +69,11 @@ def from_parquet(data: bytes) -> Table:
     file = guarded(lambda: pq.ParquetFile(pa.BufferReader(data)))
     names = guarded(lambda: file.schema_arrow.names)
 
-    def column(k: int) -> Any:
-        values = file.read([names[k]], use_threads=False).column(0)
+    def column(place: int) -> Any:
+        values = file.read([names[place]], use_threads=False).column(0)
         return (values.cast(pa.float64()) if pa.types.is_decimal(values.type) else values).to_numpy()
 
-    return _table(names, file.metadata.num_rows, lambda k: guarded(lambda: column(k)))
+    return _table(names, file.metadata.num_rows, lambda place: guarded(lambda: column(place)))
 
 
 def _array(data: bytes) -> np.ndarray:
@@ -102,8 +103,8 @@ def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> 
         raise LimitError(f"the table is too large; the limits are {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns")
 
     @lru_cache(4)
-    def cells(k: int) -> Cells:
-        values = column(k)
+    def cells(place: int) -> Cells:
+        values = column(place)
         if values.ndim == 1 and values.dtype.kind in "biuf":
             return Cells.of_numbers(values.astype(np.float64))
         if values.ndim == 1 and values.dtype.kind == "m":
@@ -113,6 +114,6 @@ def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> 
         return Cells.of_texts(values.astype(str).tolist() if values.dtype.kind == "S" else values.tolist())
 
     def text(row: int) -> str:
-        return ", ".join(cells(k).text(row) for k in range(min(len(names), 10)) if row < len(cells(k)))
+        return ", ".join(cells(place).text(row) for place in range(min(len(names), 10)) if row < len(cells(place)))
 
     return Table(list(map(Heading, names)), cells, Account(np.arange(rows, dtype=np.int32), text))

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from ldfenv.traces.account import BLANK, HEADER, Account
+from ldfenv.traces.column import BLANK, HEADER, Account
 from ldfenv.traces.dialects import MARKUP, Dialect, uncommented
 from ldfenv.traces.header import Top
 from ldfenv.traces.lines import COMMENT, LineError

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
+from typing import NamedTuple
 
 from ldfenv.support.errors import InputError
 from ldfenv.traces.cells import Cells, counts_up
@@ -14,11 +15,14 @@ from ldfenv.traces.splitting import Split, aligned, delimited, number_places, tr
 from ldfenv.traces.trace import Trace
 
 DELIMITERS = "\t;|,"
-DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-# Rules and fences of printed tables, ffprobe's brackets round a frame, and Excel's declaration.
-MARKUP = re.compile(
-    r"(?=.*[-=_\u2500]{3})[-=_+|:\s\u2500-\u257f]+|```\w*|\[/?(FRAME|PACKET|SIDE_DATA)]|\"?(?i:sep)=.{1,9}"
-)
+_DECLARATION = re.compile(r'"?(?i:sep)=(.)"?[,;\t]*')
+_RULE = r"(?=.*[-=_\u2500]{3})[-=_+|:\s\u2500-\u257f]+|```\w*"
+MARKUP = re.compile(rf"{_RULE}|\[/?(FRAME|PACKET|SIDE_DATA)]|{_DECLARATION.pattern}")
+
+
+class _Form(NamedTuple):
+    numbers: tuple[int, ...]
+    width: int
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,15 @@ class Dialect:
     @classmethod
     def of(cls, lines: Lines, delimiter: str, split: Split | None = None) -> "Dialect":
         split = split or (words if delimiter == " " else delimited(delimiter))
-        votes: Counter[tuple[tuple[int, ...], int]] = Counter()
-        examples: dict[tuple[tuple[int, ...], int], str] = {}
+        votes: Counter[_Form] = Counter()
+        examples: dict[_Form, str] = {}
         for shape, count in lines.sample.items():
             if numbers := number_places(cells := trimmed(split(shape))):
-                votes[numbers, len(cells)] += count
-                examples.setdefault((numbers, len(cells)), shape)
-        *_, numbers, width = max(((count, len(kind[0]), *kind) for kind, count in votes.items()), default=((), 0))
-        usual = examples.get((numbers, width), "")
-        return cls(lines, delimiter, split, usual, numbers, width, votes.total(), split in (words, words_with_units))
+                votes[form := _Form(numbers, len(cells))] += count
+                examples.setdefault(form, shape)
+        form = max(reversed(votes), key=lambda form: (votes[form], len(form.numbers)), default=_Form((), 0))
+        by_words = split in (words, words_with_units)
+        return cls(lines, delimiter, split, examples.get(form, ""), form.numbers, form.width, votes.total(), by_words)
 
     def values(self, cells: list[str]) -> list[str]:
         """The cells in the places that usually have numbers."""
@@ -102,7 +106,7 @@ def uncommented(line: str) -> str:
 
 
 def choose(lines: Lines, trace: Trace, column: str | int | None) -> Dialect:
-    declared = DECLARATION.fullmatch(lines.shape(lines.head[0]))
+    declared = _DECLARATION.fullmatch(lines.shape(lines.head[0]))
     if stated := trace.delimiter or (declared and declared[1]):
         return _spaced(lines) if stated == " " else Dialect.of(lines, stated)
     lone = Dialect.of(lines, "")

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from ldfenv.traces.cells import Cells, counts_up
 from ldfenv.traces.dialects import DELIMITERS, MARKUP, Dialect, uncommented
@@ -69,7 +69,7 @@ class HeaderSearch:
         units: list[str] = []
         used = [*upper, line]
         for below in [later for later in self._plain if later > line][:2]:
-            cells = self._cells(below)
+            cells = self._dialect.cells(below)
             names_index = 0 < len(cells) <= self._dialect.numbers[-1] and all(map(is_word, cells))  # as pandas does
             if self._is_units(below):
                 units = self._texts(below)[: len(names)]
@@ -84,11 +84,8 @@ class HeaderSearch:
     def _texts(self, line: int) -> list[str]:
         return self._dialect.split(self._lines.text(line))
 
-    def _cells(self, line: int) -> list[str]:
-        return self._dialect.cells(line)
-
     def _values(self, line: int) -> list[str]:
-        return self._dialect.values(self._cells(line))
+        return self._dialect.values(self._dialect.cells(line))
 
     def _is_aside(self, shape: str) -> bool:
         comment = self._dialect.begins_as_comment(shape) and not self._all_marked
@@ -96,14 +93,14 @@ class HeaderSearch:
 
     def _is_row(self, line: int) -> bool:
         dialect = self._dialect
-        cells = self._cells(line)
+        cells = self._dialect.cells(line)
         uneven = dialect.delimiter == " " and len(cells) != dialect.width  # as is a title with a number in it
         titled = uneven and dialect.numbers[0] and cells[:1] != dialect.split(dialect.usual)[:1]
         return not titled and dialect.has_values(cells)
 
     def _is_partial(self, line: int) -> bool:
         """Whether a line above the first whole row is itself a row, with a gap or a fault."""
-        cells = self._cells(line)
+        cells = self._dialect.cells(line)
         values = self._values(line)
         even = len(cells) == self._dialect.width
         if not cells or any(cell and is_missing(cell) for cell in values) or re.match(r"[-+<>~]?0", values[0]):
@@ -122,7 +119,7 @@ class HeaderSearch:
         fitting: list[int] = []
         uneven: list[int] = []  # rows may have been cut in the wrong places, so these must not pass for titles
         for line in above:
-            cells = self._cells(line)
+            cells = self._dialect.cells(line)
             values = self._values(line)
             named = sum(map(is_word, values))
             is_row = len(number_places(values)) >= max(named, 1) or (named < 2 and self._is_partial(line))
@@ -139,7 +136,7 @@ class HeaderSearch:
         """The header's rows above this one, as pandas writes for a MultiIndex and as merged cells give."""
         if line - 1 not in self._plain or len(self._texts(line - 1)) != width:
             return []
-        cells = self._cells(line - 1)
+        cells = self._dialect.cells(line - 1)
         return [*self._levels_above(line - 1, width), line - 1] if len(cells) > 1 and not number_places(cells) else []
 
     def _first_cells(self, start: int) -> Cells:
@@ -158,7 +155,7 @@ class HeaderSearch:
 
     def _is_numbered_header(self, line: int) -> bool:
         """Whether a first line with numbers is a header, as when pandas numbers the columns. Asks if unsure."""
-        cells = self._cells(line)
+        cells = self._dialect.cells(line)
         places = number_places(cells)
         if not places or any(cell and is_missing(cell) for cell in cells):
             return False
@@ -190,4 +187,6 @@ class HeaderSearch:
 
 def _spread(cells: list[str]) -> list[str]:
     """A name that spans several columns is written over the first."""
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    for place in range(1, len(cells)):
+        cells[place] = cells[place] or cells[place - 1]
+    return cells

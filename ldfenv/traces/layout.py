@@ -9,13 +9,13 @@ import numpy as np
 from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.progress import working
 from ldfenv.traces import tools
-from ldfenv.traces.account import Account
 from ldfenv.traces.body import Body
 from ldfenv.traces.cells import Cells
+from ldfenv.traces.column import Account
 from ldfenv.traces.dialects import Dialect, choose
 from ldfenv.traces.header import HeaderSearch, Top
 from ldfenv.traces.lines import HEAD, MAX_COLUMNS, Lines
-from ldfenv.traces.spelling import as_number, fold, shape_of
+from ldfenv.traces.spelling import as_number, fold, is_word, shape_of
 from ldfenv.traces.splitting import join_quoted
 from ldfenv.traces.table import Heading, Table
 from ldfenv.traces.trace import Trace
@@ -50,12 +50,13 @@ def _check_head(dialect: Dialect, name: str) -> None:
     if not dialect.numbers:
         last = lines.text(lines.head[-1]).strip()
         raise InputError(f'the file has no values: no cell is a number in lines such as "{last:.60}"')
-    mentions = (
-        lines.where(lambda shape: shape_of(fold(name)) in map(fold, dialect.split(shape))) if name else lines.lines[:0]
-    )
-    if len(dialect.above) == HEAD or (len(mentions) and mentions[0] > lines.head[-1]):
-        skip = mentions[0] if len(mentions) else "the number of lines above it"
-        raise InputError(f"the table must begin within {HEAD:,} lines that are not blank. Add skip = {skip}.")
+    too_deep = f"the table must begin within {HEAD:,} lines that are not blank. Add skip = "
+    mentions = lines.where(lambda shape: name and shape_of(fold(name)) in map(fold, dialect.split(shape)))
+    if len(mentions) and mentions[0] > lines.head[-1]:
+        raise InputError(f"{too_deep}{mentions[0]}.")
+    values = (value for shape in dialect.above for value in dialect.values(dialect.split(shape)) if value)
+    if len(dialect.above) == HEAD and all(map(is_word, values)):
+        raise InputError(f"{too_deep}the number of lines above it.")
 
 
 def _table(dialect: Dialect, top: Top, trace: Trace, account: Account) -> Table:

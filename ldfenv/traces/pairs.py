@@ -4,12 +4,11 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.traces.account import BLANK, Account
 from ldfenv.traces.cells import Cells, Indices
+from ldfenv.traces.column import BLANK, Account
 from ldfenv.traces.lines import COMMENT, MAX_COLUMNS, Lines
 from ldfenv.traces.spelling import as_number, unit_named
 from ldfenv.traces.table import Heading, Table
@@ -22,12 +21,6 @@ _FFPROBE = re.compile(r"\[(FRAME|PACKET)]|\[?(frame|packet)s?[|,.]|(pkt_size|pts
 _WHOLE_FILE = re.compile(r"(?i)\[?(format|streams?)[\]|,.]|(filename|nb_streams|index)=")
 _LOST_REPLY = re.compile(r"(?i)timed out|timeout for|unreachable|no answer")
 _SERIES = ("media_type", "codec_type", "stream_index")
-
-
-class _Pair(NamedTuple):
-    shape: int  # of its line
-    digits_before: int
-    value: str
 
 
 def pairs_in(lines: Lines, skip: int) -> Table | None:
@@ -78,13 +71,13 @@ def _records(lines: Lines, skip: int, key_count: Indices, ffprobe: bool) -> Acco
 def _keys(lines: Lines) -> dict[str, Cells]:
     """Each key's values, on the lines that have it."""
     # Keys such as t1 and t2 share a shape, so those of one line are told apart by their turn.
-    found: defaultdict[tuple[str, int], list[_Pair]] = defaultdict(list)
+    found: defaultdict[tuple[str, int], list[tuple[int, int, str]]] = defaultdict(list)
     for i, shape in enumerate(lines.shapes):
         turns: Counter[str] = Counter()
         for match in _PAIR.finditer(shape) if "=" in shape and not COMMENT.match(shape) else ():
             key, quoted, plain, unit = match.groups("")
             value = f"{quoted or plain} {unit_named(unit) or ''}".rstrip()
-            found[key, turns[key]].append(_Pair(i, shape.count("0", 0, match.start()), value))
+            found[key, turns[key]].append((i, shape.count("0", 0, match.start()), value))
             turns[key] += 1
     parts: defaultdict[str, list[Cells]] = defaultdict(list)
     for (key, _), pairs in list(found.items())[:MAX_COLUMNS]:

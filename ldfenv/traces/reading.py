@@ -4,8 +4,10 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray
 from ldfenv.support.errors import InputError
-from ldfenv.traces import numbers, units
-from ldfenv.traces.spelling import is_gap
+from ldfenv.traces import units
+from ldfenv.traces.decimals import decimal_mark
+from ldfenv.traces.lines import LineError
+from ldfenv.traces.spelling import as_number, is_gap
 from ldfenv.traces.summaries import Summaries
 from ldfenv.traces.table import Table
 from ldfenv.traces.trace import Trace
@@ -30,11 +32,12 @@ class Reading:
             self._leave_out(summaries.labelled(self.cells), _SUMMARY, warn=True)
         self._leave_out_gaps(trace)
 
-        mark = trace.decimal or numbers.decimal_mark(self.cells, table)
+        mark = trace.decimal or decimal_mark(self.cells, lambda: table.decimal_marks, table.continental)
         self.values = self.cells.numbers(mark)
         if trace.missing == "zero":
             self.values[self.cells.mask(is_gap)] = 0
-        numbers.check_workloads(self.values, self.cells, mark, self.title, table.account)
+        if not (self.values.min() >= 0 and self.values.max() < np.inf):
+            raise self._fault(mark, table)
         if summaries and _SUMMARY not in self.account.counts:
             summaries.check_unlabelled(self.cells, self.values)
         self.unit = units.convert(self.values, self.cells, table, place, trace.unit)
@@ -59,3 +62,21 @@ class Reading:
         elif gaps[-1] and not trace.missing and not trace.joint:  # a column may be shorter than its neighbours
             empty = self.cells.mask(lambda shape: not shape)
             self._leave_out(np.logical_and.accumulate(empty[::-1])[::-1], f"no value in {self.title}", warn=True)
+
+    def _fault(self, mark: str, table: Table) -> LineError:
+        """What is wrong with the first value that is no workload."""
+        row = int((np.isfinite(self.values) & (self.values >= 0)).argmin())
+        line = int(self.cells.lines[row])
+        text = self.cells.text(row)
+        problem = f'"{text:.40}" is not a number' if text else "the cell is empty"
+        if not np.isnan(self.values[row]):
+            problem = f"a workload must be finite and not negative; got {text:.40}"
+        elif is_gap(text):
+            problem += '. Add missing = "skip" or "zero" to read past such cells.'
+        elif as_number(self.cells.shape(row)):
+            problem += f' with "{mark}" as its decimal mark'
+        elif 0 < row < min(20, len(self.cells) - 1) and text[0].isalpha():
+            problem += f". If this line is the header, add skip = {line}."
+        else:
+            problem += f". {table.account.how_to_drop(line)}"
+        return LineError(line, f"{self.title}: {problem}")

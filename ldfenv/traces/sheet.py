@@ -6,11 +6,8 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike
-from ldfenv.traces.account import BLANK, HEADER, VALUE
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.column import Column
 from ldfenv.traces.containers import contents
@@ -44,13 +41,13 @@ class Sheet:
             table = self._table(trace.column)
             return self._read(table, table.place(trace.column), trace)
 
-    def numeric_columns(self) -> list[Column]:
-        """Every column of numbers, once for each interleaved series. Any that is not workloads draws a warning."""
+    def numeric_columns(self, most: int | None = None) -> list[Column]:
+        """Each column of numbers, up to `most`, once for each series. One that can't be read draws a warning."""
         columns = []
         faults = []
         with self._naming_the_file():
             table = self._table(None)
-            places = table.numeric()
+            places = table.numeric(most)
             for where in table.each_series(self._trace.where):
                 trace = self._trace.model_copy(update={"where": where})
                 for place in places:
@@ -69,28 +66,15 @@ class Sheet:
         summaries = self._summaries(table) if footer is None and not table.series else None
         reading = Reading(table, place, trace.model_copy(update={"footer": footer}), summaries)
         if trace.joint:
-            self._check_joint(reading, by_line=not trace.where and len(table.cells(place)) == len(table.account.kept))
-        account = reading.account
-        for message in account.warnings:
+            first = self._joint.setdefault(bool(trace.where), reading.cells)  # rows chosen by where pair in turn
+            same_count = all(len(cells) == len(reading.cells) for cells in self._joint.values())
+            if not same_count or not (trace.where or reading.cells.in_step_with(first)):
+                raise InputError(f"{reading.title} does not have the same rows as the other joint columns of this file")
+        for message in reading.account.warnings:
             self._warn(message)
         where = ", ".join(f"{key} = {value}" for key, value in trace.where.items())
-        return Column(
-            self._path,
-            f"{table.name(place)} ({where})" if where else table.name(place),
-            reading.values,
-            trace.unit or reading.unit,
-            left_out=tuple(sorted(account.listed, key=lambda left_out: left_out.line)),
-            left_out_count=sum(count for reason, count in account.counts.items() if reason not in (HEADER, BLANK)),
-            account={VALUE: len(reading.values)} | account.counts,
-        )
-
-    def _check_joint(self, reading: Reading, by_line: bool) -> None:
-        cells = reading.cells
-        first = self._joint.setdefault(by_line, cells)
-        if {len(other) for other in self._joint.values()} != {len(cells)}:
-            raise InputError(f"{reading.title} has {len(cells):,} rows, unlike the other joint columns of this file")
-        if by_line and not np.array_equal(first.lines, cells.lines):
-            raise InputError(f"{reading.title} is not on the same lines as the other joint columns of this file")
+        name = f"{table.name(place)} ({where})" if where else table.name(place)
+        return reading.account.column(self._path, name, reading.values, trace.unit or reading.unit)
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:

@@ -14,8 +14,8 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray
 from ldfenv.traces.cells import Cells, Indices, counts_up
+from ldfenv.traces.decimals import proven_mark
 from ldfenv.traces.lines import LineError
-from ldfenv.traces.numbers import proven_mark
 from ldfenv.traces.spelling import as_number, fold, is_missing, spell
 from ldfenv.traces.table import Table
 
@@ -52,9 +52,7 @@ class Summaries:
         self._numbered = False  # whether the last row carries on a column of row numbers, times or ids
         leading = True
         for cells in table.first_columns():
-            self._labels += (
-                label for label in _labels_in(cells, leading) if len(label.lines) and len(table.headings) > 1
-            )
+            self._labels += _labels_in(cells, leading) if len(table.headings) > 1 else ()
             leading = leading and not any(cells.counts)
             coded = any("0" in shape and not as_number(shape) for shape in cells[-1:].counts)
             self._numbered |= coded or counts_up(cells[-_TAIL:].numbers("."))
@@ -129,7 +127,7 @@ def _labels_in(cells: Cells, leading: bool) -> Iterator[_Label]:
         among_data = rows[1:-_TAIL].any() and not numbered and not re.fullmatch(f"{_TOTAL}|{_AVERAGE}", word)
         proof = statistics if np.mean in statistics and not common else []
         yield _Label(cells.lines[rows], statistics, proof, may_be_ordinary=common or bool(among_data))
-    if leading and numbered:
+    if leading and numbered and not all("0" in shape for shape in cells.counts):
         empty = cells.mask(is_missing)
         strays = cells.mask(lambda shape: "0" not in shape and shape not in words) & ~empty
         at_the_end = strays[strays.argmax() :].all()

@@ -4,13 +4,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray
 from ldfenv.support.errors import InputError, suggest
-from ldfenv.traces.account import Account
 from ldfenv.traces.cells import Cells
+from ldfenv.traces.column import Account
+from ldfenv.traces.decimals import proven_mark
 from ldfenv.traces.spelling import fold
 
 _MOST_SERIES = 256
@@ -52,8 +54,14 @@ class Table:
         """As many as are searched for what holds throughout the table."""
         return map(self.cells, range(min(len(self.headings), 50)))
 
-    def numeric(self) -> list[int]:
-        found = [place for place in range(len(self.headings)) if place not in self.series and self.cells(place).numeric]
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        return {mark for cells in self.first_columns() if cells.numeric and (mark := proven_mark(cells))}
+
+    def numeric(self, most: int | None = None) -> list[int]:
+        """The first columns of numbers, without the row labels that a library added."""
+        places = (place for place in range(len(self.headings)) if place not in self.series)
+        found = list(islice((place for place in places if self.cells(place).numeric), most))
         unnamed_index = self.headings[0].name == "" and any(heading.name for heading in self.headings)
         labels = [0] if unnamed_index else self.named("Unnamed: 0") + self.named("__index_level_0__")
         return [place for place in found if place not in labels] or found
@@ -99,9 +107,7 @@ class Table:
         for key, value in where.items():
             other = self.cells(self.place(int(key) if key.isdecimal() and int(key) and not self.named(key) else key))
             if not other.in_step_with(cells):
-                raise InputError(
-                    f'where: the {len(other):,} values of "{key}" do not pair with the {len(cells):,} to read'
-                )
+                raise InputError(f'where: the {len(other):,} values of "{key}" do not pair with those to be read')
             rows &= other.equal_to(value)
             if not rows.any():
                 raise InputError(f'where: no row has {key} = "{value}". {suggest(value, other.different_texts(21))}')

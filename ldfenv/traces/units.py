@@ -64,12 +64,12 @@ def convert(values: FloatArray, cells: Cells, table: Table, place: int, wanted: 
         line = cells.lines[rows.argmax()]
         if not values[rows].any():  # 0 needs no unit
             continue
-        if wanted is None and found:
+        if wanted and (factor := conversion(unit, wanted)):
+            values[rows] = values[rows] * float(factor.numerator) / float(factor.denominator)
+        elif wanted:
+            raise LineError(line, f"a value in {unit} cannot be converted to {wanted}")
+        elif found:
             example = unit if found == _BARE else found
             raise LineError(line, f'the column mixes {found} and {unit}. Add unit = "{example}" to convert them all.')
         found = unit
-        if wanted is not None:
-            if (factor := conversion(unit, wanted)) is None:
-                raise LineError(line, f"a value in {unit} cannot be converted to {wanted}")
-            values[rows] = values[rows] * float(factor.numerator) / float(factor.denominator)
     return wanted or (None if found == _BARE else found)

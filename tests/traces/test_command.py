@@ -61,3 +61,9 @@ def test_every_line_is_accounted_for_in_both_forms(run):
     assert column["lines"] == 5
     assert column["account"] == {"value": 2, "header": 1, "blank": 1, "comment": 1}
     assert "5 = 2 value + 1 header + 1 blank + 1 comment" in " ".join(run(content).stdout.split())
+
+
+def test_a_wide_file_is_cut_short_in_the_tables_but_not_in_the_json(run):
+    content = ",".join(f"c{place}" for place in range(300)) + "\n" + ",".join(["4"] * 300)
+    assert "the first 100 columns" in run(content).stdout
+    assert len(json.loads(run(content, "--json").stdout)[0]["traces"]) == 300

@@ -326,3 +326,7 @@ def test_skip_reaches_any_depth(read):
 def test_the_widest_file_is_read(read):
     rows = [[f"c{place}" for place in range(20_000)], range(5, 20_005), range(20_000, 0, -1)]
     assert read("\n".join(",".join(map(str, row)) for row in rows), "c19999").values.tolist() == [20_004, 1]
+
+
+def test_a_long_run_of_gaps_at_the_top_is_no_title(read):
+    assert read("ms\n" + "NA\n" * 1500 + "4\n", "ms", missing="skip").values.tolist() == [4]
