@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ldfenv.support.errors import InputError
 from ldfenv.traces.cells import Cells, counts_up
 from ldfenv.traces.lines import COMMENT, LineError, Lines
-from ldfenv.traces.spelling import ERROR_CELL, as_number, is_word
+from ldfenv.traces.spelling import ERROR_CELL, as_number, fold, is_word
 from ldfenv.traces.splitting import Split, aligned, delimited, number_places, trimmed, words, words_with_units
 from ldfenv.traces.trace import Trace
 
@@ -95,6 +95,12 @@ class Dialect:
                 return self.delimiter != " " or not COMMENT.match(shape) or "," not in self.usual
         return False
 
+    def has_name(self, name: str) -> bool:
+        """Whether a line near the top has this name among several cells."""
+        texts = (text for text in map(self.lines.text, self.lines.head) if fold(name) in fold(text))
+        headers = (self.split(uncommented(text)) for text in texts)
+        return bool(self.numbers) and any(len(names) > 1 and fold(name) in map(fold, names) for names in headers)
+
     @property
     def has_commas_only_in_numbers(self) -> bool:
         rows = [cells for cells in map(self.split, self.lines.sample) if number_places(cells)]
@@ -114,6 +120,8 @@ def choose(lines: Lines, trace: Trace, column: str | int | None) -> Dialect:
     spaced = _spaced(lines)
     most = max(dialect.support for dialect in (lone, spaced, *cut))
     likely = [dialect for dialect in cut if 2 * dialect.support >= most and dialect.delimiter in dialect.usual]
+    if isinstance(column, str) and (named := next((dialect for dialect in cut if dialect.has_name(column)), None)):
+        return named
     for dialect in likely:
         outranked = dialect.delimiter == "," and dialect is not likely[0] and likely[0].has_commas_only_in_numbers
         if dialect.fits_a_header and not outranked:

@@ -46,11 +46,13 @@ class HeaderSearch:
         for line in self._lines.head:
             text = self._lines.text(line)
             cells = self._dialect.split(uncommented(text))
-            if fold(name) in map(fold, cells) and (len(cells) == self._dialect.width or not self._dialect.by_words):
+            fits = len(cells) == self._dialect.width or not self._dialect.by_words
+            if fits and fold(name) in map(fold, [*cells, *self._dialect.split(text)]):
                 ranks[line] = sum(map(bool, cells)), not COMMENT.match(text)
-            elif COMMENT.match(text) and fold(name) in map(fold, cells[0].split() if cells else ()):
+            elif COMMENT.match(text) and fold(name) in fold(text).split():
                 return self._in_comment(line + 1)
-            if as_number(shape_of(name)) and (ranks or self._is_row(line)):
+            shapes = self._dialect.cells(line)
+            if as_number(shape_of(name)) and len(shapes) >= self._dialect.width and number_places(shapes):
                 break  # a number further down is data
         return self._at(max(ranks, key=ranks.__getitem__)) if ranks else None
 

@@ -75,7 +75,7 @@ class Reading:
             problem += '. Add missing = "skip" or "zero" to read past such cells.'
         elif as_number(self.cells.shape(row)):
             problem += f' with "{mark}" as its decimal mark'
-        elif 0 < row < min(20, len(self.cells) - 1) and text[0].isalpha():
+        elif 0 < row < min(20, len(self.cells) - 1) and text.lstrip("#%")[:1].isalpha():
             problem += f". If this line is the header, add skip = {line}."
         else:
             problem += f". {table.account.how_to_drop(line)}"

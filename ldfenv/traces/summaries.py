@@ -88,7 +88,8 @@ class Summaries:
             source = next((source for source in sources if _agrees(cells, row, source, labels[row].statistics)), None)
             if source is None or group_above(row).stop not in anchored:
                 raise self._doubt(cells, group_above(row).stop)
-            proved = proved or (int(np.count_nonzero(source)) > 1 and _agrees(cells, row, source, labels[row].proof))
+            if np.count_nonzero(source != values[row]) > 1:  # a value that repeats is its own mean
+                proved = proved or _agrees(cells, row, source, labels[row].proof)
         if rows and not proved:
             raise self._doubt(cells, rows[0])
 
@@ -123,10 +124,10 @@ def _labels_in(cells: Cells, leading: bool) -> Iterator[_Label]:
             continue
         statistics = next(found for pattern, found in _STATISTICS.items() if re.fullmatch(pattern, word))
         rows = cells.mask(shape.__eq__)
-        common = word == "media"
-        among_data = rows[1:-_TAIL].any() and not numbered and not re.fullmatch(f"{_TOTAL}|{_AVERAGE}", word)
-        proof = statistics if np.mean in statistics and not common else []
-        yield _Label(cells.lines[rows], statistics, proof, may_be_ordinary=common or bool(among_data))
+        could_be_name = not numbered and not re.fullmatch(f"{_TOTAL}|{_AVERAGE}|00%|p00", word)
+        among_data = could_be_name and (cells.counts[shape] > 2 or bool(rows[1:-_TAIL].any()))
+        proof = statistics if np.mean in statistics and word != "media" else []
+        yield _Label(cells.lines[rows], statistics, proof, may_be_ordinary=among_data or word in ("media", "overall"))
     if leading and numbered and not all("0" in shape for shape in cells.counts):
         empty = cells.mask(is_missing)
         strays = cells.mask(lambda shape: "0" not in shape and shape not in words) & ~empty
