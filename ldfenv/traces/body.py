@@ -58,9 +58,9 @@ class Body:
             notes = takewhile(self._is_note, account.kept[:0:-1][:_FOOTER])
             account = account.without(list(notes), "a note below the rows", warn=True)
         rows = account.kept[: max(0, len(account.kept) - (self._trace.footer or 0))]
-        for line in rows[np.isin(rows, lines.where(self._faults.__contains__))] if self._faults else ():
-            advice = f" {account.how_to_drop(line)} {_FREE_TEXT}" if self._dialect.by_words else ""
-            raise LineError(line, self._faults[lines.shape(line)] + advice)
+        if self._faults and len(faulty := lines[rows].where(self._faults.__contains__)):
+            advice = f" {account.how_to_drop(faulty[0])} {_FREE_TEXT}" if self._dialect.by_words else ""
+            raise LineError(faulty[0], self._faults[lines.shape(faulty[0])] + advice)
         return account
 
     def _reason(self, shape: str, cells: list[str]) -> str | None:
@@ -73,7 +73,7 @@ class Body:
             return None if self._dialect.row.match(shape) else "comment" if COMMENT.match(shape) else other
         if self._is_comment(shape, cells):
             return "comment"
-        if MARKUP.fullmatch(shape) and "0" not in shape and (self.width > 1 or shape.strip("-")):
+        if "0" not in shape and MARKUP.fullmatch(shape) and (self.width > 1 or shape.strip("-")):
             return "markup"
         return "side data" if not self._top.binding and SIDE_DATA.match(shape) else None
 

@@ -105,7 +105,7 @@ class Cells:
         return np.array([shape in passed for shape in self.shapes])[self.ids]
 
     def where(self, test: Callable[[str], object]) -> Indices:
-        """The lines of those cells."""
+        """The lines of the cells whose shape passes the test."""
         return self.lines[self.mask(test)]
 
     def on_lines(self, lines: Indices) -> Self:

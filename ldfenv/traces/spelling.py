@@ -69,7 +69,8 @@ def plain_digits(text: str) -> str:
 
 def fold(name: str) -> str:
     """A name without the differences that nobody means: case, spacing and forms of one character."""
-    name = plain_digits(unicodedata.normalize("NFKC", name)).replace("\u200b", "").replace("\ufeff", "")
+    if not name.isascii():
+        name = plain_digits(unicodedata.normalize("NFKC", name)).replace("\u200b", "").replace("\ufeff", "")
     return " ".join(name.casefold().removeprefix("# ").split())
 
 

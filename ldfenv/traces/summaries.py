@@ -93,6 +93,7 @@ class Summaries:
         if rows and not proved:
             raise self._doubt(cells, rows[0])
 
+    @np.errstate(over="ignore")
     def check_unlabelled(self, cells: Cells, values: FloatArray) -> None:
         """Stop at a last row that is the sum of the rest or their mean, and at a block that begins like summaries."""
         last = len(values) - 1
@@ -154,6 +155,7 @@ def _rounding(cells: Cells, row: int) -> float:
     return 0.5 * 10.0 ** ((int(power[1]) if power else 0) - _decimals(cells.shape(row)))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _agrees(cells: Cells, row: int, others: FloatArray, statistics: Statistics) -> bool:
     """Whether the cell in this row, under either decimal mark, is one of these statistics of the `others`."""
     others = others if (finite := np.isfinite(others)).all() else others[finite]
@@ -162,7 +164,6 @@ def _agrees(cells: Cells, row: int, others: FloatArray, statistics: Statistics) 
         slack = _rounding(cells, row)
         if statistic is np.sum and slack < 0.5:  # each term's decimals may have been rounded too
             slack *= len(others) ** 0.5
-        with np.errstate(over="ignore", invalid="ignore"):
-            if np.isclose(readings, statistic(others), rtol=1e-9, atol=slack).any():
-                return True
+        if np.isclose(readings, statistic(others), rtol=1e-9, atol=slack).any():
+            return True
     return False
