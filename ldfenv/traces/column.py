@@ -1,16 +1,20 @@
-"""What was read from a file, and what was not."""
+"""What was read from a file, and what became of each of its lines."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ldfenv.support.arrays import FloatArray
+from ldfenv.traces.cells import Indices
 
+HEADER = "header"
+BLANK = "blank"
 MAX_LISTED = 20
+_NEAR_AN_END = 50  # rows
 
 
 @dataclass(frozen=True)
@@ -22,30 +26,56 @@ class LeftOut:
     reason: str
 
 
-@dataclass(frozen=True)
-class Omissions:
-    """The first few lines left out for each reason, the count of them all, and those that might have been data."""
+@dataclass(frozen=True, eq=False)
+class Account:
+    """The lines that may still give a value. It opens with all of them, and a line leaves only with a reason."""
 
-    listed: tuple[LeftOut, ...] = ()
-    count: int = 0
-    doubtful: tuple[str, ...] = ()
+    kept: Indices  # counted from 0
+    text: Callable[[int], str]  # of a whole line
+    counts: dict[str, int] = field(default_factory=dict)  # by reason
+    listed: tuple[LeftOut, ...] = ()  # the first few for each reason
+    warnings: tuple[str, ...] = ()
 
-    def plus(self, lines: ArrayLike, text: Callable[[int], str], reason: str, *, warn: bool = False) -> "Omissions":
-        """With `lines` added, which count from 0."""
-        found = np.asarray(lines)
-        if not len(found):
+    def without(self, lines: ArrayLike, reason: str, *, warn: bool = False) -> Self:
+        """With these lines left out, unless they already are. Warn of lines that might have been data."""
+        if not np.size(lines) or not (leaving := np.isin(self.kept, lines)).any():
             return self
-        listed = tuple(LeftOut(line + 1, text(line).strip()[:120], reason) for line in found[:MAX_LISTED].tolist())
-        more = f", with {len(found) - 1:,} more" if len(found) > 1 else ""
+        lines = self.kept[leaving]
+        counts = self.counts | {reason: self.counts.get(reason, 0) + len(lines)}
+        account = replace(self, kept=self.kept[~leaving], counts=counts)
+        if reason in (HEADER, BLANK):
+            return account
+        listed = [LeftOut(line + 1, self.text(line).strip()[:120], reason) for line in lines[:MAX_LISTED].tolist()]
+        account = replace(account, listed=(*self.listed, *listed))
+        more = f", with {len(lines) - 1:,} more" if len(lines) > 1 else ""
         warning = f'line {listed[0].line}: "{listed[0].text}" was left out{more} ({reason})'
-        return Omissions(self.listed + listed, self.count + len(found), self.doubtful + (warning,) * warn)
+        return account.warning(warning) if warn else account
+
+    def how_to_drop(self, line: int) -> str:
+        """Advice for a row that may not be data."""
+        above = int(np.searchsorted(self.kept, line))
+        if above and len(self.kept) - above <= _NEAR_AN_END:
+            return f"If the data end above this line, add footer = {len(self.kept) - above}."
+        if above < _NEAR_AN_END:
+            return f"If the data begin below this line, add skip = {line + 1}."
+        return "If it is not data, remove it."
+
+    def column(self, file: Path, name: str, values: FloatArray, unit: str | None) -> "Column":
+        """Close the account, with a value for each line that is kept."""
+        listed = tuple(sorted(self.listed, key=lambda left_out: left_out.line))
+        count = sum(count for reason, count in self.counts.items() if reason not in (HEADER, BLANK))
+        return Column(file, name, values, unit, listed, count, {"value": len(self.kept)} | self.counts)
+
+    def warning(self, message: str) -> Self:
+        return replace(self, warnings=(*self.warnings, message))
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
     """The values of one column in the file's order, before any `scale`.
 
-    `left_out` lists the first lines left out for each reason, and `left_out_count` counts them all.
+    `account` counts every line of the file once: as a "value", the "header", "blank", or under the reason why it was
+    left out. `left_out` lists the first lines for each such reason, and `left_out_count` counts them all.
     """
 
     file: Path
@@ -54,6 +84,7 @@ class Column:
     unit: str | None = None
     left_out: tuple[LeftOut, ...] = ()
     left_out_count: int = 0
+    account: dict[str, int] = field(default_factory=dict)
 
     @property
     def lag_1(self) -> float | None:
@@ -75,4 +106,6 @@ class Column:
             "unit": self.unit,
             "left_out": [asdict(line) for line in self.left_out],
             "left_out_count": self.left_out_count,
+            "lines": sum(self.account.values()),
+            "account": self.account,
         }
