@@ -136,3 +136,8 @@ def test_envs_agents_and_evaluations_that_the_second_release_pickled_go_on_as_th
         assert seen == pytest.approx(np.array(after_700_more))
     evaluation, deficit = stored["evaluation"]
     assert pickle.loads(evaluation).to_dict()["mean_total_deficit"]["value"] == deficit
+
+
+def test_trained_models_that_the_second_release_pickled_score_as_they_did():
+    for trained, deficit in pickle.loads((SECOND / "trained.pickle").read_bytes()):
+        assert ldfenv.evaluate("Packing", trained, periods=300, seeds=1).mean_total_deficit.value == deficit

@@ -89,7 +89,7 @@ class UserDescriptions:
             output=output,
         )
         agent = CorrectedRule(order, network, self._observation, "generalist")
-        agent.users = self._names
+        agent.made_for_users = self._names
         return agent
 
 

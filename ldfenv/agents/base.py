@@ -53,17 +53,17 @@ class CompiledAgent(ABC):
     One that remembers expects a call of `act` for each period, and keeps a memory for each row of a batch.
 
     Attributes:
-        users: The names of those that it was made for, if any. `evaluate` matches a scenario's users to them.
-        trained_on: The kind of deficits that it must be shown, if it was trained on one.
-        notes: What limits the meaning of its figures, if anything does.
+        made_for_users: Their names, if it was made for some. `evaluate` matches a scenario's users to them.
+        trained_deficits: The kind of deficits that it must be shown, if it was trained on one.
+        result_notes: What limits the meaning of its figures, if anything does.
         shipped_as: Its name and version, such as "ppo@2", if it ships and was asked for by name.
     """
 
     observation: ObservationLike = "deficits"
     knows: tuple[str, ...] = (DEFICITS,)
-    users: tuple[str, ...] | None = None
-    trained_on: str | None = None
-    notes: tuple[str, ...] = ()
+    made_for_users: tuple[str, ...] | None = None
+    trained_deficits: str | None = None
+    result_notes: tuple[str, ...] = ()
     shipped_as: str | None = None
 
     def __init__(self, name: str, n_users: int | None, seed: int | None = None) -> None:
@@ -127,7 +127,7 @@ class CompiledAgent(ABC):
         n = shape[-1] // len(channels)
         self._rule = with_unique_types(self.rule(n))
         self._shown = places_of(channels, n)
-        self._floor = 0.0 if self.trained_on == "truncated" else -np.inf
+        self._floor = 0.0 if self.trained_deficits == "truncated" else -np.inf
         self._states = with_memory(blank_states(n, shape[:-1]), n, self.initial_memory(n))
         self._action_shape = (*shape[:-1], n)
         self._decide: Any = _decide_each

@@ -20,7 +20,7 @@ from ldfenv.agents.max_weight import ApproxMaxWeight, FirstApproxMaxWeight, MaxW
 from ldfenv.agents.oblivious import FirstTimeSharing, Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.policy_file import load_policy
-from ldfenv.agents.shipped import built_in_at_any_load, built_in_system, shipped_policy, tuned_rule
+from ldfenv.agents.shipped import built_in_at_any_load, shipped_policy, source_of_policies, tuned_rule
 from ldfenv.agents.tensor_file import open_tensors
 from ldfenv.agents.tuning.rule_file import load_rule, read_rule
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
@@ -44,7 +44,7 @@ def _ldf(scenario: Scenario) -> LDF:
 
 
 def _for_users(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
-    agent.users = scenario.system.names
+    agent.made_for_users = scenario.system.names
     return agent
 
 
@@ -114,20 +114,20 @@ def headline_baselines(scenario: Scenario) -> list[str]:
     return [*names, "max-weight"]
 
 
-def default_agents(scenario: Scenario) -> list[str]:
+def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
     """The headline baselines, and all that ships ready for this scenario."""
     from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
 
     # Programs index a comparison's results, so new agents go last.
     names = headline_baselines(scenario)
-    is_built_in = built_in_system(scenario) is not None
-    if is_built_in:
+    has_policies = source_of_policies(scenario, transfer=transfer) is not None
+    if has_policies:
         names += ["ppo", "ppo-clustering"]
     if scenario.system.work_is_telling:
         names.append("predictive-ldf")
     if built_in_at_any_load(scenario):
         names += TUNED
-    if is_built_in:
+    if has_policies:
         names.append("ppo-evenness")
     if scenario.n_users <= MAX_SEARCH_USERS:  # describing more users takes minutes
         names.append("generalist")
@@ -173,7 +173,8 @@ def _labelled(build: Builder, asked: Shipped, scenario: Scenario) -> CompiledAge
 def _shipped_builder(agent: Shipped, transfer: bool) -> Builder:
     name, family = agent.name, agent.name.partition(":")[0]
     if name in TRAINED:
-        return partial(shipped_policy, name, agent.version or agent.newest, transfer=transfer)
+        label = str(agent) if agent.version else name
+        return partial(shipped_policy, name, agent.version or agent.newest, transfer=transfer, label=label)
     if name in NAMED:
         return _EARLIER.get(str(agent), NAMED[name])
     # Each of these is built once here, so that bad numbers are refused at once.

@@ -151,7 +151,7 @@ def correct(state: FloatArray, net: Network, units: FloatArray, keys: FloatArray
 class CorrectedRule(CompiledAgent):
     """Hands `order` the deficits as a `Network` corrects them."""
 
-    trained_on = "truncated"
+    trained_deficits = "truncated"
 
     def __init__(self, order: CompiledAgent, network: Network, observation: str, name: str = "corrected") -> None:
         self.order = order

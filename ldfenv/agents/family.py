@@ -101,7 +101,7 @@ class AdjustedRule(CompiledAgent):
             raise InputError(f"smoothing must be above 0 and at most 1, not {smoothing!r}")
         self.frontier: list[AdjustedRule] = []
         self.order = order
-        self.users = order.users
+        self.made_for_users = order.made_for_users
         self.smoothing = float(share)
         channels = [DEFICITS]
         if any(self.terms[key].any() for key in _BONUSES):

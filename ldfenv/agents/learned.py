@@ -120,13 +120,13 @@ class Scorer(NamedTuple):
 class LearnedPolicy(CompiledAgent):
     """Serves users by a network's scores, highest first: the most likely priority of the trained policy."""
 
-    trained_on = "truncated"
+    trained_deficits = "truncated"
 
     def __init__(self, weights: Weights, about: About, name: str = "ppo") -> None:
         self.weights = weights
         self.about = about
         self.observation = about.observation
-        self.users = about.users
+        self.made_for_users = about.users
         self.knows = knowledge(channels_of(about.observation))
         self.knows += (PAYOFFS,) if about.teacher in ("max-weight", "approx-max-weight") else ()
         self.training_steps = about.steps

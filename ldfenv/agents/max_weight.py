@@ -57,7 +57,7 @@ class MaxWeight(Solving):
                 "where payoffs depend only on the set ahead, or any number if workloads are memoryless on one "
                 "core. Use approx-max-weight."
             )
-        self.users = loaded.system.names
+        self.made_for_users = loaded.system.names
         super().__init__("max-weight", n, solver)
 
 
@@ -66,7 +66,7 @@ class ApproxMaxWeight(Solving):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         system = load_scenario(scenario).system
-        self.users = system.names
+        self.made_for_users = system.names
         super().__init__("approx-max-weight", system.n_users, self._solver_for(system))
 
     @staticmethod

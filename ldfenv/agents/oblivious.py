@@ -107,7 +107,7 @@ class TimeSharing(CompiledAgent):
             self._lottery = Lottery(np.arange(loaded.n_users)[None], np.ones(1))
         else:
             self._lottery = Lottery(mixture.priorities, mixture.probabilities.cumsum())
-        self.users = loaded.system.names
+        self.made_for_users = loaded.system.names
         super().__init__("time-sharing", loaded.n_users, seed)
 
     @staticmethod

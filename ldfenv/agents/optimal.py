@@ -54,7 +54,7 @@ class Optimal(CompiledAgent):
         self.solution = optimum(loaded.system, tuple(loaded.requirements.tolist()), cap)
         self.lower_bound = self.solution.lower
         self._beyond = MaxWeight(loaded)
-        self.users = loaded.system.names
+        self.made_for_users = loaded.system.names
         super().__init__("optimal", loaded.n_users)
 
     def rule(self, n_users: int) -> Lookup:

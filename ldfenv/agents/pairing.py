@@ -40,6 +40,8 @@ def listed_as(scenario: Scenario, names: Names) -> Scenario | None:
     """The scenario with its users in this order. None if its kind of system cannot be listed anew."""
     if names == scenario.system.names:
         return scenario
+    if "relisted" not in vars(type(scenario.system)):  # an inherited method would drop what a subclass adds
+        return None
     order = places_in(scenario, names)
     if (system := scenario.system.relisted(order)) is None:
         return None
@@ -47,11 +49,13 @@ def listed_as(scenario: Scenario, names: Names) -> Scenario | None:
 
 
 def own_system(origin: Origin, scenario: Scenario) -> Scenario | None:
-    """The scenario, listed as the origin was, if it has the origin's system."""
+    """The scenario, listed as the origin was, if it has the origin's system: by name, or failing that as it stands."""
     if origin.users is not None and len(origin.users) == scenario.n_users:
         by_name = listed_as(scenario, partners_of(origin.users, scenario.system.names))
         if by_name is not None and by_name.system.fingerprint == origin.system:
             return by_name
+        if by_name is None and set(origin.users) == set(scenario.system.names):
+            return None  # its users are known by name, but whether they are unchanged is not
     return scenario if scenario.system.fingerprint == origin.system else None
 
 
@@ -73,26 +77,33 @@ def stand_in(origin: Origin, scenario: Scenario) -> Scenario:
     return found
 
 
+def other_system(origin: Origin, scenario: Scenario) -> str:
+    """How a message names the origin, beside a scenario that does not have its system."""
+    if origin.scenario == scenario.name:
+        return f"another system, which was also called {scenario.name}"
+    return f"another system ({origin.scenario}) than this {scenario.name}"
+
+
 def tell(agent: CompiledAgent, note: str) -> None:
     """Warn of something that limits the meaning of an agent's figures, and keep it to show beside them."""
-    if note not in agent.notes:
-        agent.notes = (*agent.notes, note)
+    if note not in agent.result_notes:
+        agent.result_notes = (*agent.result_notes, note)
     warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
 
 
 def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = None) -> CompiledAgent:
     """An agent that treats each of the scenario's users as `agent` treats its partner. `agent` is left as it is."""
     names = scenario.system.names
-    if agent.users is None:
+    if (users := agent.made_for_users) is None:
         return _by_position(agent, scenario)
-    partners = partners or partners_of(agent.users, names)
-    if partners == names == agent.users:
+    partners = partners or partners_of(users, names)
+    if partners == names == users:
         return agent
     if partners != names and not is_compiled(agent):
-        raise InputError(f"{agent.name} has an act of its own, so list its users as it does: {', '.join(agent.users)}")
+        raise InputError(f"{agent.name} has an act of its own, so list its users as it does: {', '.join(users)}")
     result = copy.copy(agent) if partners == names else Relisted(agent, places_in(scenario, partners))
-    result.users = names
-    if note := pairing_note(agent.name, agent.users, partners, scenario):
+    result.made_for_users = names
+    if note := pairing_note(agent.name, users, partners, scenario):
         tell(result, note)
     return result
 
@@ -105,7 +116,7 @@ def pairing_note(agent: str, users: Names, partners: Names, scenario: Scenario) 
     more = f", and {len(pairs) - _MOST_SHOWN} more in their order" if len(pairs) > _MOST_SHOWN else ""
     rest = " The rest are matched by name." if len(pairs) < len(users) else ""
     return (
-        f"{agent} was made for users with other names than those of {scenario.name}, which are paired by "
+        f"{agent} was made for users that those of {scenario.name} do not all match by name, so they are paired by "
         f"position: it treats {', '.join(pairs[:_MOST_SHOWN])}{more}.{rest}"
     )
 
@@ -116,7 +127,7 @@ def _by_position(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
     if trained_on is None:
         return agent
     result = copy.copy(agent)
-    result.users = scenario.system.names
+    result.made_for_users = scenario.system.names
     if trained_on != scenario.fingerprint:
         tell(
             result,
@@ -160,7 +171,7 @@ class Relisted(CompiledAgent):
     def __init__(self, agent: CompiledAgent, places: Sequence[int]) -> None:
         self.agent = agent
         self._places = np.array(places)
-        for name in ("observation", "knows", "trained_on", "notes", "shipped_as"):
+        for name in ("observation", "knows", "trained_deficits", "result_notes", "shipped_as"):
             setattr(self, name, getattr(agent, name))
         super().__init__(agent.name, len(places))
 

@@ -16,7 +16,7 @@ from ldfenv.agents.features import COUNTS
 from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.learned import About, LearnedPolicy, Provenance, Weights
 from ldfenv.agents.max_weight import MaxWeight, Solving
-from ldfenv.agents.pairing import Origin, known_system, own_system, paired, stand_in, tell
+from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
 from ldfenv.agents.tensor_file import Tensors, check_tensors, read_tensors, write_tensors
 from ldfenv.agents.tuning.rule_file import Order, order_agent
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
@@ -47,7 +47,7 @@ class CorrectedPolicy(CorrectedRule):
         self.about = about
         self.weights = network
         self.scenario = scenario
-        self.users = about.users
+        self.made_for_users = about.users
         self.training_steps = about.steps
 
 
@@ -88,11 +88,11 @@ def read_policy(path: Path, scenario: Scenario | None, name: str) -> CompiledAge
     else:
         assert isinstance(about, About)
         policy = LearnedPolicy(_checked_weights(path, tensors, about), about, name)
-    policy.users = origin.users
+    policy.made_for_users = origin.users
     if scenario is None:
         return policy
     if own is None:
-        tell(policy, f"{name} was trained on another system ({about.scenario}) than this {scenario.name}.")
+        tell(policy, f"{name} was trained on {other_system(origin, scenario)}.")
     return paired(policy, scenario, own.system.names if own else None)
 
 

@@ -48,17 +48,27 @@ def built_in_at_any_load(scenario: Scenario) -> str | None:
     return name if in_proportion and built_in.system.fingerprint == scenario.system.fingerprint else None
 
 
-def shipped_policy(name: str, version: int, scenario: Scenario, *, transfer: bool = False) -> CompiledAgent:
-    """With `transfer`, a changed copy of a built-in scenario that keeps its name gets that scenario's policy."""
-    namesake = built_in_name(scenario.name)
-    built_in = built_in_system(scenario) or (namesake if transfer else None)
-    if built_in is None:
+def source_of_policies(scenario: Scenario, *, transfer: bool) -> str | None:
+    """The built-in scenario whose policies serve. With `transfer`, they serve a changed copy that keeps its name."""
+    return built_in_system(scenario) or (_namesake(scenario) if transfer else None)
+
+
+def _namesake(scenario: Scenario) -> str | None:
+    name = built_in_name(scenario.name)
+    return name if name and load_scenario(name).n_users == scenario.n_users else None
+
+
+def shipped_policy(
+    name: str, version: int, scenario: Scenario, *, transfer: bool = False, label: str | None = None
+) -> CompiledAgent:
+    if (built_in := source_of_policies(scenario, transfer=transfer)) is None:
+        namesake = _namesake(scenario)
         hint = f" To try {namesake}'s on this changed system, pass --transfer (transfer=True)." if namesake else ""
         raise InputError(
             f"{name} ships only for the built-in scenarios. Train one for {scenario.name} with `ldfenv train`, "
             f"and name its file as the agent.{hint}"
         )
-    return read_policy(policy_path(name, built_in, version), scenario, name)
+    return read_policy(policy_path(name, built_in, version), scenario, label or name)
 
 
 def tuned_rule(name: str, scenario: Scenario) -> CompiledAgent:

@@ -3,6 +3,7 @@
 To add a channel, give it a row at the end of `CHANNELS`, a place in `state.py`, and its update in `dynamics.py`.
 """
 
+import json
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -43,7 +44,13 @@ def channels_of(observation: ObservationLike) -> Channels:
     check_distinct("the channel", observation)
     if not observation or observation[0] != DEFICITS:
         raise InputError(f'a list of channels must start with "{DEFICITS}"; got {list(observation)}')
+    if list(observation) != (ordered := _in_order(observation)):  # agents that are shown an array go by this order
+        raise InputError(f"these channels must be listed as {json.dumps(ordered)}")
     return tuple(observation)
+
+
+def _in_order(channels: Sequence[str]) -> list[str]:
+    return [name for name in CHANNELS if name in channels]
 
 
 def canonical(observation: ObservationLike) -> str | Channels:
@@ -62,7 +69,7 @@ def stated_observation(agent: object) -> ObservationLike | None:
 def observation_with(*channels: str) -> str | Channels:
     """The first preset that shows these channels, or failing that, just these and the deficits."""
     shown_by = (name for name, preset in PRESETS.items() if set(channels) <= set(preset))
-    return next(shown_by, tuple(dict.fromkeys([DEFICITS, *channels])))
+    return next(shown_by, tuple(_in_order([DEFICITS, *channels])))
 
 
 def presets_of_size(size: int, n_users: int) -> list[str]:

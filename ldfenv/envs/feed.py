@@ -21,8 +21,9 @@ class Feed:
     ) -> None:
         self._system = system
         self._varied = varied
-        # The relisted system's workloads, as columns of this one's
-        self._columns = None if order is None else np.argsort(np.argsort(order)[system.owners()], kind="stable")
+        self._columns = None  # the relisted system's workloads, as columns of this one's
+        if order is not None and len(owners := system.owners()):
+            self._columns = np.argsort(np.argsort(order)[owners], kind="stable")
         self.stream = system.sampler.start(word)[0]
 
     def _draw(self, stream: Stream, periods: int) -> FloatArray:

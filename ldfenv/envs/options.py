@@ -17,7 +17,7 @@ from ldfenv.envs.state import blank_states, channel_in, deficits_in, places_of, 
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, to_ticks
 from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array
-from ldfenv.systems import System
+from ldfenv.systems.base import System, server_of
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
 
@@ -70,7 +70,7 @@ class Options:
 
     def simulator(self) -> Simulator:
         system = self.scenario.system
-        return Simulator(system.server(), len(system.carried_at_start()), self.ledger, self.places)
+        return Simulator(server_of(system), len(system.carried_at_start()), self.ledger, self.places)
 
     def at_load(self, load: float) -> Self:
         scaled = copy(self)

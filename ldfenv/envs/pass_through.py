@@ -9,7 +9,7 @@ import inspect
 import linecache
 from collections.abc import Iterator
 from functools import lru_cache
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import gymnasium as gym
@@ -56,20 +56,33 @@ def passes_through(wrapper: Any) -> bool:
         else:
             methods += overridden
             helpers += [value for name, value in vars(base).items() if name not in (*METHODS, "__init__")]
-    if methods and any(map(_may_step, helpers)):
+    if methods and any(_may_step(wrapper, helper) for helper in helpers):
         return False
-    return all(_method_passes_through(name, function) for name, function in methods)
+    return all(_method_passes_through(wrapper, name, function) for name, function in methods)
 
 
-def _may_step(helper: Any) -> bool:
+def _may_step(wrapper: Any, helper: Any) -> bool:
     if not isinstance(helper, FunctionType) or not isinstance(helper := inspect.unwrap(helper), FunctionType):
         return False
-    return any(name in METHODS for code in _nested_code(helper.__code__) for name in code.co_names)
+    if any(name in METHODS for code in _nested_code(helper.__code__) for name in code.co_names):
+        return True
+    definition = _definition_of(helper)
+    return definition is None or _Method(wrapper, definition, helper).gives_env_away()
 
 
-def _method_passes_through(name: str, function: Any) -> bool:
+def _method_passes_through(wrapper: Any, name: str, function: Any) -> bool:
     definition = _definition_of(function)
-    return definition is not None and _Method(definition, function).passes_through(name)
+    return definition is not None and _Method(wrapper, definition, function).passes_through(name)
+
+
+def _attributes_with_envs(wrapper: Any) -> set[str]:
+    """Those that hold an env, or a method of one."""
+    names = {"env", "venv", "envs", "unwrapped"}
+    for name, value in vars(wrapper).items():
+        owner = type(value.__self__ if isinstance(value, MethodType) else value)
+        if hasattr(owner, "reset") and hasattr(owner, "step"):
+            names.add(name)
+    return names
 
 
 def _nested_code(code: CodeType) -> Iterator[CodeType]:
@@ -91,7 +104,11 @@ def _definition_of(function: Any) -> ast.FunctionDef | None:
     if _outline(code) not in outlines:
         return None
     definitions = (node for node in ast.walk(module) if isinstance(node, ast.FunctionDef))
-    return next((node for node in definitions if node.lineno == code.co_firstlineno), None)
+    return next((node for node in definitions if _first_line(node) == code.co_firstlineno), None)
+
+
+def _first_line(definition: ast.FunctionDef) -> int:
+    return min([definition.lineno, *(decorator.lineno for decorator in definition.decorator_list)])
 
 
 @lru_cache(maxsize=8)
@@ -106,9 +123,13 @@ def _outline(code: CodeType) -> tuple[Any, ...]:
 
 
 class _Method:
-    """The source of one of a wrapper's `METHODS`."""
+    """The source of one of a wrapper's methods."""
 
-    def __init__(self, definition: ast.FunctionDef, function: FunctionType) -> None:
+    def __init__(self, wrapper: Any, definition: ast.FunctionDef, function: FunctionType) -> None:
+        self._envs = _attributes_with_envs(wrapper)
+        # The copy of a dict shares its arrays.
+        is_nested = isinstance(getattr(wrapper, "observation_space", None), gym.spaces.Dict)
+        self._copying_methods = _COPYING_METHODS - {"copy"} if is_nested else _COPYING_METHODS
         self._definition = definition
         self._nodes = [node for statement in definition.body for node in ast.walk(statement)]
         self._parents = {child: node for node in self._nodes for child in ast.iter_child_nodes(node)}
@@ -118,7 +139,7 @@ class _Method:
     def passes_through(self, name: str) -> bool:
         parameters = [parameter.arg for parameter in self._definition.args.args]
         call = self._only_call_below(name)
-        if call is None or parameters[:1] != ["self"] or self._gives_env_away():
+        if call is None or parameters[:1] != ["self"] or self.gives_env_away():
             return False
         if name in ("step", "step_async"):
             if call.keywords or [ast.unparse(argument) for argument in call.args] != parameters[1:]:
@@ -143,12 +164,16 @@ class _Method:
             return None
         return call if self._parents[call] in self._definition.body else None
 
-    def _gives_env_away(self) -> bool:
-        """Whether it hands the env to a function, which might step it."""
-        for call in self._nodes:
-            if isinstance(call, ast.Call) and ast.unparse(call.func) not in ("getattr", "hasattr", "super"):
-                arguments = {*map(ast.unparse, call.args), *(ast.unparse(keyword.value) for keyword in call.keywords)}
-                if arguments & {"self", "self.env", "self.venv"}:
+    def gives_env_away(self) -> bool:
+        """Whether it does more with an env than look up its attributes, as by handing it to a function."""
+        for node in self._nodes:
+            is_self = isinstance(node, ast.Name) and node.id == "self"
+            if not is_self and not (isinstance(node, ast.Attribute) and node.attr in self._envs):
+                continue
+            match self._parents[node]:
+                case ast.Attribute() | ast.Call(func=ast.Name(id="getattr" | "hasattr" | "super")):
+                    pass
+                case _:
                     return True
         return False
 
@@ -195,7 +220,7 @@ class _Method:
             case ast.Assign(targets=[ast.Name() as alias]):
                 return alias.id in self._locals and self._is_only_read(alias.id, but=[alias])
             case ast.Attribute(ctx=ast.Load()):
-                return parent.attr in {"dtype", "ndim", "shape", "size", *_READING_METHODS, *_COPYING_METHODS}
+                return parent.attr in {"dtype", "ndim", "shape", "size", *_READING_METHODS, *self._copying_methods}
             case ast.Call() if array in parent.args:
                 return self._call_reads(parent, parent.args.index(array))
         return False

@@ -13,6 +13,7 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ldfenv.envs.channels import DEFICITS
+from ldfenv.envs.generated import GeneratedEnv
 from ldfenv.envs.pass_through import HARMLESS_WRAPPERS, passes_through
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.state import channel_in
@@ -68,12 +69,14 @@ class ShownDeficits:
     @cached_property
     def _has_bare_layout(self) -> bool:
         env, bare = self._env, self._env.unwrapped
-        if isinstance(env, gym.Env):
-            return bool(env.observation_space == bare.observation_space)
-        if isinstance(bare, SyncVectorEnv | AsyncVectorEnv):  # their own space is that of wrapped sub-envs
+        space = env.observation_space if isinstance(env, gym.Env) else env.single_observation_space
+        if type(bare) is GeneratedEnv:  # which may append its users' traits
+            return bool(space == bare.observation_space)
+        if isinstance(bare, SyncVectorEnv | AsyncVectorEnv):
             like = SchedulingEnv(bare.get_attr("scenario")[0], **bare.get_attr("options")[0])
-            return bool(env.single_observation_space == like.observation_space)
-        return bool(env.single_observation_space == bare.single_observation_space)
+        else:
+            like = SchedulingEnv(bare.scenario, **bare.options)
+        return bool(space == like.observation_space)
 
 
 def _keeps_deficits(env: Any) -> bool:
@@ -85,7 +88,7 @@ def _keeps_deficits(env: Any) -> bool:
     if isinstance(bare, AsyncVectorEnv):  # its sub-envs are out of reach, but each prints as <Outer<Inner<...>>>
         names = {name for text in bare.call("__str__") for name in re.findall(r"<(\w+)(?=[< ])", text)}
         return bool(names) and names <= {*_REVERSIBLE, *HARMLESS_WRAPPERS, "SchedulingEnv", "GeneratedEnv"}
-    return True
+    return passes_through(bare)  # a subclass may change its observations
 
 
 def _is_reversible(wrapper: Any) -> bool:

@@ -98,7 +98,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
-        take_stray_options(self)
+        take_stray_options(self, has_new_load=self._next_options is not self._options)
         state = self._options.start(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self.np_random is not self._source:  # newly seeded; otherwise the workloads go on where they were

@@ -17,8 +17,12 @@ from ldfenv.envs.wrapping import KNOWN_LIBRARIES, library_of
 FIXED_OPTIONS = ("scenario", "deficits", "requirements", "reward", "observation", "max_episode_steps")
 
 
-def take_stray_options(env: Any) -> None:
-    """Call it as `env` resets. It moves a load from a library's wrapper to the env, and warns of what stays."""
+def take_stray_options(env: Any, *, has_new_load: bool) -> None:
+    """Call it as `env` resets. It moves a load from a library's wrapper to the env, and warns of what stays.
+
+    Arguments:
+        has_new_load: Whether `set_load` was called since the last reset. Which came later is then not known.
+    """
     for wrapper in _calling_wrappers():
         attributes = vars(wrapper)
         if "load" not in attributes and attributes.keys().isdisjoint(FIXED_OPTIONS):
@@ -30,7 +34,11 @@ def take_stray_options(env: Any) -> None:
                 _warn(f'load={load} is set on {name}, and the env does not have it: use env_method("set_load", {load})')
         elif is_around_env or hasattr(wrapper.unwrapped, "episode_env"):  # a `GeneratedEnv` keeps its load too
             if is_around_env and "load" in attributes:
-                env.set_load(attributes.pop("load"))
+                load = attributes.pop("load")
+                if not has_new_load:
+                    env.set_load(load)
+                elif load != env.load:
+                    _warn(f"load={load} was set on {name} and is dropped, since set_load({env.load}) was called too.")
             for option in attributes.keys() & {"load", *FIXED_OPTIONS}:
                 _warn(f'"{option}" was set on {name}, which changes nothing: this env keeps its own. Make another env.')
 

@@ -103,7 +103,9 @@ def compare(
         for tried in loads or [1.0] * sweep:
             loaded.at_load(tried)  # refuses now what it would refuse after the other work
         built = {name: builders[name](loaded) if name in builders else agent for name, agent in named.items()}
-        built = built or {name: builder(name)(loaded) for name in default_agents(loaded)}
+        if not built:
+            defaults = default_agents(loaded, transfer=transfer)
+            built = {name: builder(name, transfer=transfer)(loaded) for name in defaults}
         main = dict(plan)
         results, sweeps, inner_limit, outer_limit = {}, {}, None, None
         for name, agent in built.items():

@@ -75,7 +75,7 @@ def evaluate(
     if isinstance(agent, str) or hasattr(agent, "__fspath__"):
         agent = make(agent, loaded)
     name = name_of(agent)
-    if isinstance(agent, CompiledAgent) and (agent.users or is_compiled(agent)):
+    if isinstance(agent, CompiledAgent) and (agent.made_for_users or is_compiled(agent)):
         if agent.n_users not in (None, loaded.n_users):
             raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
         agent = paired(agent, loaded)
@@ -94,6 +94,6 @@ def evaluate(
         result = Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, plan.mk)
     result.notes += doubts
     if isinstance(agent, CompiledAgent):
-        result.notes += agent.notes
+        result.notes += agent.result_notes
         result.shipped_as = agent.shipped_as
     return result

@@ -86,10 +86,10 @@ def _player(plan: RunPlan, agent: CompiledAgent | Setup | Adapter, seeds: Sequen
         player = InLockstep(agent, options, start, seeds)
     elif isinstance(agent, Adapter):
         player = OneByOne(agent, options, start, seeds[0])
-    elif agent.trained_on in (None, options.deficits):
+    elif agent.trained_deficits in (None, options.deficits):
         return Compiled(agent, options, start, seeds[0], longest)
     else:
-        own = Options(options.scenario, deficits=agent.trained_on, observation=options.observation)
+        own = Options(options.scenario, deficits=agent.trained_deficits, observation=options.observation)
         own_start = own.start({"deficits": np.maximum(deficits_in(start, own.n_users), own.ledger.floor)})
         player = Compiled(agent, own, own_start, seeds[0], longest)
     return Booked(player, options.ledger, start, len(seeds))

@@ -1,5 +1,6 @@
 """An actor-critic policy for PPO and A2C whose actions are permutations."""
 
+import json
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -168,6 +169,8 @@ def _check_exportable(trained: Trained, scenario: Scenario) -> Setup:
     extras = [name_of_wrapper(wrap) for wrap in setup.wrappers if not isinstance(wrap, Watch)]
     if setup.deficits == "signed":
         extras.append("signed deficits")
+    if not extras and setup.observation != trained.model.policy.observation:  # which it tells by the size alone
+        extras.append(f"observation={json.dumps(setup.observation)}")
     if extras:
         raise InputError(
             f"the model was trained with {' and '.join(extras)}, which a policy file cannot hold. "

@@ -44,10 +44,11 @@ def spread(
 
     Arguments:
         parallel: False keeps to this thread, as work that calls a user's Python must.
-        in_order: False gives each result as it is ready. Otherwise the work runs only a little ahead.
+        in_order: False gives each result as it is ready, and keeps this thread out of the work even on one core,
+            since Ctrl-C can be lost in the compiler. Otherwise the work runs only a little ahead.
     """
-    threads = min(allowed_cores(), len(items)) if parallel else 1
-    if threads <= 1:
+    threads = min(allowed_cores(), len(items)) if parallel else 0
+    if threads == 0 or (threads == 1 and in_order):
         yield from map(function, items)
         return
 

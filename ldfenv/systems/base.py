@@ -124,11 +124,6 @@ class System(ABC):
         """What the system keeps between periods, as a run starts. If there is any, its allocator is a `Server` too."""
         return np.zeros(0)
 
-    def server(self) -> Server:
-        """A fresh one, as kernels take it."""
-        allocator: Any = with_unique_types(self.allocator())
-        return allocator if len(self.carried_at_start()) else CarryingNothing(allocator)
-
     @cached_property
     def is_compiled(self) -> bool:
         """False if a period calls a user's Python, so that it can be neither compiled nor spread over threads."""
@@ -197,6 +192,12 @@ class System(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.n_users} users>"
+
+
+def server_of(system: System) -> Server:
+    """A fresh one, as kernels take it."""
+    allocator: Any = with_unique_types(system.allocator())
+    return allocator if len(system.carried_at_start()) else CarryingNothing(allocator)
 
 
 def user_names(users: int | Sequence[str]) -> tuple[str, ...]:

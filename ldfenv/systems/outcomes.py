@@ -88,6 +88,19 @@ class TableSystem(System):
     def dynamics(self) -> Any:
         return ["table", *(field.tolist() for field in self.table)]
 
+    def relisted(self, order: Sequence[int]) -> "TableSystem":
+        places = np.array(order)
+        starts, cumulative, payoffs, failures = self.table
+        indices = [lexical_index(places[priority]) for priority in all_priorities(self.n_users)]
+        rows = np.concatenate([np.arange(starts[k], starts[k + 1]) for k in indices])
+        # The constructor would sum the probabilities again, and their rounding would change the fingerprint.
+        system = TableSystem.__new__(TableSystem)
+        System.__init__(system, [self.names[i] for i in order], [self.classes[i] for i in order], self.sampler)
+        new_starts = np.cumsum([0, *np.diff(starts)[indices]])
+        cells = np.ix_(rows, places)
+        system.table = TableAllocator(new_starts, cumulative[rows], payoffs[cells], failures[cells])
+        return system
+
 
 @dataclass(frozen=True)
 class FunctionAllocator:

@@ -1,6 +1,7 @@
 """A rule or policy on a scenario that lists its users otherwise, calls them otherwise, or has changed."""
 
 import copy
+import itertools
 import json
 import pickle
 import warnings
@@ -15,12 +16,12 @@ from typer.testing import CliRunner
 
 import ldfenv
 from ldfenv import InputError, Scenario
-from ldfenv.agents import AdjustedRule, MaxWeight, load_policy, load_rule, make
+from ldfenv.agents import LDF, AdjustedRule, MaxWeight, load_policy, load_rule, make
 from ldfenv.agents.pairing import paired
 from ldfenv.agents.policy_file import save_policy
 from ldfenv.agents.shipped import policy_path, rule_path
 from ldfenv.cli import app
-from ldfenv.systems import Gamma, ResourceSystem
+from ldfenv.systems import Gamma, ResourceSystem, TableSystem
 from tests.builders import ROOT, one_core, relisted
 
 PACKING = ldfenv.load_scenario("Packing")
@@ -162,8 +163,11 @@ def test_a_shipped_policy_can_be_tried_on_a_changed_copy_of_its_scenario():
     faster = Scenario(changed(PACKING, period=10.5).system, PACKING.requirements, "Packing")
     with pytest.raises(InputError, match="pass --transfer"):
         make("ppo", faster)
-    with pytest.warns(UserWarning, match="trained on another system"):
-        assert deficit(faster, make("ppo", faster, transfer=True)) == deficit(faster, make("ppo", PACKING))
+    with pytest.warns(UserWarning, match="ppo@1 was trained on another system, which was also called Packing"):
+        assert deficit(faster, make("ppo@1", faster, transfer=True)) == deficit(faster, make("ppo@1", PACKING))
+    with pytest.warns(UserWarning, match="ppo.* was trained on another system"):
+        by_default = ldfenv.compare(faster, periods=300, seeds=2, transfer=True).results["ppo"]
+    assert by_default.mean_total_deficit.per_seed.tolist() == deficit(faster, make("ppo", PACKING))
 
 
 def test_a_policy_file_keeps_its_users_names_and_one_without_them_says_so(tmp_path):
@@ -199,3 +203,49 @@ def test_a_trained_model_says_how_users_with_other_names_were_paired():
     trained = ldfenv.Trained(lambda deficits: np.argsort(-deficits), env=gym.make("ldfenv/Packing-v0"))
     with pytest.warns(UserWarning, match=f'treats "v" as "{PACKING.system.names[0]}"'):
         deficit(changed(PACKING, "vwxyz"), trained)
+
+
+def test_a_compiled_agent_keeps_its_users_inside_trained(silently):
+    other = relisted(PACKING, ORDER)
+    assert deficit(other, ldfenv.Trained(make(RULE, PACKING))) == deficit(other, by_hand(make(RULE, PACKING), ORDER))
+
+
+def table(names, chances):
+    """The first in priority succeeds with its own chance, and the others fail."""
+    outcomes = {}
+    for priority in itertools.permutations(range(3)):
+        chance = chances[names[priority[0]]]
+        outcomes[priority] = [(chance, np.eye(3)[priority[0]]), (1 - chance, np.zeros(3))]
+    return Scenario(TableSystem(outcomes, names=names), [{"a": 0.4, "b": 0.2, "c": 0.1}[name] for name in names])
+
+
+@pytest.mark.parametrize("chances", [dict.fromkeys("abc", 0.9), {"a": 0.9, "b": 0.8, "c": 0.7}])
+def test_the_users_of_a_table_are_matched_by_name(chances, tmp_path, silently):
+    own, other, order = table("abc", chances), table("cab", chances), [2, 0, 1]
+    rule = ldfenv.tune(own, "tuned-max-weight", tmp_path / "r.json", effort=0.02)
+    expected = deficit(other, by_hand(rule, order))
+    assert deficit(other, load_rule(tmp_path / "r.json", other)) == expected
+    trained = ldfenv.Trained(rule.act, env=gym.make("ldfenv/Custom-v0", scenario=own))
+    assert deficit(other, trained) == pytest.approx(expected)
+
+
+class Slower(ResourceSystem):
+    def allocator(self):
+        return ResourceSystem(self.period / 2, self.users, self.resources).allocator()
+
+
+def test_a_subclass_of_a_system_is_never_replaced_by_its_base():
+    base = relisted(PACKING, ORDER)
+    other = Scenario(Slower(base.system.period, base.system.users), base.requirements)
+    trained = ldfenv.Trained(lambda deficits: np.argsort(-deficits), env=gym.make("ldfenv/Packing-v0"))
+    with pytest.raises(InputError, match="list the users"):
+        deficit(other, trained)
+    with pytest.raises(InputError, match="pass --transfer"):
+        make(RULE, other)
+    assert deficit(other, make(RULE, PACKING)) == deficit(other, by_hand(make(RULE, PACKING), ORDER))
+
+
+def test_subclasses_keep_everyday_names_for_their_own_attributes(silently):
+    agent = type("Mine", (LDF,), {"users": 5, "trained_on": "Packing", "notes": "mine"})()
+    system = type("Edge", (ResourceSystem,), {"server": "edge-1"})(PACKING.system.period, PACKING.system.users)
+    assert deficit(Scenario(system, PACKING.requirements), agent) == deficit(PACKING, "ldf")

@@ -5,7 +5,7 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 
-LISTS = [["deficits", "last_work"], ["deficits", "last_work", "since_failure"], ("deficits", "since_failure")]
+LISTS = [["deficits", "last_work"], ["deficits", "since_failure", "last_work"], ("deficits", "since_failure")]
 
 
 def picked(seen, channels):
@@ -62,6 +62,7 @@ def test_an_agent_may_ask_for_a_list(how):
         (["deficits", "lastwork"], 'Did you mean "last_work"'),
         (["last_work"], 'must start with "deficits"'),
         ([], 'must start with "deficits"'),
+        (["deficits", "last_work", "since_failure"], 'listed as ."deficits", "since_failure", "last_work"'),
         (["deficits", "deficits"], "repeated"),
         ({"deficits"}, "unknown observation"),
     ],

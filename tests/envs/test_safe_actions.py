@@ -9,7 +9,7 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
 
 import ldfenv
 from ldfenv import InputError
-from ldfenv.envs import SafeActions, VectorSafeActions
+from ldfenv.envs import SafeActions, SchedulingEnv, VectorSafeActions
 from ldfenv.metrics.stability import judge
 
 
@@ -114,6 +114,16 @@ def test_max_weight_is_given_the_delayed_deficits(vector_env):
     env = VectorSafeActions(vector_env([make_env] * 2)) if vector_env else SafeActions(make_env())
     with pytest.warns(UserWarning, match="is given what they show"):
         assert safe_run(env) == max_weight_run(delay=3) != max_weight_run()
+
+
+def test_max_weight_is_given_what_a_subclass_of_the_env_shows():
+    class Blind(SchedulingEnv):
+        def step(self, action):
+            observation, *rest = super().step(action)
+            return 0 * observation, *rest
+
+    with pytest.warns(UserWarning, match="is given what they show"):
+        assert safe_run(SafeActions(Blind("Packing"))) == max_weight_run(delay=40)
 
 
 def test_max_weight_is_given_what_a_vector_wrapper_shows():

@@ -66,6 +66,8 @@ def test_plain_code_is_proof(body, write):
         ["if self.idle:", "    return self.last", "return self.env.step(action)"],
         ["for _ in range(2):", f"    {STEP}", RETURN],
         ["skip_a_frame(self.env)", STEP, RETURN],
+        ["skip_a_frame(self.unwrapped)", STEP, RETURN],
+        ["below = self.env", "skip_a_frame(below)", STEP, RETURN],
         ["return self.unwrapped.step(action)"],
         [STEP, STEP, RETURN],
         [STEP, "self.env.reset()", RETURN],
@@ -95,6 +97,23 @@ def test_only_the_code_that_runs_is_proof(write):
     assert not passes_through(wrapper)
     helper = "    def skip(self):\n        self.env.step(0)\n"
     assert not passes_through(imported(write("other.py", source_of(["self.skip()", STEP, RETURN]) + helper)))
+
+
+def test_an_env_under_another_name_or_a_helper_that_hands_it_on_is_no_proof(write):
+    for place, (line, held) in enumerate([("skip_a_frame(self.inner)", gym.Env()), ("self.inner(0)", gym.Env().step)]):
+        wrapper = imported(write(f"own{place}.py", source_of([line, STEP, RETURN])))
+        wrapper.inner = print
+        assert passes_through(wrapper)
+        wrapper.inner = held
+        assert not passes_through(wrapper)
+    helper = "    def skip(self):\n        skip_a_frame(self.env)\n"
+    assert not passes_through(imported(write("other.py", source_of(["self.skip()", STEP, RETURN]) + helper)))
+
+
+def test_a_copy_of_a_dict_is_no_proof_since_it_shares_the_arrays(write):
+    wrapper = imported(write("own.py", source_of([STEP, "obs.copy()['x'][0] = 0", RETURN])))
+    wrapper.observation_space = gym.spaces.Dict(x=gym.spaces.Box(0, 1))
+    assert not passes_through(wrapper)
 
 
 class Logged(gym.Wrapper):

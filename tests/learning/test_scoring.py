@@ -339,6 +339,12 @@ def test_export_refuses_what_its_file_cannot_hold(wrap, options, loaded, tmp_pat
     assert not (tmp_path / "policy.safetensors").exists()
 
 
+def test_export_refuses_channels_that_only_have_the_size_of_a_history():
+    model = trained(SB3VecEnv(gym.make_vec(ID, 2, observation=["deficits", "last_work"])), policy=PlackettLucePolicy)
+    with pytest.raises(InputError, match=r"last_work.*a policy file cannot hold"):
+        export_policy(model, "Wireless")
+
+
 def test_export_takes_a_model_whose_rewards_alone_were_changed():
     envs = HalvedRewards(VecNormalize(SB3VecEnv(gym.make_vec(ID, 2)), norm_obs=False))
     options = {"batch_size": 8, "policy_kwargs": {"share_features_extractor": False}}

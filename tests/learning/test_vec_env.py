@@ -144,6 +144,16 @@ def test_set_attr_changes_the_load_under_sb3s_own_vec_envs(options):
     envs.close()
 
 
+def test_a_load_left_by_set_attr_does_not_undo_set_load():
+    envs = make_vec_env(ID, 1, env_kwargs={"render_mode": None})
+    envs.set_attr("load", 0.7)
+    envs.env_method("set_load", 0.9)
+    with pytest.warns(UserWarning, match="load=0.7 was set on Monitor and is dropped"):
+        envs.reset()
+    envs.reset()
+    assert loads(envs) == pytest.approx([0.9])
+
+
 class Mine(gym.Wrapper):
     pass
 

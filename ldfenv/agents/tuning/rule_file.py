@@ -13,7 +13,7 @@ from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.family import AdjustedRule
 from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
-from ldfenv.agents.pairing import Origin, known_system, own_system, paired, stand_in, tell
+from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
 from ldfenv.agents.tuning.trials import Score
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import Model, check_format, read_json, validate
@@ -117,7 +117,7 @@ class TunedRule(Model):
         agent = self.terms.agent(scenario, name)
         agent.frontier = [terms.agent(scenario) for terms in self.frontier]
         for rule in (agent, *agent.frontier):
-            rule.users = self.users
+            rule.made_for_users = self.users
         return agent
 
     def agent(self, scenario: ScenarioLike, name: str | None = None, *, transfer: bool = False) -> CompiledAgent:
@@ -126,12 +126,12 @@ class TunedRule(Model):
         origin = Origin(self.scenario, self.system, self.users)
         if len(self.users) != loaded.n_users:
             raise InputError(
-                f"the rule was tuned for another system ({self.scenario} of {len(self.users)} users, not "
-                f"{loaded.n_users}) than this {loaded.name}. Tune one for it with `ldfenv tune`."
+                f"the rule was tuned for {other_system(origin, loaded)}: one of {len(self.users)} users, not "
+                f"{loaded.n_users}. Tune one for this system with `ldfenv tune`."
             )
         if own := own_system(origin, loaded):
             return paired(self.built_for(own, name), loaded, own.system.names)
-        note = f"was tuned for another system ({self.scenario}) than this {loaded.name}."
+        note = f"was tuned for {other_system(origin, loaded)}."
         if not transfer:
             raise InputError(
                 f"the rule {note} To try it here all the same, as on a second trace, pass --transfer to "

@@ -121,6 +121,9 @@ class ModelCaller:
         return ask
 
 
+Call = ModelCaller  # as pickles of ldfenv 0.1 name it
+
+
 def _checked_pair(result: Any, exactly: bool) -> Any:
     if not isinstance(result, tuple | list) or (exactly and len(result) != 2):
         raise InputError(f"the model must return a pair, its action and its state; got {result!r:.60}")

@@ -6,6 +6,7 @@ from typing import Any
 
 from gymnasium.spaces import Box, Discrete
 
+from ldfenv.agents.base import CompiledAgent
 from ldfenv.envs.channels import ObservationLike, canonical, stated_observation
 from ldfenv.envs.options import RewardFunction
 from ldfenv.envs.wrappers import IndexActions, ScoreActions
@@ -49,6 +50,8 @@ class Trained:
         name: For reports.
     """
 
+    _last_read: TrainingEnv | None = None
+
     def __init__(
         self,
         model: Any,
@@ -87,7 +90,6 @@ class Trained:
         self._env = env
         self._wrappers = wrappers
         self._action = action
-        self._last_read: TrainingEnv | None = None
         self._read_env()  # now, since the env's workers may be gone by the time that it is needed
 
     def __getattr__(self, name: str) -> Any:
@@ -128,6 +130,10 @@ class Trained:
         action, action_known = self._kind_of_action([*training.wrappers, *wrappers])
         if wrappers[:1] == ACTIONS[action]:
             wrappers = wrappers[1:]
+        users = training.users
+        if isinstance(self.model, CompiledAgent):
+            users = self.model.made_for_users or users
+            doubts += self.model.result_notes
         reward_is_seen = bool(self._wrappers) or any(isinstance(wrap, Watch) for wrap in wrappers)
         return Setup(
             name=self.name,
@@ -140,7 +146,7 @@ class Trained:
             needs_masks=needs_masks,
             wrappers=tuple(wrappers),
             doubts=doubts,
-            users=training.users if len(training.users or ()) == n_users else None,
+            users=users if len(users or ()) == n_users else None,
         )
 
     def _options(

@@ -55,6 +55,9 @@ class TrainingEnv:
     users: tuple[str, ...] | None = None
 
 
+Reading = TrainingEnv  # as pickles of ldfenv 0.1 name it
+
+
 def read_env(env: Any) -> TrainingEnv:
     if not (isinstance(env, gym.Env | VectorEnv) or hasattr(type(env), "step_wait")):
         raise InputError(f"env must be a Gymnasium env, a Gymnasium vector env or an SB3 VecEnv; got {env!r:.60}")
