@@ -52,7 +52,8 @@ class HeaderSearch:
             elif COMMENT.match(text) and fold(name) in fold(text).split():
                 return self._in_comment(line + 1)
             shapes = self._dialect.cells(line)
-            if as_number(shape_of(name)) and len(shapes) >= self._dialect.width and number_places(shapes):
+            is_whole = len(shapes) >= self._dialect.width or (name in cells and self._has_row_labels(line, cells))
+            if as_number(shape_of(name)) and is_whole and number_places(shapes):
                 break  # a number further down is data
         return self._at(max(ranks, key=ranks.__getitem__)) if ranks else None
 

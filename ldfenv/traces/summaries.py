@@ -72,19 +72,19 @@ class Summaries:
             if not label.may_be_ordinary or (sums_up and np.mean in label.statistics):
                 labels |= {row: label for row in rows.tolist() if as_number(cells.shape(row)) or np.mean in label.proof}
         marked[list(labels)] = True
-        self._prove(labels, cells, values, values[~marked])
+        self._prove(labels, cells, values, ~marked)
         if marked[1:][-_TAIL:].any() and not marked[-1] and not self._numbered:  # more summaries may follow
             raise self._doubt(cells, group_above(max(labels)).stop)
         return marked
 
-    def _prove(self, labels: dict[int, _Label], cells: Cells, values: FloatArray, data: FloatArray) -> None:
+    def _prove(self, labels: dict[int, _Label], cells: Cells, values: FloatArray, is_data: BoolArray) -> None:
         """Each row must follow from the group above it or from all data, and stand by a total or a mean that does."""
         group_above = _groups(list(labels))
         rows = [row for row in sorted(labels) if as_number(cells.shape(row))]
         anchored = {group_above(row).stop for row in rows if labels[row].proof}
         proved = False
         for row in rows:
-            sources = values[group_above(row)], data
+            sources = (values[chosen] for chosen in (group_above(row), is_data))  # the second is a long copy
             source = next((source for source in sources if _agrees(cells, row, source, labels[row].statistics)), None)
             if source is None or group_above(row).stop not in anchored:
                 raise self._doubt(cells, group_above(row).stop)

@@ -337,3 +337,10 @@ def test_the_widest_file_is_read(read):
 
 def test_a_long_run_of_gaps_at_the_top_is_no_title(read):
     assert read("ms\n" + "NA\n" * 1500 + "4\n", "ms", missing="skip").values.tolist() == [4]
+
+
+def test_a_row_label_is_not_taken_for_a_column_that_pandas_numbered(read):
+    spaced = " 0 1\n0 4.5 7\n1 6.0 8\n2 5.5 9\n"  # to_csv(sep=" ")
+    with pytest.raises(InputError, match=r"line 1.*Add header = true or false"):
+        read(spaced, "0")
+    assert read(spaced, "0", header=True).values.tolist() == [4.5, 6, 5.5]
