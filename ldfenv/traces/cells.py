@@ -172,6 +172,15 @@ class Cells:
         return -values if spelling.negative else values
 
 
+def unbroken(rows: BoolArray | Indices) -> slice | BoolArray | Indices:
+    """A mask or rising indices, as a slice if they leave no gap. That spares copying a long file's columns."""
+    if not len(rows):
+        return rows
+    first, count = (rows.argmax(), np.count_nonzero(rows)) if rows.dtype == bool else (rows[0], len(rows))
+    has_no_gap = rows[first : first + count].all() if rows.dtype == bool else rows[-1] == first + count - 1
+    return slice(first, first + count) if has_no_gap else rows
+
+
 def counts_up(values: FloatArray) -> bool:
     """Whether these look like row numbers."""
     return len(values) > 1 and bool((np.diff(values) == 1).all())

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ldfenv.support.arrays import FloatArray
-from ldfenv.traces.cells import Indices
+from ldfenv.traces.cells import Indices, unbroken
 
 HEADER = "header"
 BLANK = "blank"
@@ -42,7 +42,7 @@ class Account:
             return self
         lines = self.kept[leaving]
         counts = self.counts | {reason: self.counts.get(reason, 0) + len(lines)}
-        account = replace(self, kept=self.kept[~leaving], counts=counts)
+        account = replace(self, kept=self.kept[unbroken(~leaving)], counts=counts)
         if reason in (HEADER, BLANK):
             return account
         listed = [LeftOut(line + 1, self.text(line).strip()[:120], reason) for line in lines[:MAX_LISTED].tolist()]

@@ -10,7 +10,7 @@ from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.progress import working
 from ldfenv.traces import tools
 from ldfenv.traces.body import Body
-from ldfenv.traces.cells import Cells
+from ldfenv.traces.cells import Cells, unbroken
 from ldfenv.traces.column import Account
 from ldfenv.traces.dialects import Dialect, choose
 from ldfenv.traces.header import HeaderSearch, Top
@@ -74,7 +74,7 @@ def _table(dialect: Dialect, top: Top, trace: Trace, account: Account) -> Table:
             if i % 10_000 == 9_999:
                 advance(10_000)
     account = body.rows(account)
-    rows = lines[account.kept]
+    rows = lines[unbroken(account.kept)]
     if body.width == 1 and not top.binding and trace.header is None:
         tools.check_one_entry([lines.shape(line) for line in account.kept[:100]])
     shapes = list(known)

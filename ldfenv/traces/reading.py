@@ -5,6 +5,7 @@ import numpy as np
 from ldfenv.support.arrays import BoolArray
 from ldfenv.support.errors import InputError
 from ldfenv.traces import units
+from ldfenv.traces.cells import unbroken
 from ldfenv.traces.decimals import decimal_mark
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.spelling import as_number, is_gap
@@ -51,7 +52,7 @@ class Reading:
             )
         if rows.any():
             self.account = self.account.without(self.cells.lines[rows], reason, warn=warn)
-            self.cells = self.cells[~rows]
+            self.cells = self.cells[unbroken(~rows)]
 
     def _leave_out_gaps(self, trace: Trace) -> None:
         gaps = self.cells.mask(is_gap)
