@@ -43,9 +43,7 @@ def listed_as(scenario: Scenario, names: Names) -> Scenario | None:
     if "relisted" not in vars(type(scenario.system)):  # an inherited method would drop what a subclass adds
         return None
     order = places_in(scenario, names)
-    if (system := scenario.system.relisted(order)) is None:
-        return None
-    return Scenario(system, scenario.requirements[order], scenario.name, scenario.description)
+    return Scenario(scenario.system.relisted(order), scenario.requirements[order], scenario.name, scenario.description)
 
 
 def own_system(origin: Origin, scenario: Scenario) -> Scenario | None:

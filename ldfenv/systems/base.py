@@ -132,9 +132,9 @@ class System(ABC):
     def schedule(self, workloads: FloatArray, priority: IntArray) -> Schedule:
         return Schedule(1.0, (), ())
 
-    def relisted(self, order: Sequence[int]) -> "System | None":
-        """The same system with user `order[0]` listed first, and so on. None if this kind cannot be."""
-        return None
+    def relisted(self, order: Sequence[int]) -> "System":
+        """The same system with user `order[0]` listed first, and so on. Only a class that defines it is asked."""
+        raise NotImplementedError
 
     def twins(self) -> list[list[int]]:
         """The users, in groups whose members are interchangeable by construction."""

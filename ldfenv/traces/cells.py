@@ -176,9 +176,10 @@ def unbroken(rows: BoolArray | Indices) -> slice | BoolArray | Indices:
     """A mask or rising indices, as a slice if they leave no gap. That spares copying a long file's columns."""
     if not len(rows):
         return rows
-    first, count = (rows.argmax(), np.count_nonzero(rows)) if rows.dtype == bool else (rows[0], len(rows))
-    has_no_gap = rows[first : first + count].all() if rows.dtype == bool else rows[-1] == first + count - 1
-    return slice(first, first + count) if has_no_gap else rows
+    if rows.dtype == bool:
+        stretch = slice(rows.argmax(), rows.argmax() + np.count_nonzero(rows))
+        return stretch if rows[stretch].all() else rows
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] + 1 == len(rows) else rows
 
 
 def counts_up(values: FloatArray) -> bool:

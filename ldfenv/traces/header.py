@@ -52,8 +52,9 @@ class HeaderSearch:
             elif COMMENT.match(text) and fold(name) in fold(text).split():
                 return self._in_comment(line + 1)
             shapes = self._dialect.cells(line)
-            is_whole = len(shapes) >= self._dialect.width or (name in cells and self._has_row_labels(line, cells))
-            if as_number(shape_of(name)) and is_whole and number_places(shapes):
+            if not (as_number(shape_of(name)) and number_places(shapes)):
+                continue
+            if len(shapes) >= self._dialect.width or (name in cells and self._has_row_labels(line, cells)):
                 break  # a number further down is data
         return self._at(max(ranks, key=ranks.__getitem__)) if ranks else None
 

@@ -50,7 +50,7 @@ class Trained:
         name: For reports.
     """
 
-    _last_read: TrainingEnv | None = None
+    _last_read: TrainingEnv | None = None  # on the class, since pickles of ldfenv 0.1 lack it
 
     def __init__(
         self,
