@@ -80,7 +80,7 @@ def test_the_changelog_and_the_citation_have_this_version():
 
 def test_other_programs_named_tuples_compile_as_they_do_without_ldfenv():
     code = """
-import collections, numba, ldfenv.agents, ldfenv.analysis
+import collections, numba, ldfenv.agents, ldfenv.analysis.solvers.exact
 names = ("solve", "decide", "allocate", "release", "serve")
 Theirs = collections.namedtuple("Theirs", names)
 print(numba.njit(lambda x: x.solve + x.decide + x.allocate + x.release + x.serve)(Theirs(1, 2, 3, 4, 5.0)))"""
@@ -108,6 +108,18 @@ def test_a_trained_policy_runs_with_neither_torch_nor_matplotlib():
     code = "import sys, ldfenv; ldfenv.evaluate('Packing', 'ppo', periods=9);"
     code += "print({'torch', 'matplotlib'} & set(sys.modules))"
     assert python("-c", code) == "set()\n"
+
+
+def test_two_threads_can_be_the_first_to_need_the_analysis():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+from ldfenv import evaluate, load_scenario
+scenario, agents = load_scenario("Packing"), ["max-weight", "approx-max-weight"]
+def deficit(agent): return evaluate(scenario, agent, periods=50, seeds=2).mean_total_deficit.value
+with ThreadPoolExecutor(2) as pool:
+    in_threads = list(pool.map(deficit, agents))
+print(in_threads == list(map(deficit, agents)))"""
+    assert python("-c", code) == "True\n"
 
 
 def test_without_the_extra_training_says_what_to_install():
