@@ -1,11 +1,11 @@
 """Gymnasium environments, baselines and a benchmark for scheduling soft real-time users."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from ldfenv.support.errors import InputError, LimitError
+from ldfenv.support.lazy import lazy_exports
 from ldfenv.support.names import BUILT_IN
 from ldfenv.support.version import __version__
 
@@ -45,18 +45,7 @@ _EXPORTED_BY = {
     "scenarios": ("Scenario", "analyze", "generate_scenario", "load_scenario", "save_scenario"),
     "systems": (),
 }
-
-
-def __getattr__(name: str) -> Any:
-    for package, names in _EXPORTED_BY.items():
-        if name == package or name in names:
-            module = importlib.import_module(f"ldfenv.{package}")
-            return globals().setdefault(name, module if name == package else getattr(module, name))
-    raise AttributeError(f"module 'ldfenv' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy_exports(globals(), _EXPORTED_BY)
 
 
 def _register(name: str, single: str, vector: str, **kwargs: Any) -> None:

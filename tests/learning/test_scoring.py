@@ -1,4 +1,4 @@
-"""A bare SB3 model scores what a plain loop over its training env scores."""
+"""A bare SB3 model scores what a plain loop over its training env scores, and so does its export, or it is refused."""
 
 import sys
 from contextlib import nullcontext
