@@ -8,15 +8,21 @@ import numpy as np
 from ldfenv.agents.base import WITH_JOBS, CompiledAgent
 from ldfenv.agents.corrections import HIDDEN, INPUTS, OFFSET, OUTPUTS, RECENT_WORK, SCALE, CorrectedRule, Network
 from ldfenv.agents.tensor_file import check_tensors, read_tensors, write_tensors
+from ldfenv.agents.tuning.prices import period_nanoseconds
 from ldfenv.agents.tuning.rule_file import max_weight_order, order_agent
+from ldfenv.agents.tuning.trials import Trials
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.scenarios.traits import Traits, describe
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.files import PathLike
+from ldfenv.support.seeds import EVOLVING, spawn_seeds
 
-SHIPPED = Path(__file__).parent / "policies" / "generalist.safetensors"
+FIRST, SHIPPED = (Path(__file__).parent / "policies" / f"generalist@{version}.safetensors" for version in (1, 2))
 
-_FORMAT = 2
+_FORMAT, _FORMAT_WITH_SORT = 2, 3
+_FOR_SORT = "sort."  # begins the names of the second network's tensors
+_TRIAL_NANOSECONDS, _FEWEST_PERIODS, _MOST_PERIODS = 3e8, 2_000, 20_000
+_CLEAR_GAIN = 0.98  # the sort's deficit in the trial must be below this share of max-weight's
 _TRAITS = len(Traits._fields) + 1  # and a constant
 _INPUTS = INPUTS["workloads"]
 _SUMMARY = 8
@@ -98,9 +104,30 @@ def _product(rows: FloatArray, matrix: FloatArray) -> FloatArray:
     return (rows[:, :, None] * matrix).sum(axis=1)
 
 
-def save_generalist(weights: SharedWeights, about: dict[str, Any], path: PathLike) -> None:
-    tensors = {name: tensor.astype(np.float32) for name, tensor in weights._asdict().items()}
-    write_tensors(path, "generalist", tensors, about, _FORMAT)
+def sort_order(scenario: Scenario) -> CompiledAgent:
+    """Class by class where a switch costs time, and otherwise user by user."""
+    return order_agent("hierarchical-ldf" if describe(scenario)[0].switching[0] else "ldf", scenario)
+
+
+def save_generalist(
+    weights: SharedWeights, about: dict[str, Any], path: PathLike, for_sort: SharedWeights | None = None
+) -> None:
+    """`weights` correct the deficits for max-weight, and `for_sort` for `sort_order`."""
+    tensors = weights._asdict()
+    if for_sort is not None:
+        tensors |= {_FOR_SORT + name: tensor for name, tensor in for_sort._asdict().items()}
+    stored = {name: tensor.astype(np.float32) for name, tensor in tensors.items()}
+    write_tensors(path, "generalist", stored, about, _FORMAT if for_sort is None else _FORMAT_WITH_SORT)
+
+
+def read_generalist(path: PathLike) -> tuple[SharedWeights, SharedWeights | None, dict[str, Any]]:
+    """What `save_generalist` was given: the two networks, of which the second may be missing, and `about`."""
+    tensors, about = read_tensors(Path(path), "generalist")
+    prefixes = ["", _FOR_SORT] if any(name.startswith(_FOR_SORT) for name in tensors) else [""]
+    shapes = SharedWeights.shapes()
+    check_tensors(path, tensors, {prefix + name: shape for prefix in prefixes for name, shape in shapes.items()})
+    networks = [SharedWeights(*(tensors[prefix + name].astype(np.float64) for name in shapes)) for prefix in prefixes]
+    return networks[0], networks[1] if len(networks) > 1 else None, about
 
 
 def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRule:
@@ -109,12 +136,24 @@ def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRul
 
     loaded = load_scenario(scenario)
     loaded.system.refuse_jobs("the generalist", WITH_JOBS)
-    tensors, about = read_tensors(Path(path), "generalist")
-    check_tensors(path, tensors, SharedWeights.shapes())
-    weights = SharedWeights(**{name: tensor.astype(np.float64) for name, tensor in tensors.items()})
+    weights, for_sort, about = read_generalist(path)
     order = max_weight_order(loaded)
     if order == "approx-max-weight" and loaded.n_users > MAX_SEARCH_USERS:
         order = "ldf"
-    agent = UserDescriptions(loaded).agent(weights, order_agent(order, loaded))
+    users = UserDescriptions(loaded)
+    agent = users.agent(weights, order_agent(order, loaded))
+    if for_sort is not None and order != "max-weight":  # exact max-weight keeps its proof
+        agent = _better_of(loaded, agent, users.agent(for_sort, sort_order(loaded)))
     agent.training_steps = about.get("steps")
     return agent
+
+
+def _better_of(scenario: Scenario, usual: CorrectedRule, sorting: CorrectedRule) -> CorrectedRule:
+    """By one short trial. Nothing in a system's traits says how far approximate max-weight is from the best."""
+    affordable = _TRIAL_NANOSECONDS / period_nanoseconds(scenario, usual.order)
+    periods = int(np.clip(affordable, _FEWEST_PERIODS, _MOST_PERIODS))
+    [seed] = spawn_seeds(0, 1, EVOLVING, 3)
+    (of_usual, _), (of_sort, verdict) = Trials(scenario).verdicts([usual, sorting], seed, periods)
+    chosen = sorting if verdict == "stable" and of_sort.deficit < _CLEAR_GAIN * of_usual.deficit else usual
+    chosen.knows = usual.knows
+    return chosen

@@ -68,7 +68,7 @@ class Weights(NamedTuple):
 
 
 @helper
-def _layer(inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float) -> None:
+def dense_layer(inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float) -> None:
     for j in range(len(out)):
         out[j] = bias[j]
     for i in range(0, len(inputs) - 3, 4):  # four rows at a time, to load and store `out` less often
@@ -103,11 +103,11 @@ class Scorer(NamedTuple):
         for user in range(len(priority)):
             for k in range(count):
                 self.flat[user * count + k] = self.features[user, k]
-        _layer(self.flat, w.w1, w.b1, self.hidden[0], 0.0)
-        _layer(self.hidden[0], w.w2, w.b2, self.hidden[1], 0.0)
-        _layer(self.hidden[1], w.w3, w.b3, self.joint, -1e30)
+        dense_layer(self.flat, w.w1, w.b1, self.hidden[0], 0.0)
+        dense_layer(self.hidden[0], w.w2, w.b2, self.hidden[1], 0.0)
+        dense_layer(self.hidden[1], w.w3, w.b3, self.joint, -1e30)
         for user in range(len(priority)):
-            _layer(self.features[user], w.own_w, w.own_b[user], self.own, 0.0)
+            dense_layer(self.features[user], w.own_w, w.own_b[user], self.own, 0.0)
             score = self.joint[user]
             for j in range(len(self.own)):
                 score += self.own[j] * w.own_out[user, j]

@@ -1,7 +1,7 @@
 """Policy files.
 
 Format 1 holds a network that scores users, and format 2 one that corrects their deficits. Format 3 holds either,
-with the users' names.
+with the users' names. Format 4 adds networks for jobs, and those that filter workloads.
 """
 
 import math
@@ -13,12 +13,14 @@ import numpy as np
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.corrections import CorrectedRule, Network
 from ldfenv.agents.features import COUNTS
+from ldfenv.agents.job_corrections import JobCorrectedRule, JobNetwork
 from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.learned import About, LearnedPolicy, Provenance, Weights
 from ldfenv.agents.max_weight import MaxWeight, Solving
 from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
-from ldfenv.agents.tensor_file import Tensors, check_tensors, read_tensors, write_tensors
-from ldfenv.agents.tuning.rule_file import Order, order_agent
+from ldfenv.agents.planner import JobIndex
+from ldfenv.agents.tensor_file import FORMAT, USUAL_FORMAT, Tensors, check_tensors, read_tensors, write_tensors
+from ldfenv.agents.tuning.rule_file import JOB_ORDERS, Number, Order, order_agent
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import validate
 from ldfenv.support.errors import InputError
@@ -51,7 +53,24 @@ class CorrectedPolicy(CorrectedRule):
         self.training_steps = about.steps
 
 
-Policy = LearnedPolicy | CorrectedPolicy
+class JobAbout(Provenance):
+    observation: Literal["jobs"]
+    order: Literal["index", "planner"]
+    terms: dict[str, Number]
+
+
+class JobPolicy(JobCorrectedRule):
+    """A network of corrections that was trained for one system with jobs."""
+
+    def __init__(self, order: JobIndex, network: JobNetwork, about: JobAbout, name: str = "ppo") -> None:
+        super().__init__(order, network, name)
+        self.about = about
+        self.weights = network
+        self.made_for_users = about.users
+        self.training_steps = about.steps
+
+
+Policy = LearnedPolicy | CorrectedPolicy | JobPolicy
 
 
 def save_policy(policy: Policy, path: PathLike) -> None:
@@ -59,7 +78,8 @@ def save_policy(policy: Policy, path: PathLike) -> None:
     uses_payoffs = isinstance(getattr(policy, "order", None), MaxWeight)
     if uses_payoffs and (scenario := getattr(policy, "scenario", None)) and _known_system(policy.about) is None:
         tensors["payoffs"] = _payoffs_of(scenario)  # so that the file runs without its scenario
-    write_tensors(path, "policy", tensors, policy.about.model_dump())
+    version = FORMAT if isinstance(policy, JobPolicy) else USUAL_FORMAT
+    write_tensors(path, "policy", tensors, policy.about.model_dump(), version)
 
 
 def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Any:
@@ -69,8 +89,8 @@ def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Any:
 
 def read_policy(path: Path, scenario: Scenario | None, name: str) -> CompiledAgent:
     tensors, stored = read_tensors(path, "policy")
-    corrects = isinstance(stored, dict) and "order" in stored
-    about = validate(CorrectedAbout if corrects else About, stored, path)
+    keys = stored if isinstance(stored, dict) else ()
+    about = validate(JobAbout if "terms" in keys else CorrectedAbout if "order" in keys else About, stored, path)
     known = _known_system(about)
     origin = Origin(about.scenario, about.system, about.users or (known.system.names if known else None))
     if scenario is not None and len(about.classes) != scenario.n_users:
@@ -80,7 +100,11 @@ def read_policy(path: Path, scenario: Scenario | None, name: str) -> CompiledAge
         )
     own = scenario and own_system(origin, scenario)
     policy: Policy
-    if isinstance(about, CorrectedAbout):
+    note = ""
+    if isinstance(about, JobAbout):
+        policy = _job_policy(path, tensors, about, own or (stand_in(origin, scenario) if scenario else known), name)
+        note = f" Its {about.order} is told the timing and the laws of {scenario.name}." if scenario else ""
+    elif isinstance(about, CorrectedAbout):
         payoffs = tensors.pop("payoffs", None)
         network = _checked_network(path, tensors, about)
         order = _order(path, about, payoffs, own or known) or _borrowed_order(path, about, origin, scenario)
@@ -92,7 +116,7 @@ def read_policy(path: Path, scenario: Scenario | None, name: str) -> CompiledAge
     if scenario is None:
         return policy
     if own is None:
-        tell(policy, f"{name} was trained on {other_system(origin, scenario)}.")
+        tell(policy, f"{name} was trained on {other_system(origin, scenario)}.{note}")
     return paired(policy, scenario, own.system.names if own else None)
 
 
@@ -113,6 +137,19 @@ def _checked_network(path: Path, tensors: Tensors, about: CorrectedAbout) -> Net
     if min(map(np.min, (network.weight, network.unit, network.gap, network.smoothing))) <= 0 or network.smoothing > 1:
         raise InputError(f"{path}: the file is damaged: a weight, unit, gap or smoothing is out of range")
     return network
+
+
+def _job_policy(path: Path, tensors: Tensors, about: JobAbout, system: Scenario | None, name: str) -> JobPolicy:
+    check_tensors(path, tensors, JobNetwork.shapes(len(about.classes)))
+    network = JobNetwork(**{key: np.array(tensor) for key, tensor in tensors.items()})
+    if min(map(np.min, (network.weight, network.unit, network.reach))) <= 0:
+        raise InputError(f"{path}: the file is damaged: a weight, unit or reach is out of range")
+    if system is None:
+        raise InputError(f"{path}: this policy needs its system's timing and laws: pass load_policy the scenario")
+    try:
+        return JobPolicy(JOB_ORDERS[about.order](system, **about.terms), network, about, name)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
 
 
 def _payoffs_of(scenario: Scenario) -> np.ndarray:

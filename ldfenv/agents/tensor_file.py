@@ -13,7 +13,8 @@ from ldfenv.support.documents import check_format
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike, read_bytes, write_atomically
 
-FORMAT = 3  # the newest, of any kind of file
+FORMAT = 4  # the newest, of any kind of file
+USUAL_FORMAT = 3  # for all that it can hold, so that more releases read the file
 MAX_MEGABYTES = 256
 
 Tensors = dict[str, np.ndarray]
@@ -24,7 +25,7 @@ def _checksum(tensors: Tensors, about: str) -> str:
     return hashlib.sha256(b"".join(parts) + about.encode()).hexdigest()
 
 
-def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, Any], version: int = FORMAT) -> None:
+def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, Any], version: int = USUAL_FORMAT) -> None:
     tensors = {name: np.asarray(tensor, order="C") for name, tensor in tensors.items()}
     header = {"kind": kind, "format": version, "about": about, "checksum": _checksum(tensors, json.dumps(about))}
     # One metadata key, since safetensors orders several at random and equal runs should give equal bytes.

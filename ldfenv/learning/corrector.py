@@ -11,19 +11,17 @@ import numpy as np
 import torch
 
 from ldfenv.agents import AdjustedRule, make
-from ldfenv.agents.corrections import INPUTS, CorrectedRule, Network
-from ldfenv.agents.policy_file import CorrectedAbout, CorrectedPolicy
+from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.policy_file import Policy
 from ldfenv.agents.tensor_file import Tensors
-from ldfenv.agents.tuning.descent import MARGIN, Effort, Goal, descend
-from ldfenv.agents.tuning.prices import period_nanoseconds, quick_order
-from ldfenv.agents.tuning.space import directions
+from ldfenv.agents.tuning.descent import Effort, Goal, descend
+from ldfenv.agents.tuning.prices import period_nanoseconds
 from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost
-from ldfenv.envs.channels import DEFICITS, LAST_WORK, SINCE_FAILURE, observation_with
-from ldfenv.learning.actor_critic import Actor, Critic, network_like
+from ldfenv.learning.actor_critic import Critic
 from ldfenv.learning.checkpoints import restore_module, stored_module
-from ldfenv.learning.costs import MEASURES, DeficitPrice, PeriodCosts
-from ldfenv.learning.mirrored import MirroredRun
-from ldfenv.learning.polish import Polish
+from ldfenv.learning.costs import MEASURES, DeficitPrice
+from ldfenv.learning.forms import WithJobs, WithoutJobs
+from ldfenv.learning.polish import best_bonus
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.updates import Updates
 from ldfenv.scenarios import Scenario
@@ -33,9 +31,12 @@ from ldfenv.support.seeds import CORRECTING, generator, spawn_seeds
 _MOST_ROUNDS = 14
 _LARGEST_BATCH = 32_768  # periods
 _WARM_UP = 0.12  # the share of a run in which only the critic learns
+_BONUS_FACTORS = (0.6, 0.85, 1.0, 1.2, 1.6, 2.5, 5.0)
+_SPENDING = 0.3  # the periods for trying those, as a share of the polish's
 
 # What seeds are spawned for
 _RIVALS, _FIRST_NETWORK, _BATCHES, _WORKLOADS, _FIRST_CRITIC, _POLISH_START, _POLISH_SEARCH, _POLISH_END = range(8)
+_BUDGET = 8
 
 
 class Rivals(NamedTuple):
@@ -60,7 +61,7 @@ class Schedule(NamedTuple):
         batches = max(settings.steps // batch_periods, 1)
         rounds = min(_MOST_ROUNDS, batches)
         # As many periods as take about the time that PPO's steps do
-        polish_periods = int(settings.polish * settings.steps * (2 + 3_000 / (nanoseconds_a_period + 35 * n_users)))
+        polish_periods = int(settings.polish * settings.steps * (2 + 3_000 / nanoseconds_a_period))
         return cls(batch_periods, batches // rounds, rounds, polish_periods)
 
     def steps_after(self, rounds: int) -> int:
@@ -72,38 +73,30 @@ class CorrectionsLearner:
     """Each batch takes its randomness from the seed and its own number, so a stopped run resumes exactly."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        n = scenario.n_users
         self.scenario = scenario
         self.settings = settings
         self._has_budget = settings.objective != "deficit"
+        self._budget = (1 - settings.unspent) * BUDGET
         self._trials = Trials(scenario)
         self._rivals, usual = self._choose_rivals()
         self.rivals: Sequence[Any] = self._rivals
-        self._order = quick_order(scenario, self._rivals.start.order)
-        channel = LAST_WORK if scenario.system.work_is_telling else SINCE_FAILURE if self._has_budget else DEFICITS
-        self.observation = str(observation_with(channel))
 
         rng = generator(self._seed(_FIRST_NETWORK))
-        self._first = network_like(self._rivals.start, scenario, self.observation, rng)
-        self._costs = PeriodCosts(settings.objective, self._first.unit, usual)
+        kind = WithJobs if scenario.system.jobs else WithoutJobs
+        self._form = form = kind(scenario, settings, self._rivals.start, usual, rng, self._seed(_WORKLOADS))
         self._price = DeficitPrice()
         torch.manual_seed(self._seed(_FIRST_CRITIC) % 2**63)
-        self._actor = Actor(self._first, directions(scenario))
-        critic = Critic(n, INPUTS[self.observation], self._costs.kinds, float(usual.deficit / self._first.unit.sum()))
-        self._updates = Updates(self._actor, critic, self._costs, settings.horizon)
-        self._run = MirroredRun(scenario, self._agent(self._actor.network()), self._seed(_WORKLOADS))
-        self._polish = Polish(self._first, directions(scenario))
-        self._polish_point = np.zeros(self._polish.size)
+        critic = Critic(scenario.n_users, form.inputs, form.costs.kinds, float(usual.deficit / form.first.unit.sum()))
+        self._updates = Updates(form.actor, critic, form.costs.kinds, settings.horizon, form.beat)
+        self._polish_point = np.zeros(form.polish.size)
+        self._bonus = 1.0  # the multiple of its bonus for failing at which the polished policy spends its budget
 
-        self._schedule = Schedule.of(settings, n, period_nanoseconds(scenario, self._order))
+        self._schedule = Schedule.of(settings, scenario.n_users, form.nanoseconds)
         self.rounds = self._schedule.ppo_rounds + (settings.polish > 0)
         self.steps = 0
 
     def _seed(self, *purpose: int) -> int:
         return spawn_seeds(self.settings.seed, 1, CORRECTING, *purpose)[0]
-
-    def _agent(self, network: Network) -> CorrectedRule:
-        return CorrectedRule(self._order, network, self.observation)
 
     def _choose_rivals(self) -> tuple[Rivals, Score]:
         """Also the figures of the one to start from, kept above 0 so that costs can be shares of them."""
@@ -130,6 +123,8 @@ class CorrectionsLearner:
         self.steps = schedule.steps_after(number + 1)
         if number == schedule.ppo_rounds:
             self._polish_point = self._polished()
+            if self.settings.objective == "clustering":
+                self._bonus = self._spending_the_budget()
             return {}
         for batch in range(number * schedule.batches_a_round, (number + 1) * schedule.batches_a_round):
             loss = self._learn_from_batch(batch)
@@ -143,84 +138,97 @@ class CorrectionsLearner:
         freshness = max(0.05, 1 / (number + 1))
         torch.manual_seed(seed % 2**63)
         self._updates.set_step_sizes(self.settings.step_size, share=1.02 - done)
-        agent = self._agent(self._actor.network())
-        experience = self._run.play(agent, schedule.batch_periods, self.settings.exploration * (1 - 0.7 * done), seed)
-        self._costs.watch(experience.seen, freshness)
-        loss = self._updates.teach_critic(experience, freshness)
+        agent = self._form.agent(self._form.actor.network())
+        exploration = self.settings.exploration * (1 - 0.7 * done)
+        batch = self._form.gather(agent, schedule.batch_periods, exploration, seed, freshness)
+        loss = self._updates.teach_critic(batch, freshness)
         if done >= _WARM_UP:
             prices = [self._price_of_deficit(agent, seed), 1.0] if self._has_budget else [1.0]
-            self._updates.teach_actor(experience, prices)
+            self._updates.teach_actor(batch.pairs, prices)
         return loss
 
-    def _price_of_deficit(self, agent: CorrectedRule, seed: int) -> float:
+    def _price_of_deficit(self, agent: CompiledAgent, seed: int) -> float:
         periods = self._schedule.batch_periods // 2 + 10
         ours, reference = self._trials.scores([agent, self._rivals.least_deficit], seed, periods)
-        return self._price.updated(ours.deficit, reference.deficit)
+        return self._price.updated(ours.deficit, self._budget * reference.deficit)
 
     def _polished(self) -> FloatArray:
-        learned = self._actor.network()
+        polish, learned = self._form.polish, self._form.actor.network()
         periods = self._schedule.polish_periods
         reference = self._rivals.least_deficit
         measure = MEASURES[self.settings.objective]
 
-        def agent_at(point: FloatArray) -> CorrectedRule:
-            return self._agent(self._polish.network(learned, point))
+        def agent_at(point: FloatArray) -> CompiledAgent:
+            return self._form.agent(polish.network(learned, point))
 
         def best(points: list[FloatArray], purpose: int) -> FloatArray:
             agents = [*map(agent_at, points), reference]
             *scores, of_reference = self._trials.scores(agents, self._seed(purpose), periods // 10 // len(agents) + 10)
-            allowed = MARGIN * BUDGET * of_reference.deficit if self._has_budget else math.inf
+            allowed = self._budget * of_reference.deficit if self._has_budget else math.inf
             return points[int(np.argmin([cost(score, measure, allowed) for score in scores]))]
 
-        centre = best([self._polish.keeping(share) for share in (0, 0.3, 0.6, 1)], _POLISH_START)
+        centre = best([polish.keeping(share) for share in (0, 0.3, 0.6, 1)], _POLISH_START)
         steps = descend(
             self._trials,
             agent_at=lambda step: agent_at(centre + step),
-            size=self._polish.size,
-            goal=Goal(measure, reference if self._has_budget else None, BUDGET),
+            size=polish.size,
+            goal=Goal(measure, reference if self._has_budget else None, BUDGET, 1 - self.settings.unspent),
             effort=Effort(0.8 * periods, generations=100),
             seeds=lambda count: spawn_seeds(self.settings.seed, count, CORRECTING, _POLISH_SEARCH),
             advance=lambda _: None,
         )
         return best([centre, centre + steps.last_eighth, centre + steps.last_third], _POLISH_END)
 
-    def policies(self) -> list[CorrectedPolicy]:
-        now = self._polish.network(self._actor.network(), self._polish_point)
-        return [self._policy(now, self.steps), self._policy(self._first, 0)]
+    def _spending_the_budget(self) -> float:
+        """The multiple of its bonus at which the policy has the fewest repeats that the budget allows.
 
-    def _policy(self, network: Network, steps: int) -> CorrectedPolicy:
+        A search keeps well inside the budget, since each of its trials is noisy. One long trial shows where it ends.
+        """
+        polished = self._form.polish.network(self._form.actor.network(), self._polish_point)
+        agents = [self._form.agent(self._form.polish.with_bonus(polished, factor)) for factor in _BONUS_FACTORS]
+        periods = int(_SPENDING * self._schedule.polish_periods) // (len(agents) + 1) + 10
+        *scores, reference = self._trials.scores([*agents, self._rivals.least_deficit], self._seed(_BUDGET), periods)
+        return best_bonus(_BONUS_FACTORS, scores, self._budget * reference.deficit)
+
+    def policies(self) -> list[Policy]:
+        polish = self._form.polish
+        now = polish.network(self._form.actor.network(), self._polish_point)
+        if self._bonus != 1:
+            now = polish.with_bonus(now, self._bonus)
+        return [self._policy(now, self.steps), self._policy(self._form.first, 0)]
+
+    def _policy(self, network: Any, steps: int) -> Policy:
         about = {
             "scenario": self.scenario.name,
             "fingerprint": self.scenario.fingerprint,
             "system": self.scenario.system.fingerprint,
-            "observation": self.observation,
             "classes": self.scenario.system.classes,
-            "order": self._rivals.start.order.name,
             "steps": steps,
             "teacher": self._rivals.start.name,
             "settings": self.settings.model_dump(),
         }
         return self.revive(network._asdict(), about)
 
-    def revive(self, tensors: Tensors, about: dict[str, Any]) -> CorrectedPolicy:
-        as_in_a_file = Network(**{name: tensor.astype(np.float32).astype(float) for name, tensor in tensors.items()})
-        record = CorrectedAbout.model_validate(about | {"users": self.scenario.system.names})
-        return CorrectedPolicy(self._rivals.start.order, as_in_a_file, record, self.scenario)
+    def revive(self, tensors: Tensors, about: dict[str, Any]) -> Policy:
+        as_in_a_file = {name: tensor.astype(np.float32).astype(float) for name, tensor in tensors.items()}
+        return self._form.policy(as_in_a_file, about | {"users": self.scenario.system.names})
 
     def state(self) -> tuple[Tensors, dict[str, Any]]:
         kept = {
             "price": np.array([self._price.level, self._price.spent]),
             "costs": self._updates.mean_costs,
-            "gaps": self._costs.gaps,
+            "gaps": self._form.costs.gaps,
             "polish": self._polish_point,
+            "bonus": np.array([self._bonus]),
         }
-        return stored_module(self._updates.networks, self._updates.optimiser) | kept | self._run.stored(), {}
+        return stored_module(self._updates.networks, self._updates.optimiser) | kept | self._form.run.stored(), {}
 
     def restore(self, tensors: Tensors, about: dict[str, Any]) -> None:
         restore_module(self._updates.networks, self._updates.optimiser, tensors)
         self._price.level, self._price.spent = tensors["price"].tolist()
         self._updates.mean_costs[:] = tensors["costs"]
-        self._costs.gaps[:] = tensors["gaps"]
+        self._form.costs.gaps[:] = tensors["gaps"]
         self._polish_point[:] = tensors["polish"]
-        self._run.restore(tensors)
+        [self._bonus] = tensors.get("bonus", [1.0])
+        self._form.run.restore(tensors)
         self.steps = self._schedule.steps_after(about["rounds"])

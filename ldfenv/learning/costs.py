@@ -6,8 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ldfenv.agents.tuning.descent import MARGIN
-from ldfenv.agents.tuning.trials import BUDGET, Score
+from ldfenv.agents.tuning.trials import Score
 from ldfenv.learning.mirrored import DEFICIT, SINCE
 from ldfenv.support.arrays import FloatArray
 
@@ -24,7 +23,7 @@ class PeriodCosts:
     def __init__(self, objective: str, units: FloatArray, usual: Score) -> None:
         self._objective = objective
         self._deficit_weights = torch.tensor(units / usual.deficit, dtype=torch.float32)
-        self._usual_repeats = usual.repeats
+        self._usual = usual
         self.kinds = 1 if objective == "deficit" else 2
         self.gaps = np.zeros((2, len(units)))
 
@@ -33,12 +32,16 @@ class PeriodCosts:
             since = seen[1:, :, SINCE]
             self.gaps += freshness * (np.stack([since == 0, 2 * since + 1]).mean(axis=1) - self.gaps)
 
+    def as_shares(self, costs: FloatArray) -> Tensor:
+        """For costs that were counted as they arose: total deficit and repeats, on the last axis."""
+        return torch.tensor((costs / self._usual[:2])[..., : self.kinds], dtype=torch.float32)
+
     def between(self, before: Tensor, after: Tensor) -> Tensor:
         """Shape (periods, kinds)."""
         costs = [after[..., DEFICIT] @ self._deficit_weights]
         failed = after[..., SINCE] == 0
         if self._objective == "clustering":
-            costs.append((failed & (before[..., SINCE] == 0)).sum(dim=1) / self._usual_repeats)
+            costs.append((failed & (before[..., SINCE] == 0)).sum(dim=1) / self._usual.repeats)
         elif self._objective == "evenness":
             per_failure, per_wait = torch.tensor(sd_ratio_slopes(*self.gaps), dtype=torch.float32)
             costs.append(failed.float() @ per_failure + 2 * after[..., SINCE] @ per_wait)
@@ -75,8 +78,8 @@ class DeficitPrice:
         cost = np.log(dear.deficit + 1e-9) - np.log(cheap.deficit + 1e-9)
         self.level = float(np.clip(0.7 * gain / max(cost, 0.1), 0.03, 5))
 
-    def updated(self, deficit: float, reference: float) -> float:
-        """The price for the next update, given the policy's deficit and that of the rule that sets the budget."""
-        self.spent += 0.2 * (min(deficit / (MARGIN * BUDGET * reference + 1e-9), 2) - self.spent)
+    def updated(self, deficit: float, allowed: float) -> float:
+        """The price for the next update, given the policy's deficit and what is `allowed` on the same workloads."""
+        self.spent += 0.2 * (min(deficit / (allowed + 1e-9), 2) - self.spent)
         self.level = float(np.clip(self.level * math.exp(0.15 * (self.spent - 1)), 0.003, 20))
         return self.level * math.exp(4 * (self.spent - 1))

@@ -31,7 +31,7 @@ class Experience(NamedTuple):
     noises: np.ndarray  # and the standard normals that it drew
 
 
-class _Side(NamedTuple):
+class Side(NamedTuple):
     """The action that is taken, or its mirror: the state that it moves, and scratch space for its period."""
 
     state: FloatArray
@@ -41,7 +41,7 @@ class _Side(NamedTuple):
     failures: BoolArray
 
     @classmethod
-    def of(cls, state: FloatArray, n: int) -> "_Side":
+    def of(cls, state: FloatArray, n: int) -> "Side":
         return cls(state, np.zeros(n), np.zeros(n, np.int64), np.zeros(n), np.zeros(n, np.bool_))
 
 
@@ -75,8 +75,8 @@ class MirroredRun:
             self._feed.take(periods),
             exploration,
             agent_stream(seed),
-            _Side.of(self._state, n),
-            _Side.of(self._state.copy(), n),
+            Side.of(self._state, n),
+            Side.of(self._state.copy(), n),
             experience,
         )
         return experience
@@ -94,13 +94,13 @@ def _note(rule: Corrected, state: FloatArray, seen: np.ndarray) -> None:
 
 
 @helper
-def _copy(source: FloatArray, target: FloatArray) -> None:
+def copy_into(source: FloatArray, target: FloatArray) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
 @helper
-def _differ(taken: _Side, mirror: _Side, carried: int) -> bool:
+def _differ(taken: Side, mirror: Side, carried: int) -> bool:
     differ = False
     for user in range(len(taken.payoffs)):
         differ |= (taken.payoffs[user] != mirror.payoffs[user]) | (taken.failures[user] != mirror.failures[user])
@@ -116,8 +116,8 @@ def _play(
     workloads: FloatArray,
     exploration: float,
     coins: Stream,
-    taken: _Side,
-    mirror: _Side,
+    taken: Side,
+    mirror: Side,
     out: Experience,
 ) -> None:
     net, periods = rule.network, len(out.differs)
@@ -132,7 +132,7 @@ def _play(
             step = TICKS * out.spreads[row, user] * out.noises[row, user]
             taken.keys[user] = rule.keys[user] + step
             mirror.keys[user] = rule.keys[user] - step
-        _copy(taken.state, mirror.state)
+        copy_into(taken.state, mirror.state)
         for side in (taken, mirror):
             rule.order.decide(side.keys, row, coins, side.priority)
             play_period(
@@ -142,6 +142,6 @@ def _play(
         if out.differs[row]:
             read_inputs(mirror.state, net, rule.units)
             _note(rule, mirror.state, out.instead[row])
-    _copy(taken.state, mirror.state)  # a copy, since reading the inputs moves the running averages on
+    copy_into(taken.state, mirror.state)  # a copy, since reading the inputs moves the running averages on
     read_inputs(mirror.state, net, rule.units)
     _note(rule, mirror.state, out.seen[periods])

@@ -104,11 +104,8 @@ def train(
     `restart` sets that checkpoint aside. A second run on a busy `out` is refused.
     """
     loaded = load_scenario(scenario)
-    if loaded.system.jobs:
-        raise InputError(
-            f"`train` cannot learn with jobs, which {loaded.name} has. Use `ldfenv tune`, or any RL library."
-        )
     settings = (settings or Settings()).settled()
+    _check_suits(loaded, settings)
     path = Path(out)
     whole_number("for training, the number of users", loaded.n_users, 2, MAX_TRAINED_USERS)
     if settings.method == "scores":
@@ -119,6 +116,15 @@ def train(
     # Both are claimed, since outputs that differ only in their suffix share a folder.
     with claimed(target.path, path) if target.has_folder else nullcontext(), claimed(folder, folder):
         return _train(loaded, settings, path, folder, restart)
+
+
+def _check_suits(scenario: Scenario, settings: Settings) -> None:
+    if settings.method == "scores":
+        scenario.system.refuse_jobs("the method of scores", 'Use method = "corrections", the default.')
+    if settings.objective == "evenness":
+        scenario.system.refuse_jobs("training for evenness", "Use `ldfenv tune --rule tuned-evenness`.")
+    if settings.lookahead and not scenario.system.jobs:
+        raise InputError(f'"lookahead" is for jobs, and no user of {scenario.name} has timing of its own')
 
 
 def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, restart: bool) -> Training:

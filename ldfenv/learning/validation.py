@@ -10,7 +10,6 @@ import numpy as np
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import headline_baselines
 from ldfenv.agents.policy_file import Policy
-from ldfenv.agents.tuning.descent import MARGIN
 from ldfenv.agents.tuning.space import payoff_unit
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.evaluation import evaluate
@@ -53,7 +52,8 @@ class Validator:
         self._allowed = {False: math.inf, True: math.inf}
         if rivals and settings.objective != "deficit":
             usual = {False: self.quick(rivals[0]), True: self.baselines[rivals[0].name]}
-            self._allowed = {long: (1 + MARGIN) / 2 * BUDGET * score.deficit for long, score in usual.items()}
+            budget = (1 - settings.unspent / 2) * BUDGET
+            self._allowed = {long: budget * score.deficit for long, score in usual.items()}
 
     def _score(self, agent: Any, periods: int) -> Score:
         result = evaluate(self._scenario, agent, periods=periods, seeds=self._seeds)

@@ -23,6 +23,7 @@ class Goal(NamedTuple):
     measure: str
     reference: CompiledAgent | None
     budget: float
+    margin: float = MARGIN
 
 
 class Effort(NamedTuple):
@@ -62,7 +63,7 @@ def descend(
     for seed in workload_seeds:
         points = [optimiser.ask() for _ in range(_POPULATION)]
         scores = trials.scores([*map(agent_at, points), *references], seed, periods)
-        allowed = MARGIN * goal.budget * scores[-1].deficit if references else math.inf
+        allowed = goal.margin * goal.budget * scores[-1].deficit if references else math.inf
         optimiser.tell([(point, cost(score, goal.measure, allowed)) for point, score in zip(points, scores)])
         means.append(optimiser.mean.copy())
         advance(1 / generations)

@@ -57,8 +57,12 @@ class Ranker(Protocol):
     def rank(self, weights: FloatArray, sight: FloatArray, priority: IntArray) -> None:
         """Fill in `priority`. Weights are in ticks, and a negative one counts as 0."""
 
+    def arrange(self, priority: IntArray) -> None:
+        """The last step of that: from the logarithms of the indices, which a policy may have changed since."""
+
 
 kernel_method("rank", Ranker)
+kernel_method("arrange", Ranker)
 
 _PROSPECT = record_type("", "value need due window")  # of a user's job. A plan takes only those of some value.
 
@@ -77,7 +81,11 @@ class OnCores(NamedTuple):
 
     @inlined
     def rank(self, weights: FloatArray, sight: FloatArray, priority: IntArray) -> None:
-        _rank(self, weights, sight, priority)
+        rank_by_index(self, weights, sight, priority)
+
+    @inlined
+    def arrange(self, priority: IntArray) -> None:
+        sort_descending(self.keys, priority)
 
 
 class OnLinks(NamedTuple):
@@ -88,8 +96,14 @@ class OnLinks(NamedTuple):
 
     @inlined
     def rank(self, weights: FloatArray, sight: FloatArray, priority: IntArray) -> None:
-        _rank(self.by_index, weights, sight, priority)
-        keys, top = self.by_index.keys, self.by_index.keys[priority[0]]
+        rank_by_index(self.by_index, weights, sight, priority)
+        self.arrange(priority)
+
+    @inlined
+    def arrange(self, priority: IntArray) -> None:
+        keys = self.by_index.keys
+        sort_descending(keys, priority)
+        top = keys[priority[0]]
         if top > -math.inf:
             for link in range(len(keys)):
                 keys[link] = math.exp(keys[link] - top)
@@ -119,7 +133,8 @@ def ranker(system: System, terms: JobTerms, *, plans: bool) -> Ranker:
 
 
 @kernel
-def _rank(r: OnCores, weights: FloatArray, sight: FloatArray, priority: IntArray) -> None:
+def rank_by_index(r: OnCores, weights: FloatArray, sight: FloatArray, priority: IntArray) -> None:
+    """Fill in `r.keys`, with the bonus of any plan, and sort by them."""
     n, total = len(priority), 0.0
     for user in range(n):
         total += max(weights[user], 1.0)
