@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule, knowledge
+from ldfenv.agents.filters import FILTER_INPUTS, NO_FILTERS, Filters, filter_work
 from ldfenv.envs.channels import LAST_WORK, channels_of
 from ldfenv.envs.state import last_work_at, memory_at, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
@@ -19,6 +20,7 @@ from ldfenv.support.jit import helper, inlined, kernel
 
 INPUTS = {"deficits": 8, "history": 12, "workloads": 16}
 JUST_FAILED, GAP, RECENT_WORK = 8, 9, 12  # the inputs that the tuned rules also use
+EXPECTED_WORK = INPUTS["workloads"]  # the first of the inputs that a network with filters adds
 HIDDEN = 12
 OFFSET, SLOPE, SCALE = OUTPUTS = range(3)
 
@@ -37,16 +39,25 @@ class Network(NamedTuple):
     hidden: FloatArray  # (H, F), shared by all users
     bias: FloatArray  # (n, H)
     output: FloatArray  # (n, 3, H + F + 1)
+    edges: FloatArray = NO_FILTERS.edges  # these four are its `Filters`, if it has any
+    likelihoods: FloatArray = NO_FILTERS.likelihoods
+    transitions: FloatArray = NO_FILTERS.transitions
+    expectations: FloatArray = NO_FILTERS.expectations
 
     @staticmethod
-    def shapes(n: int, observation: str) -> dict[str, tuple[int, ...]]:
-        inputs = INPUTS[observation]
+    def shapes(n: int, observation: str, states: int = 0) -> dict[str, tuple[int, ...]]:
+        """`states` is the most that its filters have."""
+        inputs = INPUTS[observation] + FILTER_INPUTS * (states > 0)
         layers = [(HIDDEN, inputs), (n, HIDDEN), (n, len(OUTPUTS), HIDDEN + inputs + 1)]
-        return dict(zip(Network._fields, [(n,), (n,), (n,), (n,), (1,), *layers]))
+        shapes = dict(zip(Network._fields, [(n,), (n,), (n,), (n,), (1,), *layers]))
+        return shapes | Filters.shapes(n, states) if states else shapes
 
 
 class Corrected(NamedTuple):
-    """Its memory, where work is observed, is each user's fast and then its slow running average of work."""
+    """Its memory, where work is observed, is each user's fast and then its slow running average of work.
+
+    Then comes what each user's filter keeps.
+    """
 
     order: Rule
     network: Network
@@ -105,6 +116,18 @@ def _read_work(state: FloatArray, net: Network, units: FloatArray) -> None:
 
 
 @helper
+def _read_beliefs(state: FloatArray, net: Network, units: FloatArray) -> None:
+    filters = Filters(net.edges, net.likelihoods, net.transitions, net.expectations)
+    n, size, mean = len(units), 2 * net.transitions.shape[1], 0.0
+    for user in range(n):
+        first = np.int64(memory_at(n, 2 * n + user * size))
+        memory, inputs = state[first : first + size], units[user, HIDDEN + EXPECTED_WORK :]
+        mean += filter_work(filters, user, state[last_work_at(n, user)], memory, inputs) / n
+    for user in range(n):
+        units[user, HIDDEN + EXPECTED_WORK + 3] = 6 - 12 / (mean + 1)
+
+
+@helper
 def _dot(a: FloatArray, b: FloatArray, length: int) -> float:
     """Of a length that is a multiple of 4. The order of the sum is fixed, so all machines agree."""
     total = 0.0
@@ -137,6 +160,8 @@ def read_inputs(state: FloatArray, net: Network, units: FloatArray) -> None:
         _read_failures(state, net, units)
     if net.hidden.shape[1] > RECENT_WORK:
         _read_work(state, net, units)
+    if net.hidden.shape[1] > EXPECTED_WORK:
+        _read_beliefs(state, net, units)
 
 
 @kernel
@@ -162,7 +187,8 @@ class CorrectedRule(CompiledAgent):
         super().__init__(name, len(network.weight))
 
     def initial_memory(self, n_users: int) -> FloatArray:
-        return np.ones(2 * n_users if LAST_WORK in channels_of(self.observation) else 0)
+        each = 2 + 2 * self.network.transitions.shape[1]
+        return np.ones(each * n_users if LAST_WORK in channels_of(self.observation) else 0)
 
     def rule(self, n_users: int) -> Corrected:
         network = Network(*(np.require(array, np.float64, ("C", "W")) for array in self.network))

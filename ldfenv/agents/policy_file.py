@@ -74,11 +74,11 @@ Policy = LearnedPolicy | CorrectedPolicy | JobPolicy
 
 
 def save_policy(policy: Policy, path: PathLike) -> None:
-    tensors = {name: tensor.astype(np.float32) for name, tensor in policy.weights._asdict().items()}
+    tensors = {name: tensor.astype(np.float32) for name, tensor in policy.weights._asdict().items() if tensor.size}
     uses_payoffs = isinstance(getattr(policy, "order", None), MaxWeight)
     if uses_payoffs and (scenario := getattr(policy, "scenario", None)) and _known_system(policy.about) is None:
         tensors["payoffs"] = _payoffs_of(scenario)  # so that the file runs without its scenario
-    version = FORMAT if isinstance(policy, JobPolicy) else USUAL_FORMAT
+    version = FORMAT if isinstance(policy, JobPolicy) or "transitions" in tensors else USUAL_FORMAT
     write_tensors(path, "policy", tensors, policy.about.model_dump(), version)
 
 
@@ -132,10 +132,14 @@ def _checked_weights(path: Path, tensors: Tensors, about: About) -> Weights:
 
 
 def _checked_network(path: Path, tensors: Tensors, about: CorrectedAbout) -> Network:
-    check_tensors(path, tensors, Network.shapes(len(about.classes), about.observation))
+    filtered = about.observation == "workloads" and "transitions" in tensors and tensors["transitions"].ndim
+    states = tensors["transitions"].shape[-1] if filtered else 0
+    check_tensors(path, tensors, Network.shapes(len(about.classes), about.observation, states))
     network = Network(**{name: np.array(tensor) for name, tensor in tensors.items()})
     if min(map(np.min, (network.weight, network.unit, network.gap, network.smoothing))) <= 0 or network.smoothing > 1:
         raise InputError(f"{path}: the file is damaged: a weight, unit, gap or smoothing is out of range")
+    if any(((chances < 0) | (chances > 2)).any() for chances in (network.likelihoods, network.transitions)):
+        raise InputError(f"{path}: the file is damaged: a chance in its filters is out of range")
     return network
 
 

@@ -19,6 +19,7 @@ from ldfenv.agents.corrections import (
     SLOPE,
     Network,
 )
+from ldfenv.agents.filters import NO_FILTERS, Filters
 from ldfenv.learning.mirrored import DEFICIT
 from ldfenv.scenarios import Scenario
 from ldfenv.scenarios.traits import describe
@@ -28,12 +29,14 @@ _BY_USER = ("weight", "bias", "output")
 _OWN_WIDTH, _WIDTH = 16, 64
 
 
-def network_like(rule: AdjustedRule, scenario: Scenario, observation: str, rng: np.random.Generator) -> Network:
+def network_like(
+    rule: AdjustedRule, scenario: Scenario, observation: str, rng: np.random.Generator, filters: Filters = NO_FILTERS
+) -> Network:
     """The network that acts as the rule does. Its hidden units are random, and as yet have no say."""
     n = scenario.n_users
     traits, unit = describe(scenario)
     terms = {key: np.broadcast_to(values, n) for key, values in rule.terms.items()}
-    shapes = Network.shapes(n, observation)
+    shapes = Network.shapes(n, observation, filters.transitions.shape[1])
     output = np.zeros(shapes["output"])
     output[:, OFFSET, -1] = terms["offset"] / unit
     if INPUTS[observation] > GAP:
@@ -50,6 +53,7 @@ def network_like(rule: AdjustedRule, scenario: Scenario, observation: str, rng: 
         hidden=rng.normal(0, 0.5, shapes["hidden"]),
         bias=np.tile(rng.normal(0, 0.3, HIDDEN), (n, 1)),
         output=output,
+        **filters._asdict(),
     )
 
 

@@ -8,7 +8,8 @@ import torch
 
 from ldfenv.agents import AdjustedRule
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.corrections import INPUTS, CorrectedRule, Network
+from ldfenv.agents.corrections import CorrectedRule, Network
+from ldfenv.agents.filters import NO_FILTERS, filters_of
 from ldfenv.agents.job_corrections import JobCorrectedRule, JobNetwork
 from ldfenv.agents.job_inputs import JOB_INPUTS
 from ldfenv.agents.planner import JobIndex, Planner
@@ -74,8 +75,9 @@ class WithoutJobs:
         counts_failures = settings.objective != "deficit"
         channel = LAST_WORK if scenario.system.work_is_telling else SINCE_FAILURE if counts_failures else DEFICITS
         self._observation = str(observation_with(channel))
-        self.first = network_like(rule, scenario, self._observation, rng)
-        self.inputs = INPUTS[self._observation]
+        filters = filters_of(scenario.system) if settings.filter and channel == LAST_WORK else NO_FILTERS
+        self.first = network_like(rule, scenario, self._observation, rng, filters)
+        self.inputs = self.first.hidden.shape[1]
         self.nanoseconds = period_nanoseconds(scenario, self._order) + _NETWORK_NANOSECONDS * scenario.n_users
         self.actor = Actor(self.first, directions(scenario))
         self.polish = Polish(self.first, directions(scenario))

@@ -32,6 +32,7 @@ MAX_TRAINED_USERS = 256
 FORMAT = 1
 _CURVE_POINTS = 15
 _CHECKPOINT = "checkpoint.safetensors"
+_CHECKPOINT_FORMAT = 4
 
 
 class Method(Protocol):
@@ -189,11 +190,13 @@ def _identity(scenario: Scenario, settings: Settings) -> dict[str, Any]:
 
 
 def _save(learner: Method, state: _Progress, path: Path) -> None:
-    best = {f"best.{name}": tensor for name, tensor in state.best.weights._asdict().items()} if state.best else {}
+    weights = state.best.weights._asdict() if state.best else {}
+    best = {f"best.{name}": tensor for name, tensor in weights.items() if tensor.size}
     tensors, about = learner.state()
     curve = [(steps, [*score, score.sd_ratio]) for steps, score in state.curve]
     about |= {"run": _identity(learner.scenario, learner.settings), "rounds": state.rounds, "curve": curve}
-    write_tensors(path, "checkpoint", tensors | best, about | {"best": state.best and state.best.about.model_dump()})
+    about["best"] = state.best and state.best.about.model_dump()
+    write_tensors(path, "checkpoint", tensors | best, about, _CHECKPOINT_FORMAT)
 
 
 def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:
@@ -208,6 +211,8 @@ def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path
             say(f"{path} is from a run of the method of scores, which goes on with that method.")
             steps = settings.steps if "steps" in settings.model_fields_set else SCORES_STEPS
             settings = settings.model_copy(update={"method": "scores", "steps": steps})
+    if "filter" not in run and settings.method != "scores":  # from before format 4, when no network had filters
+        settings = settings.model_copy(update={"filter": False})
     if changed := [key for key, value in _identity(scenario, settings).items() if run.get(key, value) != value]:
         raise InputError(
             f"{path} is from a run with another {' and '.join(changed)}. "
