@@ -1,6 +1,7 @@
-"""Mirrored actions for jobs, whose effects outlast a period: both are played on for a while, on the same workloads.
+"""Mirrored actions for jobs, whose effects outlast a period: both are played on, on the same workloads.
 
-The run itself follows the policy, with no exploration. The two branches follow it too, after their first period.
+The run itself follows the policy, with no exploration. So do the two branches after their first period, and both are
+shown the mean of their deficits. Their jobs therefore soon fall into step again, and only the deficits stay apart.
 """
 
 from typing import NamedTuple
@@ -12,40 +13,51 @@ from ldfenv.agents.job_inputs import CAN_RUN, JOB_INPUTS
 from ldfenv.envs.dynamics import Simulator, begin_period, play_period
 from ldfenv.envs.feed import Feed
 from ldfenv.envs.options import Options
-from ldfenv.envs.state import restored_states, sight_in, since_failure_at
+from ldfenv.envs.state import carried_at, restored_states, sight_in, since_failure_at
 from ldfenv.learning.mirrored import Side, copy_into
 from ldfenv.scenarios import Scenario
-from ldfenv.support.arrays import TICKS, FloatArray, Stream
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Stream
 from ldfenv.support.jit import compiled_if, helper, kernel
+from ldfenv.systems.jobs.queues import ending_of
 from ldfenv.systems.streams import agent_stream, normal, workload_stream
 
 _SAME = 1e-9  # work that was done in another order differs by rounding
 
 
+class Branching(NamedTuple):
+    """Branches end when their jobs are in step, or after `lookahead` periods.
+
+    If they `count_repeats`, they must also agree in whose last job failed.
+    """
+
+    lookahead: int
+    count_repeats: bool
+
+
 class Forks(NamedTuple):
-    """A row for each period whose two actions led apart. Costs are total deficit, and then repeats."""
+    """A row for each period whose two actions made a difference."""
 
     periods: np.ndarray
     corrections: np.ndarray  # (forks, users)
     noises: np.ndarray  # (forks, users): standard normals, added on the first side and taken off on the second
     after: np.ndarray  # (forks, 2, users, inputs + 2): what each side sees in the end
-    costs: np.ndarray  # (forks, 2, 2): each side's sums on the way
+    costs: np.ndarray  # (forks, 2, 2): each side's sums of total deficit and of repeats on the way
 
 
 class JobExperience(NamedTuple):
-    """Period `t` goes from `seen[t]` to `seen[t + 1]`, at `costs[t]`."""
+    """Period `t` goes from `seen[t]` to `seen[t + 1]`."""
 
     seen: np.ndarray  # (periods + 1, users, inputs + 2)
-    costs: np.ndarray
+    cleared: BoolArray  # (periods, users): whether the deficit was cut off at 0
     forks: Forks
 
 
 class BranchedRun:
-    """One long run, which goes on from call to call. Branches last `lookahead` periods, or until they meet."""
+    """One long run, which goes on from call to call."""
 
-    def __init__(self, scenario: Scenario, lookahead: int, seed: int) -> None:
+    def __init__(self, scenario: Scenario, branching: Branching, seed: int) -> None:
         self._system = scenario.system
-        self._lookahead = lookahead
+        self._branching = branching
         options = Options(scenario, observation="jobs")
         simulator = options.simulator()
         self._simulator = simulator._replace(ledger=simulator.ledger._replace(level=0.0, drift=0.0, repeat=1.0))
@@ -68,13 +80,13 @@ class BranchedRun:
         corrections, noises = np.empty((2, periods, n), np.float32)
         after = np.empty((periods, 2, *view), np.float32)
         forks = Forks(np.empty(periods, np.int64), corrections, noises, after, np.empty((periods, 2, 2)))
-        out = JobExperience(np.empty((periods + 1, *view), np.float32), np.empty((periods, 2)), forks)
+        out = JobExperience(np.empty((periods + 1, *view), np.float32), np.empty((periods, n), np.bool_), forks)
         count = compiled_if(self._system.is_compiled, _play)(
             self._simulator,
             agent.rule(n),
             self._feed.take(periods),
             spread,
-            self._lookahead,
+            self._branching,
             agent_stream(seed),
             Side.of(self._state, n),
             (Side.of(self._state.copy(), n), Side.of(self._state.copy(), n)),
@@ -97,24 +109,32 @@ def _look(corrector: JobCorrector, side: Side, seen: np.ndarray) -> bool:
 
 
 @kernel
-def _step(
-    simulator: Simulator, rule: JobCorrected, side: Side, workloads: FloatArray, row: int, costs: FloatArray
-) -> None:
-    """Play a period by the keys that the rule holds, and add to `costs`."""
-    rule.ranker.arrange(side.priority)
+def _step(simulator: Simulator, side: Side, workloads: FloatArray, row: int) -> float:
+    """Play a period in the side's priority, and return its repeats."""
     now, then = workloads[row], workloads[row + 1]
-    costs[1] -= play_period(simulator, side.state, now, then, side.priority, side.payoffs, side.failures)
-    for user in range(len(side.priority)):
-        costs[0] += side.state[user] / TICKS
+    return -play_period(simulator, side.state, now, then, side.priority, side.payoffs, side.failures)
 
 
 @helper
-def _have_met(first: Side, second: Side) -> bool:
-    """Whether the policy can no longer tell them apart."""
+def _step_the_run(simulator: Simulator, run: Side, workloads: FloatArray, row: int, cleared: BoolArray) -> None:
+    untruncated = run.keys
+    for user in range(len(cleared)):
+        untruncated[user] = run.state[user]
+    _step(simulator, run, workloads, row)
+    endings = run.state[carried_at(run.state, simulator.carried) :]
+    for entry in endings[1 : 1 + int(endings[0])]:
+        user, _ = ending_of(entry)
+        untruncated[user] += simulator.ledger.requirements[user]
+    for user in range(len(cleared)):
+        cleared[user] = run.state[user] > untruncated[user] - run.payoffs[user]
+
+
+@helper
+def _are_in_step(first: Side, second: Side, count_repeats: bool) -> bool:
     n, apart = len(first.priority), False
-    for user in range(n):
+    for user in range(n * count_repeats):
         since = since_failure_at(n, user)
-        apart |= (first.state[user] != second.state[user]) | ((first.state[since] == 0) != (second.state[since] == 0))
+        apart |= (first.state[since] == 0) != (second.state[since] == 0)
     ours, theirs = sight_in(first.state, n), sight_in(second.state, n)
     for i in range(len(ours)):
         apart |= abs(ours[i] - theirs[i]) > _SAME * abs(ours[i])
@@ -122,21 +142,32 @@ def _have_met(first: Side, second: Side) -> bool:
 
 
 @helper
-def _start_branches(
-    rule: JobCorrected, run: Side, sides: tuple[Side, Side], spread: float, coins: Stream, noises: np.ndarray
+def _explore(
+    rule: JobCorrected, usual: FloatArray, sides: tuple[Side, Side], spread: float, coins: Stream, noises: np.ndarray
 ) -> bool:
-    """Give each side its keys. Returns whether their priorities differ."""
+    """Give each side its first priority, from the `usual` keys and opposite noises. Returns whether they differ."""
     keys, differ = rule.corrector.index.keys, False
     for user in range(len(keys)):
         noises[user] = normal(coins) if rule.corrector.reader.inputs[user, CAN_RUN] else 0.0
-        sides[0].keys[user] = run.keys[user] + spread * noises[user]
-        sides[1].keys[user] = run.keys[user] - spread * noises[user]
-    for side in sides:
-        copy_into(side.keys, keys)
-        rule.ranker.arrange(side.priority)
+    for which in range(2):
+        for user in range(len(keys)):
+            keys[user] = usual[user] + (1 - 2 * which) * spread * noises[user]
+        rule.ranker.arrange(sides[which].priority)
     for place in range(len(keys)):
         differ |= sides[0].priority[place] != sides[1].priority[place]
     return differ
+
+
+@helper
+def _decide_on_mean_deficits(rule: JobCorrected, sides: tuple[Side, Side]) -> None:
+    first, second = sides
+    for user in range(len(first.keys)):
+        first.keys[user], second.keys[user] = first.state[user], second.state[user]
+        first.state[user] = second.state[user] = (first.keys[user] + second.keys[user]) / 2
+    for side in sides:
+        correct_keys(rule.corrector, side.state, side.priority, False)
+        rule.ranker.arrange(side.priority)
+        copy_into(side.keys, side.state)
 
 
 @kernel
@@ -146,23 +177,26 @@ def _play_branches(
     start: FloatArray,
     sides: tuple[Side, Side],
     workloads: FloatArray,
+    count_repeats: bool,
     costs: FloatArray,
 ) -> bool:
-    """For the periods of these workloads. Returns whether the sides differ in their costs or in where they end."""
+    """At most for the periods of these workloads. Returns whether the sides' costs differ."""
     for which in range(2):
         copy_into(start, sides[which].state)
         costs[which, 0] = costs[which, 1] = 0.0
+    differ = False
     for row in range(len(workloads) - 1):
+        if row:
+            _decide_on_mean_deficits(rule, sides)
         for which in range(2):
-            side = sides[which]
-            if row == 0:
-                copy_into(side.keys, rule.corrector.index.keys)
-            else:
-                correct_keys(rule.corrector, side.state, side.priority, False)
-            _step(simulator, rule, side, workloads, row, costs[which])
-        if _have_met(sides[0], sides[1]):
-            return costs[0, 0] != costs[1, 0] or costs[0, 1] != costs[1, 1]
-    return True
+            costs[which, 1] += _step(simulator, sides[which], workloads, row)
+        for user in range(len(sides[0].keys)):
+            costs[0, 0] += sides[0].state[user] / TICKS
+            costs[1, 0] += sides[1].state[user] / TICKS
+            differ |= sides[0].state[user] != sides[1].state[user]
+        if _are_in_step(sides[0], sides[1], count_repeats):
+            break
+    return differ or costs[0, 1] != costs[1, 1]
 
 
 @kernel
@@ -171,7 +205,7 @@ def _play(
     rule: JobCorrected,
     workloads: FloatArray,
     spread: float,
-    lookahead: int,
+    branching: Branching,
     coins: Stream,
     run: Side,
     sides: tuple[Side, Side],
@@ -179,21 +213,20 @@ def _play(
 ) -> int:
     """Returns the number of forks."""
     corrector, forks, count = rule.corrector, out.forks, 0
-    periods = len(out.costs)
+    periods = len(out.cleared)
     for row in range(periods):
         has_say = _look(corrector, run, out.seen[row])
         copy_into(corrector.index.keys, run.keys)
-        if has_say and _start_branches(rule, run, sides, spread, coins, forks.noises[count]):
+        rule.ranker.arrange(run.priority)
+        if has_say and _explore(rule, run.keys, sides, spread, coins, forks.noises[count]):
             forks.periods[count] = row
             for user in range(len(run.keys)):
                 forks.corrections[count, user] = corrector.corrections[user]
-            ahead = workloads[row : row + lookahead + 1]
-            if _play_branches(simulator, rule, run.state, sides, ahead, forks.costs[count]):
+            ahead = workloads[row : row + branching.lookahead + 1]
+            if _play_branches(simulator, rule, run.state, sides, ahead, branching.count_repeats, forks.costs[count]):
                 for which in range(2):
                     _look(corrector, sides[which], forks.after[count, which])
                 count += 1
-        copy_into(run.keys, corrector.index.keys)
-        out.costs[row, 0] = out.costs[row, 1] = 0.0
-        _step(simulator, rule, run, workloads, row, out.costs[row])
+        _step_the_run(simulator, run, workloads, row, out.cleared[row])
     _look(corrector, run, out.seen[periods])
     return count

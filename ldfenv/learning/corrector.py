@@ -4,8 +4,8 @@ The action is the vector of keys that the rule's order is given, with Gaussian e
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -17,13 +17,13 @@ from ldfenv.agents.tensor_file import Tensors
 from ldfenv.agents.tuning.descent import Effort, Goal, descend
 from ldfenv.agents.tuning.prices import period_nanoseconds
 from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost
-from ldfenv.learning.actor_critic import Critic
 from ldfenv.learning.checkpoints import restore_module, stored_module
 from ldfenv.learning.costs import MEASURES, DeficitPrice
-from ldfenv.learning.forms import WithJobs, WithoutJobs
 from ldfenv.learning.polish import best_bonus
 from ldfenv.learning.settings import Settings
-from ldfenv.learning.updates import Updates
+from ldfenv.learning.updates import Pairs, Updates
+from ldfenv.learning.with_jobs import WithJobs
+from ldfenv.learning.without_jobs import WithoutJobs
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.seeds import CORRECTING, generator, spawn_seeds
@@ -37,6 +37,42 @@ _SPENDING = 0.3  # the periods for trying those, as a share of the polish's
 # What seeds are spawned for
 _RIVALS, _FIRST_NETWORK, _BATCHES, _WORKLOADS, _FIRST_CRITIC, _POLISH_START, _POLISH_SEARCH, _POLISH_END = range(8)
 _BUDGET = 8
+
+
+class Form(Protocol):
+    """What differs between training with jobs and without.
+
+    Attributes:
+        first: The network that acts as the tuned rule does.
+        actor: It in torch. Its `network()` is what has been learned so far.
+        polish: The networks near that one which the polish searches.
+        periods_a_step: How many periods of the polish take about as long as one of PPO's steps.
+    """
+
+    first: Any
+    actor: Any
+    critic: Any
+    polish: Any
+    periods_a_step: float
+
+    def agent(self, network: Any) -> CompiledAgent:
+        """To learn and search with. Its order may be a quicker one than the policy's."""
+
+    def gather(self, agent: Any, periods: int, exploration: float, seed: int) -> Any:
+        """Play the run on, and return its experience."""
+
+    def critic_losses(self, experience: Any, freshness: float) -> Iterator[torch.Tensor]:
+        """One for each minibatch. `freshness` is this experience's share in running means."""
+
+    def pairs(self, experience: Any) -> Pairs: ...
+
+    def policy(self, tensors: Tensors, about: dict[str, Any]) -> Policy:
+        """`about` is what every policy records."""
+
+    def stored(self) -> Tensors:
+        """All that it needs to resume, but for the actor and the critic."""
+
+    def restore(self, stored: Tensors) -> None: ...
 
 
 class Rivals(NamedTuple):
@@ -55,13 +91,12 @@ class Schedule(NamedTuple):
     polish_periods: int
 
     @classmethod
-    def of(cls, settings: Settings, n_users: int, nanoseconds_a_period: float) -> "Schedule":
+    def of(cls, settings: Settings, n_users: int, periods_a_step: float) -> "Schedule":
         wanted = min(settings.steps / 30, 2**19 / n_users)
         batch_periods = int(np.clip(wanted, min(settings.steps, 64), _LARGEST_BATCH))
         batches = max(settings.steps // batch_periods, 1)
         rounds = min(_MOST_ROUNDS, batches)
-        # As many periods as take about the time that PPO's steps do
-        polish_periods = int(settings.polish * settings.steps * (2 + 3_000 / nanoseconds_a_period))
+        polish_periods = int(settings.polish * settings.steps * periods_a_step)
         return cls(batch_periods, batches // rounds, rounds, polish_periods)
 
     def steps_after(self, rounds: int) -> int:
@@ -82,16 +117,15 @@ class CorrectionsLearner:
         self.rivals: Sequence[Any] = self._rivals
 
         rng = generator(self._seed(_FIRST_NETWORK))
-        kind = WithJobs if scenario.system.jobs else WithoutJobs
-        self._form = form = kind(scenario, settings, self._rivals.start, usual, rng, self._seed(_WORKLOADS))
-        self._price = DeficitPrice()
         torch.manual_seed(self._seed(_FIRST_CRITIC) % 2**63)
-        critic = Critic(scenario.n_users, form.inputs, form.costs.kinds, float(usual.deficit / form.first.unit.sum()))
-        self._updates = Updates(form.actor, critic, form.costs.kinds, settings.horizon, form.beat)
-        self._polish_point = np.zeros(form.polish.size)
+        kind = WithJobs if scenario.system.jobs else WithoutJobs
+        self._form: Form = kind(scenario, settings, self._rivals.start, usual, rng, self._seed(_WORKLOADS))
+        self._updates = Updates(self._form.actor, self._form.critic)
+        self._price = DeficitPrice()
+        self._polish_point = np.zeros(self._form.polish.size)
         self._bonus = 1.0  # the multiple of its bonus for failing at which the polished policy spends its budget
 
-        self._schedule = Schedule.of(settings, scenario.n_users, form.nanoseconds)
+        self._schedule = Schedule.of(settings, scenario.n_users, self._form.periods_a_step)
         self.rounds = self._schedule.ppo_rounds + (settings.polish > 0)
         self.steps = 0
 
@@ -140,11 +174,11 @@ class CorrectionsLearner:
         self._updates.set_step_sizes(self.settings.step_size, share=1.02 - done)
         agent = self._form.agent(self._form.actor.network())
         exploration = self.settings.exploration * (1 - 0.7 * done)
-        batch = self._form.gather(agent, schedule.batch_periods, exploration, seed, freshness)
-        loss = self._updates.teach_critic(batch, freshness)
+        experience = self._form.gather(agent, schedule.batch_periods, exploration, seed)
+        loss = self._updates.teach_critic(self._form.critic_losses(experience, freshness))
         if done >= _WARM_UP:
             prices = [self._price_of_deficit(agent, seed), 1.0] if self._has_budget else [1.0]
-            self._updates.teach_actor(batch.pairs, prices)
+            self._updates.teach_actor(self._form.pairs(experience), prices)
         return loss
 
     def _price_of_deficit(self, agent: CompiledAgent, seed: int) -> float:
@@ -216,19 +250,15 @@ class CorrectionsLearner:
     def state(self) -> tuple[Tensors, dict[str, Any]]:
         kept = {
             "price": np.array([self._price.level, self._price.spent]),
-            "costs": self._updates.mean_costs,
-            "gaps": self._form.costs.gaps,
             "polish": self._polish_point,
             "bonus": np.array([self._bonus]),
         }
-        return stored_module(self._updates.networks, self._updates.optimiser) | kept | self._form.run.stored(), {}
+        return stored_module(self._updates.networks, self._updates.optimiser) | kept | self._form.stored(), {}
 
     def restore(self, tensors: Tensors, about: dict[str, Any]) -> None:
         restore_module(self._updates.networks, self._updates.optimiser, tensors)
         self._price.level, self._price.spent = tensors["price"].tolist()
-        self._updates.mean_costs[:] = tensors["costs"]
-        self._form.costs.gaps[:] = tensors["gaps"]
         self._polish_point[:] = tensors["polish"]
         [self._bonus] = tensors.get("bonus", [1.0])
-        self._form.run.restore(tensors)
+        self._form.restore(tensors)
         self.steps = self._schedule.steps_after(about["rounds"])

@@ -23,7 +23,7 @@ class PeriodCosts:
     def __init__(self, objective: str, units: FloatArray, usual: Score) -> None:
         self._objective = objective
         self._deficit_weights = torch.tensor(units / usual.deficit, dtype=torch.float32)
-        self._usual = usual
+        self._usual_repeats = usual.repeats
         self.kinds = 1 if objective == "deficit" else 2
         self.gaps = np.zeros((2, len(units)))
 
@@ -32,16 +32,12 @@ class PeriodCosts:
             since = seen[1:, :, SINCE]
             self.gaps += freshness * (np.stack([since == 0, 2 * since + 1]).mean(axis=1) - self.gaps)
 
-    def as_shares(self, costs: FloatArray) -> Tensor:
-        """For costs that were counted as they arose: total deficit and repeats, on the last axis."""
-        return torch.tensor((costs / self._usual[:2])[..., : self.kinds], dtype=torch.float32)
-
     def between(self, before: Tensor, after: Tensor) -> Tensor:
         """Shape (periods, kinds)."""
         costs = [after[..., DEFICIT] @ self._deficit_weights]
         failed = after[..., SINCE] == 0
         if self._objective == "clustering":
-            costs.append((failed & (before[..., SINCE] == 0)).sum(dim=1) / self._usual.repeats)
+            costs.append((failed & (before[..., SINCE] == 0)).sum(dim=1) / self._usual_repeats)
         elif self._objective == "evenness":
             per_failure, per_wait = torch.tensor(sd_ratio_slopes(*self.gaps), dtype=torch.float32)
             costs.append(failed.float() @ per_failure + 2 * after[..., SINCE] @ per_wait)

@@ -1,0 +1,52 @@
+"""The critic for jobs. It learns what one more unit of each user's deficit will cost.
+
+While the same jobs finish, an extra bit of deficit lasts until the deficit is next cut off at 0. So its cost is that
+wait, which a run shows directly. Under the best policy this is the exact slope of the cost to come (the envelope
+theorem), and it is far less noisy than a difference of two learned values.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ldfenv.learning.mirrored import DEFICIT
+from ldfenv.support.arrays import BoolArray
+from ldfenv.support.jit import kernel
+
+_WIDTH = 32
+_USUAL_LOG = 2.0  # of a wait, in beats
+
+
+class Slopes(nn.Module):
+    """From what is seen to the logarithm of each user's wait, in beats."""
+
+    def __init__(self, n: int, inputs: int) -> None:
+        super().__init__()
+        self.first = nn.Linear(inputs + 1, _WIDTH)
+        self.second = nn.Linear(_WIDTH, _WIDTH)
+        self.pooled = nn.Linear(_WIDTH, _WIDTH)
+        self.biases = nn.Parameter(torch.zeros(2, n, _WIDTH))
+        self.head = nn.Linear(_WIDTH, 1)
+        self.own = nn.Parameter(torch.zeros(2, n))
+
+    def forward(self, seen: Tensor) -> Tensor:
+        size = seen[..., DEFICIT].log1p()
+        first = (self.first(torch.cat([seen[..., :DEFICIT], size[..., None]], dim=-1)) + 3 * self.biases[0]).relu()
+        second = (self.second(first) + self.pooled(first.mean(dim=-2, keepdim=True)) + 3 * self.biases[1]).relu()
+        logs = self.head(second)[..., 0] + _USUAL_LOG + 3 * self.own[0] + (0.5 + self.own[1]) * size
+        return logs.clamp(-10, 15)
+
+
+def waits(cleared: BoolArray, at_the_end: np.ndarray, beat: float, horizon: float) -> np.ndarray:
+    """From each period's start, the discounted beats for which an extra bit of deficit would be paid."""
+    found = np.empty((len(cleared) + 1, cleared.shape[1]), np.float32)
+    found[-1] = at_the_end
+    _count_back(cleared, 1 / beat, 1 - 1 / (horizon * beat), found)
+    return found[:-1]
+
+
+@kernel
+def _count_back(cleared: BoolArray, period: float, discount: float, found: np.ndarray) -> None:
+    for row in range(len(cleared) - 1, -1, -1):
+        for user in range(cleared.shape[1]):
+            found[row, user] = 0.0 if cleared[row, user] else period + discount * found[row + 1, user]

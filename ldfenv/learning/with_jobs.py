@@ -1,0 +1,102 @@
+"""The parts of training that are for systems with jobs. `corrector.Form` says what each is for."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ldfenv.agents import AdjustedRule
+from ldfenv.agents.job_corrections import JobCorrectedRule, JobNetwork
+from ldfenv.agents.job_inputs import JOB_INPUTS
+from ldfenv.agents.planner import JobIndex, Planner
+from ldfenv.agents.policy_file import JobAbout, JobPolicy
+from ldfenv.agents.tensor_file import Tensors
+from ldfenv.agents.tuning.space import directions
+from ldfenv.agents.tuning.trials import Score
+from ldfenv.learning.branches import BranchedRun, Branching, JobExperience
+from ldfenv.learning.job_actor import JobActor, job_network_like
+from ldfenv.learning.mirrored import DEFICIT
+from ldfenv.learning.polish import JobPolish
+from ldfenv.learning.settings import Settings
+from ldfenv.learning.slopes import Slopes, waits
+from ldfenv.learning.updates import Pairs
+from ldfenv.scenarios import Scenario
+
+_DEADLINES_AHEAD, _LONGEST_BRANCH = 3, 64  # how long branches may last, unless the settings say
+_LOG_SPREAD = 4.0  # the noise in the logarithm of an index is this many times the setting `exploration`
+_CRITIC_STEPS, _CRITIC_MINIBATCH = 8, 512
+
+
+class WithJobs:
+    """Its unit of time is the beat: the periods from one of a typical user's jobs to its next."""
+
+    periods_a_step = 2.0
+
+    def __init__(
+        self, scenario: Scenario, settings: Settings, rule: AdjustedRule, usual: Score, rng: Any, seed: int
+    ) -> None:
+        jobs, n = scenario.system.jobs, scenario.n_users
+        assert jobs is not None
+        assert isinstance(rule.order, JobIndex)
+        self._order = rule.order
+        self._beat = float(np.clip(n / jobs.rates.sum(), 1, 1_000))
+        self._horizon = settings.horizon
+        counts_repeats = settings.objective == "clustering"
+        self._usual = torch.tensor([usual.deficit, usual.repeats][: 1 + counts_repeats], dtype=torch.float32)
+        self.first = job_network_like(rule, scenario, usual.deficit, rng)
+
+        longest_deadline = math.ceil(jobs.clock.deadlines.max() / jobs.clock.period)
+        lookahead = settings.lookahead or min(_DEADLINES_AHEAD * longest_deadline, _LONGEST_BRANCH)
+        self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats), seed)
+        self._spread = 0.0
+        self.actor = JobActor(self.first, directions(scenario))
+        self.critic = Slopes(n, len(JOB_INPUTS))
+        self.polish = JobPolish(self.first, directions(scenario))
+
+    def agent(self, network: JobNetwork) -> JobCorrectedRule:
+        return JobCorrectedRule(self._order, network)
+
+    def gather(self, agent: JobCorrectedRule, periods: int, exploration: float, seed: int) -> JobExperience:
+        self._spread = _LOG_SPREAD * exploration
+        return self._run.play(agent, periods, self._spread, seed)
+
+    def critic_losses(self, experience: JobExperience, freshness: float) -> Iterator[Tensor]:
+        seen = torch.from_numpy(experience.seen)
+        with torch.no_grad():
+            at_the_end = self.critic(seen[-1]).exp().numpy()
+        targets = torch.from_numpy(waits(experience.cleared, at_the_end, self._beat, self._horizon))
+        # Neighbouring periods are much alike, so a sample teaches as much as all.
+        for rows in torch.randint(len(targets), (_CRITIC_STEPS, _CRITIC_MINIBATCH)):
+            logs = self.critic(seen[rows])
+            yield (targets[rows] / logs.exp() + logs).mean()  # least at the mean, and alike at every scale
+
+    @torch.no_grad()
+    def pairs(self, experience: JobExperience) -> Pairs:
+        forks = experience.forks
+        after = torch.from_numpy(forks.after)
+        slopes = self.critic(after).exp().mean(dim=1)
+        apart = (after[:, 1, :, DEFICIT] - after[:, 0, :, DEFICIT]) * torch.tensor(self.first.unit, dtype=torch.float32)
+        savings = torch.tensor((forks.costs[:, 1] - forks.costs[:, 0]) / self._beat, dtype=torch.float32)
+        savings[:, 0] += (slopes * apart).sum(dim=1)
+        return Pairs(
+            before=torch.from_numpy(experience.seen[forks.periods]),
+            actions=torch.from_numpy(forks.corrections),
+            spreads=torch.full(forks.noises.shape, self._spread),
+            noises=torch.from_numpy(forks.noises),
+            savings=savings[:, : len(self._usual)] / self._usual,
+        )
+
+    def policy(self, tensors: Tensors, about: dict[str, Any]) -> JobPolicy:
+        order = self._order
+        terms = {name: getattr(order.terms, name) for name in order.term_names}
+        own = {"observation": "jobs", "order": "planner" if isinstance(order, Planner) else "index", "terms": terms}
+        return JobPolicy(order, JobNetwork(**tensors), JobAbout.model_validate(about | own))
+
+    def stored(self) -> Tensors:
+        return self._run.stored()
+
+    def restore(self, stored: Tensors) -> None:
+        self._run.restore(stored)
