@@ -100,7 +100,9 @@ def evolve(args, sorts):
         steps += 2 * sum(task.periods for task in chosen)
         if (generation + 1) % 50 == 0 or generation + 1 == generations:
             order = "the sort" if sorts else "max-weight"
-            print(f"{order}: generation {generation + 1} of {generations}, {steps / 1e6:.0f} million periods", flush=True)
+            print(
+                f"{order}: generation {generation + 1} of {generations}, {steps / 1e6:.0f} million periods", flush=True
+            )
             yield weights_at(average), generation + 1, steps
 
 

@@ -1,26 +1,36 @@
-"""Train the policies that ship, from the files in settings/: all of them, or those named, as in Packing-ppo.
+"""Train the policies that are named, as in Packing-ppo, from the files in settings/.
+
+python training/train_shipped.py Control-ppo XR-ppo                  # replaces the ones that ship
+python training/train_shipped.py Control-ppo --seed 1 --out FOLDER   # another seed, for training/report.py
 
 Each is written as the newest version of its agent. A released version never changes, so first raise `NEWEST`.
 """
 
+import argparse
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
 from ldfenv.agents.catalogue import NEWEST
 from ldfenv.agents.shipped import POLICIES
 from ldfenv.learning import Settings, train
+from ldfenv.support.cores import using_cores
 
 SETTINGS = Path(__file__).parent / "settings"
 
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+parser.add_argument("names", nargs="+")
+parser.add_argument("--seed", type=int)
+parser.add_argument("--out", type=Path, default=POLICIES, help="a folder")
+parser.add_argument("--jobs", type=int, help="cores to use; default: all")
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or sorted(path.stem for path in SETTINGS.glob("*.toml")):
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    for name in args.names:
         scenario, _, agent = name.partition("-")
-        with tempfile.TemporaryDirectory() as folder:
-            training = train(
-                scenario, out := Path(folder, "policy.safetensors"), Settings.load(SETTINGS / f"{name}.toml")
-            )
-            shutil.copy(out, POLICIES / f"{name}@{NEWEST.get(agent, 1)}.safetensors")
-        start = training.policy.about.teacher
-        print(name, training.policy.about.steps, training.score, "from", start, training.baselines[start], flush=True)
+        settings = Settings.load(SETTINGS / f"{name}.toml", seed=args.seed)
+        with tempfile.TemporaryDirectory() as folder, using_cores(args.jobs):
+            training = train(scenario, out := Path(folder, "policy.safetensors"), settings)
+            shutil.copy(out, args.out / f"{name}@{NEWEST.get(agent, 1)}.safetensors")
+        print(f"{name}, after {training.policy.about.steps:,} steps: {training.score}. {training.gain}", flush=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ldfenv.agents.any_system import generalist
+from ldfenv.agents.any_system import FIRST, generalist
 from ldfenv.agents.base import WITH_JOBS, CompiledAgent
 from ldfenv.agents.classics import EarliestDeadlineFirst, LeadTimeLDF, ModifiedLWDF, ProportionalFair, RateMonotonic
 from ldfenv.agents.family import PredictiveLDF, TimeSinceLastService
@@ -35,7 +35,7 @@ Builder = Callable[[Scenario], Any]
 
 # The newest version of each agent that has had more than one. An agent that changes takes the next number, and its
 # old self stays, as a policy's file or in `_EARLIER`.
-NEWEST = {"ppo": 2, "ppo-clustering": 2, "approx-max-weight": 2, "time-sharing": 2}
+NEWEST = {"ppo": 3, "ppo-clustering": 3, "approx-max-weight": 2, "time-sharing": 2, "generalist": 2}
 TRAINED = ("ppo", "ppo-clustering", "ppo-evenness")
 _FAMILIES = {"w-ldf": "w-ldf:W", "dbp": "dbp:M,K", "tsls": "tsls:GAMMA"}  # which take numbers after a colon
 
@@ -80,7 +80,11 @@ NAMED: dict[str, Builder] = {
     "generalist": generalist,
     **FOR_JOBS,
 }
-_EARLIER: dict[str, Builder] = {"approx-max-weight@1": FirstApproxMaxWeight, "time-sharing@1": FirstTimeSharing}
+_EARLIER: dict[str, Builder] = {
+    "approx-max-weight@1": FirstApproxMaxWeight,
+    "time-sharing@1": FirstTimeSharing,
+    "generalist@1": partial(generalist, path=FIRST),
+}
 
 
 class Shipped(NamedTuple):
@@ -134,14 +138,14 @@ def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
     if jobs := scenario.system.jobs:
         names += _classics_for(jobs)
     has_policies = source_of_policies(scenario, transfer=transfer) is not None
-    if has_policies:
+    if has_policies and not jobs:
         names += ["ppo", "ppo-clustering"]
     if scenario.system.work_is_telling:
         names.append("predictive-ldf")
     if built_in_at_any_load(scenario):
         names += TUNED
     if has_policies:
-        names.append("ppo-evenness")
+        names += ["ppo", "ppo-clustering"] if jobs else ["ppo-evenness"]
     if scenario.n_users <= MAX_SEARCH_USERS and not jobs:  # describing more users takes minutes
         names.append("generalist")
     return names

@@ -68,7 +68,9 @@ class Weights(NamedTuple):
 
 
 @helper
-def dense_layer(inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float) -> None:
+def dense_layer(
+    inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float
+) -> None:
     for j in range(len(out)):
         out[j] = bias[j]
     for i in range(0, len(inputs) - 3, 4):  # four rows at a time, to load and store `out` less often

@@ -23,7 +23,7 @@ from ldfenv.agents.tensor_file import FORMAT, USUAL_FORMAT, Tensors, check_tenso
 from ldfenv.agents.tuning.rule_file import JOB_ORDERS, Number, Order, order_agent
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import validate
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike
 
 __all__ = ["About", "CorrectedAbout", "CorrectedPolicy", "Policy", "load_policy", "read_policy", "save_policy"]
@@ -151,7 +151,10 @@ def _job_policy(path: Path, tensors: Tensors, about: JobAbout, system: Scenario 
     if system is None:
         raise InputError(f"{path}: this policy needs its system's timing and laws: pass load_policy the scenario")
     try:
-        return JobPolicy(JOB_ORDERS[about.order](system, **about.terms), network, about, name)
+        order = JOB_ORDERS[about.order](system)
+        for term in about.terms:
+            check_choice(f"term of this {about.order}", term, order.term_names)
+        return JobPolicy(order.with_terms(**about.terms), network, about, name)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ldfenv.agents.base import WITH_JOBS, CompiledAgent
+from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.pairing import Origin, own_system
 from ldfenv.agents.policy_file import read_policy
 from ldfenv.agents.tuning.rule_file import read_rule
@@ -50,21 +50,22 @@ def built_in_at_any_load(scenario: Scenario) -> str | None:
 
 def source_of_policies(scenario: Scenario, *, transfer: bool) -> str | None:
     """The built-in scenario whose policies serve. With `transfer`, they serve a changed copy that keeps its name."""
-    if scenario.system.jobs:
-        return None
     return built_in_system(scenario) or (_namesake(scenario) if transfer else None)
 
 
 def _namesake(scenario: Scenario) -> str | None:
     name = built_in_name(scenario.name)
-    return name if name and load_scenario(name).n_users == scenario.n_users else None
+    if name is None:
+        return None
+    theirs, ours = load_scenario(name).system, scenario.system
+    return name if theirs.n_users == ours.n_users and bool(theirs.jobs) == bool(ours.jobs) else None
 
 
 def shipped_policy(
     name: str, version: int, scenario: Scenario, *, transfer: bool = False, label: str | None = None
 ) -> CompiledAgent:
-    if scenario.system.jobs:
-        raise InputError(f"no {name} policy ships for systems with jobs, such as {scenario.name}. {WITH_JOBS}")
+    if scenario.system.jobs and name == "ppo-evenness":
+        raise InputError(f"no {name} policy ships for systems with jobs, such as {scenario.name}. Try tuned-evenness.")
     if (built_in := source_of_policies(scenario, transfer=transfer)) is None:
         namesake = _namesake(scenario)
         hint = f" To try {namesake}'s on this changed system, pass --transfer (transfer=True)." if namesake else ""

@@ -25,7 +25,9 @@ def _checksum(tensors: Tensors, about: str) -> str:
     return hashlib.sha256(b"".join(parts) + about.encode()).hexdigest()
 
 
-def write_tensors(path: PathLike, kind: str, tensors: Tensors, about: dict[str, Any], version: int = USUAL_FORMAT) -> None:
+def write_tensors(
+    path: PathLike, kind: str, tensors: Tensors, about: dict[str, Any], version: int = USUAL_FORMAT
+) -> None:
     tensors = {name: np.asarray(tensor, order="C") for name, tensor in tensors.items()}
     header = {"kind": kind, "format": version, "about": about, "checksum": _checksum(tensors, json.dumps(about))}
     # One metadata key, since safetensors orders several at random and equal runs should give equal bytes.

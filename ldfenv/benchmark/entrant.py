@@ -70,6 +70,6 @@ class Entrant:
 
     def _name_on(self, scenario: Scenario) -> str:
         """From suite 2 on, max-weight runs its approximation where it must."""
-        if self.name == "max-weight@1" and self._suite.number > 1 and max_weight_order(scenario) != "max-weight":
+        if self.name == "max-weight@1" and self._suite.number > 1 and max_weight_order(scenario) == "approx-max-weight":
             return "approx-max-weight@2"
         return self.name

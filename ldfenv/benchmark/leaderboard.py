@@ -93,13 +93,19 @@ def _board(suite: Suite, results: dict[str, Result]) -> Leaderboard:
     results = dict(sorted(results.items()))
     overall, standings = {}, {}
     for name, track in suite.tracks.items():
-        entrants = {n: r for n, r in results.items() if r.unseen} if track.unseen else results
+        entrants = {entrant: result for entrant, result in results.items() if _enters(result, track)}
         if entrants:
             scenarios = suite.scenarios_of(track)
             found = [_standings(suite, track, entrants, scenario, number) for number, scenario in enumerate(scenarios)]
             standings[name] = {scenario: rows for scenario, (rows, _) in zip(scenarios, found)}
             overall[name] = _overall(list(entrants), [scores for _, scores in found])
     return Leaderboard(results, overall, standings, [], suite)
+
+
+def _enters(result: Result, track: Track) -> bool:
+    if track.deadlines:
+        return bool(result.deadlines)
+    return bool(result.unseen) if track.unseen else bool(result.scenarios or result.unseen)
 
 
 def _files(paths: Iterable[PathLike]) -> Iterator[Path]:

@@ -6,14 +6,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from ldfenv.agents.base import KNOWLEDGE
-from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, UNSEEN_PLANS, Plan, Protocol
+from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, Plan, Protocol
 from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike, to_json, write_atomically
 from ldfenv.systems.parts import Name
 
-FORMAT = 2
+FORMAT = 3  # which adds the Deadlines track. A result without it is written in its suite's own format.
 MAX_MEGABYTES = 16
 
 
@@ -44,7 +44,7 @@ class Point(Model):
 
 
 class _Extended(Model):
-    """The keys that format 2 `added` are written only where they say something, so format 1 stays as it was."""
+    """The keys that later formats `added` are written only where they say something, so format 1 stays as it was."""
 
     added: ClassVar[tuple[str, ...]]
 
@@ -81,7 +81,7 @@ class Result(_Extended):
     `versions` holds those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".
     """
 
-    added = ("unseen",)
+    added = ("unseen", "deadlines")
 
     format: int
     suite: int
@@ -92,10 +92,11 @@ class Result(_Extended):
     protocol: Protocol
     scenarios: dict[str, Entry]
     unseen: dict[str, Entry] = Field(default_factory=dict)
+    deadlines: dict[str, Entry] = Field(default_factory=dict)
 
     @property
     def entries(self) -> dict[str, Entry]:
-        return self.scenarios | self.unseen
+        return self.scenarios | self.unseen | self.deadlines
 
     @model_validator(mode="after")
     def _follows_the_protocol(self) -> Self:
@@ -113,7 +114,10 @@ class Result(_Extended):
             _check_entry(name, entry, protocol.main, [(load, len(protocol.sweep.seeds)) for load in loads])
         for name, entry in self.unseen.items():
             check_choice("unseen system", name, suite.unseen)
-            _check_entry(name, entry, UNSEEN_PLANS[self.comparable], [])
+            _check_entry(name, entry, suite.main_plan(name, self.comparable), [])
+        for name, entry in self.deadlines.items():
+            check_choice("scenario of the Deadlines track", name, suite.deadlines)
+            _check_entry(name, entry, suite.main_plan(name, self.comparable), [])
         return self
 
     def write(self, path: PathLike) -> None:

@@ -16,7 +16,7 @@ from ldfenv.benchmark.jobs import Job, Outcome
 from ldfenv.benchmark.outputs import journal_for, store
 from ldfenv.benchmark.provenance import versions
 from ldfenv.benchmark.results import FORMAT, Entry, Point, Result
-from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, UNSEEN_PLANS, Protocol, Suite
+from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, Protocol, Suite
 from ldfenv.benchmark.workers import workers
 from ldfenv.scenarios import load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
@@ -45,7 +45,7 @@ def run_benchmark(
 ) -> Result:
     """Run the named agent on the suite, or on some of its scenarios, and write the result to `out`.
 
-    Among `scenarios`, "unseen" stands for all the generated systems of that track.
+    Among `scenarios`, "unseen" stands for all the generated systems of that track, and "deadlines" for those with jobs.
     Until the result is written, finished jobs are kept in a folder beside `out`, and the same call resumes from them.
     `knows` and `training_steps` add to what the agent says of itself. `jobs` is the number of cores.
     `timeout` is the seconds to wait for an agent that makes no progress, or for a cluster with no workers.
@@ -81,9 +81,10 @@ def run_benchmark(
         outcomes = campaign.outcomes
         known = {*knows, *(item for outcome in outcomes.values() for item in outcome.get("knows", ()))}
         entries = {name: _entry(chosen_suite, jobs_of[name], outcomes, training_steps) for name in chosen}
+        deadlines = {name: entries[name] for name in chosen if name in chosen_suite.deadlines}
         result = Result.model_validate(
             {
-                "format": FORMAT if WORKLOADS in known else chosen_suite.format,
+                "format": FORMAT if deadlines else SUITES[SUITE].format if WORKLOADS in known else chosen_suite.format,
                 "suite": suite,
                 "comparable": not quick,
                 "name": title,
@@ -92,6 +93,7 @@ def run_benchmark(
                 "protocol": protocol,
                 "scenarios": {name: entries[name] for name in chosen if name in chosen_suite.loads},
                 "unseen": {name: entries[name] for name in chosen if name in chosen_suite.unseen},
+                "deadlines": deadlines,
             }
         )
         if path is not None:
@@ -117,14 +119,12 @@ def _with_version(agent: str, suite: Suite) -> str | None:
 
 
 def chosen_scenarios(scenarios: Sequence[str], suite: Suite) -> list[str]:
-    known, names = (*suite.loads, *suite.unseen), set()
+    known, names = (*suite.loads, *suite.unseen, *suite.deadlines), set()
     for name in (built_in_name(scenario) or scenario for scenario in scenarios):
         if built_in_name(name) and name not in known:
             raise InputError(f"{name} is built in, but is not in suite {suite.number}. Use `ldfenv compare {name}`.")
-        check_choice(
-            f"scenario of suite {suite.number}", name, (*suite.loads, *["unseen"] * bool(suite.unseen), *suite.unseen)
-        )
-        names |= set(suite.unseen) if name == "unseen" else {name}
+        check_choice(f"scenario of suite {suite.number}", name, (*suite.built_in, *suite.groups, *suite.unseen))
+        names |= set(suite.groups.get(name, [name]))
     return [name for name in known if name in names or not names]
 
 
@@ -137,14 +137,11 @@ def _title(name: str) -> str:
 
 def _play(campaign: Campaign, suite: Suite, protocol: Protocol, scenarios: list[str]) -> dict[str, list[Job]]:
     """Run every job, and return each scenario's: the main run, and then the sweep."""
-    jobs = {
-        name: [Job(name, None, UNSEEN_PLANS[protocol is FULL])]
-        if name in suite.unseen
-        else [Job(name, None, protocol.main), *(Job(name, load, protocol.sweep) for load in protocol.loads)]
-        for name in scenarios
-    }
-    campaign.run([job for listed in jobs.values() for job in listed])
+    jobs = {name: [Job(name, None, suite.main_plan(name, protocol is FULL))] for name in scenarios}
     going = [name for name in scenarios if name in suite.loads]
+    for name in going:
+        jobs[name] += [Job(name, load, protocol.sweep) for load in protocol.loads]
+    campaign.run([job for listed in jobs.values() for job in listed])
     for load in suite.beyond(protocol):
         going = [n for n in going if campaign.outcomes[jobs[n][-1].key].get("figures", {}).get("verdict") == "stable"]
         for name in going:

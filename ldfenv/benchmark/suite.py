@@ -1,4 +1,4 @@
-"""The suites. A change to one, or to its references, scenarios, streams or stability test, takes a new version."""
+"""The suites. One may gain a track. A change to its tracks, references, streams or stability test takes a new one."""
 
 import statistics
 from dataclasses import dataclass, field
@@ -52,11 +52,15 @@ LOADS = {
     "Video": 0.9267,
     "Fading": 0.9027,
 }
-OPTIMA = {"SingleResource": 2.109}
-# Keyed by whether the run is comparable. The unseen systems have a main run alone.
+OPTIMA = {"SingleResource": 2.109, "Offsets": 1.2997}
+# Keyed by whether the run is comparable. The unseen systems, and those with jobs, have a main run alone.
 UNSEEN_PLANS = {
     True: Plan(seeds=tuple(range(3000, 3008)), periods=20_000, warmup=2_000),
     False: Plan(seeds=tuple(range(3000, 3004)), periods=2_000, warmup=200),
+}
+DEADLINES_PLANS = {
+    True: Plan(seeds=tuple(range(1000, 1016)), periods=240_000, warmup=12_000),
+    False: Plan(seeds=tuple(range(1000, 1004)), periods=6_000, warmup=600),
 }
 
 
@@ -66,6 +70,7 @@ class Track(NamedTuple):
     figure: str
     budgeted: bool = False
     unseen: bool = False
+    deadlines: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,9 +87,24 @@ class Suite:
     unseen: tuple[str, ...] = ()
     further: tuple[float, ...] = ()
     frozen: dict[str, int] = field(default_factory=dict)
+    deadlines: tuple[str, ...] = ()
+
+    @property
+    def built_in(self) -> tuple[str, ...]:
+        return (*self.loads, *self.deadlines)
+
+    @property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """The scenarios that one word stands for."""
+        return {name: group for name, group in (("unseen", self.unseen), ("deadlines", self.deadlines)) if group}
 
     def scenarios_of(self, track: Track) -> tuple[str, ...]:
-        return self.unseen if track.unseen else tuple(self.loads)
+        return self.unseen if track.unseen else self.deadlines if track.deadlines else tuple(self.loads)
+
+    def main_plan(self, scenario: str, comparable: bool) -> Plan:
+        if scenario in self.loads:
+            return (FULL if comparable else QUICK).main
+        return (UNSEEN_PLANS if scenario in self.unseen else DEADLINES_PLANS)[comparable]
 
     def beyond(self, protocol: Protocol) -> tuple[float, ...]:
         return tuple(load for load in self.further if load > protocol.loads[-1])
@@ -107,9 +127,11 @@ SUITES = {
             "clustering": Track("repeat_failures", budgeted=True),
             "evenness": Track("worst_sd_ratio", budgeted=True),
             "unseen": Track("mean_total_deficit", unseen=True),
+            "deadlines": Track("mean_total_deficit", deadlines=True),
         },
         unseen=tuple(f"generated:{seed}" for seed in range(1000, 1025)),  # five of each family
         further=(1.05, 1.1, 1.2, 1.35, 1.5, 2.0),
+        deadlines=("Offsets", "Control", "XR"),
     ),
 }
 

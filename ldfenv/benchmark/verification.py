@@ -13,6 +13,8 @@ from ldfenv.support.errors import check_choice
 from ldfenv.support.files import PathLike
 from ldfenv.support.notices import say
 
+_TWICE_IN_0_1 = ("ppo", "ppo-clustering", "approx-max-weight", "time-sharing")
+
 
 @dataclass
 class Findings:
@@ -66,10 +68,10 @@ def _versions_to_try(agent: str, claimed: Result) -> list[str]:
         return [agent]
     if (recorded := claimed.versions.get("agent")) is not None:
         return [recorded if recorded.partition("@")[0] == agent else agent]
-    # ldfenv 0.1 recorded none. It had versions up to 2, and suite 1 could be run with either.
+    # ldfenv 0.1 recorded none. Some of its agents had two versions, and suite 1 could be run with either.
     if agent in SUITES[claimed.suite].frozen:
         return [agent]
-    latest = min(asked.newest, 2)
+    latest = 2 if agent in _TWICE_IN_0_1 else 1
     return [f"{agent}@{number}" for number in range(1 if claimed.suite == 1 else latest, latest + 1)]
 
 

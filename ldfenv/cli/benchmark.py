@@ -21,7 +21,7 @@ def benchmark(
     name: Annotated[str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")] = None,
     scenario: Annotated[
-        list[str] | None, Option(help='Run only this scenario, or the "unseen" ones; repeat for more.')
+        list[str] | None, Option(help='Run only this scenario, or the "unseen" or "deadlines" ones; repeat for more.')
     ] = None,
     suite: Annotated[int, Option(help="The suite's version: 2, or 1 for the earlier one.")] = 2,
     quick: Annotated[bool, Option("--quick", help="A short run, marked as not comparable.")] = False,

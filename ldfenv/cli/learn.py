@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+from rich.console import RenderableType
+from rich.text import Text
 from typer import Option
 
 import ldfenv
@@ -75,4 +77,5 @@ def train(
     rows = [[name, score.verdict, *map(number, (*score[1:], score.sd_ratio))] for name, score in scores.items()]
     title = f"{loaded.name}: after {training.policy.about.steps:,} steps, on validation workloads"
     table = Table(title, ["agent", "verdict", *_FIGURES], rows, words=2)
-    return Output(training.to_dict, lambda: [table], status=int(training.score.verdict == "unstable"))
+    shown: list[RenderableType] = [table, Text(str(training.gain))] if training.gain else [table]
+    return Output(training.to_dict, lambda: shown, status=int(training.score.verdict == "unstable"))

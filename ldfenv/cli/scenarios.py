@@ -39,6 +39,7 @@ def scenarios(
     footer: Annotated[int | None, Option(help="Rows at the end that are not data. 0 keeps summaries.")] = None,
     joint: Annotated[bool | None, Option(help="Check that the columns share their rows.")] = None,
     order: Annotated[str | None, Option(metavar="random|recorded", help="Changes no figure shown here.")] = None,
+    rows: Annotated[tuple[int, int] | None, Option(metavar="FIRST LAST", help="Read only these rows, from 1.")] = None,
 ) -> Output:
     """List the built-in scenarios, or check files and show what was read from their traces.
 
@@ -49,6 +50,7 @@ def scenarios(
     given = {
         "column": _name_or_position(column),
         "where": _conditions(where) if where else None,
+        "rows": rows,
         "unit": unit,
         "scale": scale,
         "missing": missing,
@@ -68,7 +70,7 @@ def scenarios(
         raise InputError("--out saves one scenario; name it")
     check_outputs(None, out)
     listed = []
-    rows = []
+    scenario_rows = []
     for name in names or ldfenv.BUILT_IN:
         found, columns = _open(name, keys, None if json else 2 * _MOST_SHOWN)
         record: dict[str, Any] = {"name": name}
@@ -76,13 +78,13 @@ def scenarios(
             record = {"name": found.name, "users": found.system.names, "requirements": found.requirements}
             record |= {"fingerprint": found.fingerprint, "description": found.description}
             record |= {} if names else {"id": f"ldfenv/{found.name}-v0", "file": str(built_in_path(found.name))}
-            rows.append([found.name, found.description, f"{found.n_users:,}"])
+            scenario_rows.append([found.name, found.description, f"{found.n_users:,}"])
         listed.append(record | {"traces": [column.to_dict() for column in columns]})
     if out is not None:
         ldfenv.save_scenario(found or name, out)
         note(f"Wrote {out}.")
     traces = _trace_tables([column for record in listed for column in record["traces"]], scale)
-    tables = [Table("Scenarios", ["name", "system", "users"], rows, words=2), *traces]
+    tables = [Table("Scenarios", ["name", "system", "users"], scenario_rows, words=2), *traces]
     return Output(lambda: listed, lambda: [table for table in tables if table.rows])
 
 

@@ -19,7 +19,7 @@ from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Stream
 from ldfenv.support.jit import compiled_if, helper, kernel
 from ldfenv.systems.jobs.queues import ending_of
-from ldfenv.systems.streams import agent_stream, normal, workload_stream
+from ldfenv.systems.streams import agent_stream, normal, uniform, workload_stream
 
 _SAME = 1e-9  # work that was done in another order differs by rounding
 
@@ -27,11 +27,12 @@ _SAME = 1e-9  # work that was done in another order differs by rounding
 class Branching(NamedTuple):
     """Branches end when their jobs are in step, or after `lookahead` periods.
 
-    If they `count_repeats`, they must also agree in whose last job failed.
+    If they `count_repeats`, they must also agree in whose last job failed. Only this `share` of the periods branch.
     """
 
     lookahead: int
     count_repeats: bool
+    share: float = 1.0
 
 
 class Forks(NamedTuple):
@@ -218,7 +219,8 @@ def _play(
         has_say = _look(corrector, run, out.seen[row])
         copy_into(corrector.index.keys, run.keys)
         rule.ranker.arrange(run.priority)
-        if has_say and _explore(rule, run.keys, sides, spread, coins, forks.noises[count]):
+        branches = has_say and uniform(coins) <= branching.share
+        if branches and _explore(rule, run.keys, sides, spread, coins, forks.noises[count]):
             forks.periods[count] = row
             for user in range(len(run.keys)):
                 forks.corrections[count, user] = corrector.corrections[user]

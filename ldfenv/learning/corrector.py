@@ -23,7 +23,7 @@ from ldfenv.learning.polish import best_bonus
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.updates import Pairs, Updates
 from ldfenv.learning.with_jobs import WithJobs
-from ldfenv.learning.without_jobs import WithoutJobs
+from ldfenv.learning.without_jobs import WithoutJobs, WithSlopes
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.seeds import CORRECTING, generator, spawn_seeds
@@ -32,6 +32,7 @@ _MOST_ROUNDS = 14
 _LARGEST_BATCH = 32_768  # periods
 _WARM_UP = 0.12  # the share of a run in which only the critic learns
 _BONUS_FACTORS = (0.6, 0.85, 1.0, 1.2, 1.6, 2.5, 5.0)
+_FEWEST_REPEATS = 20_000  # in all of a search's thousand trials. With fewer it would follow noise, and is left out.
 _SPENDING = 0.3  # the periods for trying those, as a share of the polish's
 
 # What seeds are spawned for
@@ -113,13 +114,19 @@ class CorrectionsLearner:
         self._has_budget = settings.objective != "deficit"
         self._budget = (1 - settings.unspent) * BUDGET
         self._trials = Trials(scenario)
-        self._rivals, usual = self._choose_rivals()
+        self._rivals, self._usual = self._choose_rivals()
         self.rivals: Sequence[Any] = self._rivals
 
         rng = generator(self._seed(_FIRST_NETWORK))
         torch.manual_seed(self._seed(_FIRST_CRITIC) % 2**63)
-        kind = WithJobs if scenario.system.jobs else WithoutJobs
-        self._form: Form = kind(scenario, settings, self._rivals.start, usual, rng, self._seed(_WORKLOADS))
+        kind = (
+            WithJobs
+            if scenario.system.jobs
+            else WithSlopes
+            if settings.slopes and not self._has_budget
+            else WithoutJobs
+        )
+        self._form: Form = kind(scenario, settings, self._rivals.start, self._usual, rng, self._seed(_WORKLOADS))
         self._updates = Updates(self._form.actor, self._form.critic)
         self._price = DeficitPrice()
         self._polish_point = np.zeros(self._form.polish.size)
@@ -156,9 +163,7 @@ class CorrectionsLearner:
         schedule = self._schedule
         self.steps = schedule.steps_after(number + 1)
         if number == schedule.ppo_rounds:
-            self._polish_point = self._polished()
-            if self.settings.objective == "clustering":
-                self._bonus = self._spending_the_budget()
+            self._polish()
             return {}
         for batch in range(number * schedule.batches_a_round, (number + 1) * schedule.batches_a_round):
             loss = self._learn_from_batch(batch)
@@ -186,7 +191,15 @@ class CorrectionsLearner:
         ours, reference = self._trials.scores([agent, self._rivals.least_deficit], seed, periods)
         return self._price.updated(ours.deficit, self._budget * reference.deficit)
 
-    def _polished(self) -> FloatArray:
+    def _polish(self) -> None:
+        periods, clusters = self._schedule.polish_periods, self.settings.objective == "clustering"
+        if not clusters or self._usual.repeats * periods > _FEWEST_REPEATS:
+            self._polish_point = self._searched()
+            periods = int(_SPENDING * periods)
+        if clusters:
+            self._bonus = self._spending_the_budget(periods)
+
+    def _searched(self) -> FloatArray:
         polish, learned = self._form.polish, self._form.actor.network()
         periods = self._schedule.polish_periods
         reference = self._rivals.least_deficit
@@ -213,14 +226,14 @@ class CorrectionsLearner:
         )
         return best([centre, centre + steps.last_eighth, centre + steps.last_third], _POLISH_END)
 
-    def _spending_the_budget(self) -> float:
+    def _spending_the_budget(self, periods: int) -> float:
         """The multiple of its bonus at which the policy has the fewest repeats that the budget allows.
 
         A search keeps well inside the budget, since each of its trials is noisy. One long trial shows where it ends.
         """
         polished = self._form.polish.network(self._form.actor.network(), self._polish_point)
         agents = [self._form.agent(self._form.polish.with_bonus(polished, factor)) for factor in _BONUS_FACTORS]
-        periods = int(_SPENDING * self._schedule.polish_periods) // (len(agents) + 1) + 10
+        periods = periods // (len(agents) + 1) + 10
         *scores, reference = self._trials.scores([*agents, self._rivals.least_deficit], self._seed(_BUDGET), periods)
         return best_bonus(_BONUS_FACTORS, scores, self._budget * reference.deficit)
 

@@ -32,9 +32,13 @@ class PeriodCosts:
             since = seen[1:, :, SINCE]
             self.gaps += freshness * (np.stack([since == 0, 2 * since + 1]).mean(axis=1) - self.gaps)
 
+    def of_deficits(self, deficits: Tensor) -> Tensor:
+        """They are in units of each user's payoff."""
+        return deficits @ self._deficit_weights
+
     def between(self, before: Tensor, after: Tensor) -> Tensor:
         """Shape (periods, kinds)."""
-        costs = [after[..., DEFICIT] @ self._deficit_weights]
+        costs = [self.of_deficits(after[..., DEFICIT])]
         failed = after[..., SINCE] == 0
         if self._objective == "clustering":
             costs.append((failed & (before[..., SINCE] == 0)).sum(dim=1) / self._usual_repeats)

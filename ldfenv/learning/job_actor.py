@@ -15,7 +15,8 @@ from ldfenv.support.arrays import FloatArray
 
 _REACH = 20.0  # times the tuned rule's usual deficit
 _BY_USER = ("first_bias", "second_bias")
-_STEPS = {"first": 1.0, "first_bias": 1.0, "pooled": 0.3, "second": 1.0, "second_bias": 1.0, "output": 1.0, "linear": 2.0}
+# How far each layer moves, in multiples of the step size
+_STEPS = dict.fromkeys(["first", "second", "output", *_BY_USER], 3.0) | {"pooled": 1.0, "linear": 6.0}
 
 
 def job_network_like(rule: AdjustedRule, scenario: Scenario, usual: float, rng: np.random.Generator) -> JobNetwork:

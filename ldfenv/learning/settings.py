@@ -16,9 +16,10 @@ Weight = Annotated[float, Field(ge=0)]
 
 FORMAT = 2
 SCORES_STEPS = 3_000_000
+MAX_LOOKAHEAD = 1_000
 
 _SHARED = {"format", "method", "objective", "seed", "steps", "validation_periods"}
-_FOR_CORRECTIONS = {"exploration", "step_size", "horizon", "polish", "lookahead", "unspent", "filter"}
+_FOR_CORRECTIONS = {"exploration", "step_size", "horizon", "polish", "lookahead", "unspent", "filter", "slopes"}
 # and all the other keys are for scores
 
 
@@ -36,9 +37,10 @@ class Settings(Model):
     step_size: float = Field(default=0.004, gt=0, le=1)
     horizon: float = Field(default=500, ge=1)
     polish: float = Field(default=1.0, ge=0, le=1_000)
-    lookahead: int = Field(default=0, ge=0, le=1_000)  # 0 for the longest deadline
+    lookahead: int = Field(default=0, ge=0, le=MAX_LOOKAHEAD)  # 0 to go by the longest deadline
     unspent: float = Field(default=0.025, ge=0, le=0.3)
     filter: bool = True
+    slopes: bool = True
 
     teacher: Literal["auto", "none", "ldf", "hierarchical-ldf", "max-weight", "approx-max-weight"] = "auto"
 

@@ -18,7 +18,7 @@ from ldfenv.evaluation.summary import length_said_once
 from ldfenv.learning.corrector import CorrectionsLearner
 from ldfenv.learning.scorer import ScoresLearner
 from ldfenv.learning.settings import SCORES_STEPS, Settings
-from ldfenv.learning.validation import Score, Validator
+from ldfenv.learning.validation import Gain, Score, Validator
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.destinations import beside, destination, working_folder
 from ldfenv.support.errors import InputError, whole_number
@@ -69,6 +69,7 @@ class Training:
         score: That of `policy`, and `baselines` theirs, on the same long validation runs.
         curve: The steps taken and the score, at points along the run, on shorter validation runs.
         folder: Holds the checkpoint, the TensorBoard logs and the learning curve.
+        gain: Over the tuned rule from which it began, if any. Print it for a sentence.
     """
 
     policy: Policy
@@ -76,6 +77,7 @@ class Training:
     baselines: dict[str, Score]
     curve: list[tuple[int, Score]]
     folder: Path
+    gain: Gain | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -84,6 +86,7 @@ class Training:
             "validation": self.score.to_dict(),
             "baselines": {name: score.to_dict() for name, score in self.baselines.items()},
             "curve": [{"steps": steps} | score.to_dict() for steps, score in self.curve],
+            "gain": self.gain and self.gain._asdict() | {"is_clear": self.gain.is_clear},
         }
 
 
@@ -150,13 +153,14 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
                 _save(learner, state, checkpoint)
                 advance(1)
         policy, score = validator.choose([*learner.policies(), *([state.best] if state.best else [])])
+        gain = validator.gain(policy)
     policy.name = path.stem
     if score.verdict == "unstable":
         warnings.warn(
             f"the trained policy is not stable on {scenario.name}: deficits grow without bound.", stacklevel=3
         )
     save_policy(policy, path)
-    training = Training(policy, score, validator.baselines, state.curve, folder)
+    training = Training(policy, score, validator.baselines, state.curve, folder, gain)
     _write_curve(training)
     return training
 
@@ -211,8 +215,8 @@ def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path
             say(f"{path} is from a run of the method of scores, which goes on with that method.")
             steps = settings.steps if "steps" in settings.model_fields_set else SCORES_STEPS
             settings = settings.model_copy(update={"method": "scores", "steps": steps})
-    if "filter" not in run and settings.method != "scores":  # from before format 4, when no network had filters
-        settings = settings.model_copy(update={"filter": False})
+    if "filter" not in run and settings.method != "scores":  # from before format 4, which brought these two
+        settings = settings.model_copy(update={"filter": False, "slopes": False})
     if changed := [key for key, value in _identity(scenario, settings).items() if run.get(key, value) != value]:
         raise InputError(
             f"{path} is from a run with another {' and '.join(changed)}. "

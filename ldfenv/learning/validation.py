@@ -21,6 +21,8 @@ from ldfenv.support.seeds import spawn_seeds
 _SEEDS = 8
 _LONGER = 5  # the final choice runs this many times the periods
 _SETBACK = 1_000.0  # the starting deficit, in units of payoff, from which a policy should recover
+_SLOWEST_RECOVERY = 20  # users with a job in every so many periods get that many times as long, up to this
+_FIGURES = {"deficit": "mean_total_deficit", "clustering": "repeat_failures", "evenness": "worst_sd_ratio"}
 
 
 class _Figures(NamedTuple):
@@ -43,12 +45,38 @@ class Score(_Figures):
         return self._asdict() | ({} if self.sd_ratio is None else {"sd_ratio": self.sd_ratio})
 
 
+class Gain(NamedTuple):
+    """A policy's figure less that of the tuned `rule` from which it began, as a share of that, with a 95% interval."""
+
+    rule: str
+    figure: str
+    change: float
+    low: float
+    high: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.high < 0
+
+    def __str__(self) -> str:
+        figure = self.figure.replace("_", " ").replace("sd", "SD")
+        measured = f"{figure} {self.change:+.1%} ({self.low:+.1%} to {self.high:+.1%}) on fresh workloads"
+        if self.is_clear:
+            return f"The policy is better than {self.rule}: {measured}."
+        if self.low == self.high == 0:
+            measured = f"the policy has the same {figure}"
+        elif math.isnan(self.change):
+            measured = f"there are too few failures to compare their {figure}"
+        return f"Training found nothing clearly better than {self.rule}: {measured}. The rule is simpler to use."
+
+
 class Validator:
-    """`rivals` are the tuned rules from which training began. The first sets the budget of deficit."""
+    """`rivals` are the tuned rules from which training began. The first sets the budget, and the last is the start."""
 
     def __init__(self, scenario: Scenario, settings: Settings, rivals: Sequence[Any] = ()) -> None:
         self._scenario, self._settings, self._unit = scenario, settings, payoff_unit(scenario)
         self._seeds, self._rivals = spawn_seeds(settings.seed, _SEEDS, 3), {rule.name: rule for rule in rivals}
+        self._start = rivals[-1] if rivals else None
         self._allowed = {False: math.inf, True: math.inf}
         if rivals and settings.objective != "deficit":
             usual = {False: self.quick(rivals[0]), True: self.baselines[rivals[0].name]}
@@ -85,10 +113,27 @@ class Validator:
 
     def _recovers(self, policy: Policy, usual: Score) -> bool:
         periods, start = (self._settings.validation_periods, np.full(self._scenario.n_users, _SETBACK * self._unit))
+        if jobs := self._scenario.system.jobs:
+            periods *= round(np.clip(1 / jobs.rates.mean(), 1, _SLOWEST_RECOVERY))
         late = evaluate(
             self._scenario, policy, periods=periods, warmup=10 * periods, seeds=self._seeds[:2], start=start.tolist()
         )
         return late.mean_total_deficit.value <= 2 * usual.deficit + self._unit
+
+    def gain(self, policy: Policy) -> Gain | None:
+        """On seeds that had no part in choosing it. None if training began from no tuned rule."""
+        if self._start is None:
+            return None
+        figure, seeds = _FIGURES[self._settings.objective], spawn_seeds(self._settings.seed, 2 * _SEEDS, 3)[_SEEDS:]
+        periods = _LONGER * self._settings.validation_periods
+        ours, theirs = (
+            getattr(evaluate(self._scenario, agent, periods=periods, seeds=seeds), figure)
+            for agent in (policy, self._start)
+        )
+        difference = ours - theirs
+        ends = np.array([difference.value, difference.low, difference.high])
+        shares = ends / theirs.value if theirs.value else np.where(ends == 0, 0, math.nan)
+        return Gain(self._start.name, figure, *shares.tolist())
 
     def teacher(self) -> str | None:
         """By default the best stable baseline, but only if LDF, which the untrained policy resembles, is unstable."""

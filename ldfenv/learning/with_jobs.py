@@ -18,16 +18,15 @@ from ldfenv.agents.tuning.space import directions
 from ldfenv.agents.tuning.trials import Score
 from ldfenv.learning.branches import BranchedRun, Branching, JobExperience
 from ldfenv.learning.job_actor import JobActor, job_network_like
-from ldfenv.learning.mirrored import DEFICIT
 from ldfenv.learning.polish import JobPolish
-from ldfenv.learning.settings import Settings
-from ldfenv.learning.slopes import Slopes, waits
+from ldfenv.learning.settings import MAX_LOOKAHEAD, Settings
+from ldfenv.learning.slopes import Slopes
 from ldfenv.learning.updates import Pairs
 from ldfenv.scenarios import Scenario
 
-_DEADLINES_AHEAD, _LONGEST_BRANCH = 3, 64  # how long branches may last, unless the settings say
-_LOG_SPREAD = 4.0  # the noise in the logarithm of an index is this many times the setting `exploration`
-_CRITIC_STEPS, _CRITIC_MINIBATCH = 8, 512
+_DEADLINES_AHEAD = 1.5  # shorter branches miss what an action does to other jobs, and longer ones add noise
+_MOST_A_STEP = 32  # periods of a branch for each of the run's, on average
+_LOG_SPREAD = 6.0  # the noise in the logarithm of an index is this many times the setting `exploration`
 
 
 class WithJobs:
@@ -43,17 +42,17 @@ class WithJobs:
         assert isinstance(rule.order, JobIndex)
         self._order = rule.order
         self._beat = float(np.clip(n / jobs.rates.sum(), 1, 1_000))
-        self._horizon = settings.horizon
         counts_repeats = settings.objective == "clustering"
         self._usual = torch.tensor([usual.deficit, usual.repeats][: 1 + counts_repeats], dtype=torch.float32)
         self.first = job_network_like(rule, scenario, usual.deficit, rng)
 
-        longest_deadline = math.ceil(jobs.clock.deadlines.max() / jobs.clock.period)
-        lookahead = settings.lookahead or min(_DEADLINES_AHEAD * longest_deadline, _LONGEST_BRANCH)
-        self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats), seed)
+        # A repeat takes the user's next job too.
+        horizon = _DEADLINES_AHEAD * jobs.clock.deadlines.max() + counts_repeats * jobs.clock.intervals.max()
+        lookahead = settings.lookahead or min(math.ceil(horizon / jobs.clock.period), MAX_LOOKAHEAD)
+        self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats, _MOST_A_STEP / lookahead), seed)
         self._spread = 0.0
         self.actor = JobActor(self.first, directions(scenario))
-        self.critic = Slopes(n, len(JOB_INPUTS))
+        self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon, self._beat)
         self.polish = JobPolish(self.first, directions(scenario))
 
     def agent(self, network: JobNetwork) -> JobCorrectedRule:
@@ -64,23 +63,14 @@ class WithJobs:
         return self._run.play(agent, periods, self._spread, seed)
 
     def critic_losses(self, experience: JobExperience, freshness: float) -> Iterator[Tensor]:
-        seen = torch.from_numpy(experience.seen)
-        with torch.no_grad():
-            at_the_end = self.critic(seen[-1]).exp().numpy()
-        targets = torch.from_numpy(waits(experience.cleared, at_the_end, self._beat, self._horizon))
-        # Neighbouring periods are much alike, so a sample teaches as much as all.
-        for rows in torch.randint(len(targets), (_CRITIC_STEPS, _CRITIC_MINIBATCH)):
-            logs = self.critic(seen[rows])
-            yield (targets[rows] / logs.exp() + logs).mean()  # least at the mean, and alike at every scale
+        return self.critic.losses(torch.from_numpy(experience.seen), experience.cleared)
 
     @torch.no_grad()
     def pairs(self, experience: JobExperience) -> Pairs:
         forks = experience.forks
-        after = torch.from_numpy(forks.after)
-        slopes = self.critic(after).exp().mean(dim=1)
-        apart = (after[:, 1, :, DEFICIT] - after[:, 0, :, DEFICIT]) * torch.tensor(self.first.unit, dtype=torch.float32)
+        after, units = torch.from_numpy(forks.after), torch.tensor(self.first.unit, dtype=torch.float32)
         savings = torch.tensor((forks.costs[:, 1] - forks.costs[:, 0]) / self._beat, dtype=torch.float32)
-        savings[:, 0] += (slopes * apart).sum(dim=1)
+        savings[:, 0] += self.critic.gaps(after[:, 0], after[:, 1]) @ units
         return Pairs(
             before=torch.from_numpy(experience.seen[forks.periods]),
             actions=torch.from_numpy(forks.corrections),

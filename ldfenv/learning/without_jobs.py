@@ -18,9 +18,10 @@ from ldfenv.agents.tuning.trials import Score
 from ldfenv.envs.channels import DEFICITS, LAST_WORK, SINCE_FAILURE, observation_with
 from ldfenv.learning.actor_critic import Actor, Critic, discounted_sums, network_like
 from ldfenv.learning.costs import PeriodCosts
-from ldfenv.learning.mirrored import Experience, MirroredRun
+from ldfenv.learning.mirrored import DEFICIT, Experience, MirroredRun
 from ldfenv.learning.polish import Polish
 from ldfenv.learning.settings import Settings
+from ldfenv.learning.slopes import Slopes
 from ldfenv.learning.updates import MINIBATCH, Pairs
 from ldfenv.scenarios import Scenario
 
@@ -49,11 +50,14 @@ class WithoutJobs:
         self._discount = 1 - 1 / settings.horizon
         self._run = MirroredRun(scenario, self.agent(first), seed)
         self.actor = Actor(first, directions(scenario))
-        usual_deficit = float(usual.deficit / first.unit.sum())
-        self.critic = Critic(scenario.n_users, first.hidden.shape[1], self._costs.kinds, usual_deficit)
+        self.critic = self._new_critic(settings, usual)
         self.polish = Polish(first, directions(scenario))
         period = period_nanoseconds(scenario, self._order) + _NETWORK_NANOSECONDS * scenario.n_users
         self.periods_a_step = 2 + _STEP_NANOSECONDS / period
+
+    def _new_critic(self, settings: Settings, usual: Score) -> Any:
+        unit, inputs = self.first.unit, self.first.hidden.shape[1]
+        return Critic(len(unit), inputs, self._costs.kinds, float(usual.deficit / unit.sum()))
 
     def agent(self, network: Network) -> CorrectedRule:
         return CorrectedRule(self._order, network, self._observation)
@@ -78,15 +82,17 @@ class WithoutJobs:
     def pairs(self, experience: Experience) -> Pairs:
         rows = np.flatnonzero(experience.differs)
         before = torch.from_numpy(experience.seen[rows])
-        taken = self._cost_to_go(before, torch.from_numpy(experience.seen[rows + 1]))
-        mirrored = self._cost_to_go(before, torch.from_numpy(experience.instead[rows]))
+        taken, mirrored = torch.from_numpy(experience.seen[rows + 1]), torch.from_numpy(experience.instead[rows])
         return Pairs(
             before=before,
             actions=torch.from_numpy(experience.keys[rows]),
             spreads=torch.from_numpy(experience.spreads[rows]),
             noises=torch.from_numpy(experience.noises[rows]),
-            savings=mirrored - taken,
+            savings=self._savings(before, taken, mirrored),
         )
+
+    def _savings(self, before: Tensor, taken: Tensor, mirrored: Tensor) -> Tensor:
+        return self._cost_to_go(before, mirrored) - self._cost_to_go(before, taken)
 
     def _cost_to_go(self, before: Tensor, after: Tensor) -> Tensor:
         return self._costs.between(before, after) + self.critic(after)
@@ -103,3 +109,17 @@ class WithoutJobs:
         self._mean_costs[:] = stored["costs"]
         self._costs.gaps[:] = stored["gaps"]
         self._run.restore(stored)
+
+
+class WithSlopes(WithoutJobs):
+    """For the least deficit, an action matters only through the deficits, so the critic needs only their slopes."""
+
+    def _new_critic(self, settings: Settings, usual: Score) -> Slopes:
+        return Slopes(len(self.first.unit), self.first.hidden.shape[1], settings.horizon)
+
+    def critic_losses(self, experience: Experience, freshness: float) -> Iterator[Tensor]:
+        return self.critic.losses(torch.from_numpy(experience.seen), experience.seen[1:, :, DEFICIT] == 0)
+
+    def _savings(self, before: Tensor, taken: Tensor, mirrored: Tensor) -> Tensor:
+        at_once = mirrored[..., DEFICIT] - taken[..., DEFICIT]
+        return self._costs.of_deficits(at_once + self.critic.gaps(taken, mirrored))[:, None]

@@ -7,7 +7,7 @@ from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import Leaderboard, Result
 from ldfenv.benchmark.leaderboard import MAX_SCORE, Standing
 from ldfenv.benchmark.results import Entry
-from ldfenv.benchmark.suite import FULL, OPTIMA, SUITE
+from ldfenv.benchmark.suite import DEADLINES_PLANS, FULL, OPTIMA, SUITE
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.reports.tables import Sortable, Table
 from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, number, with_margin
@@ -21,13 +21,15 @@ RULES = {
     f"{MAX_SCORE:g}: 1 is level with that rule, and more is better. It scores 0 unless the agent is stable, and on the "
     f"clustering and evenness tracks unless its mean total deficit is at most {BUDGET:g} times the best tuned rule's. "
     f"A track's score is the mean over its scenarios, so skipping one never helps. {_TIES} "
-    "≈ marks a figure where max-weight is approximate.",
+    "≈ marks a figure where max-weight is approximate. The Deadlines track has the scenarios with jobs, in runs of "
+    f"{DEADLINES_PLANS[True].periods:,} periods.",
 }
 TITLES = {
     "stability": ("Stability", "mean total deficit"),
     "clustering": ("Clustering", "repeat failures"),
     "evenness": ("Evenness", "worst SD ratio"),
     "unseen": ("Unseen systems", "mean total deficit"),
+    "deadlines": ("Deadlines", "mean total deficit"),
 }
 
 
@@ -86,10 +88,14 @@ def scenario_table(board: Leaderboard, track: str, scenario: str) -> Table:
         row = {"rank": _rank(standing.rank), "agent": standing.name, "verdict": status(standing)}
         row[TITLES[track][1]] = _figure(standing.figure, 5 if figure == "repeat_failures" else 4, entry)
         row["score"] = Sortable(f"{standing.score:.3f}", standing.score)
+        if figure == "mean_total_deficit" and scenario in OPTIMA:
+            row["gap to optimum"] = _gap(standing)
         if track == "stability":
             low, high = entry.stable_loads if entry else (None, None)
-            row |= {"gap to optimum": _gap(standing)} if scenario in OPTIMA else {}
             row["greatest stable load"] = Sortable(load_range(low, high), low)
+        elif track == "deadlines":
+            row["repeat failures"] = _figure(beside(entry, "repeat_failures"), 6)
+            row["longest run"] = _figure(beside(entry, "longest_run"), 2)
         elif track != "unseen":
             row["mean total deficit"] = _figure(beside(entry, "mean_total_deficit"))
             row |= {"longest run": _figure(beside(entry, "longest_run"), 2)} if track == "clustering" else {}
@@ -107,17 +113,33 @@ def leaders_of(standings: list[Standing]) -> list[Standing]:
     return [standing for standing in standings if standing.rank == 1]
 
 
-def tracks_of(board: Leaderboard, *, unseen: bool) -> list[str]:
-    return [track for track in board.overall if board.suite.tracks[track].unseen == unseen]
+def tracks_on(board: Leaderboard, scenario: str) -> list[str]:
+    """The first is the one by deficit."""
+    return [track for track, standings in board.standings.items() if scenario in standings]
+
+
+def built_in_on(board: Leaderboard) -> list[str]:
+    return [name for name in board.suite.built_in if tracks_on(board, name)]
+
+
+def leaders_by_figure(board: Leaderboard) -> dict[str, dict[str, list[Standing]]]:
+    """By track and then scenario. Those of the Deadlines track come under stability, which has the same figure."""
+    found: dict[str, dict[str, list[Standing]]] = {}
+    for scenario in built_in_on(board):
+        for track in tracks_on(board, scenario):
+            under = "stability" if track == "deadlines" else track
+            found.setdefault(under, {})[scenario] = leaders_of(board.standings[track][scenario])
+    return found
 
 
 def leaders_table(board: Leaderboard) -> Table:
-    def cell(standings: list[Standing]) -> str:
-        first = leaders_of(standings)
+    def cell(first: list[Standing] | None) -> str:
+        if first is None:
+            return ""
         return f"{' = '.join(each.name for each in first)} ({first[0].score:.2f})" if first else "nobody"
 
-    tracks = tracks_of(board, unseen=False)
-    rows = [[name, *(cell(board.standings[track][name]) for track in tracks)] for name in board.suite.loads]
+    tracks = leaders_by_figure(board)
+    rows = [[name, *(cell(leaders.get(name)) for leaders in tracks.values())] for name in built_in_on(board)]
     return Table("Who leads where", ["scenario", *tracks], rows, tuple(range(1 + len(tracks))))
 
 
@@ -133,8 +155,8 @@ def as_markdown(board: Leaderboard) -> str:
         parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
         parts += [leaders_table(each).as_markdown()]
         parts += [overall_table(each, track).as_markdown() for track in each.overall]
-        for scenario in each.suite.loads:
-            parts += [scenario_table(each, track, scenario).as_markdown() for track in tracks_of(each, unseen=False)]
+        for scenario in built_in_on(each):
+            parts += [scenario_table(each, track, scenario).as_markdown() for track in tracks_on(each, scenario)]
             parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(each, scenario)]
     if board.left_out:
         parts.append("## Left out\n\n" + "".join(f"- {markdown(reason)}\n" for reason in board.left_out))

@@ -45,23 +45,21 @@ def as_html(board: Leaderboard) -> str:
 
 
 def _board(board: Leaderboard, styles: Styles, prefix: str) -> dict[str, Any]:
-    tracks = rankings.tracks_of(board, unseen=False)
+    scenarios = rankings.built_in_on(board)
     return {
         "suite": board.suite.number,
         "prefix": prefix,
         "rules": rankings.RULES[board.suite.number],
-        "names": list(board.results),
         "leaders": {
-            rankings.TITLES[track]: [_leader(standings) for standings in board.standings[track].values()]
-            for track in tracks
+            rankings.TITLES[track]: {name: _leader(first) for name, first in leaders.items()}
+            for track, leaders in rankings.leaders_by_figure(board).items()
         },
         "tracks": [_track(board, track) for track in board.overall],
-        "scenarios": [_scenario(board, name, tracks, styles) for name in board.suite.loads],
+        "scenarios": [_scenario(board, name, styles) for name in scenarios],
     }
 
 
-def _leader(standings: list[Standing]) -> dict[str, Any] | None:
-    first = rankings.leaders_of(standings)
+def _leader(first: list[Standing]) -> dict[str, Any] | None:
     return {"name": first[0].name, "score": first[0].score, "ties": [s.name for s in first[1:]]} if first else None
 
 
@@ -86,8 +84,10 @@ def _tile(standing: Standing) -> dict[str, Any]:
     return {"text": f"{standing.score:.2f}{approximate}", "shade": shade, "leads": standing.rank == 1}
 
 
-def _scenario(board: Leaderboard, name: str, tracks: list[str], styles: Styles) -> dict[str, Any]:
-    charts = {"Mean total deficit against load, where stable": embedded(_against_load(board, name, styles))}
+def _scenario(board: Leaderboard, name: str, styles: Styles) -> dict[str, Any]:
+    tracks, charts = rankings.tracks_on(board, name), {}
+    if name in board.suite.loads:
+        charts["Mean total deficit against load, where stable"] = embedded(_against_load(board, name, styles))
     for measure, title in TITLES.items():
         charts[f"{title[0].upper()}{title[1:]} against deficit"] = embedded(_trade(board, name, measure, styles))
     return {
@@ -96,6 +96,7 @@ def _scenario(board: Leaderboard, name: str, tracks: list[str], styles: Styles) 
         "tables": [rankings.scenario_table(board, track, name) for track in tracks],
         "failures": list(rankings.failures(board, name)),
         "charts": charts,
+        "names": sorted(standing.name for standing in board.standings[tracks[0]][name]),
         "optimum": OPTIMA.get(name),
     }
 
@@ -122,7 +123,7 @@ def _against_load(board: Leaderboard, scenario: str, styles: Styles) -> Figure:
 
 def _trade(board: Leaderboard, scenario: str, measure: str, styles: Styles) -> Figure:
     axes, agents = _axes(), {}
-    for standing in board.standings["stability"][scenario]:
+    for standing in board.standings[rankings.tracks_on(board, scenario)[0]][scenario]:
         if standing.rank and standing.figure and (figure := rankings.beside(standing.entry, measure)):
             agents[standing.name] = standing.figure, figure
     pinned = reference(scenario)

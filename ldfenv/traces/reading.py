@@ -5,7 +5,7 @@ import numpy as np
 from ldfenv.support.arrays import BoolArray
 from ldfenv.support.errors import InputError
 from ldfenv.traces import units
-from ldfenv.traces.cells import unbroken
+from ldfenv.traces.cells import Indices, unbroken
 from ldfenv.traces.decimals import decimal_mark
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.spelling import as_number, is_gap
@@ -31,6 +31,7 @@ class Reading:
         self._leave_out(~chosen[: len(self.cells)], "not chosen by where")
         if summaries:
             self._leave_out(summaries.labelled(self.cells), _SUMMARY, warn=True)
+        in_range = self._lines_of(*trace.rows) if trace.rows else None
         self._leave_out_gaps(trace)
 
         mark = trace.decimal or decimal_mark(self.cells, lambda: table.decimal_marks, table.continental)
@@ -44,6 +45,18 @@ class Reading:
         self.unit = units.convert(self.values, self.cells, table, place, trace.unit)
         if trace.unit and not self.unit:
             self.account = self.account.warning(f"{self.title} has no unit, so none was converted. {units.USE_SCALE}")
+        if in_range is not None:  # last, so that every range of a column takes its numbers and units alike
+            wanted = np.isin(self.cells.lines, in_range)
+            self._leave_out(~wanted, "outside rows")
+            self.values = self.values[wanted]
+
+    def _lines_of(self, first: int, last: int) -> Indices:
+        """Rows with a gap count too, so that a range means the same stretch in every column."""
+        if last > len(self.cells):
+            raise InputError(
+                f"{self.title} has {len(self.cells):,} rows, so rows = [{first}, {last}] goes past its end"
+            )
+        return self.cells.lines[first - 1 : last]
 
     def _leave_out(self, rows: BoolArray, reason: str, warn: bool = False) -> None:
         if rows.all():

@@ -72,8 +72,9 @@ class Sheet:
                 raise InputError(f"{reading.title} does not have the same rows as the other joint columns of this file")
         for message in reading.account.warnings:
             self._warn(message)
-        where = ", ".join(f"{key} = {value}" for key, value in trace.where.items())
-        name = f"{table.name(place)} ({where})" if where else table.name(place)
+        chosen = [f"{key} = {value}" for key, value in trace.where.items()]
+        chosen += [f"rows {trace.rows[0]} to {trace.rows[1]}"] if trace.rows else []
+        name = f"{table.name(place)} ({', '.join(chosen)})" if chosen else table.name(place)
         return reading.account.column(self._path, name, reading.values, trace.unit or reading.unit)
 
     @contextmanager

@@ -20,6 +20,7 @@ class Trace(Model):
     joint: bool = Field(default=False, strict=True)
     scale: float = Field(default=1.0, gt=0, le=1e15, strict=True)
     where: dict[str, str] = Field(default_factory=dict)
+    rows: tuple[int, int] | None = None  # the first and the last, counted from 1
     unit: str | None = None
     missing: Literal["skip", "zero"] | None = None
     # The rest settle what a file leaves open about its own layout.
@@ -44,6 +45,14 @@ class Trace(Model):
         if value is None or (isinstance(value, str) and value) or (type(value) is int and value >= 1):
             return value
         raise ValueError(f"must be a name in quotes, or a position from 1, not {value!r:.60}")
+
+    @field_validator("rows", mode="before")
+    @classmethod
+    def _first_and_last(cls, value: Any) -> Any:
+        is_pair = isinstance(value, list | tuple) and len(value) == 2 and all(type(end) is int for end in value)
+        if value is None or (is_pair and 1 <= value[0] <= value[1]):
+            return value
+        raise ValueError(f"must be the first row and the last, counted from 1, as in [1, 1000]; got {value!r:.60}")
 
     @field_validator("where", mode="before")
     @classmethod

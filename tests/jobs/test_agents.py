@@ -17,7 +17,6 @@ from ldfenv.agents import AdjustedRule, JobIndex, MaxWeight, Planner, Predictive
 from ldfenv.agents.catalogue import default_agents
 from ldfenv.agents.shipped import rule_path
 from ldfenv.analysis.jobs.outlook import Job, need_and_chance, outlook_of
-from ldfenv.learning import train
 from ldfenv.systems import Discrete, Gamma, Geometric, LinkSystem, Resource, ResourceSystem, Task, Timing, Uniform, User
 from tests.jobs.builders import env_of, mixed, scenario_of
 
@@ -158,7 +157,7 @@ def test_the_index_is_the_net_weight_times_its_powers():
 
 
 @pytest.mark.parametrize(
-    "name", ["predictive-ldf", "tsls:1", "dbp:2,3", "approx-max-weight", "time-sharing", "generalist", "ppo"]
+    "name", ["predictive-ldf", "tsls:1", "dbp:2,3", "approx-max-weight", "time-sharing", "generalist", "ppo-evenness"]
 )
 def test_an_agent_that_makes_no_sense_with_jobs_says_so(name):
     with pytest.raises(InputError, match=f"{name}.* with jobs"):
@@ -170,7 +169,6 @@ def test_an_agent_that_makes_no_sense_with_jobs_says_so(name):
     [
         (lambda: ldfenv.evaluate("Offsets", PredictiveLDF()), "predictive-ldf makes no sense with jobs"),
         (lambda: MaxWeight("Offsets"), "ldfenv.agents.Planner"),
-        (lambda: train("Offsets", "policy.safetensors"), "cannot learn with jobs"),
         (lambda: Planner("Packing"), "no user of Packing has timing"),
         (lambda: make("proportional-fair", "Packing"), "no user of Packing has timing"),
         (lambda: JobIndex("Offsets", plan_bonus=1), 'unknown term of this index "plan_bonus"'),
