@@ -1,25 +1,29 @@
 """Print the tables in docs/training.md and docs/generalist.md.
 
 python training/report.py specialists
+python training/report.py jobs [FOLDER ...]       # folders of policies from other training seeds
 python training/report.py generalist [FILE ...]   # files of other training seeds, to set beside the one that ships
 
 Most figures are read from baselines/results/, so run the suite first. Changes are paired, with 95% intervals.
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import ldfenv
+from ldfenv.agents.shipped import POLICIES
 from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark import read_result
-from ldfenv.benchmark.suite import SUITE, SUITES, UNSEEN_PLANS, reference
+from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, UNSEEN_PLANS, reference
 from ldfenv.metrics.statistics import estimate
 from ldfenv.scenarios.generator import FAMILIES
 from ldfenv.support.text import markdown_table, number
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
+JOBS_PLAN = {"periods": 240_000, "warmup": 10_000, "seeds": 64}  # as in baselines/jobs.py
 MEASURES = {"ppo": "mean_total_deficit", "ppo-clustering": "repeat_failures", "ppo-evenness": "worst_sd_ratio"}
 
 
@@ -63,6 +67,33 @@ def specialists():
     for found in others:
         gap = change(found.mean_total_deficit.per_seed, optimal.mean_total_deficit.per_seed)
         print(f"{found.agent} over the optimal policy on SingleResource: {gap}")
+
+
+def ratio_to(ours, theirs, figure="mean_total_deficit"):
+    """Of two evaluations' means. The margin is that of the paired residuals, which is the delta method."""
+    ours, theirs = getattr(ours, figure).per_seed, getattr(theirs, figure).per_seed
+    share = ours.mean() / theirs.mean()
+    return f"{share:.3f} ± {estimate(ours - share * theirs).high / theirs.mean():.3f}"
+
+
+def jobs(*folders):
+    rows = []
+    for name in SUITES[SUITE].deadlines:
+        run = partial(ldfenv.evaluate, name, **JOBS_PLAN)
+        index, planner, calm = map(run, ("tuned-ldf", "tuned-max-weight", "tuned-clustering"))
+        best = min(index, planner, key=lambda found: found.mean_total_deficit.value)
+        for seed, folder in enumerate([POLICIES, *map(Path, folders)]):
+            if files := [file for agent in ("ppo", "ppo-clustering") for file in folder.glob(f"{name}-{agent}@*")]:
+                ppo, clustering = map(run, files)
+                figures = [ratio_to(ppo, index), ratio_to(ppo, planner), ratio_to(ppo, planner, "repeat_failures")]
+                figures += [ratio_to(clustering, calm, "repeat_failures"), ratio_to(clustering, best)]
+                rows.append([name, str(seed), *figures])
+                print(rows[-1], ppo, clustering, sep="\n", file=sys.stderr, flush=True)
+        if name in OPTIMA:
+            print(f"ppo over the optimal policy on {name}: {ratio_to(run('ppo'), run('optimal'))}")
+    of_ppo = ["ppo's deficit over the index's", "over the planner's", "its repeats over the planner's"]
+    of_clustering = ["ppo-clustering's repeats over its rule's", "its deficit over the best rule's"]
+    print(markdown_table(["scenario", "training seed", *of_ppo, *of_clustering], rows))
 
 
 def ratio(ours, theirs):
@@ -133,6 +164,6 @@ def generalist(*files):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["specialists"], ["generalist"]):
+    if sys.argv[1:2] not in (["specialists"], ["jobs"], ["generalist"]):
         sys.exit(__doc__)
     globals()[sys.argv[1]](*sys.argv[2:])

@@ -14,7 +14,7 @@ from ldfenv.agents.features import Float32Array
 from ldfenv.agents.job_inputs import CAN_RUN, FARTHEST, JOB_INPUTS, Reader, read_jobs
 from ldfenv.agents.learned import dense_layer
 from ldfenv.agents.planner import JobIndex
-from ldfenv.analysis.jobs.ranking import OnCores, Ranker, rank_by_index
+from ldfenv.analysis.jobs.ranking import OnCores, OnLinks, Ranker, rank_by_index
 from ldfenv.envs.channels import channels_of
 from ldfenv.envs.state import sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
@@ -39,13 +39,13 @@ class JobNetwork(NamedTuple):
     unit: FloatArray  # the payoff of the user's job
     requirement: FloatArray
     reach: FloatArray  # (1,): corrections fade from this mean deficit on, and are gone at twice it
-    first: FloatArray  # (F, H)
-    first_bias: FloatArray  # (n, H)
-    pooled: FloatArray  # (H, H), from the mean of all users' first layers
-    second: FloatArray  # (H, H), from the user's own
-    second_bias: FloatArray  # (n, H)
-    output: FloatArray  # (H,)
-    linear: FloatArray  # (F,), straight from the inputs
+    first: np.ndarray  # (F, H)
+    first_bias: np.ndarray  # (n, H)
+    pooled: np.ndarray  # (H, H), from the mean of all users' first layers
+    second: np.ndarray  # (H, H), from the user's own
+    second_bias: np.ndarray  # (n, H)
+    output: np.ndarray  # (H,)
+    linear: np.ndarray  # (F,), straight from the inputs
 
     @staticmethod
     def shapes(n: int) -> dict[str, tuple[int, ...]]:
@@ -58,7 +58,7 @@ class JobCorrector(NamedTuple):
     """The part of a decision that is the same on cores and on links. All but the first three are scratch space."""
 
     network: JobNetwork
-    index: OnCores
+    by_index: OnCores
     reader: Reader
     weights: FloatArray
     firsts: Float32Array  # each user's first layer
@@ -79,19 +79,19 @@ class JobCorrected(NamedTuple):
 @kernel
 def correct_keys(c: JobCorrector, state: FloatArray, scratch: IntArray, always_read: bool) -> bool:
     """Fill in the index's keys. Returns whether the network had a say, which takes two jobs that can run."""
-    net, keys, n = c.network, c.index.keys, len(scratch)
+    net, keys, n = c.network, c.by_index.keys, len(scratch)
     mean_deficit, contenders = 0.0, 0
     for user in range(n):
         bonus = net.offset[user] + net.failure_bonus[user] * (state[since_failure_at(n, user)] == 0)
         c.weights[user] = net.weight[user] * (state[user] + TICKS * bonus * net.unit[user])
         mean_deficit += max(state[user], 0.0) / (TICKS * net.unit[user] * n)
-    rank_by_index(c.index, c.weights, sight_in(state, n), scratch)
+    rank_by_index(c.by_index, c.weights, sight_in(state, n), scratch)
     for user in range(n):
         contenders += keys[user] > -math.inf
     say = min(2 - mean_deficit / net.reach[0], 1.0)
     has_say = say > 0 and contenders > 1
     if has_say or always_read:
-        read_jobs(c.reader, state, c.weights, keys, c.index.prospects, scratch)
+        read_jobs(c.reader, state, c.weights, keys, c.by_index.prospects, scratch)
     if has_say:
         _run_network(c)
         floor = keys[scratch[0]] - FARTHEST
@@ -148,11 +148,12 @@ class JobCorrectedRule(CompiledAgent):
     def rule(self, n_users: int) -> JobCorrected:
         network = JobNetwork(*(np.require(array, np.float32, ("C", "W")) for array in self.network))
         ranker = self.order.rule(n_users).ranker
-        index = getattr(ranker, "by_index", ranker)
+        by_index = ranker.by_index if isinstance(ranker, OnLinks) else ranker
+        assert isinstance(by_index, OnCores)
         corrector = JobCorrector(
             network=network,
-            index=index,
-            reader=Reader.of(index.outlook, network.unit, network.requirement),
+            by_index=by_index,
+            reader=Reader.of(by_index.outlook, network.unit, network.requirement),
             weights=np.zeros(n_users),
             firsts=np.zeros((n_users, WIDTH), np.float32),
             layers=np.zeros((4, WIDTH), np.float32),

@@ -147,7 +147,7 @@ def _explore(
     rule: JobCorrected, usual: FloatArray, sides: tuple[Side, Side], spread: float, coins: Stream, noises: np.ndarray
 ) -> bool:
     """Give each side its first priority, from the `usual` keys and opposite noises. Returns whether they differ."""
-    keys, differ = rule.corrector.index.keys, False
+    keys, differ = rule.corrector.by_index.keys, False
     for user in range(len(keys)):
         noises[user] = normal(coins) if rule.corrector.reader.inputs[user, CAN_RUN] else 0.0
     for which in range(2):
@@ -217,7 +217,7 @@ def _play(
     periods = len(out.cleared)
     for row in range(periods):
         has_say = _look(corrector, run, out.seen[row])
-        copy_into(corrector.index.keys, run.keys)
+        copy_into(corrector.by_index.keys, run.keys)
         rule.ranker.arrange(run.priority)
         branches = has_say and uniform(coins) <= branching.share
         if branches and _explore(rule, run.keys, sides, spread, coins, forks.noises[count]):

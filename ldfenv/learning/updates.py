@@ -53,7 +53,7 @@ class Updates:
 
     def _descend(self, loss: Tensor) -> None:
         self.optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         self.optimiser.step()
 
 

@@ -60,7 +60,7 @@ class Gain(NamedTuple):
 
     def __str__(self) -> str:
         figure = self.figure.replace("_", " ").replace("sd", "SD")
-        measured = f"{figure} {self.change:+.1%} ({self.low:+.1%} to {self.high:+.1%}) on fresh workloads"
+        measured = f"{figure} {self.change:+.1%} ({self.low:+.1%} to {self.high:+.1%}) on other seeds"
         if self.is_clear:
             return f"The policy is better than {self.rule}: {measured}."
         if self.low == self.high == 0:

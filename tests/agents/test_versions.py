@@ -29,7 +29,7 @@ def test_every_version_of_every_agent_is_pinned():
 
 def test_the_bare_name_means_the_newest():
     found = ldfenv.evaluate("Packing", "ppo", periods=300, seeds=[0])
-    assert (found.agent, found.shipped_as) == ("ppo", "ppo@2")
+    assert (found.agent, found.shipped_as) == ("ppo", "ppo@3")
     assert found.mean_total_deficit.value == pytest.approx(RELEASED["ppo@2"]["Packing"], abs=1e-6)
 
 
@@ -39,6 +39,7 @@ def test_the_bare_name_means_the_newest():
         ("ppo@9", "Packing", "has ppo@1 and ppo@2"),
         ("ldf@2", "Packing", "has ldf@1$"),
         ("ppo@", "Packing", "has ppo@1"),
+        ("ppo@2", "XR", "no policy for XR; the first is ppo@3"),
         ("ppo@1", "Video", "no policy for Video; the first is ppo@2"),
     ],
 )
@@ -55,7 +56,7 @@ def test_a_result_records_the_version_and_verifying_runs_that_one(tmp_path, capl
     assert "the file has agent ppo@1, which this run did not use" in caplog.text
 
 
-@pytest.mark.parametrize(("suite", "version"), [(1, "ppo@1"), (2, "ppo@2")])
+@pytest.mark.parametrize(("suite", "version"), [(1, "ppo@1"), (2, "ppo@3")])
 def test_suite_1_keeps_the_policies_that_it_had(suite, version):
     assert run_benchmark("ppo", scenarios=["Wireless"], quick=True, suite=suite).versions["agent"] == version
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from selenium.webdriver.support.wait import WebDriverWait
 
-from ldfenv.agents.catalogue import FOR_JOBS, NAMED
+from ldfenv.agents.catalogue import NAMED
 from ldfenv.benchmark import build_leaderboard, run_benchmark, verify
 from ldfenv.benchmark.suite import REFERENCES, reference
 from ldfenv.reports.rankings import as_markdown
@@ -26,7 +26,7 @@ def entry(write):
 
     def entry(name, file=None, top=(), **figures):
         record = copy.deepcopy(template) | {"name": name}
-        record["scenarios"], record["unseen"] = {"Wireless": record["scenarios"]["Wireless"]}, {}
+        record |= {"scenarios": {"Wireless": record["scenarios"]["Wireless"]}, "unseen": {}, "deadlines": {}}
         record["scenarios"]["Wireless"]["main"] |= {key: np.asarray(value).tolist() for key, value in figures.items()}
         return write(f"in/{file or name}.json", json.dumps(record | dict(top)))
 
@@ -124,7 +124,7 @@ def test_skipping_a_scenario_never_helps(write):
 
 def test_unusable_files_are_named_and_left_out(entry, write):
     reasons = {
-        entry("newer", top={"format": 3}): "format 3 is newer",
+        entry("newer", top={"format": 4}): "format 4 is newer",
         entry("other", top={"suite": 7}): "suite version 7",
         entry("short", mean_total_deficit=[1.0]): "each seed",
         entry("nan", mean_total_deficit=[float("nan")] * 16): "damaged",
@@ -166,6 +166,7 @@ def scores_by_the_rules(figure, part):
         ("clustering", "repeat_failures", "scenarios"),
         ("evenness", "worst_sd_ratio", "scenarios"),
         ("unseen", "mean_total_deficit", "unseen"),
+        ("deadlines", "mean_total_deficit", "deadlines"),
     ],
 )
 def test_the_committed_board_and_a_new_one_show_the_scores_that_the_rules_give(track, figure, part):
@@ -183,7 +184,7 @@ def test_the_committed_board_and_a_new_one_show_the_scores_that_the_rules_give(t
 def test_every_named_agent_is_on_the_board():
     board = build_leaderboard([RESULTS])
     assert not board.left_out
-    assert NAMED.keys() - {"optimal", "approx-max-weight", *FOR_JOBS} <= board.results.keys()  # the suite has no jobs
+    assert NAMED.keys() - {"optimal", "approx-max-weight"} <= board.results.keys()
 
 
 @pytest.mark.parametrize(
@@ -194,6 +195,7 @@ def test_every_named_agent_is_on_the_board():
         ("hierarchical-ldf", "TwoClass"),
         ("random", "Interference"),
         ("ppo", "Wireless"),
+        ("ppo", "Offsets"),
     ],
 )
 def test_a_sample_of_the_committed_results_runs_again(agent, scenario):
@@ -220,7 +222,7 @@ def test_names_stay_text_in_markdown_and_csv(site):
 def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
     with opened(site / "index.html") as browser:
         picture, table = (browser.find_element("css selector", name) for name in ("table", "#Wireless table"))
-        assert (len(picture.find_elements("css selector", "td")), table.is_displayed()) == (3 * 10, False)
+        assert (len(picture.find_elements("css selector", "td")), table.is_displayed()) == (3 * 13, False)
         picture.find_element("link text", "Wireless").click()
         WebDriverWait(browser, 20).until(lambda _: table.is_displayed())
 
@@ -234,4 +236,6 @@ def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
             assert figures == sorted(figures)
         assert HOSTILE in sorted_by(1)
         assert browser.title == "ldfenv leaderboard"
-        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 30
+        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * (
+            3 * 10 + 2 * 3
+        )

@@ -72,7 +72,12 @@ def test_joint_columns_need_the_same_range(write):
 
 def test_the_command_takes_a_range(write):
     done = CliRunner().invoke(
-        app, ["scenarios", str(write("t.csv", TIMES)), *"--column time --missing skip --rows 1 3 --json".split()]
+        app,
+        [
+            "scenarios",
+            str(write("t.csv", TIMES)),
+            *["--column", "time", "--missing", "skip", "--rows", "1", "3", "--json"],
+        ],
     )
     [trace] = json.loads(done.stdout)[0]["traces"]
     assert (trace["column"], trace["rows"], trace["mean"]) == ("time (rows 1 to 3)", 3, 12)

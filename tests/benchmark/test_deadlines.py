@@ -1,0 +1,54 @@
+"""The Deadlines track, which joined suite 2 after results had been made on it."""
+
+import json
+
+import pytest
+
+from ldfenv import InputError
+from ldfenv.benchmark import build_leaderboard, read_result, run_benchmark, verify
+from ldfenv.reports.rankings import as_markdown
+from tests.builders import ROOT
+
+RESULTS = ROOT / "baselines" / "results"
+
+
+def test_the_track_runs_by_its_name_and_verifies(tmp_path):
+    result = run_benchmark("max-weight", path := tmp_path / "r.json", scenarios=["deadlines"], quick=True)
+    assert (result.format, result.scenarios, list(result.deadlines)) == (3, {}, ["Offsets", "Control", "XR"])
+    assert [entry.error for entry in result.deadlines.values()] == [None] * 3
+    assert verify(path, "max-weight") == []
+    assert "Control, mean_total_deficit" in verify(path, "edf", scenarios=["Control"])[0]
+
+
+def test_an_agent_that_refuses_jobs_keeps_its_other_figures():
+    result = run_benchmark("predictive-ldf", scenarios=["Wireless", "Offsets"], quick=True)
+    assert result.scenarios["Wireless"].error is None
+    assert "makes no sense with jobs" in result.deadlines["Offsets"].error
+
+
+def test_a_result_without_the_track_is_written_as_before_and_suite_1_has_none(tmp_path):
+    run_benchmark("ldf", path := tmp_path / "r.json", scenarios=["Wireless"], quick=True)
+    assert (json.loads(path.read_text())["format"], "deadlines" in path.read_text()) == (2, False)
+    with pytest.raises(InputError, match="XR is built in, but is not in suite 1"):
+        run_benchmark("ldf", scenarios=["XR"], suite=1)
+
+
+def test_an_entry_on_one_side_is_not_ranked_on_the_other():
+    board = build_leaderboard([RESULTS / "edf.json", ROOT / "tests" / "format_2" / "result.json"])
+    entrants = {track: [row.name for row in rows] for track, rows in board.overall.items()}
+    assert (entrants["deadlines"], entrants["stability"]) == (["edf"], ["max-weight"])
+    alone = as_markdown(build_leaderboard([RESULTS / "edf.json"]))
+    assert ("Offsets: deadlines" in alone, "Wireless" in alone) == (True, False)
+
+
+def test_the_gap_to_the_optimum_is_the_known_one():
+    """By value iteration apart from this project: 1.4995 for earliest deadline first, and 1.2997 at best."""
+    [edf] = build_leaderboard([RESULTS / "edf.json"]).standings["deadlines"]["Offsets"]
+    assert edf.gap.low < 1.4995 / 1.2997 - 1 < edf.gap.high
+
+
+def test_a_scenario_under_the_wrong_key_is_refused(write):
+    record = json.loads((RESULTS / "ldf.json").read_text())
+    record["deadlines"]["Wireless"] = record["scenarios"].pop("Wireless")
+    with pytest.raises(InputError, match='Deadlines track "Wireless"'):
+        read_result(write("r.json", json.dumps(record)))

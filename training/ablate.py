@@ -1,0 +1,86 @@
+"""Train for jobs with each part left out in turn, and print the table in docs/training.md.
+
+python training/ablate.py [SCENARIO ...]
+
+Each figure is the mean total deficit over the tuned planner's, before any selection, on seeds that training never saw.
+"""
+
+import sys
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import torch
+from report import ratio_to
+
+import ldfenv
+from ldfenv.agents import make
+from ldfenv.agents.job_inputs import JOB_INPUTS
+from ldfenv.learning import Settings, corrector
+from ldfenv.learning.job_actor import JobActor
+from ldfenv.learning.slopes import Slopes
+from ldfenv.support.text import markdown_table
+
+SETTINGS = {"steps": 2_000_000}
+PLAN = {"periods": 100_000, "warmup": 5_000, "seeds": range(6000, 6024)}
+OF_RIVALS = torch.tensor([" behind " in name or "to come" in name for name in JOB_INPUTS])
+
+
+def masking(**masks):
+    """Multiply these layers of the network by their masks."""
+    whole = JobActor._network
+
+    def masked(actor):
+        network = whole(actor)
+        return network._replace(**{name: mask * getattr(network, name) for name, mask in masks.items()})
+
+    return patch.object(JobActor, "_network", masked)
+
+
+def with_equal_slopes():
+    """Every unit of deficit is taken to last for about 12 of a user's jobs."""
+    return patch.object(Slopes, "forward", lambda critic, seen: 0 * critic.own[0] + torch.full(seen.shape[:-1], 2.5))
+
+
+def from_the_index():
+    return patch.object(corrector, "make", lambda name, scenario: make("tuned-ldf", scenario))
+
+
+def without_ppo():
+    return patch.object(corrector.CorrectionsLearner, "_learn_from_batch", lambda learner, number: 0.0)
+
+
+# All but the first two rows leave the polish out as well, so compare them with the third.
+PARTS = {
+    "Nothing": (nullcontext(), {}),
+    "PPO": (without_ppo(), {}),
+    "The polish": (nullcontext(), {"polish": 0}),
+    "And branches longer than a period": (nullcontext(), {"polish": 0, "lookahead": 1}),
+    "And the critic": (with_equal_slopes(), {"polish": 0}),
+    "And the planner: it corrects the index": (from_the_index(), {"polish": 0}),
+    "And the inputs about rival jobs": (masking(first=~OF_RIVALS[:, None], linear=~OF_RIVALS), {"polish": 0}),
+    "And the pooled layer": (masking(pooled=0), {"polish": 0}),
+    "And both hidden layers": (masking(output=0), {"polish": 0}),
+}
+
+
+def trained(scenario, change, settings):
+    with change:
+        learner = corrector.CorrectionsLearner(scenario, Settings(**SETTINGS, **settings))
+        for number in range(learner.rounds):
+            learner.play_round(number)
+        return learner.policies()[0]
+
+
+def column(name):
+    scenario, planner = ldfenv.load_scenario(name), ldfenv.evaluate(name, "tuned-max-weight", **PLAN)
+    for part, (change, settings) in PARTS.items():
+        found = ldfenv.evaluate(scenario, trained(scenario, change, settings), **PLAN)
+        cell = "unstable" if found.stability.verdict == "unstable" else ratio_to(found, planner)
+        print(f"{name}: {part}: {cell}", file=sys.stderr, flush=True)
+        yield cell
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    names = sys.argv[1:] or ["Control", "XR"]
+    print(markdown_table(["Left out", *names], zip(PARTS, *map(column, names))))
