@@ -153,14 +153,14 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
                 _save(learner, state, checkpoint)
                 advance(1)
         policy, score = validator.choose([*learner.policies(), *([state.best] if state.best else [])])
-        gain = validator.gain(policy)
+        baselines, gain = validator.baselines, validator.gain(policy)
     policy.name = path.stem
     if score.verdict == "unstable":
         warnings.warn(
             f"the trained policy is not stable on {scenario.name}: deficits grow without bound.", stacklevel=3
         )
     save_policy(policy, path)
-    training = Training(policy, score, validator.baselines, state.curve, folder, gain)
+    training = Training(policy, score, baselines, state.curve, folder, gain)
     _write_curve(training)
     return training
 
