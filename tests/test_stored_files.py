@@ -14,6 +14,7 @@ from ldfenv.benchmark import read_result, verify
 from ldfenv.cli import app
 from ldfenv.drawing.curves import learning_curve
 from ldfenv.learning import Settings, train
+from ldfenv.traces import Trace
 from tests.builders import ROOT
 
 STORED, SECOND = ROOT / "tests" / "format_1", ROOT / "tests" / "format_2"
@@ -125,6 +126,15 @@ def test_a_result_and_a_checkpoint_of_the_second_release_open_whole(tmp_path, ca
     training = train("SingleResource", tmp_path / "p.safetensors", Settings.load(SECOND / "settings.toml"))
     assert "keeping 6 of 15 rounds" in caplog.text
     assert training.score.repeats < 0.08
+    train("SingleResource", tmp_path / "p.safetensors", Settings.load(SECOND / "settings.toml"))
+    assert "keeping 15 of 15 rounds" in caplog.text
+
+
+def test_a_result_and_a_trace_that_were_pickled_before_their_newest_keys_still_work():
+    result, trace = read_result(SECOND / "result.json"), Trace(file="t.csv")
+    del result.__dict__["deadlines"], trace.__dict__["rows"]
+    result, trace = pickle.loads(pickle.dumps((result, trace)))
+    assert (list(result.entries), trace.rows) == (["Cloud", "generated:1003"], None)
 
 
 def test_envs_agents_and_evaluations_that_the_second_release_pickled_go_on_as_they_did():

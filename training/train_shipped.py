@@ -1,4 +1,4 @@
-"""Train the policies that are named, as in Packing-ppo, from the files in settings/.
+"""Train the policies that ship, from the files in settings/: all of them, or those named, as in Packing-ppo.
 
 python training/train_shipped.py Control-ppo XR-ppo                  # replaces the ones that ship
 python training/train_shipped.py Control-ppo --seed 1 --out FOLDER   # another seed, for training/report.py
@@ -19,7 +19,7 @@ from ldfenv.support.cores import using_cores
 SETTINGS = Path(__file__).parent / "settings"
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-parser.add_argument("names", nargs="+")
+parser.add_argument("names", nargs="*")
 parser.add_argument("--seed", type=int)
 parser.add_argument("--out", type=Path, default=POLICIES, help="a folder")
 parser.add_argument("--jobs", type=int, help="cores to use; default: all")
@@ -27,7 +27,7 @@ parser.add_argument("--jobs", type=int, help="cores to use; default: all")
 if __name__ == "__main__":
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
-    for name in args.names:
+    for name in args.names or sorted(path.stem for path in SETTINGS.glob("*.toml")):
         scenario, _, agent = name.partition("-")
         settings = Settings.load(SETTINGS / f"{name}.toml", seed=args.seed)
         with tempfile.TemporaryDirectory() as folder, using_cores(args.jobs):

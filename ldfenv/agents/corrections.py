@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.agents.base import CompiledAgent, Rule, knowledge
+from ldfenv.agents.base import PAYOFFS, CompiledAgent, Rule, knowledge
 from ldfenv.agents.filters import FILTER_INPUTS, NO_FILTERS, Filters, filter_work
 from ldfenv.envs.channels import LAST_WORK, channels_of
 from ldfenv.envs.state import last_work_at, memory_at, since_failure_at
@@ -183,7 +183,8 @@ class CorrectedRule(CompiledAgent):
         self.network = network
         self.observation = observation
         self.training_steps: int | None = None
-        self.knows = knowledge(channels_of(observation), *order.knows)
+        knows_the_laws = network.transitions.size > 0
+        self.knows = knowledge(channels_of(observation), *order.knows, *[PAYOFFS] * knows_the_laws)
         super().__init__(name, len(network.weight))
 
     def initial_memory(self, n_users: int) -> FloatArray:

@@ -86,7 +86,7 @@ def filter_work(filters: Filters, user: int, work: float, memory: FloatArray, in
         chance = 0.0
         for before in range(states):
             chance += memory[states + before] * filters.transitions[user, before, state]
-        memory[state] = chance / total
+        memory[state] = min(chance / total, 1.0)
         expected += memory[state] * filters.expectations[user, state, 0]
         light += memory[state] * filters.expectations[user, state, 1]
     inputs[0] = math.log(min(max(expected, 1e-6), 1e6))

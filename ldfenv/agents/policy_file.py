@@ -28,6 +28,8 @@ from ldfenv.support.files import PathLike
 
 __all__ = ["About", "CorrectedAbout", "CorrectedPolicy", "Policy", "load_policy", "read_policy", "save_policy"]
 
+_LARGEST_TERM = 1e18  # far above any that training gives, and too small to overflow
+
 
 class CorrectedAbout(Provenance):
     observation: Literal["deficits", "history", "workloads"]
@@ -138,16 +140,17 @@ def _checked_network(path: Path, tensors: Tensors, about: CorrectedAbout) -> Net
     network = Network(**{name: np.array(tensor) for name, tensor in tensors.items()})
     if min(map(np.min, (network.weight, network.unit, network.gap, network.smoothing))) <= 0 or network.smoothing > 1:
         raise InputError(f"{path}: the file is damaged: a weight, unit, gap or smoothing is out of range")
-    if any(((chances < 0) | (chances > 2)).any() for chances in (network.likelihoods, network.transitions)):
-        raise InputError(f"{path}: the file is damaged: a chance in its filters is out of range")
+    if any((table < 0).any() for table in (network.likelihoods, network.transitions, network.expectations)):
+        raise InputError(f"{path}: the file is damaged: a chance or a mean in its filters is negative")
     return network
 
 
 def _job_policy(path: Path, tensors: Tensors, about: JobAbout, system: Scenario | None, name: str) -> JobPolicy:
     check_tensors(path, tensors, JobNetwork.shapes(len(about.classes)))
     network = JobNetwork(**{key: np.array(tensor) for key, tensor in tensors.items()})
-    if min(map(np.min, (network.weight, network.unit, network.reach))) <= 0:
-        raise InputError(f"{path}: the file is damaged: a weight, unit or reach is out of range")
+    positive = np.concatenate([network.weight, network.unit, network.reach])
+    if positive.min() <= 0 or np.abs([*positive, *network.offset, *network.failure_bonus]).max() > _LARGEST_TERM:
+        raise InputError(f"{path}: the file is damaged: a weight, offset, bonus, unit or reach is out of range")
     if system is None:
         raise InputError(f"{path}: this policy needs its system's timing and laws: pass load_policy the scenario")
     try:

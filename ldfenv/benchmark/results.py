@@ -94,6 +94,10 @@ class Result(_Extended):
     unseen: dict[str, Entry] = Field(default_factory=dict)
     deadlines: dict[str, Entry] = Field(default_factory=dict)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["__dict__"].setdefault("deadlines", {})  # ldfenv 0.1 pickled none
+        super().__setstate__(state)
+
     @property
     def entries(self) -> dict[str, Entry]:
         return self.scenarios | self.unseen | self.deadlines

@@ -84,7 +84,7 @@ def run_benchmark(
         deadlines = {name: entries[name] for name in chosen if name in chosen_suite.deadlines}
         result = Result.model_validate(
             {
-                "format": FORMAT if deadlines else SUITES[SUITE].format if WORKLOADS in known else chosen_suite.format,
+                "format": _format(chosen_suite, known, bool(deadlines)),
                 "suite": suite,
                 "comparable": not quick,
                 "name": title,
@@ -100,6 +100,13 @@ def run_benchmark(
             store(result, path)
             journal.clear()
     return result
+
+
+def _format(suite: Suite, known: set[str], has_deadlines: bool) -> int:
+    """The oldest that holds the result."""
+    if has_deadlines:
+        return FORMAT
+    return SUITES[2].format if WORKLOADS in known else suite.format
 
 
 def agent_name(agent: object) -> str:

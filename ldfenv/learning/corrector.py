@@ -76,6 +76,12 @@ class Form(Protocol):
     def restore(self, stored: Tensors) -> None: ...
 
 
+def _kind_of_form(scenario: Scenario, settings: Settings) -> type[WithJobs | WithoutJobs]:
+    if scenario.system.jobs:
+        return WithJobs
+    return WithSlopes if settings.slopes and settings.objective == "deficit" else WithoutJobs
+
+
 class Rivals(NamedTuple):
     """Two tuned rules."""
 
@@ -119,13 +125,7 @@ class CorrectionsLearner:
 
         rng = generator(self._seed(_FIRST_NETWORK))
         torch.manual_seed(self._seed(_FIRST_CRITIC) % 2**63)
-        kind = (
-            WithJobs
-            if scenario.system.jobs
-            else WithSlopes
-            if settings.slopes and not self._has_budget
-            else WithoutJobs
-        )
+        kind = _kind_of_form(scenario, settings)
         self._form: Form = kind(scenario, settings, self._rivals.start, self._usual, rng, self._seed(_WORKLOADS))
         self._updates = Updates(self._form.actor, self._form.critic)
         self._price = DeficitPrice()

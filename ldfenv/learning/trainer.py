@@ -127,6 +127,8 @@ def _check_suits(scenario: Scenario, settings: Settings) -> None:
         scenario.system.refuse_jobs("the method of scores", 'Use method = "corrections", the default.')
     if settings.objective == "evenness":
         scenario.system.refuse_jobs("training for evenness", "Use `ldfenv tune --rule tuned-evenness`.")
+    if not settings.slopes and scenario.system.jobs:
+        raise InputError(f'{scenario.name} has jobs, whose critic always learns slopes, so leave "slopes" out')
     if settings.lookahead and not scenario.system.jobs:
         raise InputError(f'"lookahead" is for jobs, and no user of {scenario.name} has timing of its own')
 
@@ -204,19 +206,17 @@ def _save(learner: Method, state: _Progress, path: Path) -> None:
 
 
 def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:
-    """The settings with which to resume. A checkpoint of format 1 names no method, and goes on with scores."""
-    if "method" not in run:
-        run = run | {"method": "scores"}
-        if (
-            settings.method != "scores"
-            and "method" not in settings.model_fields_set
-            and settings.objective != "evenness"
-        ):
-            say(f"{path} is from a run of the method of scores, which goes on with that method.")
-            steps = settings.steps if "steps" in settings.model_fields_set else SCORES_STEPS
-            settings = settings.model_copy(update={"method": "scores", "steps": steps})
-    if "filter" not in run and settings.method != "scores":  # from before format 4, which brought these two
-        settings = settings.model_copy(update={"filter": False, "slopes": False})
+    """The settings with which to resume. Where a release has changed a default, the run keeps the one that it had."""
+    run = {"method": "scores", "filter": False, "slopes": False} | run  # as before formats 2 and 4 named them
+    given = settings.model_fields_set
+    if run["method"] == "scores" != settings.method and "method" not in given and settings.objective != "evenness":
+        say(f"{path} is from a run of the method of scores, which goes on with that method.")
+        steps = settings.steps if "steps" in given else SCORES_STEPS
+        settings = settings.model_copy(update={"method": "scores", "steps": steps})
+    if settings.method == "scores":
+        del run["filter"], run["slopes"]
+    else:
+        settings = settings.model_copy(update={key: run[key] for key in ("filter", "slopes") if key not in given})
     if changed := [key for key, value in _identity(scenario, settings).items() if run.get(key, value) != value]:
         raise InputError(
             f"{path} is from a run with another {' and '.join(changed)}. "

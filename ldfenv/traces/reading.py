@@ -47,16 +47,19 @@ class Reading:
             self.account = self.account.warning(f"{self.title} has no unit, so none was converted. {units.USE_SCALE}")
         if in_range is not None:  # last, so that every range of a column takes its numbers and units alike
             wanted = np.isin(self.cells.lines, in_range)
+            if wanted.sum() < len(in_range) and not trace.missing:  # a column that is shorter than its neighbours
+                raise self._past_the_end()
             self._leave_out(~wanted, "outside rows")
             self.values = self.values[wanted]
 
     def _lines_of(self, first: int, last: int) -> Indices:
         """Rows with a gap count too, so that a range means the same stretch in every column."""
         if last > len(self.cells):
-            raise InputError(
-                f"{self.title} has {len(self.cells):,} rows, so rows = [{first}, {last}] goes past its end"
-            )
+            raise self._past_the_end()
         return self.cells.lines[first - 1 : last]
+
+    def _past_the_end(self) -> InputError:
+        return InputError(f'{self.title} has {len(self.cells):,} rows, and the range in "rows" goes past its end')
 
     def _leave_out(self, rows: BoolArray, reason: str, warn: bool = False) -> None:
         if rows.all():

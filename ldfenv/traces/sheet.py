@@ -29,6 +29,7 @@ class Sheet:
         self._trace = trace or Trace(file=self._path.name or ".")
         self._summaries = cache(Summaries)
         self._joint: dict[bool, Cells] = {}
+        self._joint_ranges: set[tuple[int, int] | None] = set()
         self._said: set[str] = set()
         self._line_word = "line"
         with self._naming_the_file():
@@ -68,7 +69,9 @@ class Sheet:
         if trace.joint:
             first = self._joint.setdefault(bool(trace.where), reading.cells)  # rows chosen by where pair in turn
             same_count = all(len(cells) == len(reading.cells) for cells in self._joint.values())
-            if not same_count or not (trace.where or reading.cells.in_step_with(first)):
+            self._joint_ranges.add(trace.rows)
+            in_step = trace.where or reading.cells.in_step_with(first)
+            if not (same_count and in_step and len(self._joint_ranges) == 1):
                 raise InputError(f"{reading.title} does not have the same rows as the other joint columns of this file")
         for message in reading.account.warnings:
             self._warn(message)

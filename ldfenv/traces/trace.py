@@ -33,6 +33,10 @@ class Trace(Model):
     skip: int = Field(default=0, ge=0, strict=True)
     footer: int | None = Field(default=None, ge=0, strict=True)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state["__dict__"].setdefault("rows", None)  # ldfenv 0.1 pickled none
+        super().__setstate__(state)
+
     @property
     def opening(self) -> Hashable:
         """Traces of one file that agree in this can share a `Sheet`."""

@@ -3,7 +3,7 @@ import pytest
 
 import ldfenv
 from ldfenv import InputError
-from ldfenv.agents import load_policy
+from ldfenv.agents import load_policy, make
 from ldfenv.agents.filters import NO_FILTERS, filter_work, filters_of
 from ldfenv.agents.shipped import policy_path
 from ldfenv.agents.tensor_file import open_tensors, write_tensors
@@ -33,16 +33,21 @@ def test_work_that_the_model_rules_out_is_survived():
     assert expected == pytest.approx(0.9 * 0.5 + 0.1 * 1.5, rel=0.01)
 
 
+def test_a_policy_with_filters_says_that_it_knows_the_laws():
+    assert ["expected payoffs" in make(name, "Fading").knows for name in ("ppo@2", "ppo@3")] == [False, True]
+
+
 def test_a_system_with_no_chain_has_no_filters():
     assert filters_of(ldfenv.load_scenario("Packing").system) is NO_FILTERS
 
 
 @pytest.mark.parametrize(
-    ("damage", "message"), [(lambda chances: -chances, "out of range"), (lambda chances: chances[:, :1], "do not form")]
+    ("damage", "message"), [(lambda chances: -chances, "is negative"), (lambda chances: chances[:, :1], "do not form")]
 )
-def test_a_policy_whose_filters_are_damaged_is_refused(tmp_path, damage, message):
+@pytest.mark.parametrize("table", ["likelihoods", "transitions", "expectations"])
+def test_a_policy_whose_filters_are_damaged_is_refused(tmp_path, table, damage, message):
     tensors, header = open_tensors(policy_path("ppo", "Fading"), "policy")
-    tensors["transitions"] = damage(tensors["transitions"])
+    tensors[table] = damage(tensors[table])
     write_tensors(tmp_path / "p", "policy", tensors, header["about"], header["format"])
     with pytest.raises(InputError, match=message):
         load_policy(tmp_path / "p")

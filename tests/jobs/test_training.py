@@ -138,6 +138,7 @@ def test_the_command_says_that_it_found_nothing_better_where_the_tuned_rule_is_o
     [
         ("Offsets", {"method": "scores"}, "the method of scores makes no sense with jobs"),
         ("Offsets", {"objective": "evenness"}, "tuned-evenness"),
+        ("Offsets", {"slopes": False}, "always learns slopes"),
         ("Packing", {"lookahead": 3}, '"lookahead" is for jobs'),
     ],
 )
@@ -200,6 +201,7 @@ def test_a_policy_matches_users_by_name_and_says_what_it_is_told_of_a_changed_sy
     [
         ({"first": np.zeros((3, 32), np.float32)}, {}, "do not form the network"),
         ({"reach": np.zeros(1, np.float32)}, {}, "out of range"),
+        ({"offset": np.full(6, 3e38, np.float32)}, {}, "out of range"),
         ({}, {"margin": -1.0}, "margin must be a number between"),
         ({}, {"scenario": 1.0}, "unknown term"),
     ],

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv import InputError
 from ldfenv.cli import app
+from ldfenv.traces import Sheet, Trace
 
 TIMES = "Decoder\nthread,time\n0,11\n1,12\n# restarted\n0,13\n1,\n\n0,15\n1,16\n"
 
@@ -41,7 +42,7 @@ def test_a_range_takes_its_decimal_mark_from_the_whole_column(read):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("[1, 7]", "has 6 rows, so rows = .1, 7. goes past its end"),
+        ("[1, 7]", "has 6 rows, and the range in .rows. goes past its end"),
         ("[4, 4]", "no values that are not left out"),
         *(
             (rows, "the first row and the last, counted from 1")
@@ -68,6 +69,19 @@ def test_joint_columns_need_the_same_range(write):
     assert [law.values.tolist() for law in scenario.system.sampler.laws] == [[2, 3], [6, 7]]
     with pytest.raises(InputError, match="same rows as the other joint columns"):
         ldfenv.load_scenario(write("s.toml", "period = 9\n" + user.format("a", [1, 2]) + user.format("b", [2, 3])))
+
+
+def test_joint_columns_that_are_chosen_by_where_need_it_too(write):
+    sheet = Sheet(write("t.csv", "run,a,b\n" + "0,1,2\n0,3,4\n" * 2))
+    keys = {"file": "t.csv", "joint": True, "where": {"run": 0}}
+    sheet.column(Trace(column="a", rows=[1, 2], **keys))
+    with pytest.raises(InputError, match="same rows as the other joint columns"):
+        sheet.column(Trace(column="b", rows=[3, 4], **keys))
+
+
+def test_a_range_cannot_run_into_the_empty_end_of_a_short_column(read):
+    with pytest.raises(InputError, match="has 2 rows, and the range"):
+        read("a,b\n1,5\n2,6\n3,\n4,\n", "b", rows=[2, 3])
 
 
 def test_the_command_takes_a_range(write):
