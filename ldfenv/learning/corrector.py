@@ -146,8 +146,9 @@ class CorrectionsLearner:
         price = sum(period_nanoseconds(self.scenario, rule.order) for rule in rules.values())
         periods = int(np.clip(1.5e9 / price, 2_000, 1_000_000))
         scores = dict(zip(rules, self._trials.scores(list(rules.values()), self._seed(_RIVALS), periods)))
-        ldf_is_better = scores["tuned-ldf"].deficit < 0.99 * scores["tuned-max-weight"].deficit
-        best = "tuned-ldf" if ldf_is_better else "tuned-max-weight"  # when it is close, max-weight, for its proof
+        lead = 1.0 if self.scenario.system.jobs else 0.99  # when it is close, max-weight, where that has a proof
+        ldf_is_better = scores["tuned-ldf"].deficit < lead * scores["tuned-max-weight"].deficit
+        best = "tuned-ldf" if ldf_is_better else "tuned-max-weight"
         [start] = for_objective or [best]
         return Rivals(rules[best], rules[start]), Score(*np.fmax(scores[start], 1e-4))
 
