@@ -8,6 +8,7 @@ elephants_dream.txt (ed_offset3900_1080p24fps_720p_1000.txt), big_buck_bunny.txt
 """
 
 import argparse
+import itertools
 import warnings
 from pathlib import Path
 
@@ -26,7 +27,7 @@ FILES = {
 }
 PERIOD, REQUIREMENT = 6, 0.8
 STATES, WINDOW = 6, 25  # a state is a sixth of the range of a second's moving average
-PLAN = {"periods": 60_000, "seeds": 64}
+PLAN = {"periods": 60_000, "seeds": 256}
 
 
 def read(folder):
@@ -80,8 +81,7 @@ def as_toml(scenario):
     return "\n".join(lines) + "\n"
 
 
-def row(label, scenario, agent):
-    found = ldfenv.evaluate(scenario, agent, **PLAN)
+def row(label, found):
     figures = (with_margin(figure.value, figure.high) for figure in (found.mean_total_deficit, found.repeat_failures))
     return [label, found.agent, *figures, number(found.longest_run.per_seed.max(axis=1).mean(), 2)]
 
@@ -101,9 +101,13 @@ if __name__ == "__main__":
         for order in ("random", "recorded")
     )
     warnings.filterwarnings("ignore", ".*wraps round")  # said below the table
-    rows = [row("The traces, resampled", resampled, "ldf")]
+    rows = [row("The traces, resampled", ldfenv.evaluate(resampled, "ldf", **PLAN))]
+    on_traces = []
     for name in args.agent or ["ldf"]:
         agent = ldfenv.agents.make(name, model)
-        rows += [row("The traces, in order", recorded, agent), row("Video", model, agent)]
+        on_traces.append(ldfenv.evaluate(recorded, agent, **PLAN))
+        rows += [row("The traces, in order", on_traces[-1]), row("Video", ldfenv.evaluate(model, agent, **PLAN))]
     print(markdown_table(["Workloads", "Agent", "Mean total deficit", "Repeat failures", "Longest run"], rows))
+    for before, found in itertools.pairwise(on_traces):
+        print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
     print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

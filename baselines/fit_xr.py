@@ -8,6 +8,7 @@ line: cqi_car.txt (its cqi_car_10mph_3min.txt), cqi_fast_car.txt (the same at 20
 """
 
 import argparse
+import itertools
 import warnings
 from pathlib import Path
 
@@ -85,8 +86,7 @@ def as_toml(scenario):
     return "\n".join(lines) + "\n"
 
 
-def figures(scenario, agent):
-    found = ldfenv.evaluate(scenario, agent, **PLAN)
+def figures(found):
     deficit = with_margin(found.mean_total_deficit.value, found.mean_total_deficit.high)
     return [found.stability.verdict, deficit]
 
@@ -106,8 +106,13 @@ if __name__ == "__main__":
     real = cell({channel: Samples(values=SPEED_PER_CQI * trace, order="recorded") for channel, trace in traces.items()})
     warnings.filterwarnings("ignore", ".*wraps round")  # said below the table
     agents = {name: ldfenv.agents.make(name, model) for name in args.agent or ["l-ldf"]}
-    rows = [[name, *figures(model, agent), *figures(real, agent)] for name, agent in agents.items()]
+    on_traces = {name: ldfenv.evaluate(real, agent, **PLAN) for name, agent in agents.items()}
+    rows = [
+        [name, *figures(ldfenv.evaluate(model, agents[name], **PLAN)), *figures(on_traces[name])] for name in agents
+    ]
     print(
         markdown_table(["Agent", "On XR", "Mean total deficit", "On the traces, in order", "Mean total deficit"], rows)
     )
+    for before, found in itertools.pairwise(on_traces.values()):
+        print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
     print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

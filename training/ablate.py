@@ -45,21 +45,14 @@ def from_the_index():
     return patch.object(corrector, "make", lambda name, scenario: make("tuned-ldf", scenario))
 
 
-def without_ppo():
-    return patch.object(corrector.CorrectionsLearner, "_learn_from_batch", lambda learner, number: 0.0)
-
-
-# All but the first two rows leave the polish out as well, so compare them with the third.
 PARTS = {
     "Nothing": (nullcontext(), {}),
-    "PPO": (without_ppo(), {}),
-    "The polish": (nullcontext(), {"polish": 0}),
-    "And branches longer than a period": (nullcontext(), {"polish": 0, "lookahead": 1}),
-    "And the critic": (with_equal_slopes(), {"polish": 0}),
-    "And the planner: it corrects the index": (from_the_index(), {"polish": 0}),
-    "And the inputs about rival jobs": (masking(first=~OF_RIVALS[:, None], linear=~OF_RIVALS), {"polish": 0}),
-    "And the pooled layer": (masking(pooled=0), {"polish": 0}),
-    "And both hidden layers": (masking(output=0), {"polish": 0}),
+    "Branches longer than a period": (nullcontext(), {"lookahead": 1}),
+    "The critic": (with_equal_slopes(), {}),
+    "The planner: it corrects the index": (from_the_index(), {}),
+    "The inputs about rival jobs": (masking(first=~OF_RIVALS[:, None], linear=~OF_RIVALS), {}),
+    "The pooled layer": (masking(pooled=0), {}),
+    "Both hidden layers": (masking(output=0), {}),
 }
 
 

@@ -19,7 +19,7 @@ from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark import read_result
 from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, UNSEEN_PLANS, reference
 from ldfenv.metrics.statistics import estimate
-from ldfenv.scenarios.generator import FAMILIES
+from ldfenv.scenarios.generator import FAMILIES, family_of
 from ldfenv.support.text import markdown_table, number
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
@@ -160,6 +160,8 @@ def generalist(*files):
         against_max_weight(f"Load {x}", [ldfenv.load_scenario(name).at_load(x) for name in SUITES[1].loads], **long)
         for x in (0.5, 0.98)
     ]
+    others = [ldfenv.generate_scenario(seed) for seed in range(3000, 3025) if family_of(seed) != "bursty workloads"]
+    rows.append(against_max_weight("20 other generated systems", others, **long))
     print(markdown_table(["over max-weight at", "geometric mean", "worst", "wins"], rows))
 
 

@@ -19,7 +19,7 @@ from ldfenv.agents.tuning.prices import period_nanoseconds
 from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost
 from ldfenv.learning.checkpoints import restore_module, stored_module
 from ldfenv.learning.costs import MEASURES, DeficitPrice
-from ldfenv.learning.polish import best_bonus
+from ldfenv.learning.polish import Polish, best_bonus
 from ldfenv.learning.settings import Settings
 from ldfenv.learning.updates import Pairs, Updates
 from ldfenv.learning.with_jobs import WithJobs
@@ -32,7 +32,6 @@ _MOST_ROUNDS = 14
 _LARGEST_BATCH = 32_768  # periods
 _WARM_UP = 0.12  # the share of a run in which only the critic learns
 _BONUS_FACTORS = (0.6, 0.85, 1.0, 1.2, 1.6, 2.5, 5.0)
-_FEWEST_REPEATS = 20_000  # in all of a search's thousand trials. With fewer it would follow noise, and is left out.
 _SPENDING = 0.3  # the periods for trying those, as a share of the polish's
 
 # What seeds are spawned for
@@ -46,18 +45,21 @@ class Form(Protocol):
     Attributes:
         first: The network that acts as the tuned rule does.
         actor: It in torch. Its `network()` is what has been learned so far.
-        polish: The networks near that one which the polish searches.
+        polish: The networks near that one which the polish searches, if it searches any.
         periods_a_step: How many periods of the polish take about as long as one of PPO's steps.
     """
 
     first: Any
     actor: Any
     critic: Any
-    polish: Any
+    polish: Polish | None
     periods_a_step: float
 
     def agent(self, network: Any) -> CompiledAgent:
         """To learn and search with. Its order may be a quicker one than the policy's."""
+
+    def with_bonus(self, network: Any, factor: float) -> Any:
+        """With this multiple of what it adds, directly, to the deficit of a user that has just failed."""
 
     def gather(self, agent: Any, periods: int, exploration: float, seed: int) -> Any:
         """Play the run on, and return its experience."""
@@ -120,20 +122,21 @@ class CorrectionsLearner:
         self._has_budget = settings.objective != "deficit"
         self._budget = (1 - settings.unspent) * BUDGET
         self._trials = Trials(scenario)
-        self._rivals, self._usual = self._choose_rivals()
+        self._rivals, usual = self._choose_rivals()
         self.rivals: Sequence[Any] = self._rivals
 
         rng = generator(self._seed(_FIRST_NETWORK))
         torch.manual_seed(self._seed(_FIRST_CRITIC) % 2**63)
         kind = _kind_of_form(scenario, settings)
-        self._form: Form = kind(scenario, settings, self._rivals.start, self._usual, rng, self._seed(_WORKLOADS))
+        self._form: Form = kind(scenario, settings, self._rivals.start, usual, rng, self._seed(_WORKLOADS))
         self._updates = Updates(self._form.actor, self._form.critic)
         self._price = DeficitPrice()
-        self._polish_point = np.zeros(self._form.polish.size)
+        self._polish_point = np.zeros(self._form.polish.size if self._form.polish else 0)
         self._bonus = 1.0  # the multiple of its bonus for failing at which the polished policy spends its budget
 
         self._schedule = Schedule.of(settings, scenario.n_users, self._form.periods_a_step)
-        self.rounds = self._schedule.ppo_rounds + (settings.polish > 0)
+        polishes = self._form.polish is not None or settings.objective == "clustering"
+        self.rounds = self._schedule.ppo_rounds + (settings.polish > 0 and polishes)
         self.steps = 0
 
     def _seed(self, *purpose: int) -> int:
@@ -193,15 +196,15 @@ class CorrectionsLearner:
         return self._price.updated(ours.deficit, self._budget * reference.deficit)
 
     def _polish(self) -> None:
-        periods, clusters = self._schedule.polish_periods, self.settings.objective == "clustering"
-        if not clusters or self._usual.repeats * periods > _FEWEST_REPEATS:
-            self._polish_point = self._searched()
+        periods = self._schedule.polish_periods
+        if self._form.polish:
+            self._polish_point = self._searched(self._form.polish)
             periods = int(_SPENDING * periods)
-        if clusters:
+        if self.settings.objective == "clustering":
             self._bonus = self._spending_the_budget(periods)
 
-    def _searched(self) -> FloatArray:
-        polish, learned = self._form.polish, self._form.actor.network()
+    def _searched(self, polish: Polish) -> FloatArray:
+        learned = self._form.actor.network()
         periods = self._schedule.polish_periods
         reference = self._rivals.least_deficit
         measure = MEASURES[self.settings.objective]
@@ -230,19 +233,20 @@ class CorrectionsLearner:
     def _spending_the_budget(self, periods: int) -> float:
         """The multiple of its bonus at which the policy has the fewest repeats that the budget allows.
 
-        A search keeps well inside the budget, since each of its trials is noisy. One long trial shows where it ends.
+        PPO and the search keep well inside the budget, since their trials are noisy. A long one finds its edge.
         """
-        polished = self._form.polish.network(self._form.actor.network(), self._polish_point)
-        agents = [self._form.agent(self._form.polish.with_bonus(polished, factor)) for factor in _BONUS_FACTORS]
+        polished = self._polished()
+        agents = [self._form.agent(self._form.with_bonus(polished, factor)) for factor in _BONUS_FACTORS]
         periods = periods // (len(agents) + 1) + 10
         *scores, reference = self._trials.scores([*agents, self._rivals.least_deficit], self._seed(_BUDGET), periods)
         return best_bonus(_BONUS_FACTORS, scores, self._budget * reference.deficit)
 
+    def _polished(self) -> Any:
+        learned = self._form.actor.network()
+        return self._form.polish.network(learned, self._polish_point) if self._form.polish else learned
+
     def policies(self) -> list[Policy]:
-        polish = self._form.polish
-        now = polish.network(self._form.actor.network(), self._polish_point)
-        if self._bonus != 1:
-            now = polish.with_bonus(now, self._bonus)
+        now = self._polished() if self._bonus == 1 else self._form.with_bonus(self._polished(), self._bonus)
         return [self._policy(now, self.steps), self._policy(self._form.first, 0)]
 
     def _policy(self, network: Any, steps: int) -> Policy:

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ldfenv.agents.corrections import HIDDEN, JUST_FAILED, OFFSET, RECENT_WORK, SCALE, Network
-from ldfenv.agents.job_corrections import JobNetwork
+from ldfenv.agents.corrections import HIDDEN, OFFSET, RECENT_WORK, SCALE, Network
 from ldfenv.agents.tuning.trials import Score
 from ldfenv.support.arrays import FloatArray
 
@@ -40,39 +39,6 @@ class Polish:
             inputs += 0.06 * steps * (0.6 + np.abs(inputs))
         weight = start.weight * (learned.weight / start.weight) ** share * np.exp(0.05 * self._directions @ weights)
         return learned._replace(weight=weight, output=output)
-
-    @staticmethod
-    def with_bonus(network: Network, factor: float) -> Network:
-        """The network with this multiple of what it gives, directly, to a user that has just failed."""
-        output = network.output.copy()
-        output[:, OFFSET, HIDDEN + JUST_FAILED] *= factor
-        return network._replace(output=output)
-
-
-class JobPolish:
-    """The same for jobs: the share of PPO's change, and the users' weights, offsets and any bonuses for failing."""
-
-    def __init__(self, start: JobNetwork, directions: FloatArray) -> None:
-        self._directions = directions
-        self.size = 1 + directions.shape[1] * (3 if start.failure_bonus.any() else 2)
-
-    def keeping(self, share: float) -> FloatArray:
-        return np.eye(self.size)[0] * (share - 1) / 0.1
-
-    def network(self, learned: JobNetwork, point: FloatArray) -> JobNetwork:
-        share = 1 + 0.1 * point[0]
-        weights, offsets, *bonuses = point[1:].reshape(-1, self._directions.shape[1]) @ self._directions.T
-        return learned._replace(
-            weight=learned.weight * np.exp(0.08 * weights),
-            offset=learned.offset + 0.05 * offsets,
-            failure_bonus=learned.failure_bonus * np.exp(0.15 * sum(bonuses)),
-            output=share * learned.output,
-            linear=share * learned.linear,
-        )
-
-    @staticmethod
-    def with_bonus(network: JobNetwork, factor: float) -> JobNetwork:
-        return network._replace(failure_bonus=factor * network.failure_bonus)
 
 
 def best_bonus(factors: Sequence[float], scores: Sequence[Score], allowed: float) -> float:

@@ -18,7 +18,7 @@ from ldfenv.agents.tuning.space import directions
 from ldfenv.agents.tuning.trials import Score
 from ldfenv.learning.branches import BranchedRun, Branching, JobExperience
 from ldfenv.learning.job_actor import JobActor, job_network_like
-from ldfenv.learning.polish import JobPolish
+from ldfenv.learning.polish import Polish
 from ldfenv.learning.settings import MAX_LOOKAHEAD, Settings
 from ldfenv.learning.slopes import Slopes
 from ldfenv.learning.updates import Pairs
@@ -53,10 +53,13 @@ class WithJobs:
         self._spread = 0.0
         self.actor = JobActor(self.first, directions(scenario))
         self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon, self._beat)
-        self.polish = JobPolish(self.first, directions(scenario))
+        self.polish: Polish | None = None  # a search of the users' weights and offsets gains nothing on PPO here
 
     def agent(self, network: JobNetwork) -> JobCorrectedRule:
         return JobCorrectedRule(self._order, network)
+
+    def with_bonus(self, network: JobNetwork, factor: float) -> JobNetwork:
+        return network._replace(failure_bonus=factor * network.failure_bonus)
 
     def gather(self, agent: JobCorrectedRule, periods: int, exploration: float, seed: int) -> JobExperience:
         self._spread = _LOG_SPREAD * exploration

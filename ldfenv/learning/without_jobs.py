@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ldfenv.agents import AdjustedRule
-from ldfenv.agents.corrections import CorrectedRule, Network
+from ldfenv.agents.corrections import HIDDEN, JUST_FAILED, OFFSET, CorrectedRule, Network
 from ldfenv.agents.filters import NO_FILTERS, filters_of
 from ldfenv.agents.policy_file import CorrectedAbout, CorrectedPolicy
 from ldfenv.agents.tensor_file import Tensors
@@ -51,7 +51,7 @@ class WithoutJobs:
         self._run = MirroredRun(scenario, self.agent(first), seed)
         self.actor = Actor(first, directions(scenario))
         self.critic = self._new_critic(settings, usual)
-        self.polish = Polish(first, directions(scenario))
+        self.polish: Polish | None = Polish(first, directions(scenario))
         period = period_nanoseconds(scenario, self._order) + _NETWORK_NANOSECONDS * scenario.n_users
         self.periods_a_step = 2 + _STEP_NANOSECONDS / period
 
@@ -61,6 +61,11 @@ class WithoutJobs:
 
     def agent(self, network: Network) -> CorrectedRule:
         return CorrectedRule(self._order, network, self._observation)
+
+    def with_bonus(self, network: Network, factor: float) -> Network:
+        output = network.output.copy()
+        output[:, OFFSET, HIDDEN + JUST_FAILED] *= factor
+        return network._replace(output=output)
 
     def gather(self, agent: CorrectedRule, periods: int, exploration: float, seed: int) -> Experience:
         return self._run.play(agent, periods, exploration, seed)
