@@ -1,10 +1,11 @@
 """Train for jobs with each part left out in turn, and print the table in docs/training.md.
 
-python training/ablate.py [SCENARIO ...]
+python training/ablate.py [--steps N] [--part WORD]
 
 Each figure is the mean total deficit over the tuned planner's, before any selection, on seeds that training never saw.
 """
 
+import argparse
 import sys
 from contextlib import nullcontext
 from unittest.mock import patch
@@ -20,7 +21,7 @@ from ldfenv.learning.job_actor import JobActor
 from ldfenv.learning.slopes import Slopes
 from ldfenv.support.text import markdown_table
 
-SETTINGS = {"steps": 2_000_000}
+SCENARIOS = ("Control", "XR")
 PLAN = {"periods": 100_000, "warmup": 5_000, "seeds": range(6000, 6024)}
 OF_RIVALS = torch.tensor([" behind " in name or "to come" in name for name in JOB_INPUTS])
 
@@ -58,22 +59,27 @@ PARTS = {
 
 def trained(scenario, change, settings):
     with change:
-        learner = corrector.CorrectionsLearner(scenario, Settings(**SETTINGS, **settings))
+        learner = corrector.CorrectionsLearner(scenario, Settings(**settings))
         for number in range(learner.rounds):
             learner.play_round(number)
         return learner.policies()[0]
 
 
-def column(name):
+def column(name, parts, steps):
     scenario, planner = ldfenv.load_scenario(name), ldfenv.evaluate(name, "tuned-max-weight", **PLAN)
-    for part, (change, settings) in PARTS.items():
-        found = ldfenv.evaluate(scenario, trained(scenario, change, settings), **PLAN)
+    for part, (change, settings) in parts.items():
+        found = ldfenv.evaluate(scenario, trained(scenario, change, settings | {"steps": steps}), **PLAN)
         cell = "unstable" if found.stability.verdict == "unstable" else ratio_to(found, planner)
         print(f"{name}: {part}: {cell}", file=sys.stderr, flush=True)
         yield cell
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--steps", type=int, default=2_000_000)
+    parser.add_argument("--part", default="", help="run only the rows with this word")
+    args = parser.parse_args()
     torch.set_num_threads(1)
-    names = sys.argv[1:] or ["Control", "XR"]
-    print(markdown_table(["Left out", *names], zip(PARTS, *map(column, names))))
+    chosen = {part: how for part, how in PARTS.items() if args.part in part}
+    columns = [column(name, chosen, args.steps) for name in SCENARIOS]
+    print(markdown_table(["Left out", *SCENARIOS], zip(chosen, *columns)))

@@ -24,6 +24,7 @@ from ldfenv.support.text import markdown_table, number
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
 JOBS_PLAN = {"periods": 240_000, "warmup": 10_000, "seeds": 64}  # as in baselines/jobs.py
+REPEATS = "repeat_failures"
 MEASURES = {"ppo": "mean_total_deficit", "ppo-clustering": "repeat_failures", "ppo-evenness": "worst_sd_ratio"}
 
 
@@ -76,24 +77,28 @@ def ratio_to(ours, theirs, figure="mean_total_deficit"):
     return f"{share:.3f} ± {estimate(ours - share * theirs).high / theirs.mean():.3f}"
 
 
+def policies_of(agent, scenario, folders):
+    """By training seed. The one that ships has seed 0."""
+    files = (file for folder in (POLICIES, *folders) for file in Path(folder).glob(f"{scenario}-{agent}@*"))
+    return {ldfenv.agents.load_policy(file).about.settings["seed"]: file for file in files}
+
+
 def jobs(*folders):
-    rows = []
     for name in SUITES[SUITE].deadlines:
         run = partial(ldfenv.evaluate, name, **JOBS_PLAN)
         index, planner, calm = map(run, ("tuned-ldf", "tuned-max-weight", "tuned-clustering"))
         best = min(index, planner, key=lambda found: found.mean_total_deficit.value)
-        for seed, folder in enumerate([POLICIES, *map(Path, folders)]):
-            if files := [file for agent in ("ppo", "ppo-clustering") for file in folder.glob(f"{name}-{agent}@*")]:
-                ppo, clustering = map(run, files)
-                figures = [ratio_to(ppo, index), ratio_to(ppo, planner), ratio_to(ppo, planner, "repeat_failures")]
-                figures += [ratio_to(clustering, calm, "repeat_failures"), ratio_to(clustering, best)]
-                rows.append([name, str(seed), *figures])
-                print(rows[-1], ppo, clustering, sep="\n", file=sys.stderr, flush=True)
+        rows = []
+        for agent, rule in (("ppo", planner), ("ppo-clustering", calm)):
+            for seed, file in policies_of(agent, name, folders).items():
+                found = run(file)
+                deficits = [ratio_to(found, other) for other in (index, planner, best)]
+                rows.append([agent, str(seed), found.stability.verdict, *deficits, ratio_to(found, rule, REPEATS)])
+                print(found, "longest run:", found.longest_run.value.max(), file=sys.stderr, flush=True)
+        over = [f"deficit over {rule}'s" for rule in ("the index", "the planner", "the best rule")]
+        print(markdown_table([name, "training seed", "verdict", *over, "repeats over its rule's"], rows), flush=True)
         if name in OPTIMA:
             print(f"ppo over the optimal policy on {name}: {ratio_to(run('ppo'), run('optimal'))}")
-    of_ppo = ["ppo's deficit over the index's", "over the planner's", "its repeats over the planner's"]
-    of_clustering = ["ppo-clustering's repeats over its rule's", "its deficit over the best rule's"]
-    print(markdown_table(["scenario", "training seed", *of_ppo, *of_clustering], rows))
 
 
 def ratio(ours, theirs):
