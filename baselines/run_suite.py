@@ -57,7 +57,8 @@ def score(agent, afresh):
         new = run_benchmark(agent, scenarios=lacking)
         groups = {key: getattr(old, key) | getattr(new, key) for key in ("scenarios", "unseen", "deadlines")}
         knows = tuple(item for item in KNOWLEDGE if item in old.knows + new.knows)
-        new.model_copy(update=groups | {"knows": knows, "format": max(old.format, new.format)}).write(path)
+        whole = {"knows": knows, "knows_with_jobs": new.knows_with_jobs if new.deadlines else old.knows_with_jobs}
+        new.model_copy(update=groups | whole | {"format": max(old.format, new.format)}).write(path)
 
 
 def pin():

@@ -132,7 +132,7 @@ def test_a_result_and_a_checkpoint_of_the_second_release_open_whole(tmp_path, ca
 
 def test_a_result_and_a_trace_that_were_pickled_before_their_newest_keys_still_work():
     result, trace = read_result(SECOND / "result.json"), Trace(file="t.csv")
-    del result.__dict__["deadlines"], trace.__dict__["rows"]
+    del result.__dict__["deadlines"], result.__dict__["knows_with_jobs"], trace.__dict__["rows"]
     result, trace = pickle.loads(pickle.dumps((result, trace)))
     assert (list(result.entries), trace.rows) == (["Cloud", "generated:1003"], None)
 

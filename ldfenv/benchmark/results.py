@@ -79,9 +79,10 @@ class Result(_Extended):
     """An agent on a suite. `comparable` is False for a quick run.
 
     `versions` holds those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".
+    `knows_with_jobs` is what the agent knew on the Deadlines track, and `knows` what it knew on the others.
     """
 
-    added = ("unseen", "deadlines")
+    added = ("unseen", "deadlines", "knows_with_jobs")
 
     format: int
     suite: int
@@ -93,14 +94,18 @@ class Result(_Extended):
     scenarios: dict[str, Entry]
     unseen: dict[str, Entry] = Field(default_factory=dict)
     deadlines: dict[str, Entry] = Field(default_factory=dict)
+    knows_with_jobs: tuple[Knowledge, ...] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state["__dict__"].setdefault("deadlines", {})  # ldfenv 0.1 pickled none
+        state["__dict__"] = {"deadlines": {}, "knows_with_jobs": None} | state["__dict__"]  # which 0.1 did not have
         super().__setstate__(state)
 
     @property
     def entries(self) -> dict[str, Entry]:
         return self.scenarios | self.unseen | self.deadlines
+
+    def knowledge(self, *, with_jobs: bool) -> tuple[str, ...]:
+        return (self.knows_with_jobs or ()) if with_jobs else self.knows
 
     @model_validator(mode="after")
     def _follows_the_protocol(self) -> Self:

@@ -79,21 +79,23 @@ def run_benchmark(
             jobs_of = _play(campaign, chosen_suite, protocol, chosen)
             campaign.confirm()
         outcomes = campaign.outcomes
-        known = {*knows, *(item for outcome in outcomes.values() for item in outcome.get("knows", ()))}
         entries = {name: _entry(chosen_suite, jobs_of[name], outcomes, training_steps) for name in chosen}
         deadlines = {name: entries[name] for name in chosen if name in chosen_suite.deadlines}
+        known = _known(knows, [job for name in chosen if name not in deadlines for job in jobs_of[name]], outcomes)
+        known_with_jobs = _known(knows, [job for name in deadlines for job in jobs_of[name]], outcomes)
         result = Result.model_validate(
             {
                 "format": _format(chosen_suite, known, bool(deadlines)),
                 "suite": suite,
                 "comparable": not quick,
                 "name": title,
-                "knows": [item for item in KNOWLEDGE if item in known],
+                "knows": known,
                 "versions": versions() | ({"agent": versioned} if versioned else {}),
                 "protocol": protocol,
                 "scenarios": {name: entries[name] for name in chosen if name in chosen_suite.loads},
                 "unseen": {name: entries[name] for name in chosen if name in chosen_suite.unseen},
                 "deadlines": deadlines,
+                "knows_with_jobs": known_with_jobs if deadlines else None,
             }
         )
         if path is not None:
@@ -102,7 +104,12 @@ def run_benchmark(
     return result
 
 
-def _format(suite: Suite, known: set[str], has_deadlines: bool) -> int:
+def _known(declared: Sequence[str], jobs: list[Job], outcomes: dict[str, Outcome]) -> list[str]:
+    found = {*declared, *(item for job in jobs for item in outcomes[job.key].get("knows", ()))}
+    return [item for item in KNOWLEDGE if item in found]
+
+
+def _format(suite: Suite, known: list[str], has_deadlines: bool) -> int:
     """The oldest that holds the result."""
     if has_deadlines:
         return FORMAT

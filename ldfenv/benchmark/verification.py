@@ -100,14 +100,19 @@ def _run_again(
     for name, entry in again.entries.items():
         _compare_entries(name, claimed.entries[name], entry, found)
     if any(entry.error is None for entry in again.entries.values()):
-        _compare_knowledge(claimed, again, bool(knows) and not skipped, found)
+        declared = bool(knows) and not skipped
+        if again.scenarios or again.unseen:
+            _compare_knowledge("knows", claimed.knows, again.knows, declared, found)
+        if again.deadlines:
+            before, now = (each.knowledge(with_jobs=True) for each in (claimed, again))
+            _compare_knowledge("knows_with_jobs", before, now, declared, found)
         _compare_steps(claimed, again, training_steps is not None, found)
     elif not found.differences:
         found.differences.append("every scenario fails, so there is no figure to verify")
     if timed := [name for name, entry in again.unseen.items() if entry.error is None]:
-        before, now = (sum(each.unseen[name].build_seconds or 0 for name in timed) for each in (claimed, again))
+        then, today = (sum(each.unseen[name].build_seconds or 0 for name in timed) for each in (claimed, again))
         found.unchecked.append(
-            f"build_seconds depend on the machine: the file has {before:.1f}; this run took {now:.1f}"
+            f"build_seconds depend on the machine: the file has {then:.1f}; this run took {today:.1f}"
         )
     if other := [f"{key} {value}" for key, value in claimed.versions.items() if again.versions.get(key) != value]:
         found.unchecked.append(f"versions: the file has {', '.join(other)}, which this run did not use")
@@ -126,16 +131,16 @@ def _compare_entries(name: str, claimed: Entry, entry: Entry, found: Findings) -
         found.differences += _differences(name, *figures)
 
 
-def _compare_knowledge(claimed: Result, again: Result, declared: bool, found: Findings) -> None:
+def _compare_knowledge(key: str, claimed: Sequence[str], again: Sequence[str], declared: bool, found: Findings) -> None:
     """`--knows` can only add to what the agent says and is seen to observe."""
-    for item in again.knows:
-        if item not in claimed.knows:
-            found.differences.append(f'knows: the file lacks "{item}", which this run has')
-    for item in claimed.knows:
-        if item not in again.knows and declared:
-            found.differences.append(f'knows: the file has "{item}", which this run lacks')
-        elif item not in again.knows:
-            found.unchecked.append(f'knows: "{item}" is the entrant\'s word')
+    for item in again:
+        if item not in claimed:
+            found.differences.append(f'{key}: the file lacks "{item}", which this run has')
+    for item in claimed:
+        if item not in again and declared:
+            found.differences.append(f'{key}: the file has "{item}", which this run lacks')
+        elif item not in again:
+            found.unchecked.append(f'{key}: "{item}" is the entrant\'s word')
 
 
 def _compare_steps(claimed: Result, again: Result, declared: bool, found: Findings) -> None:

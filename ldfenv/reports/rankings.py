@@ -53,6 +53,10 @@ def _steps(result: Result) -> int:
     return max(entry.training_steps or 0 for entry in result.entries.values())
 
 
+def _knew(board: Leaderboard, track: str, result: Result) -> tuple[str, ...]:
+    return result.knowledge(with_jobs=board.suite.tracks[track].deadlines)
+
+
 def _build_seconds(result: Result) -> float:
     return sum(entry.build_seconds or 0 for entry in result.unseen.values())
 
@@ -67,7 +71,7 @@ def overall_table(board: Leaderboard, track: str) -> Table:
                 row.name,
                 Sortable(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
                 Sortable(f"{row.stable} of {len(board.standings[track])}", row.stable),
-                ", ".join(result.knows) or "nothing",
+                ", ".join(_knew(board, track, result)) or "nothing",
                 Sortable(f"{_steps(result) / 1e6:,.1f} M" if _steps(result) else "none", _steps(result)),
                 *[Sortable(f"{_build_seconds(result):,.1f} s", _build_seconds(result))] * unseen,
             ]
@@ -176,7 +180,7 @@ def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
                     "score_low": round(row.low, 6),
                     "score_high": round(row.high, 6),
                 }
-                record |= {"knew": "; ".join(result.knows), "training_steps": _steps(result)}
+                record |= {"knew": "; ".join(_knew(each, track, result)), "training_steps": _steps(result)}
                 yield record | ({"build_seconds": round(_build_seconds(result), 3)} if track == "unseen" else {})
             for scenario, standings in each.standings[track].items():
                 yield from (head | _record(scenario, standing, each.suite.number) for standing in standings)

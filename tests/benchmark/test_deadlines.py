@@ -20,6 +20,13 @@ def test_the_track_runs_by_its_name_and_verifies(tmp_path):
     assert "Control, mean_total_deficit" in verify(path, "edf", scenarios=["Control"])[0]
 
 
+def test_what_an_agent_knew_with_jobs_is_kept_apart_and_checked(tmp_path, write):
+    result = run_benchmark("tuned-ldf", tmp_path / "r.json", scenarios=["Wireless", "Offsets"], quick=True)
+    assert (result.knows, "waiting jobs" in result.knows_with_jobs) == (("deficits",), True)
+    modest = write("m.json", json.dumps(json.loads((tmp_path / "r.json").read_text()) | {"knows_with_jobs": []}))
+    assert 'knows_with_jobs: the file lacks "waiting jobs", which this run has' in verify(modest, "tuned-ldf")
+
+
 def test_an_agent_that_refuses_jobs_keeps_its_other_figures():
     result = run_benchmark("predictive-ldf", scenarios=["Wireless", "Offsets"], quick=True)
     assert result.scenarios["Wireless"].error is None
