@@ -1,8 +1,8 @@
-"""Train for jobs with each part left out in turn, and print the table in docs/training.md.
+"""Train with each part left out in turn, and print the tables in docs/training.md.
 
-python training/ablate.py [--steps N] [--part WORD]
+python training/ablate.py [--steps N] [--part WORD] [--bursts]
 
-Each figure is the mean total deficit over the tuned planner's, before any selection, on seeds that training never saw.
+Each figure is the mean total deficit over the best tuned rule's, before any polish or selection, on other seeds.
 """
 
 import argparse
@@ -16,12 +16,13 @@ from report import ratio_to
 import ldfenv
 from ldfenv.agents import make
 from ldfenv.agents.job_inputs import JOB_INPUTS
+from ldfenv.benchmark.suite import reference
 from ldfenv.learning import Settings, corrector
 from ldfenv.learning.job_actor import JobActor
 from ldfenv.learning.slopes import Slopes
 from ldfenv.support.text import markdown_table
 
-SCENARIOS = ("Control", "XR")
+WITH_JOBS, WITH_BURSTS = ("Control", "XR"), ("Fading", "Video")
 PLAN = {"periods": 100_000, "warmup": 5_000, "seeds": range(6000, 6024)}
 OF_RIVALS = torch.tensor([" behind " in name or "to come" in name for name in JOB_INPUTS])
 
@@ -55,21 +56,26 @@ PARTS = {
     "The pooled layer": (masking(pooled=0), {}),
     "Both hidden layers": (masking(output=0), {}),
 }
+PARTS_WITH_BURSTS = {
+    "Nothing": (nullcontext(), {}),
+    "The filters": (nullcontext(), {"filter": False}),
+    "The slopes: the critic learns values": (nullcontext(), {"slopes": False}),
+}
 
 
 def trained(scenario, change, settings):
     with change:
-        learner = corrector.CorrectionsLearner(scenario, Settings(**settings))
+        learner = corrector.CorrectionsLearner(scenario, Settings(**settings, polish=0))
         for number in range(learner.rounds):
             learner.play_round(number)
         return learner.policies()[0]
 
 
 def column(name, parts, steps):
-    scenario, planner = ldfenv.load_scenario(name), ldfenv.evaluate(name, "tuned-max-weight", **PLAN)
+    scenario, rule = ldfenv.load_scenario(name), ldfenv.evaluate(name, reference(name).mean_total_deficit.rule, **PLAN)
     for part, (change, settings) in parts.items():
         found = ldfenv.evaluate(scenario, trained(scenario, change, settings | {"steps": steps}), **PLAN)
-        cell = "unstable" if found.stability.verdict == "unstable" else ratio_to(found, planner)
+        cell = "unstable" if found.stability.verdict == "unstable" else ratio_to(found, rule)
         print(f"{name}: {part}: {cell}", file=sys.stderr, flush=True)
         yield cell
 
@@ -78,8 +84,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--steps", type=int, default=2_000_000)
     parser.add_argument("--part", default="", help="run only the rows with this word")
+    parser.add_argument("--bursts", action="store_true", help="the table for systems with bursts, in place of jobs")
     args = parser.parse_args()
     torch.set_num_threads(1)
-    chosen = {part: how for part, how in PARTS.items() if args.part in part}
-    columns = [column(name, chosen, args.steps) for name in SCENARIOS]
-    print(markdown_table(["Left out", *SCENARIOS], zip(chosen, *columns)))
+    names, parts = (WITH_BURSTS, PARTS_WITH_BURSTS) if args.bursts else (WITH_JOBS, PARTS)
+    chosen = {part: how for part, how in parts.items() if args.part in part}
+    columns = [column(name, chosen, args.steps) for name in names]
+    print(markdown_table(["Left out", *names], zip(chosen, *columns)))

@@ -68,6 +68,9 @@ def specialists():
     for found in others:
         gap = change(found.mean_total_deficit.per_seed, optimal.mean_total_deficit.per_seed)
         print(f"{found.agent} over the optimal policy on SingleResource: {gap}")
+    plan = {"periods": 200_000, "seeds": range(7000, 7048), "warmup": 5_000}
+    ppo, rule = (ldfenv.evaluate("Fading", agent, **plan) for agent in ("ppo", "tuned-ldf"))
+    print(f"ppo over tuned-ldf on Fading: {ratio_to(ppo, rule)}")
 
 
 def ratio_to(ours, theirs, figure="mean_total_deficit"):

@@ -81,7 +81,9 @@ class Form(Protocol):
 def _kind_of_form(scenario: Scenario, settings: Settings) -> type[WithJobs | WithoutJobs]:
     if scenario.system.jobs:
         return WithJobs
-    return WithSlopes if settings.slopes and settings.objective == "deficit" else WithoutJobs
+    # Without bursts, values are easy to learn, and they see more: slopes did no better on any that we tried.
+    suits_slopes = settings.objective == "deficit" and scenario.system.work_is_telling
+    return WithSlopes if settings.slopes and suits_slopes else WithoutJobs
 
 
 class Rivals(NamedTuple):
