@@ -58,12 +58,19 @@ def report_cost(what, dearer, cheaper, target):
     report(what, after / before, target, f"{after * 1e9:,.0f} ns against {before * 1e9:,.0f} ns", at_most=True)
 
 
+def policies():
+    for name in ("Control", "XR"):
+        ppo, planner = (evaluating(name, agent, 50_000) for agent in ("ppo", "tuned-max-weight"))
+        report_cost(f"ppo over the tuned planner on {name}", ppo, planner, 10)
+
+
 def jobs():
     control = evaluating("Control", "edf", 300_000)
     report_cost(
         "a period of Control under edf, over Packing under LDF", control, evaluating("Packing", "ldf", 600_000), 3
     )
     faster("evaluate edf on Control, against SimPy", control, control_in_simpy, 200)
+    policies()
     for users in (6, 32, 300):
         for kind, scenario in {
             "one core": loops(users, 1),

@@ -98,7 +98,7 @@ def scenario_table(board: Leaderboard, track: str, scenario: str) -> Table:
             low, high = entry.stable_loads if entry else (None, None)
             row["greatest stable load"] = Sortable(load_range(low, high), low)
         elif track == "deadlines":
-            row["repeat failures"] = _figure(beside(entry, "repeat_failures"), 6)
+            row["repeat failures"] = _figure(beside(entry, "repeat_failures"), 7)
             row["longest run"] = _figure(beside(entry, "longest_run"), 2)
         elif track != "unseen":
             row["mean total deficit"] = _figure(beside(entry, "mean_total_deficit"))

@@ -102,7 +102,7 @@ def _scenario(board: Leaderboard, name: str, styles: Styles) -> dict[str, Any]:
 
 
 def _axes() -> Any:
-    return Figure((4.8, 3.5)).add_axes((0.15, 0.14, 0.82, 0.83))
+    return Figure((4.8, 3.5)).add_axes((0.19, 0.14, 0.78, 0.83))
 
 
 def _against_load(board: Leaderboard, scenario: str, styles: Styles) -> Figure:

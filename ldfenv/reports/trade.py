@@ -31,7 +31,9 @@ def plain_log_scale(axes: Axes, which: str, values: list[float]) -> None:
         axes.set(**{f"{which}scale": "log"})
         axis = getattr(axes, f"{which}axis")
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(values) < 300 * min(values) else (1,)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter(
+            FuncFormatter(lambda value, _: f"{value:g}" if value >= 1e-4 else f"{value:.12f}".rstrip("0"))
+        )
         axis.set_minor_formatter(NullFormatter())
 
 
