@@ -89,8 +89,13 @@ def test_bad_settings_are_named(write, text, message):
         Settings.load(write("settings.toml", text))
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-clustering", "ppo-evenness"])
-@pytest.mark.parametrize("scenario", WITHOUT_JOBS)
+@pytest.mark.parametrize(
+    ("scenario", "name"),
+    [
+        *((scenario, name) for scenario in ldfenv.BUILT_IN for name in ("ppo", "ppo-clustering")),
+        *((scenario, "ppo-evenness") for scenario in WITHOUT_JOBS),
+    ],
+)
 def test_each_shipped_policy_has_its_settings_in_training(scenario, name):
     about = ldfenv.agents.make(name, scenario).about
     assert Settings.load(ROOT / "training" / "settings" / f"{scenario}-{name}.toml") == Settings(**about.settings)
