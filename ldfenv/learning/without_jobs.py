@@ -117,7 +117,7 @@ class WithoutJobs:
 
 
 class WithSlopes(WithoutJobs):
-    """For the least deficit under bursts. An action changes only the deficits, so the critic needs only their slopes."""
+    """For the least deficit under bursts. An action changes only the deficits, so their slopes are enough."""
 
     def _new_critic(self, settings: Settings, usual: Score) -> Slopes:
         return Slopes(len(self.first.unit), self.first.hidden.shape[1], settings.horizon)
