@@ -9,6 +9,7 @@ from ldfenv.agents.firm import DistanceBasedPriority
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.online import OnlineMaxWeight
 from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.planner import JobIndex, Planner
 from ldfenv.agents.policy_file import load_policy
@@ -27,6 +28,7 @@ __all__ = [
     "LeadTimeLDF",
     "MaxWeight",
     "ModifiedLWDF",
+    "OnlineMaxWeight",
     "Optimal",
     "Planner",
     "PredictiveLDF",

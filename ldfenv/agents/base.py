@@ -3,7 +3,7 @@
 import json
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class CompiledAgent(ABC):
         result_notes: What limits the meaning of its figures, if anything does.
         shipped_as: Its name and version, such as "ppo@2", if it ships and was asked for by name.
         counts_periods: It takes each period for a success or a failure, and so makes no sense with jobs.
+        learns: It learns about the system during a run.
     """
 
     observation: ObservationLike = "deficits"
@@ -68,6 +69,7 @@ class CompiledAgent(ABC):
     result_notes: tuple[str, ...] = ()
     shipped_as: str | None = None
     counts_periods = False
+    learns = False
 
     def __init__(self, name: str, n_users: int | None, seed: int | None = None) -> None:
         self.name = name
@@ -81,6 +83,10 @@ class CompiledAgent(ABC):
     def initial_memory(self, n_users: int) -> FloatArray:
         """What the rule finds from `state[memory_at(n_users, 0)]` on when a run starts. It may keep anything there."""
         return np.zeros(0)
+
+    def with_requirements(self, requirements: FloatArray) -> Self:
+        """The agent for users who ask for these. Most agents need not be told."""
+        return self
 
     def reset(self, seed: int | None = None) -> None:
         """Start a run. With the env's seed, the agent acts as it does under `evaluate` with that seed."""

@@ -19,12 +19,14 @@ from ldfenv.agents.firm import DistanceBasedPriority
 from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, FirstApproxMaxWeight, MaxWeight
 from ldfenv.agents.oblivious import FirstTimeSharing, Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.online import OnlineMaxWeight
 from ldfenv.agents.optimal import Optimal
 from ldfenv.agents.planner import Planner
 from ldfenv.agents.policy_file import load_policy
 from ldfenv.agents.shipped import built_in_at_any_load, shipped_policy, source_of_policies, tuned_rule
 from ldfenv.agents.tensor_file import open_tensors
 from ldfenv.agents.tuning.rule_file import load_rule, read_rule
+from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, LimitError, suggest
 from ldfenv.support.files import PathLike
@@ -38,6 +40,7 @@ Builder = Callable[[Scenario], Any]
 NEWEST = {"ppo": 3, "ppo-clustering": 3, "approx-max-weight": 2, "time-sharing": 2, "generalist": 2}
 TRAINED = ("ppo", "ppo-clustering", "ppo-evenness")
 _FAMILIES = {"w-ldf": "w-ldf:W", "dbp": "dbp:M,K", "tsls": "tsls:GAMMA"}  # which take numbers after a colon
+_MOST_ONLINE_USERS = 128  # in a default comparison, since a period costs the square of their number
 
 
 def _ldf(scenario: Scenario) -> LDF:
@@ -54,6 +57,10 @@ def _for_users(agent: CompiledAgent, scenario: Scenario) -> CompiledAgent:
 def _hierarchical(scenario: Scenario, *, fixed: bool = False) -> CompiledAgent:
     class_order = range(len(scenario.system.class_names)) if fixed else None
     return _for_users(HierarchicalLDF(scenario.system.classes, class_order=class_order), scenario)
+
+
+def _online(scenario: Scenario) -> CompiledAgent:
+    return _for_users(OnlineMaxWeight(scenario.requirements, scenario.system.classes), scenario)
 
 
 FOR_JOBS: dict[str, Builder] = {
@@ -79,6 +86,7 @@ NAMED: dict[str, Builder] = {
     **{name: partial(shipped_policy, name, NEWEST.get(name, 1)) for name in TRAINED},
     "generalist": generalist,
     **FOR_JOBS,
+    "online-max-weight": _online,
 }
 _EARLIER: dict[str, Builder] = {
     "approx-max-weight@1": FirstApproxMaxWeight,
@@ -119,8 +127,6 @@ def shipped(name: str) -> Shipped | None:
 
 def headline_baselines(scenario: Scenario) -> list[str]:
     """LDF; hierarchical-LDF, if users share classes; and max-weight, exact where it can be."""
-    from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
-
     names = ["ldf", "hierarchical-ldf"] if len(scenario.system.class_names) < scenario.n_users else ["ldf"]
     try:
         NAMED["max-weight"](scenario)
@@ -131,8 +137,6 @@ def headline_baselines(scenario: Scenario) -> list[str]:
 
 def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
     """The headline baselines, and all that ships ready for this scenario."""
-    from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
-
     # Programs index a comparison's results, so new agents go last.
     names = headline_baselines(scenario)
     if jobs := scenario.system.jobs:
@@ -148,6 +152,8 @@ def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
         names += ["ppo", "ppo-clustering"] if jobs else ["ppo-evenness"]
     if scenario.n_users <= MAX_SEARCH_USERS and not jobs:  # describing more users takes minutes
         names.append("generalist")
+    if scenario.n_users <= _MOST_ONLINE_USERS and not jobs:
+        names.append("online-max-weight")
     return names
 
 

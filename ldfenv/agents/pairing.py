@@ -4,7 +4,7 @@ import contextlib
 import copy
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ldfenv.support.jit import inlined
 Names = tuple[str, ...]
 
 _MOST_SHOWN = 12  # pairs, in a warning
+_OF_EVERY_AGENT = ("observation", "knows", "trained_deficits", "result_notes", "shipped_as", "counts_periods", "learns")
 
 
 class Origin(NamedTuple):
@@ -96,8 +97,9 @@ def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = No
     if agent.counts_periods:
         scenario.system.refuse_jobs(agent.name, WITH_JOBS)
     if (users := agent.made_for_users) is None:
-        return _by_position(agent, scenario)
+        return _by_position(agent.with_requirements(scenario.requirements), scenario)
     partners = partners or partners_of(users, names)
+    agent = agent.with_requirements(scenario.requirements[places_in(scenario, partners)])
     if partners == names == users:
         return agent
     if partners != names and not is_compiled(agent):
@@ -172,12 +174,19 @@ class Relisted(CompiledAgent):
     def __init__(self, agent: CompiledAgent, places: Sequence[int]) -> None:
         self.agent = agent
         self._places = np.array(places)
-        for name in ("observation", "knows", "trained_deficits", "result_notes", "shipped_as", "counts_periods"):
+        for name in _OF_EVERY_AGENT:
             setattr(self, name, getattr(agent, name))
         super().__init__(agent.name, len(places))
 
     def initial_memory(self, n_users: int) -> FloatArray:
         return self.agent.initial_memory(n_users)
+
+    def with_requirements(self, requirements: FloatArray) -> Self:
+        if (told := self.agent.with_requirements(requirements[self._places])) is self.agent:
+            return self
+        result = copy.copy(self)
+        result.agent = told
+        return result
 
     def rule(self, n_users: int) -> RelistedRule:
         own = with_memory(blank_states(n_users), n_users, self.initial_memory(n_users))

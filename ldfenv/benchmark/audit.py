@@ -23,7 +23,10 @@ class Finished(NamedTuple):
 
 
 class Audit:
-    """A factory is known by the files that it reads, and by how it behaves in short runs that can be replayed."""
+    """A factory is known by the files that it reads, and by how it behaves in short runs that can be replayed.
+
+    A learner is known by its files alone, since a replay would train it again.
+    """
 
     def __init__(self, entrant: Entrant, workers: Workers) -> None:
         self._entrant = entrant
@@ -43,8 +46,15 @@ class Audit:
         _check_worker(task, outcome)
         if self._entrant.factory:
             sources = outcome.get("sources", {})
-            if edited := differing(self._sources, sources) or outcome["edited"]:
-                raise InputError(f"{edited[0]} changed during the run, or differs between workers. {_MIXED}")
+            for path in differing(self._sources, sources) + outcome["edited"]:
+                if not self._entrant.learns or path.endswith(".py"):
+                    raise InputError(f"{path} changed during the run, or differs between workers. {_MIXED}")
+                # Most likely a checkpoint, which torch writes without Python seeing.
+                self._sources[path] = None
+                self._warn(
+                    f"{path} changed while {self._entrant.name} was training. If it holds settings, this result mixes "
+                    "them. If the learner writes it, give each run a temporary folder, since runs share this one."
+                )
             _merge(self._sources, sources)
         for name, found in outcome["versions"].items():
             if found != versions()[name]:
@@ -121,7 +131,7 @@ class Audit:
     def _replay(self, finished: Sequence[Finished]) -> dict[str, str]:
         """Each kind of behaviour that replays of a factory found, and where. They stop once they find another agent."""
         found: dict[str, str] = {}
-        if self._entrant.factory is None or not finished:
+        if self._entrant.factory is None or self._entrant.learns or not finished:
             return found
         replays = [Replay(replace(job, agent=self._entrant.factory), outcome["probe"]) for job, outcome in finished]
         with working(f"Checking that {self._entrant.name} has not changed", len(replays)) as advance:

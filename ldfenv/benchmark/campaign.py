@@ -38,7 +38,10 @@ class Campaign:
             say(f"{folder} also holds {_counted(progress.others)} of other runs, which this one leaves alone.")
         if progress.damaged:
             say(f"{_counted(progress.damaged)} in {folder} cannot be read, and will run again.")
-        if reason:
+        if reason and self._entrant.learns:
+            aside = self._journal.set_aside()
+            say(f"Starting afresh: {reason}. Moved {_counted(len(earlier))} to {aside}; to use them, undo both.")
+        elif reason:
             say(f"Starting afresh, and discarding {_counted(len(earlier))} in {folder}: {reason}.")
             self._journal.clear()
         elif earlier:
@@ -99,6 +102,8 @@ class Campaign:
 
 
 def _length(job: Job) -> int:
+    if job.training:
+        return job.training.budget
     return job.plan.periods * len(job.plan.seeds) * scenario_at(job.scenario, None).system.sampler.size
 
 

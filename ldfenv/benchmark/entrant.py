@@ -24,10 +24,14 @@ class _Built(NamedTuple):
 
 
 class Entrant:
-    """Our own agents are built here, once for a scenario, and serve at every load. A `factory` is left to workers."""
+    """Our own agents are built here, once for a scenario, and serve at every load. A `factory` is left to workers.
 
-    def __init__(self, name: str, suite: Suite) -> None:
+    One that `learns` is a function that trains. It is called once for each job, and never to be probed.
+    """
+
+    def __init__(self, name: str, suite: Suite, *, learns: bool = False) -> None:
         self.name = name
+        self.learns = learns
         self.factory = Factory(name, Path.cwd()) if is_factory(name) else None
         self._suite = suite
         self._built: dict[str, _Built] = {}

@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ldfenv.agents.base import KNOWLEDGE, knowledge
 from ldfenv.agents.catalogue import import_factory
 from ldfenv.agents.max_weight import ApproxMaxWeight
+from ldfenv.benchmark.learners import trained_agent
 from ldfenv.benchmark.provenance import BUILD, file_digest, versions
 from ldfenv.benchmark.suite import Plan, scenario_at
 from ldfenv.envs.channels import channels_of
 from ldfenv.evaluation import evaluate
 from ldfenv.evaluation.adapters import observation_wanted
-from ldfenv.scenarios import Scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, whole_number
 from ldfenv.support.files import plain
@@ -37,24 +37,35 @@ class Factory:
     name: str
     folder: Path
 
-    def load(self) -> Callable[[Scenario], Any]:
+    def load(self) -> Callable[..., Any]:
         with suppress(OSError):  # on another machine, the module may be installed instead
             os.chdir(self.folder)
         return import_factory(self.name, self.folder)
 
 
+class Training(NamedTuple):
+    budget: int  # in periods
+    seed: int
+
+
 @dataclass(frozen=True)
 class Job:
-    """`load` is None for the main run. `agent` is a `Factory`, or a compiled agent that is ready to run."""
+    """`load` is None for the main run. `agent` is a `Factory`, or a compiled agent that is ready to run.
+
+    With a `training`, the factory is a learner, and the job trains the agent that it scores.
+    """
 
     scenario: str
     load: float | None
     plan: Plan
     agent: Any = None
     build_seconds: float = 0.0
+    training: Training | None = None
 
     @property
     def key(self) -> str:
+        if self.training:
+            return f"{self.scenario}-{self.training.budget}-{self.training.seed}"
         return f"{self.scenario.replace(':', '-')}-{self.load or 'main'}"
 
 
@@ -102,7 +113,9 @@ def run_job(job: Job) -> Outcome:
     scenario, agent = scenario_at(job.scenario, job.load), job.agent
     outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(job.build_seconds, 3)}
     try:
-        if isinstance(agent, Factory):
+        if job.training:
+            agent, outcome["periods"], outcome["build_seconds"] = trained_agent(agent.load(), scenario, *job.training)
+        elif isinstance(agent, Factory):
             outcome["probe"], seconds = _probe(job)
             outcome["build_seconds"] = round(seconds, 3)  # of the first call, since a factory may remember its work
             agent = agent.load()(scenario)

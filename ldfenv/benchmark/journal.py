@@ -1,12 +1,14 @@
 """The finished jobs of runs that have not ended, one file each, so that a killed run can resume."""
 
+import itertools
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from ldfenv.benchmark.jobs import Job, Outcome
+from ldfenv.benchmark.jobs import Job, Outcome, Training
 from ldfenv.benchmark.suite import Plan
 from ldfenv.support.documents import read_json
 from ldfenv.support.files import write_atomically
@@ -39,19 +41,37 @@ class Journal:
             with suppress(ValueError, KeyError, TypeError):  # a damaged job just runs again
                 record = read_json(path, _MAX_MEGABYTES, "a finished job")
                 if record["format"] == FORMAT and record["checksum"] == digest([record["job"], record["outcome"]]):
-                    scenario, load, plan = record["job"]
-                    found.append((Job(scenario, load, Plan(**plan)), record["outcome"]))
+                    scenario, load, plan, *rest = record["job"]
+                    job = Job(scenario, load, Plan(**plan), training=Training(*rest) if rest else None)
+                    found.append((job, record["outcome"]))
         return Progress(found, len(own) - len(found), len(self._files("*.job")) - len(own))
 
     def add(self, job: Job, outcome: Outcome) -> None:
         if self.folder:
-            asked = [job.scenario, job.load, job.plan.model_dump()]
+            asked = [job.scenario, job.load, job.plan.model_dump(), *(job.training or ())]
             record = {"format": FORMAT, "job": asked, "outcome": outcome, "checksum": digest([asked, outcome])}
-            write_atomically(self.folder / f"{self._run}-{quote(job.key, safe='')}.job", json.dumps(record))
+            write_atomically(self.folder / self._name_of(job), json.dumps(record))
 
-    def clear(self) -> None:
-        """Remove this run's jobs and any half-written file. The caller holds the lock on the output."""
-        for path in self._files(f"{self._run}-*.job") + self._files(".*.tmp"):
+    def _name_of(self, job: Job) -> str:
+        return f"{self._run}-{quote(job.key, safe='')}.job"
+
+    def set_aside(self) -> Path:
+        """Move this run's jobs to a new folder inside its own, where nothing reads or removes them."""
+        assert self.folder
+        names = (self.folder / f"previous-{count}" for count in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        aside.mkdir()
+        for path in self._files(f"{self._run}-*.job"):
+            path.rename(aside / path.name)
+        return aside
+
+    def clear(self, only: Sequence[Job] | None = None) -> None:
+        """Remove this run's jobs, or `only` these, and any half-written file. The caller holds the output's lock."""
+        own = self._files(f"{self._run}-*.job")
+        if only is not None:
+            names = set(map(self._name_of, only))
+            own = [path for path in own if path.name in names]
+        for path in own + self._files(".*.tmp"):
             path.unlink()
         if self.folder:
             with suppress(OSError):

@@ -1,13 +1,15 @@
 """From result files to rankings. docs/benchmark.md gives the rules."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ldfenv.agents.tuning.trials import BUDGET
-from ldfenv.benchmark.results import Entry, Result, read_result
+from ldfenv.benchmark.learning_board import LearningBoard, learning_board
+from ldfenv.benchmark.ranks import MAX_SCORE, shared_ranks
+from ldfenv.benchmark.results import Entry, Result, TrainingRun, read_result
 from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, Suite, Track, reference
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.scenarios import load_scenario
@@ -16,7 +18,6 @@ from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.files import PathLike
 
 MAX_ENTRIES = 500
-MAX_SCORE = 2.0  # on one scenario, so that none can dominate
 _RESAMPLES = 2_000
 _FLOOR = 0.001  # suite 1 adds it to both sides of a score's ratio, since repeat failures can be 0
 
@@ -55,6 +56,7 @@ class Leaderboard:
     """Rankings by track, and for `standings` by scenario too. `left_out` names each unusable file, and why.
 
     It is of the newest suite among the results. Those of older suites are ranked apart, in `earlier`.
+    Learners are ranked apart too, in `learning`, and are not among `results`.
     """
 
     results: dict[str, Result]
@@ -63,6 +65,7 @@ class Leaderboard:
     left_out: list[str]
     suite: Suite = SUITES[SUITE]
     earlier: list["Leaderboard"] = field(default_factory=list)
+    learning: LearningBoard | None = None
 
     @property
     def by_suite(self) -> list["Leaderboard"]:
@@ -72,21 +75,24 @@ class Leaderboard:
 def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
     """Rank the result files at `paths`, each a file or a folder of `*.json`."""
     by_suite: dict[int, dict[str, Result]] = {}
+    learners: dict[str, Result] = {}
     left_out = []
     files = list(dict.fromkeys(_files(paths)))
     whole_number("the number of result files", len(files), 0, MAX_ENTRIES)
     for path in files:
         try:
             result = _comparable(path)
-            if result.name in by_suite.setdefault(result.suite, {}):
+            agents = by_suite.setdefault(result.suite, {})
+            peers = learners if result.learning else agents
+            if result.name in peers:
                 raise InputError(f'{path}: an earlier file already has the name "{result.name}"')
-            by_suite[result.suite][result.name] = result
+            peers[result.name] = result
         except InputError as error:
             left_out.append(str(error))
     if not by_suite:
         raise InputError("\n".join(["no result to rank" + ":" * bool(left_out), *left_out]))
     newest, *earlier = (_board(SUITES[number], by_suite[number]) for number in sorted(by_suite, reverse=True))
-    return replace(newest, left_out=left_out, earlier=earlier)
+    return replace(newest, left_out=left_out, earlier=earlier, learning=learning_board(learners) if learners else None)
 
 
 def _board(suite: Suite, results: dict[str, Result]) -> Leaderboard:
@@ -119,21 +125,11 @@ def _comparable(path: Path) -> Result:
     result = read_result(path)
     if not result.comparable:
         raise InputError(f"{path}: a --quick run, which is not comparable")
-    for name, entry in result.entries.items():
+    for label, entry in result.entries.items():
+        name = entry.scenario if isinstance(entry, TrainingRun) else label
         if entry.fingerprint != load_scenario(name).fingerprint:
             raise InputError(f"{path}: its {name} has another fingerprint than the suite's")
     return result
-
-
-def shared_ranks(best_first: list[str], is_worse: Callable[[str, str], bool]) -> dict[str, int]:
-    """An agent shares the rank of the best one in the group above it, unless the data show it to be worse."""
-    ranks: dict[str, int] = {}
-    leader = None
-    for place, name in enumerate(best_first, 1):
-        if leader is None or is_worse(name, leader):
-            leader, ranks[name] = name, place
-        ranks[name] = ranks[leader]
-    return ranks
 
 
 def _standings(

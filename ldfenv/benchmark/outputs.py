@@ -14,6 +14,8 @@ from ldfenv.support.files import check_writable, write_atomically
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import log, say
 
+_MOST_NAMED = 13
+
 
 @contextmanager
 def journal_for(out: Path | None, run: str) -> Iterator[Journal]:
@@ -60,16 +62,24 @@ def _failure(new: Result, old: Result | None) -> str | None:
     if not _finished(new):
         return "every scenario failed"
     failed = [name for name in (_finished(old) if old else ()) if name in new.entries and name not in _finished(new)]
-    return f"it has figures for {', '.join(failed)}, which failed now" if failed else None
+    return f"it has figures for {_some(failed)}, which failed now" if failed else None
 
 
 def _loss(new: Result, old: Result) -> str | None:
     if old.suite != new.suite:
         return "a result of another suite"
+    if bool(old.learning) != bool(new.learning):
+        return "a learner's result" if old.learning else "an agent's result"
     if old.comparable and not new.comparable and _finished(old):
         return "a full result, and this run is a quick one"
     missing = [name for name in _finished(old) if name not in new.entries]
-    return f"figures for {', '.join(missing)}, which this run left out" if missing else None
+    return f"figures for {_some(missing)}, which this run left out" if missing else None
+
+
+def _some(names: list[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        return f"{names[0]} and {len(names) - 1} more"
+    return ", ".join(names)
 
 
 def _other_suite(path: Path) -> str | None:

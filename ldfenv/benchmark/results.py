@@ -1,20 +1,35 @@
 """Result files. They hold numbers and text, and nothing in one is ever imported or run."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from ldfenv.agents.base import KNOWLEDGE
-from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, Plan, Protocol
+from ldfenv.benchmark.suite import (
+    FULL,
+    LEARNING_PROTOCOLS,
+    LEARNING_SCENARIOS,
+    LEARNING_SUITE,
+    QUICK,
+    SUITE,
+    SUITES,
+    LearningProtocol,
+    Plan,
+    Protocol,
+)
 from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike, to_json, write_atomically
 from ldfenv.systems.parts import Name
 
-FORMAT = 3  # which adds the Deadlines track. A result without it is written in its suite's own format.
+# A result is written in the oldest format that holds it: its suite's own, or one that adds a track.
+DEADLINES_FORMAT = 3
+FORMAT = 4  # which adds the Learning track
 MAX_MEGABYTES = 16
+_EMPTY: tuple[Any, ...] = (None, {}, (), [])
 
 
 def _known(item: str) -> str:
@@ -50,7 +65,7 @@ class _Extended(Model):
 
     @model_serializer(mode="wrap")
     def _without_empty_additions(self, dump: Any) -> Any:
-        return {key: value for key, value in dump(self).items() if key not in self.added or value not in (None, {})}
+        return {key: value for key, value in dump(self).items() if key not in self.added or value not in _EMPTY}
 
 
 class Entry(_Extended):
@@ -75,14 +90,27 @@ class Entry(_Extended):
         return stable_range((point.load, point.verdict) for point in self.sweep)
 
 
+class TrainingRun(Entry):
+    """A learner's agent on one scenario. `training_steps` are the periods that it played, in `build_seconds`."""
+
+    scenario: str
+    budget: Annotated[int, Field(strict=True)]
+    seed: Annotated[int, Field(strict=True)]
+
+    @property
+    def label(self) -> str:
+        return f"{self.scenario} after {self.budget:,} periods, seed {self.seed}"
+
+
 class Result(_Extended):
-    """An agent on a suite. `comparable` is False for a quick run.
+    """An agent on a suite, or a learner on its Learning track. `comparable` is False for a quick run.
 
     `versions` holds those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".
     `knows_with_jobs` is what the agent knew on the Deadlines track, and `knows` what it knew on the others.
+    A learner's result has `learning`, with an entry for each training run, and no other entries.
     """
 
-    added = ("unseen", "deadlines", "knows_with_jobs")
+    added = ("unseen", "deadlines", "knows_with_jobs", "learning")
 
     format: int
     suite: int
@@ -90,19 +118,22 @@ class Result(_Extended):
     name: Name
     knows: tuple[Knowledge, ...]
     versions: dict[str, str]
-    protocol: Protocol
+    protocol: Protocol | LearningProtocol
     scenarios: dict[str, Entry]
     unseen: dict[str, Entry] = Field(default_factory=dict)
     deadlines: dict[str, Entry] = Field(default_factory=dict)
     knows_with_jobs: tuple[Knowledge, ...] | None = None
+    learning: tuple[TrainingRun, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state["__dict__"] = {"deadlines": {}, "knows_with_jobs": None} | state["__dict__"]  # which 0.1 did not have
+        added: dict[str, Any] = {"deadlines": {}, "knows_with_jobs": None, "learning": ()}  # which 0.1 did not have
+        state["__dict__"] = added | state["__dict__"]
         super().__setstate__(state)
 
     @property
     def entries(self) -> dict[str, Entry]:
-        return self.scenarios | self.unseen | self.deadlines
+        """By scenario, or for a learner by the run's `label`."""
+        return self.scenarios | self.unseen | self.deadlines | {run.label: run for run in self.learning}
 
     def knowledge(self, *, with_jobs: bool) -> tuple[str, ...]:
         return (self.knows_with_jobs or ()) if with_jobs else self.knows
@@ -110,7 +141,9 @@ class Result(_Extended):
     @model_validator(mode="after")
     def _follows_the_protocol(self) -> Self:
         protocol, suite = self.protocol, SUITES[self.suite]
-        if protocol != (FULL if self.comparable else QUICK):
+        if self.learning:
+            return self._follows_the_learning_protocol()
+        if not isinstance(protocol, Protocol) or protocol != (FULL if self.comparable else QUICK):
             raise ValueError(f"its protocol is not that of suite {self.suite}")
         if not self.entries:
             raise ValueError("it has no scenarios")
@@ -127,6 +160,23 @@ class Result(_Extended):
         for name, entry in self.deadlines.items():
             check_choice("scenario of the Deadlines track", name, suite.deadlines)
             _check_entry(name, entry, suite.main_plan(name, self.comparable), [])
+        return self
+
+    def _follows_the_learning_protocol(self) -> Self:
+        protocol = LEARNING_PROTOCOLS[self.comparable]
+        if self.suite != LEARNING_SUITE or self.protocol != protocol:
+            raise ValueError(f"its protocol is not that of suite {LEARNING_SUITE}'s Learning track")
+        if self.scenarios or self.unseen or self.deadlines:
+            raise ValueError("it has the entries of both a learner and an agent")
+        for name in dict.fromkeys(run.scenario for run in self.learning):
+            check_choice("scenario of the Learning track", name, LEARNING_SCENARIOS)
+            found = [(run.budget, run.seed) for run in self.learning if run.scenario == name]
+            if found != list(itertools.product(protocol.budgets, protocol.training_seeds)):
+                raise ValueError(f"{name} does not have one run for each budget and training seed, in order")
+        for run in self.learning:
+            _check_entry(run.label, run, protocol.plan_for(run.scenario), [])
+            if run.main is not None and (run.training_steps is None or run.training_steps > run.budget):
+                raise ValueError(f"{run.label} has figures, but no count of periods within its budget")
         return self
 
     def write(self, path: PathLike) -> None:

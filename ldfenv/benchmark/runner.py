@@ -15,7 +15,7 @@ from ldfenv.benchmark.entrant import Entrant
 from ldfenv.benchmark.jobs import Job, Outcome
 from ldfenv.benchmark.outputs import journal_for, store
 from ldfenv.benchmark.provenance import versions
-from ldfenv.benchmark.results import FORMAT, Entry, Point, Result
+from ldfenv.benchmark.results import DEADLINES_FORMAT, Entry, Point, Result
 from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, Protocol, Suite
 from ldfenv.benchmark.workers import workers
 from ldfenv.scenarios import load_scenario
@@ -58,17 +58,14 @@ def run_benchmark(
         check_choice("kind of knowledge", item, KNOWLEDGE)
     if training_steps is not None:
         whole_number("training steps", training_steps, 0, 10**18)
-    title = _title(
+    title = checked_title(
         name if name is not None else Path(agent).stem if agent.endswith((".safetensors", ".json")) else agent
     )
     versioned = _with_version(agent, chosen_suite)
     agent = versioned or agent
-    if not isinstance(timeout, Real) or not 1 <= float(timeout) < math.inf:
-        raise InputError(f"the timeout must be a number of seconds, at least 1, not {timeout!r}")
+    check_workable(agent, timeout)
     if not is_factory(agent):
         builder(agent)
-    elif agent.startswith("__main__:"):
-        raise InputError(f'agent "{agent}": worker processes cannot import __main__; put the factory in a module')
     path = None if out is None else Path(out)
     protocol = QUICK if quick else FULL
     folder = str(Path.cwd()) if is_factory(agent) or Path(agent[:250]).is_file() else ""
@@ -81,8 +78,8 @@ def run_benchmark(
         outcomes = campaign.outcomes
         entries = {name: _entry(chosen_suite, jobs_of[name], outcomes, training_steps) for name in chosen}
         deadlines = {name: entries[name] for name in chosen if name in chosen_suite.deadlines}
-        known = _known(knows, [job for name in chosen if name not in deadlines for job in jobs_of[name]], outcomes)
-        known_with_jobs = _known(knows, [job for name in deadlines for job in jobs_of[name]], outcomes)
+        known = known_in(knows, [job for name in chosen if name not in deadlines for job in jobs_of[name]], outcomes)
+        known_with_jobs = known_in(knows, [job for name in deadlines for job in jobs_of[name]], outcomes)
         result = Result.model_validate(
             {
                 "format": _format(chosen_suite, known, bool(deadlines)),
@@ -104,7 +101,14 @@ def run_benchmark(
     return result
 
 
-def _known(declared: Sequence[str], jobs: list[Job], outcomes: dict[str, Outcome]) -> list[str]:
+def check_workable(agent: str, timeout: float) -> None:
+    if not isinstance(timeout, Real) or not 1 <= float(timeout) < math.inf:
+        raise InputError(f"the timeout must be a number of seconds, at least 1, not {timeout!r}")
+    if agent.startswith("__main__:") and is_factory(agent):
+        raise InputError(f'agent "{agent}": worker processes cannot import __main__; put the factory in a module')
+
+
+def known_in(declared: Sequence[str], jobs: list[Job], outcomes: dict[str, Outcome]) -> list[str]:
     found = {*declared, *(item for job in jobs for item in outcomes[job.key].get("knows", ()))}
     return [item for item in KNOWLEDGE if item in found]
 
@@ -112,7 +116,7 @@ def _known(declared: Sequence[str], jobs: list[Job], outcomes: dict[str, Outcome
 def _format(suite: Suite, known: list[str], has_deadlines: bool) -> int:
     """The oldest that holds the result."""
     if has_deadlines:
-        return FORMAT
+        return DEADLINES_FORMAT
     return SUITES[2].format if WORKLOADS in known else suite.format
 
 
@@ -142,7 +146,7 @@ def chosen_scenarios(scenarios: Sequence[str], suite: Suite) -> list[str]:
     return [name for name in known if name in names or not names]
 
 
-def _title(name: str) -> str:
+def checked_title(name: str) -> str:
     try:
         return TypeAdapter(Name).validate_python(name)
     except ValidationError:

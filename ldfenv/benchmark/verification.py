@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ldfenv.agents.catalogue import shipped
+from ldfenv.benchmark.learning_track import chosen_for_learning, run_learner
 from ldfenv.benchmark.results import Entry, Result, read_result
 from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_benchmark
 from ldfenv.benchmark.suite import SUITES
-from ldfenv.support.errors import check_choice
+from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike
 from ldfenv.support.notices import say
 
@@ -33,7 +34,7 @@ def verify(
     scheduler: str | None = None,
     timeout: float = TIMEOUT,
 ) -> list[str]:
-    """Run a result again with the agent that the caller names, and describe each difference.
+    """Run a result again with the agent or learner that the caller names, and describe each difference.
 
     Give `knows` and `training_steps` as the entrant did, to hold the file to them. What cannot be checked is logged.
     """
@@ -49,9 +50,19 @@ def examine(
     scenarios: Sequence[str],
     knows: Sequence[str],
     training_steps: int | None,
+    *,
+    learns: bool | None = None,
     **how: Any,
 ) -> Findings:
+    """`learns` says whether the caller means `agent` as a learner. By default the result decides."""
     claimed = read_result(path)
+    if learns not in (None, bool(claimed.learning)):
+        whose, flag = ("a learner's", "--learner") if claimed.learning else ("an agent's", "--agent")
+        raise InputError(f"{path} is {whose} result, so verify it with {flag}")
+    if claimed.learning:
+        if knows or training_steps is not None:
+            raise InputError(f"{path} is a learner's result, which declares no knowledge or training steps")
+        return _train_again(claimed, agent_name(agent), scenarios, how)
     names = chosen_scenarios(scenarios or list(claimed.entries), SUITES[claimed.suite])
     for name in names:
         check_choice("scenario of this result", name, claimed.entries)
@@ -114,9 +125,36 @@ def _run_again(
         found.unchecked.append(
             f"build_seconds depend on the machine: the file has {then:.1f}; this run took {today:.1f}"
         )
+    _compare_versions(claimed, again, found)
+    return found
+
+
+def _train_again(claimed: Result, learner: str, scenarios: Sequence[str], how: dict[str, Any]) -> Findings:
+    has = list(dict.fromkeys(run.scenario for run in claimed.learning))
+    names = chosen_for_learning(scenarios or has)
+    for name in names:
+        check_choice("scenario of this result", name, has)
+    again = run_learner(learner, name=claimed.name, scenarios=names, quick=not claimed.comparable, **how)
+    found = Findings()
+    if skipped := [name for name in has if name not in names]:
+        found.unchecked.append(f"{', '.join(skipped)}: not run")
+    for label, run in again.entries.items():
+        before = claimed.entries[label]
+        _compare_entries(label, before, run, found)
+        if before.error is None and run.error is None:
+            found.differences += _differences(f"{label}, training_steps", before.training_steps, run.training_steps)
+    if any(run.error is None for run in again.learning):
+        _compare_knowledge("knows", claimed.knows, again.knows, not skipped, found)
+        found.unchecked.append("that the learner learned from its envs alone is the entrant's word: read its source")
+    elif not found.differences:
+        found.differences.append("every run fails, so there is no figure to verify")
+    _compare_versions(claimed, again, found)
+    return found
+
+
+def _compare_versions(claimed: Result, again: Result, found: Findings) -> None:
     if other := [f"{key} {value}" for key, value in claimed.versions.items() if again.versions.get(key) != value]:
         found.unchecked.append(f"versions: the file has {', '.join(other)}, which this run did not use")
-    return found
 
 
 def _compare_entries(name: str, claimed: Entry, entry: Entry, found: Findings) -> None:

@@ -16,8 +16,11 @@ if TYPE_CHECKING:
 
 def benchmark(
     agent: Annotated[
-        str, Option(help="An agent's name, such as ppo or ppo@1, a rule or policy file, or module:factory.")
-    ],
+        str | None, Option(help="An agent's name, such as ppo or ppo@1, a rule or policy file, or module:factory.")
+    ] = None,
+    learner: Annotated[
+        str | None, Option(metavar="MODULE:TRAIN", help="In place of an agent: enter the Learning track.")
+    ] = None,
     name: Annotated[str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")] = None,
     scenario: Annotated[
@@ -42,23 +45,34 @@ def benchmark(
     ] = None,
     json: AsJson = False,
 ) -> Output:
-    """Score an agent on the suite. The same command resumes a run that was stopped."""
-    from ldfenv.benchmark import run_benchmark
+    """Score an agent on the suite, or a learner on its Learning track. The same command resumes a stopped run."""
+    from ldfenv.benchmark import run_benchmark, run_learner
     from ldfenv.benchmark.verification import examine
+    from ldfenv.reports.learning_tables import learner_table
     from ldfenv.reports.rankings import result_table
 
+    entrant = agent if learner is None else learner
+    if entrant is None or None not in (agent, learner):
+        raise InputError("give either --agent, to score an agent, or --learner, to train and score a learner")
+    if learner is not None and (knows or training_steps is not None or suite != 2):
+        raise InputError("--learner is for suite 2, and takes no --knows or --training-steps: it finds both itself")
     if verify is not None and out is not None:
         raise InputError("--verify writes no result, so it takes no --out")
-    how: dict[str, Any] = {"scenarios": scenario or (), "knows": knows or (), "training_steps": training_steps}
-    how |= {"jobs": jobs, "scheduler": scheduler} | ({} if timeout is None else {"timeout": timeout})
+    how: dict[str, Any] = {"scenarios": scenario or (), "jobs": jobs, "scheduler": scheduler}
+    how |= {} if timeout is None else {"timeout": timeout}
+    declared: dict[str, Any] = {"knows": knows or (), "training_steps": training_steps}
     if verify is not None:
-        return _verdict(verify, examine(verify, agent, **how))
-    result = run_benchmark(agent, out or Path("result.json"), name=name, quick=quick, suite=suite, **how)
+        return _verdict(verify, examine(verify, entrant, learns=learner is not None, **declared, **how))
+    out = out or Path("result.json")
+    if learner is None:
+        result = run_benchmark(entrant, out, name=name, quick=quick, suite=suite, **declared, **how)
+    else:
+        result = run_learner(learner, out, name=name, quick=quick, **how)
     failed = {name: entry.error for name, entry in result.entries.items() if entry.error}
     for name, error in failed.items():
         note(f"{name} failed: {error}")
     status = int(len(failed) == len(result.entries))
-    return Output(result.model_dump, lambda: [result_table(result)], status)
+    return Output(result.model_dump, lambda: [learner_table(result) if learner else result_table(result)], status)
 
 
 def _verdict(path: Path, found: "Findings") -> Output:
@@ -83,7 +97,7 @@ def leaderboard(
 ) -> Output:
     """Rank result files."""
     from ldfenv.benchmark import build_leaderboard
-    from ldfenv.reports import rankings
+    from ldfenv.reports import learning_tables, rankings
 
     board = build_leaderboard(results)
     for reason in board.left_out:
@@ -92,7 +106,7 @@ def leaderboard(
         from ldfenv.reports.site import write_site
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
-    return Output(
-        lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
-        lambda: [rankings.overall_table(each, track) for each in board.by_suite for track in each.overall],
-    )
+    tables = [rankings.overall_table(each, track) for each in board.by_suite for track in each.overall]
+    if board.learning:
+        tables += [learning_tables.overall_table(board.learning, budget) for budget in board.learning.standings]
+    return Output(lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out}, lambda: [*tables])

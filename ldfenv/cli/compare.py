@@ -9,6 +9,7 @@ import ldfenv
 from ldfenv.cli.arguments import Jobs, Load, Periods, Plot, ScenarioName, Seeds, check_outputs, numbers
 from ldfenv.cli.terminal import AsJson, Output
 from ldfenv.reports.tables import paragraph
+from ldfenv.support.errors import InputError, check_distinct
 from ldfenv.support.files import to_json, write_atomically
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import shown_by, working
@@ -24,6 +25,10 @@ def compare(
     agent: Annotated[
         list[str] | None,
         Option(help="An agent; repeat for more. Default: the main baselines, and the rules and policies that ship."),
+    ] = None,
+    trained: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=AGENT", help="One training seed of NAME; repeat for more, to get intervals over them."),
     ] = None,
     periods: Periods = PERIODS,
     seeds: Seeds = SEEDS,
@@ -57,7 +62,8 @@ def compare(
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
     plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
     drawn = frontier and (plot is not None or report is not None)
-    found = ldfenv.compare(scenario, agent or (), load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
+    agents = _with_trainings(agent or [], trained) if trained else agent or ()
+    found = ldfenv.compare(scenario, agents, load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
     from ldfenv.reports.comparison_tables import bracket_text, comparison_csv, comparison_tables
     from ldfenv.reports.conclusion import conclusion
 
@@ -76,6 +82,17 @@ def compare(
         write_report([found], report)
     last = [paragraph(bracket_text(found.optimum))] if found.optimum else []
     return Output(found.to_dict, lambda: [*map(paragraph, conclusion(found)), "", *comparison_tables(found), *last])
+
+
+def _with_trainings(agents: list[str], trained: list[str]) -> dict[str, Any]:
+    lists: dict[str, list[str]] = {}
+    for given in trained:
+        name, _, agent = given.partition("=")
+        if not name or not agent:
+            raise InputError(f'--trained takes NAME=AGENT, as in mine=seed0.safetensors; got "{given:.80}"')
+        lists.setdefault(name, []).append(agent)
+    check_distinct("the agent", [*agents, *lists])
+    return {agent: agent for agent in agents} | lists
 
 
 def overview(

@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
 from ldfenv.envs.channels import ObservationLike
-from ldfenv.envs.options import RewardFunction
+from ldfenv.envs.options import Fact, RewardFunction
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.viewer import METADATA
 from ldfenv.scenarios import Scenario, generate_scenario
@@ -93,6 +93,14 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
     @property
     def scenario(self) -> Scenario:
         return self.inner.scenario
+
+    @Fact
+    def requirements(self) -> FloatArray:
+        return self.inner.requirements
+
+    @Fact
+    def classes(self) -> IntArray:
+        return self.inner.classes
 
     @property
     def current_deficits(self) -> FloatArray:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -30,6 +30,7 @@ from ldfenv.support.errors import InputError, LimitError, check_choice, finite_a
 from ldfenv.systems.base import System, server_of
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
+T = TypeVar("T")
 
 MAX_START = 1e9
 OPTION_NAMES = ("scenario", "deficits", "load", "requirements", "reward", "observation", "render_mode")
@@ -149,6 +150,17 @@ def _meters(system: System) -> Records:
     return np.array(rows, METER)
 
 
+class Fact(Generic[T]):
+    """As `property`, but it leaves a subclass free to keep an attribute of its own under the same name."""
+
+    def __init__(self, read: Callable[[Any], T]) -> None:
+        self._read = read
+        self.__doc__ = read.__doc__
+
+    def __get__(self, env: Any, kind: type | None = None) -> T:
+        return self if env is None else self._read(env)  # type: ignore[return-value]
+
+
 class Configured:
     """What both envs say of their options, and the one option that may change between episodes."""
 
@@ -164,6 +176,16 @@ class Configured:
     def scenario(self, scenario: Scenario) -> None:
         if scenario is not self.scenario:
             raise InputError("an env keeps its scenario: make another env, or change the load with set_load")
+
+    @Fact
+    def requirements(self) -> FloatArray:
+        """Those of the latest episode to start."""
+        return self._options.scenario.requirements.copy()
+
+    @Fact
+    def classes(self) -> IntArray:
+        """Each user's class, counted from 0."""
+        return np.array(self._options.scenario.system.classes)
 
     @cached_property
     def options(self) -> dict[str, Any]:

@@ -132,7 +132,7 @@ class VectorSafeActions(VectorActionWrapper):
 
     def actions(self, actions: Any) -> IntArray:
         bare: Any = self.unwrapped
-        native = hasattr(bare, "scenario")
+        native = hasattr(type(bare), "scenario")
         true = bare.current_deficits if native else np.array(bare.get_attr("current_deficits"))
         corrected = self._max_weight.corrected(self.shown_deficits.given(true), actions)
         if native:

@@ -76,16 +76,17 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         self._options = self._next_options = Options(
             scenario, deficits=deficits, load=load, requirements=requirements, reward=reward, observation=observation
         )
+        system = self._options.scenario.system
         self.render_mode = render_mode
         self.observation_space = self._options.observation_space()
-        self.action_space = Permutation(self.scenario.n_users)
-        self._viewer = None if render_mode is None else Viewer(self.scenario, render_mode)
-        self._shape = (self.scenario.n_users,)
+        self.action_space = Permutation(self._options.n_users)
+        self._viewer = None if render_mode is None else Viewer(self._options.scenario, render_mode)
+        self._shape = (self._options.n_users,)
         self._observation_size = self._options.observation_size
-        self._plain = self._viewer is None and self._options.reward_function is None and not self.scenario.system.jobs
+        self._plain = self._viewer is None and self._options.reward_function is None and not system.jobs
         self._state = self._options.start(None)
         self._source: np.random.Generator | None = None  # the generator that the feed was started from
-        self._feed = Feed(self.scenario.system, np.zeros(1, np.uint64))
+        self._feed = Feed(system, np.zeros(1, np.uint64))
         # The period to play is `_row` of the workloads drawn ahead. At `_rows`, more must be drawn.
         self._workloads = np.zeros((0, 0))
         self._row = self._rows = 0
@@ -93,10 +94,10 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
 
     def _compile(self) -> None:
         self._simulator = self._options.simulator()
-        self._step = specialised_step(self._simulator, self.scenario.system.is_compiled)
+        self._step = specialised_step(self._simulator, self._options.scenario.system.is_compiled)
 
     def _feed_from(self, word: Stream) -> Feed:
-        return Feed(self.scenario.system, word)
+        return Feed(self._options.scenario.system, word)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -118,7 +119,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         info = {"payoff": np.zeros(self._shape), "failure": np.zeros(self._shape, _BOOL)} | self._options.job_info(
             state
         )
-        return observations_of(state, self.scenario.n_users, self._options.places), info
+        return observations_of(state, self._options.n_users, self._options.places), info
 
     def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
         shape, row = self._shape, self._row
@@ -144,7 +145,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
 
     @property
     def current_deficits(self) -> FloatArray:
-        return deficits_in(self._state, self.scenario.n_users)
+        return deficits_in(self._state, self._options.n_users)
 
     @property
     def current_states(self) -> FloatArray:
@@ -154,7 +155,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     def _draw_ahead(self) -> int:
         if self._source is None:
             raise ResetNeeded("call reset() before step()")
-        periods = 8 + 2048 // self.scenario.system.sampler.size
+        periods = 8 + 2048 // self._options.scenario.system.sampler.size
         self._workloads = self._feed.take(periods)
         self._row, self._rows = 0, periods
         return 0
@@ -177,7 +178,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "_feed" not in state:  # pickled by ldfenv 0.1
-            self._feed = Feed(self.scenario.system, np.zeros(1, np.uint64))
+            self._feed = Feed(self._options.scenario.system, np.zeros(1, np.uint64))
             self._feed.stream[:] = state["_stream"]
             self._workloads = np.array([*self._workloads[: self._rows], self._feed.peek()])
         self._state = self._options.restored(self._state)

@@ -65,6 +65,11 @@ def with_memory(states: FloatArray, n_users: int, memory: FloatArray) -> FloatAr
     return np.concatenate([channels, np.broadcast_to(memory, (*states.shape[:-1], len(memory))), carried], axis=-1)
 
 
+def memory_in(state: FloatArray, n_users: int) -> FloatArray:
+    """A view of the memory in an agent's own state, which carries nothing of a system's."""
+    return state[N_CHANNELS * n_users :]
+
+
 def restored_states(stored: FloatArray, blank: FloatArray, n_users: int) -> FloatArray:
     """States that any release stored, laid out as `blank` is. Channels that they lack are as at the start."""
     states = np.array(np.broadcast_to(blank, (*stored.shape[:-1], blank.shape[-1])), order="C")

@@ -23,6 +23,9 @@ def take_stray_options(env: Any, *, has_new_load: bool) -> None:
     Arguments:
         has_new_load: Whether `set_load` was called since the last reset. Which came later is then not known.
     """
+    if "requirements" in vars(env) and library_of(type(env)) == "ldfenv":
+        del env.requirements
+        _warn('"requirements" was set on the env, which changes nothing: it keeps its own. Make another env.')
     for wrapper in _calling_wrappers():
         attributes = vars(wrapper)
         if "load" not in attributes and attributes.keys().isdisjoint(FIXED_OPTIONS):

@@ -65,16 +65,16 @@ class SchedulingVectorEnv(Configured, VectorEnv):
         )
         self.render_mode = render_mode
         self._blank = self._options.start(None)
-        n = self.scenario.n_users
+        n = self._options.n_users
         # Measured: the spaces' bounds, the states, and the arrays of one step with the copies that it makes.
         words = 4 * n + 3 * len(self._blank) + 8 * self._options.observation_size
-        words += 3 * self.scenario.system.sampler.size + 16
+        words += 3 * self._options.scenario.system.sampler.size + 16
         check_memory(f"{num_envs:,} envs of {n:,} users", 8 * words * num_envs, "Use fewer envs.")
         self.single_observation_space = self._options.observation_space()
-        self.single_action_space = Permutation(self.scenario.n_users)
+        self.single_action_space = Permutation(self._options.n_users)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._viewers = [Viewer(self.scenario, render_mode) for _ in range(num_envs)] if render_mode else []
+        self._viewers = [Viewer(self._options.scenario, render_mode) for _ in range(num_envs)] if render_mode else []
         self._batch = Batch(self._options, num_envs)
         self._started = False
         self._elapsed = np.zeros(num_envs, np.int64)
@@ -99,7 +99,7 @@ class SchedulingVectorEnv(Configured, VectorEnv):
             super().reset(seed=int(seed))
         self._started = True
         self._restart(mask, states[mask])
-        nothing = np.zeros((self.num_envs, self.scenario.n_users))
+        nothing = np.zeros((self.num_envs, self._options.n_users))
         return self._batch.observe(), _infos(_only(self._outcomes(nothing, nothing.astype(np.bool_)), mask), mask)
 
     def _outcomes(self, payoffs: FloatArray, failures: BoolArray) -> dict[str, Any]:
@@ -116,7 +116,7 @@ class SchedulingVectorEnv(Configured, VectorEnv):
 
     @property
     def current_deficits(self) -> FloatArray:
-        return deficits_in(self._batch.states, self.scenario.n_users)
+        return deficits_in(self._batch.states, self._options.n_users)
 
     @property
     def current_states(self) -> FloatArray:
@@ -130,7 +130,7 @@ class SchedulingVectorEnv(Configured, VectorEnv):
         waiting = np.count_nonzero(self._ended)
         if waiting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(f"sub-env {self._ended.argmax()} was truncated and autoreset is disabled; reset it first")
-        shape = self.num_envs, self.scenario.n_users
+        shape = self.num_envs, self._options.n_users
         if waiting and np.shape(actions) == shape:  # as in Gymnasium, a dummy step's action is not looked at
             actions = np.where(active[:, None], np.asarray(actions), np.arange(shape[1]))
         observations, rewards, payoffs, failures = self._play(as_priorities(actions, shape), active)

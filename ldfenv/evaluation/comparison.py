@@ -6,11 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ldfenv.agents import Optimal, make
-from ldfenv.agents.catalogue import builder, default_agents, is_factory
+from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
 from ldfenv.envs.options import Options
-from ldfenv.evaluation.one_agent import checked_mk, checked_plan, evaluate, name_of
+from ldfenv.evaluation.one_agent import checked_mk, checked_plan, checked_trainings, evaluate, name_of
 from ldfenv.evaluation.summary import FORMAT, Evaluation, length_said_once
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
+from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.cores import using_cores
@@ -86,7 +87,8 @@ def compare(
 ) -> Comparison:
     """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and all that ships ready.
 
-    A mapping gives the agents names. `sweep` also searches for each one's greatest stable load; `loads` runs just
+    A mapping gives the agents names. A list under one name holds the agents of several training seeds, and gets
+    intervals over them. `sweep` also searches for each one's greatest stable load; `loads` runs just
     the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
     tunes them if the scenario is not built in. `transfer` lets rule files and shipped policies be tried on a system
     that has changed since they were made, as by a second trace.
@@ -96,13 +98,13 @@ def compare(
     plan["mk"] = checked_mk(mk)
     named = _named(agents)
     loads = list(loads)
-    builders = {name: builder(agent, transfer=transfer) for name, agent in named.items() if isinstance(agent, str)}
+    builders = {name: _builder_of(agent, transfer) for name, agent in named.items()}
     with using_cores(jobs):
         loaded = Options(scenario, deficits=deficits, load=load).scenario
     with using_cores(jobs), length_said_once(loaded, warmup + periods):
         for tried in loads or [1.0] * sweep:
             loaded.at_load(tried)  # refuses now what it would refuse after the other work
-        built = {name: builders[name](loaded) if name in builders else agent for name, agent in named.items()}
+        built = {name: build(loaded) for name, build in builders.items()}
         if not built:
             defaults = default_agents(loaded, transfer=transfer)
             built = {name: builder(name, transfer=transfer)(loaded) for name in defaults}
@@ -114,8 +116,7 @@ def compare(
         if sweep or loads:
             plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
             for name, agent in built.items():
-                rebuilt = name in builders and is_factory(named[name])
-                sweeps[name] = sweep_loads(loaded, named[name] if rebuilt else agent, **plan)
+                sweeps[name] = sweep_loads(loaded, _for_any_load(named.get(name), agent), **plan)
             facts = analyze(loaded)
             inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
             outer_limit = facts.greatest_stable_load
@@ -124,6 +125,22 @@ def compare(
         solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
         optimum = optimal_bracket(loaded) if solved else None
     return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family)
+
+
+def _builder_of(agent: Any, transfer: bool) -> Builder:
+    if is_trainings(agent):
+        builders = [_builder_of(each, transfer) for each in checked_trainings(agent)]
+        return lambda scenario: [build(scenario) for build in builders]
+    if isinstance(agent, str | os.PathLike):
+        return builder(os.fspath(agent), transfer=transfer)
+    return lambda _: agent
+
+
+def _for_any_load(given: Any, built: Any) -> Any:
+    """A factory is called again for each load."""
+    if is_trainings(given):
+        return list(map(_for_any_load, given, built))
+    return given if isinstance(given, str) and is_factory(given) else built
 
 
 def frontier_rules(scenario: ScenarioLike) -> list[Any]:

@@ -1,6 +1,7 @@
 """Evaluating one agent."""
 
 import itertools
+import os
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -15,6 +16,7 @@ from ldfenv.evaluation.adapters import prepared
 from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, length_notes
+from ldfenv.evaluation.trainings import is_trainings, over_trainings
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_distinct, whole_number
@@ -39,7 +41,16 @@ def checked_mk(mk: Any) -> tuple[int, int] | None:
     return None if mk is None else checked_constraint(*mk)
 
 
+def checked_trainings(agents: Sequence[Any]) -> Sequence[Any]:
+    if not agents or any(map(is_trainings, agents)):
+        raise InputError("a list of agents stands for training seeds, so it needs some agents, and no list among them")
+    return agents
+
+
 def name_of(agent: Any) -> str:
+    if is_trainings(agent):
+        first = checked_trainings(agent)[0]
+        return str(first) if isinstance(first, str | os.PathLike) else name_of(first)
     return str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
 
 
@@ -62,6 +73,7 @@ def evaluate(
 
     Arguments:
         agent: An object with `act`, a function, an SB3 model, a `Trained`, or a name for `agents.make`.
+            Or a list of these, one for each training seed: the intervals then cover the luck of training too.
         seeds: The seeds, or how many, counted from 0.
         deficits: "truncated" or "signed", for the figures. A trained policy sees the kind that it was trained on.
         warmup: Periods that run first and do not count.
@@ -72,6 +84,10 @@ def evaluate(
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     loaded = load_scenario(scenario)
+    if is_trainings(agent):
+        same: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
+        same |= {"start": start, "observation": observation, "mk": mk, "jobs": jobs}
+        return over_trainings([evaluate(loaded, each, **same) for each in checked_trainings(agent)])
     if isinstance(agent, str) or hasattr(agent, "__fspath__"):
         agent = make(agent, loaded)
     name = name_of(agent)

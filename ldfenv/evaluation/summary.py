@@ -79,9 +79,11 @@ class Evaluation:
         times, deficits_over_time: The middle of each window, and each user's mean deficit in it.
         recent_failures: The first seed's last periods, shape (periods, users).
         shipped_as: The name and version of an agent that ships, such as "ppo@2", if it was asked for by name.
+        trainings: For a list of agents, the evaluation of each. The figures are then means over them.
     """
 
     shipped_as: str | None = None
+    trainings: tuple["Evaluation", ...] = ()
 
     def __init__(
         self,
@@ -159,6 +161,8 @@ class Evaluation:
         """In JSON's types, with None for what is undefined."""
         about = {"format": FORMAT, "scenario": self.scenario.name, "agent": self.agent, **self._conditions()}
         about["shipped_as"] = self.shipped_as
+        if self.trainings:
+            about["trainings"] = [{"agent": each.agent, "verdict": each.stability.verdict} for each in self.trainings]
         users = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
         figures = {name: figure.to_dict() for name, figure in self.figures().items()}

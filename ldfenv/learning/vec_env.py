@@ -166,7 +166,8 @@ class SB3VecEnv(VecEnv):
         owner = self._owner(attr_name)
         if attr_name == "load" and not self.has_attr(attr_name):
             raise InputError("this env has no load to set: each of its systems is generated with its own")
-        if attr_name in FIXED_OPTIONS and not self.has_attr(attr_name):
+        is_the_envs = attr_name == "requirements" and owner in (None, self._bare)
+        if is_the_envs or (attr_name in FIXED_OPTIONS and not self.has_attr(attr_name)):
             raise InputError(f'an env keeps its "{attr_name}": make another env. Only the load can change.')
         if owner is None:
             self._call_each("set_wrapper_attr", attr_name, value, indices=indices)

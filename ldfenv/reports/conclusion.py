@@ -62,6 +62,9 @@ def conclusion(comparison: Comparison) -> Iterator[str]:
     ):
         if names := [result.agent for result in results if result.stability.verdict == verdict]:
             yield f"On {name}, {words} {listed(names)}." if sound else f"{words.capitalize()} {listed(names)}."
+    for result in results:
+        if result.trainings:
+            yield f"The figures of {result.agent} are means, and its verdict the worst, {result.stability.reason}."
     least = min((result.mean_total_deficit.value for result in sound), default=0.0)
     open_cases = [result for result in results if result.stability.verdict == "inconclusive"]
     if comparison.scenario.system.jobs and len(reasons := {result.stability.reason for result in open_cases}) == 1:

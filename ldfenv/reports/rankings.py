@@ -5,11 +5,13 @@ from typing import Any
 
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import Leaderboard, Result
-from ldfenv.benchmark.leaderboard import MAX_SCORE, Standing
+from ldfenv.benchmark.leaderboard import Standing
+from ldfenv.benchmark.ranks import MAX_SCORE
 from ldfenv.benchmark.results import Entry
 from ldfenv.benchmark.suite import DEADLINES_PLANS, FULL, OPTIMA, SUITE
 from ldfenv.metrics.statistics import Estimate, estimate
-from ldfenv.reports.tables import Sortable, Table
+from ldfenv.reports import learning_tables
+from ldfenv.reports.tables import Sortable, Table, rank_cell
 from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, number, with_margin
 
 _PLAN = f"{len(FULL.main.seeds)} seeds of {FULL.main.periods:,} periods, on the same workloads for every agent"
@@ -31,10 +33,6 @@ TITLES = {
     "unseen": ("Unseen systems", "mean total deficit"),
     "deadlines": ("Deadlines", "mean total deficit"),
 }
-
-
-def _rank(rank: int | None) -> str:
-    return Sortable(str(rank or "–"), rank)  # noqa: RUF001
 
 
 def _figure(found: Estimate | None, digits: int = 4, entry: Entry | None = None) -> str:
@@ -67,7 +65,7 @@ def overall_table(board: Leaderboard, track: str) -> Table:
         result = board.results[row.name]
         rows.append(
             [
-                _rank(row.rank),
+                rank_cell(row.rank),
                 row.name,
                 Sortable(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
                 Sortable(f"{row.stable} of {len(board.standings[track])}", row.stable),
@@ -89,7 +87,7 @@ def scenario_table(board: Leaderboard, track: str, scenario: str) -> Table:
     rows, figure = [], board.suite.tracks[track].figure
     for standing in board.standings[track][scenario]:
         entry = standing.entry
-        row = {"rank": _rank(standing.rank), "agent": standing.name, "verdict": status(standing)}
+        row = {"rank": rank_cell(standing.rank), "agent": standing.name, "verdict": status(standing)}
         row[TITLES[track][1]] = _figure(standing.figure, 5 if figure == "repeat_failures" else 4, entry)
         row["score"] = Sortable(f"{standing.score:.3f}", standing.score)
         if figure == "mean_total_deficit" and scenario in OPTIMA:
@@ -157,8 +155,9 @@ def as_markdown(board: Leaderboard) -> str:
     parts = []
     for each in board.by_suite:
         parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
-        parts += [leaders_table(each).as_markdown()]
+        parts += [leaders_table(each).as_markdown()] * bool(each.results)
         parts += [overall_table(each, track).as_markdown() for track in each.overall]
+        parts += learning_tables.as_markdown(each.learning) if each.learning else []
         for scenario in built_in_on(each):
             parts += [scenario_table(each, track, scenario).as_markdown() for track in tracks_on(each, scenario)]
             parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(each, scenario)]
@@ -184,6 +183,8 @@ def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
                 yield record | ({"build_seconds": round(_build_seconds(result), 3)} if track == "unseen" else {})
             for scenario, standings in each.standings[track].items():
                 yield from (head | _record(scenario, standing, each.suite.number) for standing in standings)
+    if board.learning:
+        yield from learning_tables.records(board.learning)
 
 
 def _record(scenario: str, s: Standing, suite: int) -> dict[str, Any]:

@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import Leaderboard
 from ldfenv.benchmark.leaderboard import Standing
+from ldfenv.benchmark.learning_board import LearningBoard
 from ldfenv.benchmark.suite import OPTIMA, reference
 from ldfenv.drawing.style import MARKERS, embedded, marks
-from ldfenv.reports import rankings
+from ldfenv.reports import learning_tables, rankings
+from ldfenv.reports.learning_figures import against_budget, profiles
 from ldfenv.reports.report import render
 from ldfenv.reports.trade import TITLES, draw_trade, plain_log_scale
 from ldfenv.scenarios import load_scenario
@@ -54,8 +56,25 @@ def _board(board: Leaderboard, styles: Styles, prefix: str) -> dict[str, Any]:
             rankings.TITLES[track]: {name: _leader(first) for name, first in leaders.items()}
             for track, leaders in rankings.leaders_by_figure(board).items()
         },
+        "learning": board.learning and _learning(board.learning),
         "tracks": [_track(board, track) for track in board.overall],
         "scenarios": [_scenario(board, name, styles) for name in scenarios],
+    }
+
+
+def _learning(board: LearningBoard) -> dict[str, Any]:
+    styles = {name: marks(index) for index, name in enumerate(board.results)}
+    budgets = list(board.standings)
+    charts = {"Score against budget": against_budget(board, styles)}
+    charts |= {f"Performance profiles after {budget:,} periods": profiles(board, budget, styles) for budget in budgets}
+    tables = learning_tables.scenario_table, learning_tables.chance_table
+    return {
+        "rules": learning_tables.RULES,
+        "styles": styles,
+        "charts": {caption: embedded(figure) for caption, figure in charts.items()},
+        "overall": [learning_tables.overall_table(board, budget) for budget in budgets],
+        "details": [table(board, budget) for table in tables for budget in budgets],
+        "failures": list(learning_tables.failures(board)),
     }
 
 

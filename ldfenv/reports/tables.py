@@ -23,6 +23,10 @@ class Sortable(str):
         return cell
 
 
+def rank_cell(rank: int | None) -> str:
+    return Sortable(str(rank or "–"), rank)  # noqa: RUF001
+
+
 class Table(NamedTuple):
     """`words` are the columns that hold text, or how many of the first do. Nothing in a table is read as markup."""
 

@@ -20,6 +20,7 @@ TUNING = 10
 EVOLVING = 11
 GENERATING = 12
 CORRECTING = 13  # the learner of scores uses 0 to 4, on seeds of its own
+BLIND_ENVS = 14
 
 
 def generator(seed: Seed, *purpose: int) -> Generator:

@@ -7,7 +7,10 @@ import numpy as np
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.jit import helper, kernel
 from ldfenv.systems.priorities import sort_descending
+from ldfenv.systems.streams import analysis_stream, shuffle
 
+MAX_SEARCH_USERS = 1_024
+_FLOOR = 1e-8
 _GAIN = 1e-13  # a smaller gain is rounding
 
 
@@ -71,6 +74,33 @@ class InsertionSolver(NamedTuple):
                 best = total
                 for place in range(n):
                     priority[place] = self.order[place]
+
+
+def solver_with(
+    model: Curves, classes: IntArray, leanings: FloatArray, groupings: list[int], starts: int, reach: int, passes: int
+) -> InsertionSolver:
+    """The starts take the `groupings` in turn, first unshuffled. Ties go to the users with the least `leanings`."""
+    n = len(classes)
+    shuffles, stream = np.tile(np.arange(n), (starts, 1)), analysis_stream(3)
+    for row in shuffles[len(groupings) :]:
+        shuffle(stream, row)
+    return InsertionSolver(
+        model=model,
+        classes=classes,
+        floors=_FLOOR * (starts > 0) / leanings,
+        shuffles=shuffles,
+        heads=np.resize(groupings, starts),
+        reach=reach,
+        steps=passes * n * min(2 * reach, n),
+        weights=np.zeros(n),
+        keys=np.zeros(n),
+        pressure=np.zeros(n),
+        gains=np.zeros(n),
+        tails=np.zeros((5, n + 1)),
+        switches=np.zeros(n, np.int64),
+        ranked=np.zeros(n, np.int64),
+        order=np.zeros(n, np.int64),
+    )
 
 
 @helper

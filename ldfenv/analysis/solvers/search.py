@@ -5,17 +5,14 @@ import numpy as np
 from ldfenv.analysis.payoffs.expectation import expected_payoffs, memoryless_rates
 from ldfenv.analysis.solvers.exact import Solver
 from ldfenv.analysis.solvers.independent_sets import LinkSolver
-from ldfenv.analysis.solvers.insertion import Curves, InsertionSolver
+from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS, Curves, InsertionSolver, solver_with
 from ldfenv.analysis.solvers.models import model_of
 from ldfenv.support.errors import whole_number
 from ldfenv.support.progress import working
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.priorities import MAX_LISTED_USERS
-from ldfenv.systems.streams import analysis_stream, shuffle
 
-MAX_SEARCH_USERS = 1_024
-_FLOOR = 1e-8
 _FEW = 16  # up to this many users, a search starts again and again
 
 
@@ -56,26 +53,7 @@ def insertion_solver(system: System, model: Curves, starts: int | None = None) -
     else:
         tries, (reach, passes) = 1, (16, 1) if n > 48 else (8, 1) if one_core else (6, 2)
     starts = tries if starts is None else starts
-    shuffles, stream = np.tile(np.arange(n), (starts, 1)), analysis_stream(3)
-    for row in shuffles[len(groupings) :]:
-        shuffle(stream, row)
     # Ties go to the most payoff. Among a few users they lean to the first listed, as the exact solvers' do.
     lean = 0 if n > _FEW else 2 if one_core else 1
-    floors = _FLOOR * (starts > 0) / np.arange(1.0, n + 1) ** lean
-    return InsertionSolver(
-        model=model,
-        classes=np.array(system.classes),
-        floors=floors,
-        shuffles=shuffles,
-        heads=np.resize(groupings, starts),
-        reach=reach,
-        steps=passes * n * min(2 * reach, n),
-        weights=np.zeros(n),
-        keys=np.zeros(n),
-        pressure=np.zeros(n),
-        gains=np.zeros(n),
-        tails=np.zeros((5, n + 1)),
-        switches=np.zeros(n, np.int64),
-        ranked=np.zeros(n, np.int64),
-        order=np.zeros(n, np.int64),
-    )
+    leanings = np.arange(1.0, n + 1) ** lean
+    return solver_with(model, np.array(system.classes), leanings, groupings, starts, reach, passes)

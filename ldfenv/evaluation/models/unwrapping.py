@@ -14,19 +14,23 @@ from ldfenv.envs.generated import DescribedUsers, GeneratedEnv
 from ldfenv.envs.options import Configured
 from ldfenv.envs.pass_through import HARMLESS_WRAPPERS, METHODS, passes_through
 from ldfenv.envs.safe import SafeActions, VectorSafeActions
+from ldfenv.envs.scaled import ScaledObservations, VectorScaledObservations
+from ldfenv.envs.weights import VectorWeightActions, WeightActions
 from ldfenv.envs.wrappers import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
 from ldfenv.envs.wrapping import KNOWN_LIBRARIES, chain, is_wrapper, library_of
 from ldfenv.evaluation.models.replicas import Wrap, name_of_wrapper, replica_of, safe_actions_like, statistics_of
 from ldfenv.evaluation.models.watching import Watch, watch_of
 from ldfenv.support.errors import InputError
 
-_OURS: dict[type, Wrap] = {
-    ScoreActions: ScoreActions,
-    VectorScoreActions: ScoreActions,
-    DescribedUsers: DescribedUsers,
-    IndexActions: IndexActions,
-    VectorIndexActions: IndexActions,
+# Our wrappers that take no arguments, and do to a vector env's rows just what they do to one env.
+VECTOR_TWINS: dict[Any, type] = {
+    ScoreActions: VectorScoreActions,
+    IndexActions: VectorIndexActions,
+    WeightActions: VectorWeightActions,
+    ScaledObservations: VectorScaledObservations,
 }
+_OURS: dict[type, Wrap] = {kind: single for single, twin in VECTOR_TWINS.items() for kind in (single, twin)}
+_OURS[DescribedUsers] = DescribedUsers
 # These show the episode's clock or a picture of the env that they were made on, so a copy would mislead.
 _TIED_TO_THEIR_ENV = ("TimeAwareObservation", "AddRenderObservation")
 _MADE_TO_CHANGE = gym.ObservationWrapper, gym.ActionWrapper, VectorObservationWrapper, VectorActionWrapper
@@ -126,8 +130,9 @@ def _read_ours(env: Any) -> TrainingEnv:
     if isinstance(env, GeneratedEnv):
         return replace(read_env(env.episode_env), users=None)
     space = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
-    options = {"scenario": env.scenario, "reward": env._options.reward} | env.options
-    return TrainingEnv(options, space, users=env.scenario.system.names)
+    scenario = env._options.scenario  # which a blind env does not show
+    options = {"scenario": scenario, "reward": env._options.reward} | env.options
+    return TrainingEnv(options, space, users=scenario.system.names)
 
 
 def _read_sub_envs(envs: list[Any]) -> TrainingEnv:

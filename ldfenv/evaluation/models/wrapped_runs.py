@@ -10,18 +10,19 @@ from ldfenv.agents.pairing import listed_as, partners_of, places_in
 from ldfenv.envs.feed import Feed
 from ldfenv.envs.options import Options
 from ldfenv.envs.single import SchedulingEnv
+from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.vector import SchedulingVectorEnv
-from ldfenv.envs.wrappers import VectorIndexActions, VectorScoreActions
+from ldfenv.envs.wrapping import chain
 from ldfenv.evaluation.models.calls import checked_priorities
 from ldfenv.evaluation.models.replicas import batch_of
 from ldfenv.evaluation.models.setups import Setup
+from ldfenv.evaluation.models.unwrapping import VECTOR_TWINS
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import BoolArray, FloatArray, Stream, to_ticks
 from ldfenv.support.errors import InputError
 from ldfenv.systems.jobs.queues import renumbered
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
-_VECTOR_ACTIONS = {"scores": VectorScoreActions, "index": VectorIndexActions}
 
 Outcomes = tuple[FloatArray, BoolArray, FloatArray]  # payoffs, failures and endings, as in a `Block`
 
@@ -40,7 +41,8 @@ class ModelRuns:
         self._order = np.array(order)
         start = start[order] if setup.deficits == "signed" else np.maximum(start[order], 0)
         self._runs: _VectorRuns | _WrappedRuns
-        if len(seeds) > 1 and not setup.wrappers and own is scenario:
+        has_twins = all(isinstance(wrap, type) and wrap in VECTOR_TWINS for wrap in setup.wrappers)
+        if len(seeds) > 1 and has_twins and own is scenario:
             self._runs = _VectorRuns(setup, scenario, start, seeds)
         else:
             feed_from = partial(Feed, scenario.system, order=None if own is scenario else order)
@@ -148,16 +150,18 @@ class _WrappedRuns:
 
 
 class _VectorRuns:
-    """With no wrappers but that of the action, one vector env gives the same runs several times faster."""
+    """Where every wrapper has a vector twin, one vector env gives the same runs several times faster."""
 
     def __init__(self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int]) -> None:
-        setup.wrap(SchedulingEnv(scenario, **setup.env_options))  # refuses a model that does not fit
+        *wrappers, _ = chain(
+            setup.wrap(SchedulingEnv(scenario, **setup.env_options))
+        )  # refuses a model that does not fit
         self._envs: Any = SchedulingVectorEnv(len(seeds), scenario, max_episode_steps=None, **setup.env_options)
         self._shape = len(seeds), scenario.n_users
         self._bare, self._options = self._envs, Options(scenario)
-        self._takes_priorities = setup.action not in _VECTOR_ACTIONS
-        if not self._takes_priorities:
-            self._envs = _VECTOR_ACTIONS[setup.action](self._envs)
+        for wrapper in reversed(wrappers):
+            self._envs = VECTOR_TWINS[type(wrapper)](self._envs)
+        self._takes_priorities = isinstance(self._envs.single_action_space, Permutation)
         self._observations = self._envs.reset(seed=list(seeds), options={"deficits": start})[0]
         self._ask = setup.call.start(seeds)
 

@@ -1,0 +1,90 @@
+"""The figures for online-max-weight in docs/agents.md and docs/speed.md.
+
+python baselines/online.py [unseen] [swap] [costs]
+
+`unseen` reads results/, so run run_suite.py first.
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import timing
+
+import ldfenv
+from ldfenv.benchmark import read_result
+from ldfenv.scenarios.generator import FAMILIES, family_of
+from ldfenv.systems import ResourceSystem, User
+
+AGENT = "online-max-weight"
+WINDOW = 2_000
+
+
+def unseen():
+    ours, informed = (read_result(Path(__file__).parent / "results" / f"{name}.json") for name in (AGENT, "max-weight"))
+    ratios = {family: [] for family in FAMILIES}
+    for name, entry in ours.unseen.items():
+        ratio = np.mean(entry.main.mean_total_deficit) / np.mean(informed.unseen[name].main.mean_total_deficit)
+        ratios[family_of(int(name.partition(":")[2]))].append(ratio)
+    ratios["all without memory"] = [ratio for family in list(FAMILIES)[:-1] for ratio in ratios[family]]
+    for family, found in ratios.items():
+        print(f"{family}: geometric mean {np.exp(np.log(found).mean()):.3f}, worst {max(found):.3f}")
+
+
+def swapped(scenario, first, second):
+    """Two users' workloads change places. So do their requirements not, but all are scaled to keep the load."""
+    laws = [task.workload for _, task in scenario.system.tasks]
+    laws[first], laws[second] = laws[second], laws[first]
+    users = [User(name=name, workload=law) for name, law in zip(scenario.system.names, laws)]
+    return ldfenv.Scenario(ResourceSystem(scenario.system.period, users), scenario.requirements)
+
+
+def totals_through(scenarios, agent, periods, seed):
+    """One run that goes on from each scenario to the next, with the deficits that it has. The agent is not told."""
+    agent.reset(seed)
+    totals, deficits = [], None
+    for scenario in scenarios:
+        env = gym.make("ldfenv/Custom-v0", scenario=scenario, observation="history").unwrapped
+        observation, _ = env.reset(seed=seed, options={"deficits": deficits})
+        for _ in range(periods):
+            observation, reward, *_ = env.step(agent.act(observation))
+            totals.append(-reward)
+        deficits = env.current_deficits
+    return np.array(totals)
+
+
+def swap():
+    before = ldfenv.load_scenario("Packing")
+    for first, second in ((a, b) for a in range(5) for b in range(a + 1, 5)):
+        after = swapped(before, first, second)
+        load = ldfenv.analyze(after).load
+        print(f"users {first} and {second} swap, for a load of {load:.3f}")
+        for name in (AGENT, "max-weight") if load < 1 else ():
+            agent = ldfenv.agents.make(name, before)
+            runs = np.mean([totals_through([before, after], agent, 20_000, seed) for seed in range(4)], axis=0)
+            print(
+                f"  {name:<18}", runs.reshape(-1, WINDOW).mean(axis=1)[9:].round(1), f"peak {runs[20_000:].max():.0f}"
+            )
+
+
+def costs():
+    for users in (8, 32):
+        scenarios = {family_of(seed): ldfenv.generate_scenario(seed, users) for seed in range(4)}
+        scenarios |= {name: ldfenv.load_scenario(name) for name in ("TwoClass", "Interference", "Cloud")}
+        for name, scenario in scenarios.items():
+            if scenario.n_users == users:
+                agents = (ldfenv.agents.make(agent, scenario) for agent in (AGENT, "approx-max-weight"))
+                runs = [partial(ldfenv.evaluate, scenario, agent, periods=20_000, seeds=1, jobs=1) for agent in agents]
+                ours, theirs = timing.race(*(lambda run=run: run().periods for run in runs), rounds=3)
+                what = f"{AGENT} over approx-max-weight: {users}, {name}"
+                timing.report(what, ours / theirs, 3, f"{ours * 1e6:.1f} us", at_most=True)
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (unseen, swap, costs)}
+    if unknown := set(sys.argv[1:]) - sections.keys():
+        sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -1,0 +1,97 @@
+"""Scoring a learner: one job for each scenario, budget and training seed, which trains an agent and then scores it."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+from ldfenv.agents.catalogue import is_factory
+from ldfenv.benchmark.campaign import Campaign
+from ldfenv.benchmark.entrant import Entrant
+from ldfenv.benchmark.jobs import Job, Outcome, Training
+from ldfenv.benchmark.outputs import journal_for, store
+from ldfenv.benchmark.provenance import versions
+from ldfenv.benchmark.results import FORMAT, Result, TrainingRun
+from ldfenv.benchmark.runner import TIMEOUT, check_workable, checked_title, known_in
+from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, LEARNING_SCENARIOS, LEARNING_SUITE, SUITES
+from ldfenv.benchmark.workers import workers
+from ldfenv.scenarios import load_scenario
+from ldfenv.scenarios.catalogue import built_in_name
+from ldfenv.support.cores import using_cores
+from ldfenv.support.errors import InputError, check_choice
+from ldfenv.support.files import PathLike
+from ldfenv.support.notices import say
+from ldfenv.systems.base import digest
+
+
+def run_learner(
+    learner: str,
+    out: PathLike | None = None,
+    *,
+    name: str | None = None,
+    scenarios: Sequence[str] = (),
+    quick: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = TIMEOUT,
+) -> Result:
+    """Enter "module:train" on the Learning track, where `train(make_env, steps, seed)` returns an agent.
+
+    The other arguments are those of `run_benchmark`. Finished runs are kept in a folder beside `out` until they are
+    in a result in which no run failed, so the same call trains only what is missing or has failed.
+    """
+    if not isinstance(learner, str) or not is_factory(learner):
+        raise InputError(
+            f"a learner is given as module:function, as in my_learner:train, not {learner!r:.60}. Worker processes "
+            "import it, so it must be in a module."
+        )
+    check_workable(learner, timeout)
+    title = checked_title(learner if name is None else name)
+    protocol = LEARNING_PROTOCOLS[not quick]
+    runs = itertools.product(chosen_for_learning(scenarios), protocol.budgets, protocol.training_seeds)
+    planned = [
+        Job(scenario, None, protocol.plan_for(scenario), training=Training(budget, seed))
+        for scenario, budget, seed in runs
+    ]
+    path = None if out is None else Path(out)
+    # The scenarios are no part of this, so that a run on some of them is of use to a run on more.
+    asked = digest(["learner", learner, str(Path.cwd()), protocol.model_dump()])
+    with using_cores(jobs), journal_for(path, asked) as journal:
+        with workers(scheduler, float(timeout)) as run:
+            campaign = Campaign(Entrant(learner, SUITES[LEARNING_SUITE], learns=True), run, journal)
+            campaign.begin()
+            campaign.run(planned)
+            campaign.confirm()
+        result = Result(
+            format=FORMAT,
+            suite=LEARNING_SUITE,
+            comparable=not quick,
+            name=title,
+            knows=tuple(known_in((), planned, campaign.outcomes)),
+            versions=versions(),
+            protocol=protocol,
+            scenarios={},
+            learning=tuple(_run_of(job, campaign.outcomes[job.key]) for job in planned),
+        )
+        if path is not None:
+            store(result, path)
+            if 0 < sum(each.error is not None for each in result.learning) < len(planned):
+                say(f"The finished runs stay in {journal.folder}, so the same command trains only those that failed.")
+            else:
+                journal.clear(planned)
+    return result
+
+
+def chosen_for_learning(scenarios: Sequence[str]) -> list[str]:
+    names = [built_in_name(name) or name for name in scenarios]
+    for name in names:
+        check_choice("scenario of the Learning track", name, LEARNING_SCENARIOS)
+    return [name for name in LEARNING_SCENARIOS if name in names or not names]
+
+
+def _run_of(job: Job, outcome: Outcome) -> TrainingRun:
+    assert job.training
+    which = {"scenario": job.scenario, "fingerprint": load_scenario(job.scenario).fingerprint} | job.training._asdict()
+    if "error" in outcome:
+        return TrainingRun.model_validate(which | {"error": outcome["error"]})
+    spent = {"training_steps": outcome["periods"], "build_seconds": outcome["build_seconds"]}
+    return TrainingRun.model_validate(which | spent | {"main": outcome["figures"]})

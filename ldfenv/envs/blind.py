@@ -1,0 +1,164 @@
+"""Envs for learning with no model: they do not show their scenario, and they count every period that they play."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import gymnasium as gym
+import numpy as np
+
+from ldfenv.envs.dynamics import Steps
+from ldfenv.envs.single import SchedulingEnv
+from ldfenv.envs.vector import MAX_ENVS, SchedulingVectorEnv
+from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, whole_number
+from ldfenv.support.seeds import BLIND_ENVS, spawn_seeds
+
+_EPISODE = 1_000  # as under `gym.make`
+
+
+class HiddenError(InputError, AttributeError):
+    """Something that a blind env does not show. To `hasattr` it is simply not there."""
+
+
+class OverBudgetError(InputError):
+    """More periods were played than the budget allows."""
+
+
+@dataclass(frozen=True)
+class Meter:
+    """Counts periods in a file, a byte for each, so that copies of an env share the count, in any process."""
+
+    path: str
+    budget: int
+
+    @property
+    def periods(self) -> int:
+        return os.stat(self.path).st_size
+
+    def add(self, periods: int) -> None:
+        try:
+            file = os.open(self.path, os.O_WRONLY | os.O_APPEND)
+        except FileNotFoundError:
+            raise InputError("this env plays only while its training run lasts, and on that run's machine") from None
+        try:
+            os.write(file, bytes(periods))
+        finally:
+            os.close(file)
+        self.check()
+
+    def check(self) -> None:
+        if self.periods > self.budget:
+            raise OverBudgetError(
+                f"the learner went past its budget of {self.budget:,} periods, counted over all its envs and their "
+                "copies. Many libraries finish the rollout that they are in, so ask for a whole number of rollouts."
+            )
+
+
+class _Blind:
+    """What the single and the vector env share."""
+
+    _meter: Meter
+    _first_seed: int  # what the learner's seed 0 stands for
+    _unseeded: int | None  # the seed of a first reset that gives none
+
+    @property
+    def scenario(self) -> NoReturn:
+        raise HiddenError(
+            "this env does not show its scenario, which SafeActions, expected payoffs and shipped rules all need. "
+            "It has its spaces, requirements and classes."
+        )
+
+    @property
+    def current_states(self) -> NoReturn:
+        raise HiddenError("this env shows its observations and infos, and no more of its state")
+
+    def _own_seed(self, seed: Any) -> Any:
+        """The learner's seeds are moved to a range of the run's own, so that it never meets the suite's workloads."""
+        if isinstance(seed, Sequence | np.ndarray):
+            return [None if one is None else self._own_seed(one) for one in seed]
+        return self._unseeded if seed is None else self._first_seed + whole_number("a seed", seed, 0)
+
+
+class BlindEnv(_Blind, SchedulingEnv):  # type: ignore[misc]
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[FloatArray, dict[str, Any]]:
+        first = super().reset(seed=self._own_seed(seed), options=options)
+        self._unseeded = None
+        return first
+
+    def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
+        played = super().step(action)
+        self._meter.add(1)
+        return played
+
+
+class BlindVectorEnv(_Blind, SchedulingVectorEnv):  # type: ignore[misc]
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[FloatArray, dict[str, Any]]:
+        if isinstance(seed, list) and all(one is None for one in seed) and len(seed) == self.num_envs:
+            seed = None
+        first = super().reset(seed=self._own_seed(seed), options=options)
+        self._unseeded = None
+        return first
+
+    def _play(self, priorities: IntArray, active: BoolArray) -> Steps:
+        played = super()._play(priorities, active)
+        self._meter.add(int(np.count_nonzero(active)))
+        return played
+
+
+class EnvMaker:
+    """The `make_env` that a learner is given. It takes an env's options, and `num_envs` for a vector env."""
+
+    def __init__(self, scenario: ScenarioLike, meter: Meter, seed: int) -> None:
+        self._scenario = load_scenario(scenario)
+        self._meter = meter
+        # Each is far from any other run's, whatever seeds a learner adds to it.
+        self._first_seed, self._next_unseeded = (word << 128 for word in spawn_seeds(seed, 2, BLIND_ENVS))
+        self._process = os.getpid()
+
+    @property
+    def periods(self) -> int:
+        """How many all its envs have played."""
+        return self._meter.periods
+
+    def __call__(self, *, num_envs: int | None = None, max_episode_steps: int | None = _EPISODE, **options: Any) -> Any:
+        for name in ("scenario", "render_mode"):
+            if options.pop(name, None) is not None:
+                raise InputError(f"make_env takes no {name}: the scenario is chosen for you, and is not shown")
+        env: Any
+        if num_envs is None:
+            env = BlindEnv(self._scenario, **options)
+        else:
+            env = BlindVectorEnv(num_envs, self._scenario, max_episode_steps=max_episode_steps, **options)
+        env._meter = self._meter
+        env._first_seed = self._first_seed
+        # Copies of this maker in other processes would all give the same seeds.
+        env._unseeded = self._next_unseeded if os.getpid() == self._process else None
+        self._next_unseeded += MAX_ENVS
+        if num_envs is None and max_episode_steps not in (None, -1):
+            return gym.wrappers.TimeLimit(env, whole_number("max_episode_steps", max_episode_steps, 1))
+        return env
+
+
+@contextmanager
+def blind_envs(scenario: ScenarioLike, steps: int, seed: int = 0) -> Iterator[EnvMaker]:
+    """The `make_env` of one training run, as the benchmark gives it. Its envs play only within the block.
+
+    On leaving, it raises if they played more than `steps` periods, even if the learner caught that error itself.
+    """
+    steps, seed = whole_number("steps", steps, 1), whole_number("the seed", seed, 0)
+    with tempfile.TemporaryDirectory(prefix="ldfenv-") as folder:
+        meter = Meter(os.path.join(folder, "periods"), steps)
+        os.close(os.open(meter.path, os.O_CREAT | os.O_WRONLY))
+        try:
+            yield EnvMaker(scenario, meter, seed)
+        except Exception:
+            meter.check()  # in a worker process, that error shows only as a broken pipe
+            raise
+        meter.check()

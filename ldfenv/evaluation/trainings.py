@@ -1,0 +1,48 @@
+"""Several agents that one method trained from different seeds, evaluated as that method."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ldfenv.evaluation.summary import Evaluation
+from ldfenv.metrics.statistics import Estimate, estimate
+from ldfenv.support.arrays import FloatArray
+
+
+def is_trainings(agent: Any) -> bool:
+    """A subclass of list or tuple may be an agent itself."""
+    return type(agent) in (list, tuple)
+
+
+def _pooled(figures: Sequence[Estimate]) -> Estimate:
+    table = np.array([figure.per_seed for figure in figures])
+    return estimate(_mean(table, axis=0), _mean(table, axis=1))
+
+
+def _mean(table: FloatArray, axis: int) -> FloatArray:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Mean of empty slice")  # a figure that is undefined stays so
+        return np.nanmean(table, axis=axis)
+
+
+def over_trainings(trainings: Sequence[Evaluation]) -> Evaluation:
+    """It is stable only if every training is, and unstable if any is."""
+    result = copy.copy(trainings[0])
+    result.trainings = tuple(trainings)
+    for name in (*result.figures(), "broken_rate", "broken_windows"):
+        setattr(result, name, _pooled([getattr(each, name) for each in trainings]))
+    verdicts = [each.stability.verdict for each in trainings]
+    verdict = next(worst for worst in ("unstable", "inconclusive", "stable") if worst in verdicts)
+    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in sorted(set(verdicts)))
+    reason = f"of {len(trainings)} training seeds: {counts}"
+    result.stability = replace(result.stability, verdict=verdict, growth=result.growth, reason=reason)
+    result.notes = list(dict.fromkeys(note for each in trainings for note in each.notes))
+    result.gap_counts = np.sum([each.gap_counts for each in trainings], axis=0)
+    result.run_counts = np.sum([each.run_counts for each in trainings], axis=0)
+    result.deficits_over_time = np.mean([each.deficits_over_time for each in trainings], axis=0)
+    result.shipped_as = None
+    return result
