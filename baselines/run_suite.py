@@ -26,8 +26,14 @@ from ldfenv.support.names import TUNED
 HERE = Path(__file__).parent
 # The optimum is a line on the board, and max-weight runs its approximation wherever it must.
 AGENTS = [*(name for name in NAMED if name not in ("optimal", "approx-max-weight")), "dbp:3,5", "tsls:0.5"]
-ON_UNSEEN = ("ldf", "hierarchical-ldf", "predictive-ldf", "max-weight", "tuned-ldf", "tuned-max-weight", "generalist")
-NOT_WITH_JOBS = ("predictive-ldf", "time-sharing", "ppo-evenness", "generalist", "dbp:3,5", "tsls:0.5")
+ON_UNSEEN = (
+    *("ldf", "hierarchical-ldf", "predictive-ldf", "max-weight", "online-max-weight"),
+    *("tuned-ldf", "tuned-max-weight", "generalist"),
+)
+NOT_WITH_JOBS = (
+    *("predictive-ldf", "time-sharing", "online-max-weight"),
+    *("ppo-evenness", "generalist", "dbp:3,5", "tsls:0.5"),
+)
 FIGURES = ("mean_total_deficit", "repeat_failures", "worst_sd_ratio")
 
 

@@ -8,25 +8,28 @@ import torch
 from torch import nn
 
 import ldfenv
-from ldfenv.envs import ScoreActions
+from ldfenv.envs import ScaledObservations, WeightActions
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--steps", type=int, default=40_000, help="to train for")
 parser.add_argument("--periods", type=int, default=5_000, help="to evaluate for, on each seed")
 args = parser.parse_args()
 
-ENVS, ROLLOUT, GAMMA, LAMBDA = 8, 100, 0.9, 0.9
+ENVS, ROLLOUT, GAMMA, LAMBDA = 8, 200, 0.5, 0.5
 
 
 def make_env():
-    env = ScoreActions(gym.make("ldfenv/Wireless-v0", reward="drift", max_episode_steps=ROLLOUT))
+    env = gym.make("ldfenv/Wireless-v0", reward="drift", max_episode_steps=ROLLOUT)
+    env = ScaledObservations(WeightActions(env))
     env = gym.wrappers.NormalizeObservation(gym.wrappers.ClipAction(gym.wrappers.RecordEpisodeStatistics(env)))
     env = gym.wrappers.TransformObservation(env, lambda observation: observation.clip(-10, 10), env.observation_space)
     return gym.wrappers.NormalizeReward(env, gamma=GAMMA)
 
 
 def network(outputs):
-    return nn.Sequential(nn.Linear(4, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, outputs))
+    layers = nn.Sequential(nn.Linear(5, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, outputs))
+    nn.init.zeros_(layers[-1].weight)  # so that it starts as LDF
+    return layers
 
 
 def policy(observations):
@@ -36,10 +39,11 @@ def policy(observations):
 torch.set_num_threads(1)
 torch.manual_seed(0)
 envs = gym.vector.SyncVectorEnv([make_env] * ENVS)
-actor, critic, log_sd = network(4), network(1), nn.Parameter(torch.full((4,), -0.7))
+actor, critic, log_sd = network(4), network(1), nn.Parameter(torch.full((4,), -1.0))
 optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters(), log_sd], 1e-3)
 
 for first in range(0, args.steps, ENVS * ROLLOUT):  # a rollout is one episode of each env
+    optimizer.param_groups[0]["lr"] = 1e-3 * (1 - first / args.steps)
     seen, actions, rewards = [envs.reset(seed=100 + first)[0]], [], []
     with torch.no_grad():
         for _ in range(ROLLOUT):
@@ -54,8 +58,8 @@ for first in range(0, args.steps, ENVS * ROLLOUT):  # a rollout is one episode o
             advantages[period] += GAMMA * LAMBDA * advantages[period + 1]
         returns = advantages + values[:-1]
         advantages = (advantages - advantages.mean()) / advantages.std()
-    for _ in range(8):
-        for rows in torch.randperm(ROLLOUT).chunk(4):
+    for _ in range(4):
+        for rows in torch.randperm(ROLLOUT).chunk(8):
             ratio = (policy(seen[rows]).log_prob(actions[rows]) - old[rows]).exp()
             gain = torch.min(ratio * advantages[rows], ratio.clamp(0.8, 1.2) * advantages[rows])
             loss = 0.5 * (critic(seen[rows])[..., 0] - returns[rows]).square().mean() - gain.mean()
@@ -64,4 +68,5 @@ for first in range(0, args.steps, ENVS * ROLLOUT):  # a rollout is one episode o
             optimizer.step()
 
 agent = ldfenv.Trained(lambda seen: actor(torch.as_tensor(seen)), env=envs, batched=True, name="CleanRL PPO")
-print(ldfenv.evaluate("Wireless", agent, periods=args.periods))
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate("Wireless", contender, periods=args.periods))

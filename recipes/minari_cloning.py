@@ -1,4 +1,4 @@
-"""Record max-weight in a Minari data set, load it, and clone the agent by least squares."""
+"""Record max-weight in a Minari data set, load it, and clone the agent as LDF's weights, by least squares."""
 
 import argparse
 import os
@@ -9,6 +9,7 @@ import minari
 import numpy as np
 
 import ldfenv
+from ldfenv.envs import WeightActions
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--steps", type=int, default=5_000, help="to record")
@@ -31,6 +32,12 @@ with tempfile.TemporaryDirectory() as folder:
     places = np.concatenate([episode.actions for episode in dataset]).argsort()
     recorded = dataset.recover_environment()
 
-weights = np.linalg.lstsq(deficits, places.mean() - places)[0]
-agent = ldfenv.Trained(lambda seen: seen @ weights, env=recorded, action="scores", batched=True, name="clone")
-print(ldfenv.evaluate("Wireless", agent, periods=args.periods))
+# Under WeightActions, a user's place falls with log(deficit + requirement) + 2 * action.
+logs = np.log(deficits + recorded.unwrapped.requirements)
+logs -= logs.mean(axis=1, keepdims=True)
+inputs = np.column_stack([logs.ravel(), np.tile(np.eye(4), (len(logs), 1))])
+slope, *offsets = np.linalg.lstsq(inputs, (places.mean() - places).ravel())[0]
+action = np.array(offsets) / slope / 2
+agent = ldfenv.Trained(lambda seen: action, env=WeightActions(recorded), name="clone")
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate("Wireless", contender, periods=args.periods))

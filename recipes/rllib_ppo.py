@@ -1,4 +1,4 @@
-"""RLlib's PPO, which gives each user a score. Ray is kept to this machine."""
+"""RLlib's PPO, which sets LDF's weights. Ray is kept to this machine."""
 
 import argparse
 import os
@@ -6,14 +6,13 @@ import tempfile
 from pathlib import Path
 
 import gymnasium as gym
-import numpy as np
 import torch
 
 import ldfenv
-from ldfenv.envs import ScoreActions
+from ldfenv.envs import ScaledObservations, WeightActions
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=20_000, help="to train for")
+parser.add_argument("--steps", type=int, default=40_000, help="to train for")
 parser.add_argument("--periods", type=int, default=5_000, help="to evaluate for, on each seed")
 args = parser.parse_args()
 
@@ -29,8 +28,8 @@ from ray.tune import register_env  # noqa: E402
 
 
 def make_env(_=None):
-    env = ScoreActions(gym.make("ldfenv:ldfenv/Wireless-v0", reward="drift", max_episode_steps=100))
-    return gym.wrappers.DtypeObservation(env, np.float32)
+    env = gym.make("ldfenv:ldfenv/Wireless-v0", reward="drift", max_episode_steps=200)
+    return ScaledObservations(WeightActions(env))
 
 
 torch.set_num_threads(1)
@@ -40,7 +39,7 @@ algorithm = (
     PPOConfig()
     .environment("wireless")
     .env_runners(num_env_runners=0, num_envs_per_env_runner=10)
-    .training(train_batch_size_per_learner=1_000, minibatch_size=250, num_epochs=8, lr=1e-3, gamma=0.8, lambda_=0.5)
+    .training(train_batch_size_per_learner=1_000, minibatch_size=250, num_epochs=4, lr=5e-4, gamma=0.5, lambda_=0.5)
     .rl_module(model_config={"fcnet_hiddens": [64, 64]})
     .debugging(seed=100)
     .build_algo()
@@ -52,10 +51,11 @@ algorithm.stop()
 ray.shutdown()
 
 
-def scores(observations):
+def weights(observations):
     outputs = module.forward_inference({"obs": torch.as_tensor(observations)})["action_dist_inputs"]
     return outputs[:, :4].clip(-1, 1)  # the means, clipped as RLlib's connector does; the rest are deviations
 
 
-agent = ldfenv.Trained(scores, env=make_env(), batched=True, name="RLlib PPO")
-print(ldfenv.evaluate("Wireless", agent, periods=args.periods))
+agent = ldfenv.Trained(weights, env=make_env(), batched=True, name="RLlib PPO")
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate("Wireless", contender, periods=args.periods))

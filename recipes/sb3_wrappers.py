@@ -6,10 +6,10 @@ import tempfile
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 import ldfenv
-from ldfenv.envs import ScoreActions
+from ldfenv.envs import ScaledObservations, WeightActions
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--steps", type=int, default=40_000, help="to train for")
@@ -17,19 +17,34 @@ parser.add_argument("--periods", type=int, default=5_000, help="to evaluate for,
 args = parser.parse_args()
 
 
+def wrap(env):
+    return ScaledObservations(WeightActions(env))
+
+
 def make_envs():
-    options = {"reward": "drift", "max_episode_steps": 100}
-    return make_vec_env("ldfenv/Wireless-v0", 16, seed=100, wrapper_class=ScoreActions, env_kwargs=options)
+    options = {"reward": "drift", "max_episode_steps": 200}
+    return make_vec_env("ldfenv/Wireless-v0", 16, seed=100, wrapper_class=wrap, env_kwargs=options)
 
 
 torch.set_num_threads(1)
-envs = VecFrameStack(VecNormalize(make_envs(), gamma=0.9), 2)
-model = PPO("MlpPolicy", envs, n_steps=64, batch_size=256, learning_rate=1e-3, gamma=0.9, seed=100).learn(args.steps)
+model = PPO(
+    "MlpPolicy",
+    VecNormalize(make_envs(), gamma=0.5),
+    learning_rate=lambda remaining: 1e-3 * max(remaining, 0),
+    n_steps=64,
+    batch_size=256,
+    n_epochs=4,
+    gamma=0.5,
+    gae_lambda=0.5,
+    policy_kwargs={"log_std_init": -1.0},
+    seed=100,
+).learn(args.steps)
 print(ldfenv.evaluate("Wireless", model, periods=args.periods))
 
 with tempfile.TemporaryDirectory() as folder:
     model.save(f"{folder}/model.zip")
     model.get_vec_normalize_env().save(f"{folder}/statistics.pkl")
-    envs = VecFrameStack(VecNormalize.load(f"{folder}/statistics.pkl", make_envs()), 2)
+    envs = VecNormalize.load(f"{folder}/statistics.pkl", make_envs())
     agent = ldfenv.Trained(PPO.load(f"{folder}/model.zip"), env=envs)
-print(ldfenv.evaluate("Wireless", agent, periods=args.periods))
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate("Wireless", contender, periods=args.periods))

@@ -14,7 +14,7 @@ from tianshou.trainer import OffPolicyTrainerParams
 from tianshou.utils.net.common import Net
 
 import ldfenv
-from ldfenv.envs import IndexActions
+from ldfenv.envs import IndexActions, ScaledObservations
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--steps", type=int, default=40_000, help="to train for")
@@ -23,7 +23,7 @@ args = parser.parse_args()
 
 
 def make_env():
-    return IndexActions(gym.make("ldfenv/Wireless-v0", reward="drift", max_episode_steps=100))
+    return ScaledObservations(IndexActions(gym.make("ldfenv/Wireless-v0", reward="drift", max_episode_steps=200)))
 
 
 torch.set_num_threads(1)
@@ -33,15 +33,15 @@ env, envs = make_env(), DummyVectorEnv([make_env] * 16)
 envs.seed(100)
 env.action_space.seed(0)
 net = Net(state_shape=env.observation_space.shape, action_shape=env.action_space.n, hidden_sizes=[64, 64])
-policy = DiscreteQLearningPolicy(model=net, action_space=env.action_space, eps_training=0.3)
-dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=1e-3), gamma=0.8, target_update_freq=100)
+policy = DiscreteQLearningPolicy(model=net, action_space=env.action_space, eps_training=0.5)
+dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=2e-4), gamma=0.3, target_update_freq=100)
 dqn.run_training(
     OffPolicyTrainerParams(
         training_collector=Collector(dqn, envs, VectorReplayBuffer(args.steps, 16), exploration_noise=True),
         max_epochs=1,
         epoch_num_steps=args.steps,
         collection_step_num_env_steps=160,
-        update_step_num_gradient_steps_per_sample=0.05,
+        update_step_num_gradient_steps_per_sample=0.1,
         batch_size=256,
         show_progress=False,
         verbose=False,
@@ -49,4 +49,5 @@ dqn.run_training(
 )
 
 agent = ldfenv.Trained(lambda seen: net(seen)[0].argmax(-1), env=env, batched=True, name="Tianshou DQN")
-print(ldfenv.evaluate("Wireless", agent, periods=args.periods))
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate("Wireless", contender, periods=args.periods))

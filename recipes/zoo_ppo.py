@@ -29,4 +29,5 @@ with tempfile.TemporaryDirectory() as logs:
     options = settings.get("env_kwargs")
     env = create_test_env(ID, stats_path=statistics, hyperparams=settings, env_kwargs=options, should_render=False)
     agent = ldfenv.Trained(PPO.load(run / "ldfenv-Wireless-v0.zip"), env=env)
-print(ldfenv.evaluate("Wireless", agent, periods=args.periods))
+for contender in (agent, "ldf"):
+    print(ldfenv.evaluate("Wireless", contender, periods=args.periods))

@@ -13,7 +13,8 @@ from tests.builders import ROOT
 def test_a_recipe_goes_from_training_to_a_score(script, scores, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", [script, "--steps", "800", "--periods", "100"])
     runpy.run_path(str(ROOT / "recipes" / script))
-    found = re.findall(r"on Wireless: \w+, mean total deficit (\S+),", capsys.readouterr().out)
+    *found, (last, _) = re.findall(r"<(.*) on Wireless: \w+, mean total deficit (\S+),", capsys.readouterr().out)
+    assert last == "ldf"
     assert found == found[:1] * scores != []  # a loaded model scores as it did before it was saved
 
 
