@@ -132,7 +132,7 @@ def read_generalist(path: PathLike) -> tuple[SharedWeights, SharedWeights | None
 
 def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRule:
     """The shipped generalist, or one that training/generalist.py wrote, set up for a scenario."""
-    from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
+    from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 
     loaded = load_scenario(scenario)
     loaded.system.refuse_jobs("the generalist", WITH_JOBS)

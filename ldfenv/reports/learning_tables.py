@@ -50,7 +50,7 @@ def overall_table(board: LearningBoard, budget: int) -> Table:
 
 
 def _median(scores: FloatArray) -> str:
-    stable, median = np.count_nonzero(scores), float(np.median(scores))
+    stable, median = int(np.count_nonzero(scores)), float(np.median(scores))
     return Sortable(f"{median:.2f}" + f" ({stable} of {len(scores)})" * (0 < stable < len(scores)), median)
 
 

@@ -11,7 +11,7 @@ from ldfenv import InputError
 from ldfenv.agents import OnlineMaxWeight, make
 from ldfenv.agents.catalogue import default_agents
 from ldfenv.agents.payoff_model import model_in
-from ldfenv.systems import Gamma, Resource, ResourceSystem, User
+from ldfenv.systems import Gamma, Resource, ResourceSystem, Task, User
 from tests.builders import one_core, relisted
 
 NAME = "online-max-weight"
@@ -68,7 +68,8 @@ def test_it_recovers_when_two_workloads_swap_and_max_weight_does_not():
 @pytest.mark.parametrize("deficits", ["truncated", "signed"])
 def test_it_finds_what_a_success_is_worth_even_across_resets_of_the_env(deficits):
     law = Gamma(shape=4, scale=1)
-    users = [User(name=f"u{value}", tasks=[{"workload": law, "value": value}]) for value in (0.01, 1, 300)]
+    tasks = [Task(name="t", workload=law, value=value) for value in (0.01, 1, 300)]
+    users = [User(name=f"u{task.value}", tasks=[task], payoff="sum") for task in tasks]
     scenario = ldfenv.Scenario(ResourceSystem(10, users, [Resource()]), [0.007, 0.7, 210])
     agent = started(NAME, scenario)
     for seed in range(10):

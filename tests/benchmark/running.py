@@ -1,4 +1,4 @@
-"""Real benchmark processes, and an agent that can be held, edited and made to misbehave."""
+"""Real benchmark processes, and an agent and a learner that can be held, edited and made to misbehave."""
 
 import os
 import sqlite3
@@ -47,6 +47,31 @@ def slow(deficits):
     if next(naps, None) is not None:
         time.sleep(0.1)
     return (-deficits).argsort(kind="stable")
+"""
+LEARNER = """
+import os, time
+import ldfenv
+
+def train(make_env, steps, seed):
+    env = make_env()
+    users = env.action_space.n
+    with open("trainings", "a") as log:
+        print(users, steps, seed, file=log)
+    while seed == 1 and os.path.exists("hold"):
+        time.sleep(0.02)
+    env.reset(seed=seed)
+    for _ in range(steps + 1 if users == 5 and seed == 1 and os.path.exists("greedy") else 30 + seed):
+        env.step(range(users))
+    return ldfenv.agents.WeightedLDF([1 + seed] + [1] * (users - 1))
+
+def slow(make_env, steps, seed):
+    env = make_env()
+    env.reset()
+    for _ in range(30 if seed == 0 else 0):
+        time.sleep(0.1)
+        env.step([0, 1, 2])
+    time.sleep(100 * seed)
+    return "ldf"
 """
 TWO = ["SingleResource", "Wireless"]
 

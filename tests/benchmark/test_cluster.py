@@ -13,8 +13,8 @@ import pytest
 from distributed import Client
 
 from ldfenv import InputError
-from ldfenv.benchmark import run_benchmark
-from tests.benchmark.running import TWO, gone, journalled, lay_out, lines, set_weight, wait_for
+from ldfenv.benchmark import run_benchmark, run_learner
+from tests.benchmark.running import LEARNER, TWO, gone, journalled, lay_out, lines, set_weight, wait_for
 from tests.builders import ROOT
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -83,6 +83,9 @@ def test_results_survive_a_killed_worker_and_follow_an_edit(cluster):
     set_weight("helper.py", 9)
     assert cluster.run("agent:make", scenarios=["Wireless"]) == here("w-ldf:9,1,1,1", ["Wireless"])
     assert cluster.run("max-weight") == here("max-weight")
+    Path("learner.py").write_text(LEARNER)
+    learned = run_learner("learner:train", scenarios=["Packing"], quick=True, scheduler=cluster.address)
+    assert [(run.error, run.training_steps) for run in learned.learning] == [(None, 30), (None, 31)]
 
 
 def test_a_cluster_that_is_empty_frozen_or_gone_ends_in_a_message(cluster):

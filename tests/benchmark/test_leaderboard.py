@@ -237,5 +237,5 @@ def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
         assert HOSTILE in sorted_by(1)
         assert browser.title == "ldfenv leaderboard"
         assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * (
-            3 * 10 + 2 * 3
+            3 + 3 * 10 + 2 * 3
         )

@@ -18,35 +18,10 @@ from ldfenv.benchmark.learning_board import baseline_scores
 from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, learning_reference
 from ldfenv.envs import SafeActions
 from ldfenv.reports.rankings import as_csv, as_markdown
-from tests.benchmark.running import journalled, lines, wait_for
+from tests.benchmark.running import LEARNER, journalled, lines, wait_for
 from tests.builders import ROOT
 
 RESULTS = ROOT / "baselines" / "results"
-LEARNER = """
-import os, time
-import ldfenv
-
-def train(make_env, steps, seed):
-    env = make_env()
-    users = env.action_space.n
-    with open("calls", "a") as log:
-        print(users, steps, seed, file=log)
-    while seed == 1 and os.path.exists("hold"):
-        time.sleep(0.02)
-    env.reset(seed=seed)
-    for _ in range(steps + 1 if users == 5 and seed == 1 and os.path.exists("greedy") else 30 + seed):
-        env.step(range(users))
-    return ldfenv.agents.WeightedLDF([1 + seed] + [1] * (users - 1))
-
-def slow(make_env, steps, seed):
-    env = make_env()
-    env.reset()
-    for _ in range(30 if seed == 0 else 0):
-        time.sleep(0.1)
-        env.step([0, 1, 2])
-    time.sleep(100 * seed)
-    return "ldf"
-"""
 ONE = {"scenarios": ["SingleResource"], "quick": True, "jobs": 1}
 
 
@@ -59,7 +34,7 @@ def _learner(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("_learner")
 def test_each_run_trains_once_is_counted_and_is_scored_on_the_suites_seeds():
     result = run_learner("learner:train", "result.json", **ONE)
-    assert lines("calls") == [["3", "10000", "0"], ["3", "10000", "1"]]
+    assert lines("trainings") == [["3", "10000", "0"], ["3", "10000", "1"]]
     assert [run.training_steps for run in result.learning] == [30, 31]
     expected = ldfenv.evaluate("SingleResource", "w-ldf:2,1,1", periods=6_000, warmup=600, seeds=range(1000, 1008))
     assert result.learning[1].main.mean_total_deficit == pytest.approx(expected.mean_total_deficit.per_seed)
@@ -80,7 +55,7 @@ def test_a_run_past_its_budget_fails_alone_and_only_it_trains_again():
     os.remove("greedy")
     second = run_learner("learner:train", "result.json", **ONE | {"scenarios": ["Packing", "SingleResource"]})
     assert [run.error for run in second.learning] == [None] * 4
-    assert sorted(users + seed for users, _, seed in lines("calls")) == ["30", "31", "50", "51", "51"]
+    assert sorted(users + seed for users, _, seed in lines("trainings")) == ["30", "31", "50", "51", "51"]
 
 
 @pytest.mark.usefixtures("_learner")

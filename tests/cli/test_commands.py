@@ -60,12 +60,18 @@ def test_analyze_describes_classes_and_bounds(run, scenario, phrase):
     assert phrase in run(f"analyze {scenario}").stdout
 
 
+def test_compare_takes_training_seeds(run):
+    done = run("compare --agent ldf --trained mine=w-ldf:2,1,1 --trained mine=w-ldf:3,1,1 --periods 2000 --json")
+    assert [len(each.get("trainings", ())) for each in json.loads(done.stdout)["results"]] == [0, 2]
+
+
 def test_benchmark_verify_and_leaderboard(run, tmp_path):
     assert "not comparable" in run("benchmark --agent ldf --scenario Wireless --quick --out q.json").stdout
     assert [run(f"benchmark --verify q.json --agent {agent}").exit_code for agent in ("ldf", "static")] == [0, 1]
     done = run("leaderboard q.json --out site", ROOT / "baselines" / "results")
     assert "q.json: a --quick run" in done.stderr
     assert "Stability track" in done.stdout
+    assert "Learning track, after 100,000 periods" in done.stdout
     assert {path.name for path in (tmp_path / "site").iterdir()} == {"index.html", "leaderboard.md", "leaderboard.csv"}
 
 
@@ -93,6 +99,12 @@ def test_benchmark_verify_and_leaderboard(run, tmp_path):
         ("benchmark --agent ldf --suite 1 --scenario Video", "suite 1"),
         ("train Packing --objective speed", "deficit"),
         ("benchmark --agent nowhere:make", "nowhere"),
+        ("benchmark", "either --agent"),
+        ("benchmark --agent ldf --learner a:b", "either --agent"),
+        ("benchmark --learner ppo", "module:function"),
+        ("benchmark --learner a:b --training-steps 5", "takes no"),
+        ("compare Packing --trained ldf", "NAME=AGENT"),
+        ("compare Packing --agent ldf --trained ldf=static", "repeated"),
         ("leaderboard nothing", "no such file"),
         ("leaderboard .", "no result"),
     ],

@@ -49,9 +49,9 @@ def test_periods_in_other_processes_count():
 def test_the_last_period_of_the_budget_plays_and_the_next_fails_even_if_the_learner_hides_it():
     with blind_envs("Wireless", 10) as make_env:
         failures_of(make_env(), 0, 10)
-    with pytest.raises(InputError, match="budget of 10 periods"), blind_envs("Wireless", 10) as make_env:
-        with suppress(InputError):
-            failures_of(make_env(), 0, 11)
+    over = pytest.raises(InputError, match="budget of 10 periods")
+    with over, blind_envs("Wireless", 10) as make_env, suppress(InputError):
+        failures_of(make_env(), 0, 11)
 
 
 def test_an_env_stops_playing_when_the_training_ends():

@@ -70,7 +70,9 @@ def test_compare_takes_a_list_as_training_seeds():
     means = [each.mean_total_deficit.value for each in alone]
     mine = found.results["mine"].mean_total_deficit
     assert mine.value == pytest.approx(np.mean(means))
-    assert mine.high - mine.value == pytest.approx(stats.t.ppf(0.975, 2) * stats.sem(means), rel=0.1)
+    by_workload = np.mean([each.mean_total_deficit.per_seed for each in alone], axis=0)
+    error = np.hypot(stats.sem(means), stats.sem(by_workload))
+    assert stats.t.ppf(0.975, 2 + 7) <= (mine.high - mine.value) / error <= stats.t.ppf(0.975, 2)
     assert found.results["mine"].achieved[1].value == pytest.approx(np.mean([each.achieved.value[1] for each in alone]))
     difference = found.differences()["ldf", "mine"]["mean_total_deficit"]
     assert difference.low < 0 < difference.high  # though the workloads alone would leave no doubt

@@ -98,7 +98,7 @@ class Tuner:
         )
 
     def _base_rules(self) -> list[str]:
-        from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
+        from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 
         return ["tuned-ldf", "tuned-max-weight"] if self._scenario.n_users <= MAX_SEARCH_USERS else ["tuned-ldf"]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from ldfenv.analysis.solvers.search import MAX_SEARCH_USERS
+from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
 from ldfenv.support.errors import whole_number
 from ldfenv.support.jit import inlined, kernel
