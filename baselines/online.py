@@ -34,7 +34,7 @@ def unseen():
 
 
 def swapped(scenario, first, second):
-    """Two users' workloads change places. So do their requirements not, but all are scaled to keep the load."""
+    """Two users' workloads change places, and their requirements stay."""
     laws = [task.workload for _, task in scenario.system.tasks]
     laws[first], laws[second] = laws[second], laws[first]
     users = [User(name=name, workload=law) for name, law in zip(scenario.system.names, laws)]

@@ -28,8 +28,7 @@ from ldfenv.systems.streams import uniform
 _EXPLORING_PERIODS, _LEAST_EXPLORING = 55.0, 0.01
 # Plain max-weight lets the deficits of heavy users grow in proportion to their work. This holds them down.
 _HARM_POWER = 0.4
-_FEW = 16  # up to this many users, the search has more starts
-_STARTS, _REACH, _PASSES = 4, 8, 2
+_FEW = 16  # up to this many users, the search has several starts
 
 _solve = InsertionSolver.solve
 
@@ -156,8 +155,9 @@ class OnlineMaxWeight(CompiledAgent):
         # As in `search_solver`, starts group by class the users that fit, or all, or none.
         fitting = int(np.clip(round(1.05 * np.minimum(self.requirements, 1).sum()), 1, n))
         groupings = [fitting, n, 0] if shares_classes else [0]
-        starts = _STARTS if n <= _FEW else 1 + shares_classes
-        solver = solver_with(blank_curves(n), self._classes, np.ones(n), groupings, starts, _REACH, _PASSES)
+        # A move costs about twice as much where it may add or save switches.
+        starts, reach = (4, 8) if n <= _FEW else (1, 4 if shares_classes else 7)
+        solver = solver_with(blank_curves(n), self._classes, np.ones(n), groupings, starts, reach, passes=2)
         last = Period(np.zeros(n, np.int64), np.zeros(n, np.int64), np.zeros(n), np.zeros(n), np.zeros(n))
         classes = self._classes if shares_classes else np.zeros(0, np.int64)
         return OnlineRule(solver, to_ticks(self.requirements), classes, self.learns, last, np.zeros(n), np.zeros(n))

@@ -94,8 +94,9 @@ def share_of_value(user: np.void, payoff: float, failed: bool, is_bound: bool) -
 
     A deficit that fell to 0 shows only a lower bound on the payoff.
     """
-    if not failed:
-        payoff = max(payoff, user["value"]) if is_bound else payoff
+    if not failed and is_bound:
+        payoff = user["value"] = max(payoff, user["value"])
+    elif not failed:
         user["successes"] = min(user["successes"] + 1, _MOST_AVERAGED)
         user["value"] += (payoff - user["value"]) / user["successes"]
     return payoff / max(user["value"], payoff, 1.0)

@@ -34,6 +34,7 @@ class Audit:
         self._sources = entrant.file()
         self._setup = {"package": package_digest(), "client": versions()}
         self._warned: set[str] = set()
+        self._read_back: set[str] = set()
 
     def stamped(self, outcome: Outcome) -> Outcome:
         """With all that a later run needs in order to tell whether it may keep this."""
@@ -46,16 +47,15 @@ class Audit:
         _check_worker(task, outcome)
         if self._entrant.factory:
             sources = outcome.get("sources", {})
-            for path in differing(self._sources, sources) + outcome["edited"]:
-                if not self._entrant.learns or path.endswith(".py"):
-                    raise InputError(f"{path} changed during the run, or differs between workers. {_MIXED}")
-                # Most likely a checkpoint, which torch writes without Python seeing.
-                self._sources[path] = None
-                self._warn(
-                    f"{path} changed while {self._entrant.name} was training. If it holds settings, this result mixes "
-                    "them. If the learner writes it, give each run a temporary folder, since runs share this one."
-                )
+            if edited := differing(self._sources, sources) or outcome["edited"]:
+                raise InputError(f"{edited[0]} changed during the run, or differs between workers. {_MIXED}")
             _merge(self._sources, sources)
+        for path in self._read_back.intersection(read_back := outcome.get("read_back", ())):
+            self._warn(
+                f"several training runs write and then read {path}, so one may get another's model. "
+                "Give each run a temporary folder."
+            )
+        self._read_back.update(read_back)
         for name, found in outcome["versions"].items():
             if found != versions()[name]:
                 self._warn(f"a worker has {name} {found}, but the result records this machine's {versions()[name]}")

@@ -40,7 +40,7 @@ class Campaign:
             say(f"{_counted(progress.damaged)} in {folder} cannot be read, and will run again.")
         if reason and self._entrant.learns:
             aside = self._journal.set_aside()
-            say(f"Starting afresh: {reason}. Moved {_counted(len(earlier))} to {aside}; to use them, undo both.")
+            say(f"Starting afresh, since {reason}. Moved {_counted(len(earlier))} to {aside}.")
         elif reason:
             say(f"Starting afresh, and discarding {_counted(len(earlier))} in {folder}: {reason}.")
             self._journal.clear()
@@ -96,7 +96,10 @@ class Campaign:
         where = f"at load {job.load}: " if job.load else ""
         self.outcomes[job.key] = failed = failure(where + outcome["error"])
         self._with_errors.add(job.scenario)
-        if outcome.get("lost") and job.scenario not in self._given_up:
+        if job.training:  # the scenario's other runs are trainings of their own, and may well finish
+            if outcome.get("lost"):
+                say(f"Giving up on one run on {job.scenario}: {failed['error']}.")
+        elif outcome.get("lost") and job.scenario not in self._given_up:
             self._given_up[job.scenario] = failed
             say(f"Giving up on {job.scenario}: {failed['error']}.")
 

@@ -14,7 +14,7 @@ from ldfenv.agents.base import KNOWLEDGE, knowledge
 from ldfenv.agents.catalogue import import_factory
 from ldfenv.agents.max_weight import ApproxMaxWeight
 from ldfenv.benchmark.learners import trained_agent
-from ldfenv.benchmark.provenance import BUILD, file_digest, versions
+from ldfenv.benchmark.provenance import BUILD, file_digest, versions, while_training
 from ldfenv.benchmark.suite import Plan, scenario_at
 from ldfenv.envs.channels import channels_of
 from ldfenv.evaluation import evaluate
@@ -114,7 +114,10 @@ def run_job(job: Job) -> Outcome:
     outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(job.build_seconds, 3)}
     try:
         if job.training:
-            agent, outcome["periods"], outcome["build_seconds"] = trained_agent(agent.load(), scenario, *job.training)
+            train = agent.load()
+            with while_training() as read_back:
+                agent, outcome["periods"], outcome["build_seconds"] = trained_agent(train, scenario, *job.training)
+            outcome["read_back"] = sorted(read_back)
         elif isinstance(agent, Factory):
             outcome["probe"], seconds = _probe(job)
             outcome["build_seconds"] = round(seconds, 3)  # of the first call, since a factory may remember its work

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -50,10 +49,7 @@ class Journal:
         if self.folder:
             asked = [job.scenario, job.load, job.plan.model_dump(), *(job.training or ())]
             record = {"format": FORMAT, "job": asked, "outcome": outcome, "checksum": digest([asked, outcome])}
-            write_atomically(self.folder / self._name_of(job), json.dumps(record))
-
-    def _name_of(self, job: Job) -> str:
-        return f"{self._run}-{quote(job.key, safe='')}.job"
+            write_atomically(self.folder / f"{self._run}-{quote(job.key, safe='')}.job", json.dumps(record))
 
     def set_aside(self) -> Path:
         """Move this run's jobs to a new folder inside its own, where nothing reads or removes them."""
@@ -65,13 +61,9 @@ class Journal:
             path.rename(aside / path.name)
         return aside
 
-    def clear(self, only: Sequence[Job] | None = None) -> None:
-        """Remove this run's jobs, or `only` these, and any half-written file. The caller holds the output's lock."""
-        own = self._files(f"{self._run}-*.job")
-        if only is not None:
-            names = set(map(self._name_of, only))
-            own = [path for path in own if path.name in names]
-        for path in own + self._files(".*.tmp"):
+    def clear(self) -> None:
+        """Remove this run's jobs and any half-written file. The caller holds the lock on the output."""
+        for path in self._files(f"{self._run}-*.job") + self._files(".*.tmp"):
             path.unlink()
         if self.folder:
             with suppress(OSError):

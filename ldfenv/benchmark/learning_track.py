@@ -37,7 +37,7 @@ def run_learner(
     """Enter "module:train" on the Learning track, where `train(make_env, steps, seed)` returns an agent.
 
     The other arguments are those of `run_benchmark`. Finished runs are kept in a folder beside `out` until they are
-    in a result in which no run failed, so the same call trains only what is missing or has failed.
+    all in one result with no failure, so the same call trains only what is missing or has failed.
     """
     if not isinstance(learner, str) or not is_factory(learner):
         raise InputError(
@@ -74,10 +74,11 @@ def run_learner(
         )
         if path is not None:
             store(result, path)
-            if 0 < sum(each.error is not None for each in result.learning) < len(planned):
-                say(f"The finished runs stay in {journal.folder}, so the same command trains only those that failed.")
+            finished = {key for key, outcome in campaign.outcomes.items() if "error" not in outcome}
+            if finished and finished != {job.key for job in planned}:
+                say(f"The finished runs stay in {journal.folder}, and will not be trained again.")
             else:
-                journal.clear(planned)
+                journal.clear()
     return result
 
 

@@ -7,12 +7,14 @@ import stat
 import sys
 import sysconfig
 import threading
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from importlib.metadata import version
 from importlib.util import source_from_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from ldfenv.support.version import __version__
 
@@ -21,6 +23,7 @@ Sources = dict[str, str | None]
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_TRUNC
+_CLOCK_STEP_NS = 10_000_000  # files are stamped by a coarser clock
 _hashing = threading.local()  # set while we read a file ourselves
 
 
@@ -64,6 +67,37 @@ def _content_digest(path: str, state: tuple[int, ...]) -> str:
 
 def differing(before: Sources, after: Sources) -> list[str]:
     return [path for path, old in before.items() if old is not None and after.get(path) not in (None, old)]
+
+
+class _Training:
+    """When the training run of this process began, if one is under way, and the files that it has read back."""
+
+    since_ns: int | None = None
+    read_back: ClassVar[set[str]] = set()
+
+
+@contextmanager
+def while_training() -> Iterator[set[str]]:
+    """A file that is changed and then read in this block is taken for the learner's own, and put in the set.
+
+    Such a file is a checkpoint, which torch writes where Python cannot see.
+    """
+    _Training.since_ns = time.time_ns() - _CLOCK_STEP_NS
+    _Training.read_back = set()
+    try:
+        yield _Training.read_back
+    finally:
+        _Training.since_ns = None
+
+
+def _is_checkpoint(path: str) -> bool:
+    if _Training.since_ns is None or path.endswith(".py"):
+        return False
+    try:
+        found = os.stat(path)
+    except (OSError, ValueError):
+        return False
+    return stat.S_ISREG(found.st_mode) and found.st_ctime_ns >= _Training.since_ns
 
 
 class Watch:
@@ -120,5 +154,8 @@ class Watch:
                 path = source_from_cache(path)
         if writing:
             self._sources[path] = None
+        elif self._sources.get(path) is None and _is_checkpoint(path):
+            self._sources[path] = None
+            _Training.read_back.add(path)
         elif (now := file_digest(path)) and self._sources.setdefault(path, now) not in (None, now):
             self._edited.add(path)

@@ -29,7 +29,6 @@ from ldfenv.systems.parts import Name
 DEADLINES_FORMAT = 3
 FORMAT = 4  # which adds the Learning track
 MAX_MEGABYTES = 16
-_EMPTY: tuple[Any, ...] = (None, {}, (), [])
 
 
 def _known(item: str) -> str:
@@ -65,7 +64,9 @@ class _Extended(Model):
 
     @model_serializer(mode="wrap")
     def _without_empty_additions(self, dump: Any) -> Any:
-        return {key: value for key, value in dump(self).items() if key not in self.added or value not in _EMPTY}
+        fields = type(self).model_fields
+        blank = [key for key in self.added if getattr(self, key) == fields[key].get_default(call_default_factory=True)]
+        return {key: value for key, value in dump(self).items() if key not in blank}
 
 
 class Entry(_Extended):

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -65,6 +66,7 @@ class _Blind:
     _meter: Meter
     _first_seed: int  # what the learner's seed 0 stands for
     _unseeded: int | None  # the seed of a first reset that gives none
+    _was_reset = False
 
     @property
     def scenario(self) -> NoReturn:
@@ -81,7 +83,13 @@ class _Blind:
         """The learner's seeds are moved to a range of the run's own, so that it never meets the suite's workloads."""
         if isinstance(seed, Sequence | np.ndarray):
             return [None if one is None else self._own_seed(one) for one in seed]
-        return self._unseeded if seed is None else self._first_seed + whole_number("a seed", seed, 0)
+        if seed is not None:
+            return self._first_seed + whole_number("a seed", seed, 0)
+        if self._unseeded is None and not self._was_reset:
+            warnings.warn(
+                "an env that is made in another process needs a seed, or the run cannot be repeated", stacklevel=1
+            )
+        return None if self._was_reset else self._unseeded
 
 
 class BlindEnv(_Blind, SchedulingEnv):  # type: ignore[misc]
@@ -89,7 +97,7 @@ class BlindEnv(_Blind, SchedulingEnv):  # type: ignore[misc]
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
         first = super().reset(seed=self._own_seed(seed), options=options)
-        self._unseeded = None
+        self._was_reset = True
         return first
 
     def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
@@ -103,7 +111,7 @@ class BlindVectorEnv(_Blind, SchedulingVectorEnv):  # type: ignore[misc]
         if isinstance(seed, list) and all(one is None for one in seed) and len(seed) == self.num_envs:
             seed = None
         first = super().reset(seed=self._own_seed(seed), options=options)
-        self._unseeded = None
+        self._was_reset = True
         return first
 
     def _play(self, priorities: IntArray, active: BoolArray) -> Steps:

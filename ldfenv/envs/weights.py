@@ -20,6 +20,10 @@ _LOG_RANGE = 2.0
 _MOST_COHESION = 0.999  # at 1, the users of a class would all tie
 
 
+class Weights(Box):
+    """The action space. A saved model keeps its class, and so is not mistaken for one that gives scores."""
+
+
 def own_env_under(env: Any, wrapper: str, allowed: tuple[type, ...] = ()) -> Any:
     """The bare env, for a wrapper that must be shown that env's own observations."""
     bare = env.unwrapped
@@ -39,7 +43,7 @@ class _Weigher:
         bare = own_env_under(env, wrapper)
         # A generated env has other classes in each episode, so it always has a place for their cohesion.
         self.has_classes = hasattr(bare, "episode_env") or len(set(bare.classes)) < self._n
-        self.space = Box(-1, 1, (self._n + self.has_classes,), np.float32)
+        self.space = Weights(-1, 1, (self._n + self.has_classes,), np.float32)
         self._deficits: FloatArray | None = None
 
     def see(self, observation: FloatArray) -> None:

@@ -42,8 +42,8 @@ def checked_mk(mk: Any) -> tuple[int, int] | None:
 
 
 def checked_trainings(agents: Sequence[Any]) -> Sequence[Any]:
-    if not agents or any(map(is_trainings, agents)):
-        raise InputError("a list of agents stands for training seeds, so it needs some agents, and no list among them")
+    if len(agents) < 2 or any(map(is_trainings, agents)):
+        raise InputError("an interval over training seeds needs two or more agents under one name, and no lists within")
     return agents
 
 

@@ -49,14 +49,22 @@ def slow(deficits):
     return (-deficits).argsort(kind="stable")
 """
 LEARNER = """
-import os, time
+import os, subprocess, tempfile, time
 import ldfenv
+
+def keep_checkpoint(folder):
+    path = os.path.join("." if os.path.exists("share") else folder, "best.pt")
+    subprocess.run(["cp", "trainings", path])  # as torch writes, where Python cannot see
+    with open(path), open("checkpoints", "a") as log:
+        print(path, file=log)
 
 def train(make_env, steps, seed):
     env = make_env()
     users = env.action_space.n
     with open("trainings", "a") as log:
         print(users, steps, seed, file=log)
+    with tempfile.TemporaryDirectory() as folder:
+        keep_checkpoint(folder)
     while seed == 1 and os.path.exists("hold"):
         time.sleep(0.02)
     env.reset(seed=seed)
@@ -67,10 +75,10 @@ def train(make_env, steps, seed):
 def slow(make_env, steps, seed):
     env = make_env()
     env.reset()
-    for _ in range(30 if seed == 0 else 0):
+    for _ in range(30 * seed):
         time.sleep(0.1)
         env.step([0, 1, 2])
-    time.sleep(100 * seed)
+    time.sleep(100 * (seed == 0))
     return "ldf"
 """
 TWO = ["SingleResource", "Wireless"]

@@ -27,6 +27,11 @@ def test_what_an_agent_knew_with_jobs_is_kept_apart_and_checked(tmp_path, write)
     assert 'knows_with_jobs: the file lacks "waiting jobs", which this run has' in verify(modest, "tuned-ldf")
 
 
+def test_knowing_nothing_with_jobs_is_written_down(tmp_path):
+    (stored := read_result(RESULTS / "static.json")).write(tmp_path / "again.json")
+    assert read_result(tmp_path / "again.json").knows_with_jobs == stored.knows_with_jobs == ()
+
+
 def test_an_agent_that_refuses_jobs_keeps_its_other_figures():
     result = run_benchmark("predictive-ldf", scenarios=["Wireless", "Offsets"], quick=True)
     assert result.scenarios["Wireless"].error is None

@@ -33,7 +33,10 @@ def _learner(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("_learner")
 def test_each_run_trains_once_is_counted_and_is_scored_on_the_suites_seeds():
-    result = run_learner("learner:train", "result.json", **ONE)
+    Path("share").touch()
+    with pytest.warns(UserWarning, match="several training runs write and then read"):
+        result = run_learner("learner:train", "result.json", **ONE)
+    os.remove("share")
     assert lines("trainings") == [["3", "10000", "0"], ["3", "10000", "1"]]
     assert [run.training_steps for run in result.learning] == [30, 31]
     expected = ldfenv.evaluate("SingleResource", "w-ldf:2,1,1", periods=6_000, warmup=600, seeds=range(1000, 1008))
@@ -52,6 +55,7 @@ def test_a_run_past_its_budget_fails_alone_and_only_it_trains_again():
     Path("greedy").touch()
     first = run_learner("learner:train", "result.json", **ONE | {"scenarios": ["Packing"]})
     assert [run.error and "past its budget of 10,000 periods" in run.error for run in first.learning] == [None, True]
+    assert not Path(*lines("checkpoints")[0]).exists()  # and yet its run is kept
     os.remove("greedy")
     second = run_learner("learner:train", "result.json", **ONE | {"scenarios": ["Packing", "SingleResource"]})
     assert [run.error for run in second.learning] == [None] * 4
@@ -74,8 +78,8 @@ def test_a_killed_run_keeps_what_it_finished_even_if_the_learner_is_then_edited(
 
 
 @pytest.mark.usefixtures("_learner")
-def test_playing_periods_is_progress_and_waiting_is_not():
-    steady, stuck = run_learner("learner:slow", timeout=2, **ONE).learning
+def test_playing_periods_is_progress_and_one_stuck_run_ends_no_other():
+    stuck, steady = run_learner("learner:slow", timeout=2, **ONE).learning
     assert (steady.error, "no progress for 2 seconds" in stuck.error) == (None, True)
 
 
@@ -126,8 +130,9 @@ def test_learners_are_ranked_by_the_mean_of_their_middle_runs(write):
     board = build_leaderboard(paths)
     rows = board.learning.standings[100_000]
     found = [(row.name, row.rank, row.iqm.value, row.stable.value, row.scores.max()) for row in rows]
-    expected = [("steady", 1, 0.7, 1, 0.7), ("partial", 2, 0.5, 0.5, 1), ("=lucky|<b>", 3, 0.2, 0.8, 2)]
+    expected = [("steady", 1, 0.7, 1, 0.7), ("partial", 2, 0.5, 0.5, 1), ("=lucky|<b>", 2, 0.2, 0.8, 2)]
     assert found == [pytest.approx(row) for row in expected]
+    assert rows[2].iqm.high > 0.5  # which is why it shares a rank
     assert board.learning.chances[100_000]["steady", "=lucky|<b>"].value == pytest.approx(0.8)
     assert board.learning.standings[10_000][-1].rank is None
     assert ("=lucky|<b>" in as_markdown(board), ",=lucky" in as_csv(board), board.results) == (False, False, {})

@@ -37,6 +37,7 @@ def test_a_dummy_step_is_no_period(mode, periods):
         assert make_env.periods == periods
 
 
+@pytest.mark.filterwarnings("ignore:.*needs a seed")
 def test_periods_in_other_processes_count():
     with blind_envs("Wireless", 1_000) as make_env:
         envs = gym.vector.AsyncVectorEnv([make_env] * 2, context="fork")

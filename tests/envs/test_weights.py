@@ -1,6 +1,8 @@
 """`WeightActions` and `ScaledObservations`."""
 
 import math
+import pickle
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -78,6 +80,15 @@ def test_a_model_is_scored_under_them_as_in_a_plain_loop():
         seen, reward, *_ = env.step(model(seen))
         total -= reward
     assert found == pytest.approx(total / 200)
+
+
+def test_a_model_that_has_lost_its_env_is_not_taken_to_give_scores():
+    space = WeightActions(gym.make("ldfenv/SingleResource-v0")).action_space
+    loaded = SimpleNamespace(action_space=pickle.loads(pickle.dumps(space)), act=np.zeros_like)
+    with pytest.raises(InputError, match="trained under WeightActions"):
+        ldfenv.evaluate("SingleResource", ldfenv.Trained(loaded), periods=10)
+    found = ldfenv.evaluate("SingleResource", ldfenv.Trained(loaded, wrappers=[WeightActions]), periods=200, seeds=1)
+    assert found.mean_total_deficit.value < 5
 
 
 def test_they_refuse_observations_that_are_not_the_envs_own():

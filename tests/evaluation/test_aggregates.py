@@ -87,11 +87,7 @@ def test_one_unstable_training_makes_the_list_unstable():
     assert "2 training seeds: 1 stable, 1 unstable" in " ".join(conclusion(found))
 
 
-def test_a_list_of_one_has_no_interval():
-    assert np.isnan(ldfenv.evaluate("SingleResource", ["ldf"], **SHORT).mean_total_deficit.high)
-
-
-@pytest.mark.parametrize("agents", [[], [["ldf"]]])
-def test_a_list_needs_agents(agents):
+@pytest.mark.parametrize("agents", [[], ["ldf"], [["ldf", "ldf"], "ldf"]])
+def test_a_list_needs_two_agents(agents):
     with pytest.raises(InputError, match="training seeds"):
         ldfenv.compare("SingleResource", {"mine": agents})

@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 
 from ldfenv.envs.channels import ObservationLike
 from ldfenv.envs.options import RewardFunction
+from ldfenv.envs.weights import WeightActions, Weights
 from ldfenv.envs.wrappers import IndexActions, ScoreActions, WrappedTwiceError
 from ldfenv.envs.wrapping import chain
 from ldfenv.evaluation.models.calls import ModelCaller
@@ -65,6 +66,12 @@ class Setup:
         for wrapper in chain(env):
             if statistics_of(wrapper) and getattr(wrapper, "update_running_mean", False):
                 raise InputError(f"a new {type(wrapper).__name__} lacks the model's statistics. {KEEP_STATISTICS}")
+        sets_weights = isinstance(getattr(self.call.model, "action_space", None), Weights)
+        if sets_weights and not any(isinstance(wrapper, WeightActions) for wrapper in chain(env)):
+            raise InputError(
+                f"{self.name} was trained under WeightActions, and has no env that shows it. Give ldfenv.Trained one "
+                "like the training env as env=, or list its wrappers in wrappers=."
+            )
         for what in ("observation_space", "action_space"):
             trained = getattr(self.call.model, what, None)
             given = getattr(env, what)
