@@ -18,7 +18,7 @@ from ldfenv.reports.site import write_site
 from ldfenv.support.files import write_atomically
 
 HERE = Path(__file__).parent
-ENTRIES = ("online-max-weight", "weights-ppo", "permutation-ppo", "stock-ppo")
+ENTRIES = ("online-max-weight", "weights-ppo", "searched-ldf", "permutation-ppo", "stock-ppo")
 
 
 def measured(scenario, agent):

@@ -11,17 +11,18 @@ from tests.builders import ROOT
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    ("entry", "scenario", "periods"),
+    ("entry", "scenario", "budget", "periods"),
     [
-        ("stock_ppo", "Packing", 2_048),
-        ("permutation_ppo", "TwoClass", 2_048),
-        ("weights_ppo", "TwoClass", 2_048),
-        ("weights_ppo", "XR", 2_048),
-        ("online_max_weight", "Packing", 2_100),
+        ("stock_ppo", "Packing", 2_100, 2_048),
+        ("permutation_ppo", "TwoClass", 2_100, 2_048),
+        ("weights_ppo", "TwoClass", 2_100, 2_048),
+        ("weights_ppo", "XR", 2_100, 2_048),
+        ("online_max_weight", "Packing", 2_100, 2_100),
+        ("searched_ldf", "TwoClass", 5_100, 5_000),
     ],
 )
-def test_an_entry_keeps_to_its_budget_and_gives_an_agent_that_can_be_scored(entry, scenario, periods):
+def test_an_entry_keeps_to_its_budget_and_gives_an_agent_that_can_be_scored(entry, scenario, budget, periods):
     train = runpy.run_path(str(ROOT / "training" / f"learn_{entry}.py"))["train"]
-    trained = trained_agent(train, ldfenv.load_scenario(scenario), 2_100, 0)
+    trained = trained_agent(train, ldfenv.load_scenario(scenario), budget, 0)
     assert trained.periods == periods
     assert ldfenv.evaluate(scenario, trained.agent, periods=50, seeds=2).mean_total_deficit.value > 0
