@@ -124,7 +124,7 @@ def test_skipping_a_scenario_never_helps(write):
 
 def test_unusable_files_are_named_and_left_out(entry, write):
     reasons = {
-        entry("newer", top={"format": 4}): "format 4 is newer",
+        entry("newer", top={"format": 5}): "format 5 is newer",
         entry("other", top={"suite": 7}): "suite version 7",
         entry("short", mean_total_deficit=[1.0]): "each seed",
         entry("nan", mean_total_deficit=[float("nan")] * 16): "damaged",

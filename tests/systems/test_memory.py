@@ -190,7 +190,12 @@ def test_a_burst_as_long_as_the_run_gets_no_verdict(law):
 
 def test_bursts_with_no_finite_mean_can_still_be_compared():
     scenario = one_core([Markov(transitions=STICKY, states=[Constant(value=1), Pareto(shape=1, scale=1)])] * 2)
-    assert list(ldfenv.compare(scenario, periods=100).results) == ["ldf", "max-weight", "generalist"]
+    assert list(ldfenv.compare(scenario, periods=100).results) == [
+        "ldf",
+        "max-weight",
+        "generalist",
+        "online-max-weight",
+    ]
 
 
 CHAIN = '{{ distribution = "markov", transitions = {}, states = [{}] {} }}'
