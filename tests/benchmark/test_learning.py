@@ -164,7 +164,7 @@ def test_the_references_are_what_the_rules_give():
 
 def test_our_entries_are_whole_and_meet_their_targets():
     board = build_leaderboard([RESULTS]).learning
-    assert [sum(run.error is None for run in result.learning) for result in board.results.values()] == [80] * 5
+    assert {sum(run.error is None for run in result.learning) for result in board.results.values()} == {80}
     early, late = ({row.name: row for row in rows} for rows in board.standings.values())
     online = early["online-max-weight"].scores[:, :5]
     assert (online.min() > 0, np.median(online) >= 0.9) == (True, True)

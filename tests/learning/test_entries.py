@@ -3,10 +3,17 @@
 import runpy
 
 import pytest
+from torch.distributions import Distribution
 
 import ldfenv
 from ldfenv.benchmark.learners import trained_agent
 from tests.builders import ROOT
+
+
+@pytest.fixture(autouse=True)
+def _validation_put_back(monkeypatch):
+    """An entry turns it off for its whole process."""
+    monkeypatch.setattr(Distribution, "_validate_args", Distribution._validate_args)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
