@@ -56,17 +56,16 @@ def totals_through(scenarios, agent, periods, seed):
 
 
 def swap():
+    """Of Packing's ten swaps, three overload it, and max-weight's old payoffs serve well enough for five."""
     before = ldfenv.load_scenario("Packing")
-    for first, second in ((a, b) for a in range(5) for b in range(a + 1, 5)):
+    for first, second in ((2, 3), (0, 2)):
         after = swapped(before, first, second)
-        load = ldfenv.analyze(after).load
-        print(f"users {first} and {second} swap, for a load of {load:.3f}")
-        for name in (AGENT, "max-weight") if load < 1 else ():
+        print(f"users {first} and {second} swap, for a load of {ldfenv.analyze(after).load:.3f}")
+        for name in (AGENT, "max-weight"):
             agent = ldfenv.agents.make(name, before)
             runs = np.mean([totals_through([before, after], agent, 20_000, seed) for seed in range(4)], axis=0)
-            print(
-                f"  {name:<18}", runs.reshape(-1, WINDOW).mean(axis=1)[9:].round(1), f"peak {runs[20_000:].max():.0f}"
-            )
+            windows = runs.reshape(-1, WINDOW).mean(axis=1)[9:].round(1).tolist()  # from the last one before the swap
+            print(f"  {name:<18}", windows, f"peak {runs[20_000:].max():.0f}")
 
 
 def costs():
