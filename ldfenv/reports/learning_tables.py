@@ -35,18 +35,23 @@ def _interval(found: Interval, style: str = ".2f") -> str:
     return Sortable(f"{found.value:{style}} ({found.low:{style}} to {found.high:{style}})", float(found.value))
 
 
+def _not_run(result: Result) -> list[str]:
+    ran = {run.scenario for run in result.learning}
+    return [name for name in LEARNING_SCENARIOS if name not in ran]
+
+
 def overall_table(board: LearningBoard, budget: int) -> Table:
-    rows = [
-        [rank_cell(row.rank), row.name, _interval(row.iqm), _interval(row.stable, ".0%"), _interval(row.beats_ldf)]
-        for row in board.standings[budget]
-    ]
+    rows = []
+    for row in board.standings[budget]:
+        intervals = _interval(row.iqm), _interval(row.stable, ".0%"), _interval(row.beats_ldf)
+        rows.append([rank_cell(row.rank), row.name, *intervals, ", ".join(_not_run(board.results[row.name]))])
     for name in BASELINES:
         scores = baseline_scores(name)
         iqm, stable = float(interquartile_mean(scores)), float(np.mean(scores > 0))
         figures = Sortable(f"{iqm:.2f}", iqm), Sortable(f"{stable:.0%}", stable)
-        rows.append([Sortable("", None), BASELINE_TITLES[name], *figures, Sortable("", None)])
-    header = ["rank", "learner", "IQM of scores", "stable runs", "chance to beat LDF"]
-    return Table(f"Learning track, after {budget:,} periods", header, rows, (1,))
+        rows.append([Sortable("", None), BASELINE_TITLES[name], *figures, Sortable("", None), ""])
+    header = ["rank", "learner", "IQM of scores", "stable runs", "chance to beat LDF", "not run, and scored 0"]
+    return Table(f"Learning track, after {budget:,} periods", header, rows, (1, 5))
 
 
 def _median(scores: FloatArray) -> str:
@@ -55,9 +60,12 @@ def _median(scores: FloatArray) -> str:
 
 
 def scenario_table(board: LearningBoard, budget: int) -> Table:
-    tables = [(row.name, row.scores) for row in board.standings[budget]]
-    tables += [(BASELINE_TITLES[name], baseline_scores(name)) for name in BASELINES]
-    rows = [[name, *map(_median, scores.T)] for name, scores in tables]
+    rows = []
+    for row in board.standings[budget]:
+        cells = dict(zip(LEARNING_SCENARIOS, map(_median, row.scores.T)))
+        cells |= dict.fromkeys(_not_run(board.results[row.name]), Sortable("not run", None))
+        rows.append([row.name, *cells.values()])
+    rows += [[BASELINE_TITLES[name], *map(_median, baseline_scores(name).T)] for name in BASELINES]
     title = f"Median score after {budget:,} periods, with the stable runs where only some are"
     return Table(title, ["learner", *LEARNING_SCENARIOS], rows)
 

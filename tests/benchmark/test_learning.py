@@ -135,6 +135,7 @@ def test_learners_are_ranked_by_the_mean_of_their_middle_runs(write):
     assert rows[2].iqm.high > 0.5  # which is why it shares a rank
     assert board.learning.chances[100_000]["steady", "=lucky|<b>"].value == pytest.approx(0.8)
     assert board.learning.standings[10_000][-1].rank is None
+    assert "| partial | not run | 1.00 | 1.00 | not run |" in as_markdown(board)
     assert ("=lucky|<b>" in as_markdown(board), ",=lucky" in as_csv(board), board.results) == (False, False, {})
 
 
