@@ -48,7 +48,8 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
 
     - `2 (X - m) / (m + 0.5)` for each user, which says who is behind, at any size of deficit;
     - `log(1 + value)` for the other channels;
-    - where those describe jobs, whether each user's can still finish at its present speed: 1, -1, or 0 with no job;
+    - where those describe jobs, whether each user's can still finish at its present speed: 1, -1, or 0 with no job.
+      Work that is not known counts as none, so such a job shows 1 unless its speed is 0;
     - `1 / (1 + m)`.
     """
 

@@ -59,7 +59,8 @@ class _Weigher:
         keys = (self._deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
         if self.has_classes:
             cohesion = np.clip(0.5 + action[..., self._n :], 0, _MOST_COHESION)
-            together = bare.classes[:, None] == bare.classes
+            classes = bare.classes
+            together = classes[:, None] == classes
             class_means = (keys[..., None, :] * together).sum(axis=-1) / together.sum(axis=-1)
             keys += cohesion * (class_means - keys)
         return np.argsort(-keys, axis=-1, kind="stable")

@@ -33,7 +33,7 @@ def over_trainings(trainings: Sequence[Evaluation]) -> Evaluation:
     """It is stable only if every training is, and unstable if any is."""
     result = copy.copy(trainings[0])
     result.trainings = tuple(trainings)
-    for name in (*result.figures(), "broken_rate", "broken_windows"):
+    for name in {*result.figures(), "broken_rate", "broken_windows"}:
         setattr(result, name, _pooled([getattr(each, name) for each in trainings]))
     verdicts = [each.stability.verdict for each in trainings]
     verdict = next(worst for worst in ("unstable", "inconclusive", "stable") if worst in verdicts)

@@ -13,14 +13,12 @@ from ldfenv.benchmark.learning_board import LearningBoard
 from ldfenv.benchmark.suite import OPTIMA, reference
 from ldfenv.drawing.style import MARKERS, embedded, marks
 from ldfenv.reports import learning_tables, rankings
-from ldfenv.reports.learning_figures import against_budget, profiles
+from ldfenv.reports.learning_figures import Styles, against_budget, profiles
 from ldfenv.reports.report import render
 from ldfenv.reports.trade import TITLES, draw_trade, plain_log_scale
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.files import check_writable, write_atomically
 from ldfenv.support.progress import working
-
-Styles = dict[str, dict[str, str]]
 
 
 def write_site(board: Leaderboard, folder: Path) -> list[Path]:

@@ -153,9 +153,8 @@ class _VectorRuns:
     """Where every wrapper has a vector twin, one vector env gives the same runs several times faster."""
 
     def __init__(self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int]) -> None:
-        *wrappers, _ = chain(
-            setup.wrap(SchedulingEnv(scenario, **setup.env_options))
-        )  # refuses a model that does not fit
+        single = setup.wrap(SchedulingEnv(scenario, **setup.env_options))  # refuses a model that does not fit
+        *wrappers, _ = chain(single)
         self._envs: Any = SchedulingVectorEnv(len(seeds), scenario, max_episode_steps=None, **setup.env_options)
         self._shape = len(seeds), scenario.n_users
         self._bare, self._options = self._envs, Options(scenario)
