@@ -7,12 +7,15 @@ import gymnasium
 from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.lazy import lazy_exports
 from ldfenv.support.names import BUILT_IN
+from ldfenv.support.progress import show_progress
+from ldfenv.support.shown import presented_by
 from ldfenv.support.version import __version__
 
 if TYPE_CHECKING:
     from ldfenv import agents, envs, systems
     from ldfenv.agents import tune
-    from ldfenv.evaluation import Trained, compare, evaluate, optimal_bracket, sweep_loads
+    from ldfenv.evaluation import Trained, compare, evaluate, optimal_bracket, record, sweep_loads
+    from ldfenv.live import Scheduler
     from ldfenv.scenarios import Scenario, analyze, generate_scenario, load_scenario, save_scenario
 
 __all__ = [
@@ -20,6 +23,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "Scenario",
+    "Scheduler",
     "Trained",
     "__version__",
     "agents",
@@ -30,7 +34,9 @@ __all__ = [
     "generate_scenario",
     "load_scenario",
     "optimal_bracket",
+    "record",
     "save_scenario",
+    "show_progress",
     "sweep_loads",
     "systems",
     "tune",
@@ -41,11 +47,13 @@ _EXPORTED_BY = {
     "agents": ("tune",),
     "analysis": (),
     "envs": (),
-    "evaluation": ("Trained", "compare", "evaluate", "optimal_bracket", "sweep_loads"),
+    "evaluation": ("Trained", "compare", "evaluate", "optimal_bracket", "record", "sweep_loads"),
+    "live": ("Scheduler",),
     "scenarios": ("Scenario", "analyze", "generate_scenario", "load_scenario", "save_scenario"),
     "systems": (),
 }
 __getattr__, __dir__ = lazy_exports(globals(), _EXPORTED_BY)
+presented_by("ldfenv.reports.views")
 
 
 def _register(name: str, single: str, vector: str, **kwargs: Any) -> None:

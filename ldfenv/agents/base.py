@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from ldfenv.agents.linking import Link
 from ldfenv.envs.channels import (
     CHANNELS,
     Channels,
@@ -19,7 +20,7 @@ from ldfenv.envs.channels import (
 from ldfenv.envs.state import blank_states, places_of, restored_states, take_in, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, finite_array
-from ldfenv.support.jit import inlined, kernel, kernel_method, specialised, with_unique_types
+from ldfenv.support.jit import inlined, kernel, kernel_method, specialised
 from ldfenv.systems.streams import agent_stream
 
 DEFICITS, HISTORY, PAYOFFS, WORKLOADS = "deficits", "failure history", "expected payoffs", "recent workloads"
@@ -134,7 +135,8 @@ class CompiledAgent(ABC):
     def _prepare(self, shape: tuple[int, ...]) -> None:
         channels = self._channels_in(shape)
         n = shape[-1] // len(channels)
-        self._rule = with_unique_types(self.rule(n))
+        self._link = Link(self.rule(n))
+        self._rule = self._link.rule
         self._shown = places_of(channels, n)
         self._floor = 0.0 if self.trained_deficits == "truncated" else -np.inf
         self._states = with_memory(blank_states(n, shape[:-1]), n, self.initial_memory(n))
@@ -146,7 +148,7 @@ class CompiledAgent(ABC):
         self._shape = shape
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_decide": None, "_rule": None}
+        return self.__dict__ | {"_decide": None, "_rule": None, "_link": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"_shape": None} | state)

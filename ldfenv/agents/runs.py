@@ -3,12 +3,13 @@
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule
+from ldfenv.agents.linking import Link
 from ldfenv.envs.dynamics import Simulator, begin_period, play_period
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import carried_at, with_memory
 from ldfenv.metrics.blocks import Block
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
-from ldfenv.support.jit import compiled_if, kernel, with_unique_types
+from ldfenv.support.jit import compiled_if, kernel
 from ldfenv.systems import System
 from ldfenv.systems.streams import agent_stream
 
@@ -31,6 +32,7 @@ class CompiledRun:
 
     Attributes:
         period: How many have been played.
+        priority: That of the last period.
         reward: The sum of their rewards, since this was last set.
     """
 
@@ -42,16 +44,16 @@ class CompiledRun:
         self.reward = 0.0
         self.state = with_memory(start, n, agent.initial_memory(n))
         self._simulator = options.simulator()
-        self._rule = with_unique_types(agent.rule(n))
+        self._link = Link(agent.rule(n))
         self._coins = agent_stream(seed)
-        self._priority = np.arange(n)
+        self.priority = np.arange(n)
         self._play = compiled_if(options.scenario.system.is_compiled, _play_block)
         begin_period(self._simulator, self.state, first_workloads)
 
     def play(self, workloads: FloatArray, block: Block) -> None:
         """Fill in `block`. `workloads` has a row for each of its periods, and one for the next."""
         run = self.state, self.period, self.reward
-        self.reward = self._play(self._simulator, self._rule, self._coins, self._priority, *run, workloads, block)
+        self.reward = self._play(self._simulator, self._link.rule, self._coins, self.priority, *run, workloads, block)
         self.period += len(block.deficits)
 
 

@@ -6,10 +6,13 @@ from typing import Any
 from ldfenv.analysis.theory.facts import SystemFacts
 from ldfenv.analysis.theory.verdicts import sentences
 from ldfenv.support.files import plain
+from ldfenv.support.shown import Shown
 
 
-class Analysis(SystemFacts):
-    """docs/analysis.md lists every attribute."""
+class Analysis(SystemFacts, Shown):
+    """What theory says of a scenario. docs/analysis.md lists every attribute, and each is computed when first read."""
+
+    name = "The system"  # `analyze` sets the scenario's
 
     @property
     def verdict(self) -> str:

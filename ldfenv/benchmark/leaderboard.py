@@ -16,6 +16,7 @@ from ldfenv.scenarios import load_scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.files import PathLike
+from ldfenv.support.shown import Plotted
 
 MAX_ENTRIES = 500
 _RESAMPLES = 2_000
@@ -51,8 +52,8 @@ class Overall:
     stable: int
 
 
-@dataclass(frozen=True)
-class Leaderboard:
+@dataclass(frozen=True, repr=False)
+class Leaderboard(Plotted):
     """Rankings by track, and for `standings` by scenario too. `left_out` names each unusable file, and why.
 
     It is of the newest suite among the results. Those of older suites are ranked apart, in `earlier`.

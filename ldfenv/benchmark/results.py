@@ -23,6 +23,7 @@ from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.files import PathLike, to_json, write_atomically
+from ldfenv.support.shown import Shown
 from ldfenv.systems.parts import Name
 
 # A result is written in the oldest format that holds it: its suite's own, or one that adds a track.
@@ -103,7 +104,7 @@ class TrainingRun(Entry):
         return f"{self.scenario} after {self.budget:,} periods, seed {self.seed}"
 
 
-class Result(_Extended):
+class Result(Shown, _Extended):
     """An agent on a suite, or a learner on its Learning track. `comparable` is False for a quick run.
 
     `versions` holds those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".

@@ -97,7 +97,7 @@ def leaderboard(
 ) -> Output:
     """Rank result files."""
     from ldfenv.benchmark import build_leaderboard
-    from ldfenv.reports import learning_tables, rankings
+    from ldfenv.reports import rankings
 
     board = build_leaderboard(results)
     for reason in board.left_out:
@@ -106,7 +106,7 @@ def leaderboard(
         from ldfenv.reports.site import write_site
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
-    tables = [rankings.overall_table(each, track) for each in board.by_suite for track in each.overall]
-    if board.learning:
-        tables += [learning_tables.overall_table(board.learning, budget) for budget in board.learning.standings]
-    return Output(lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out}, lambda: [*tables])
+    return Output(
+        lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
+        lambda: [*rankings.overall_tables(board)],
+    )

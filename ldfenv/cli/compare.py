@@ -1,4 +1,4 @@
-"""`ldfenv compare`, and `ldfenv overview`, which is three comparisons."""
+"""`ldfenv compare`, and `ldfenv overview`, which is four comparisons."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,9 +12,10 @@ from ldfenv.reports.tables import paragraph
 from ldfenv.support.errors import InputError, check_distinct
 from ldfenv.support.files import to_json, write_atomically
 from ldfenv.support.names import PERIODS, SEEDS
-from ldfenv.support.progress import shown_by, working
+from ldfenv.support.progress import working
 
-_OVERVIEW = ("SingleResource", "Packing", "Video")  # the paper's system, one where LDF fails, and one with bursts
+_OVERVIEW = ("SingleResource", "Packing", "Video", "TwoClass")  # programs index the JSON, so a new one goes last
+_OVERVIEW_PERIODS = 15_000  # enough for a verdict on every agent, which takes longest on Video
 _CONTENDERS = (
     "ldf w-ldf hierarchical-ldf max-weight tuned-ldf tuned-max-weight tuned-clustering ppo ppo-clustering generalist"
 )
@@ -30,7 +31,10 @@ def compare(
         list[str] | None,
         Option(metavar="NAME=AGENT", help="One training seed of NAME; repeat for more, to get intervals over them."),
     ] = None,
-    periods: Periods = PERIODS,
+    periods: Annotated[
+        int | None,
+        Option(help=f"Periods for each seed. Default: {PERIODS:,}, or fewer if they settle the conclusion."),
+    ] = None,
     seeds: Seeds = SEEDS,
     warmup: Annotated[int, Option(help="Periods that run first and do not count.")] = 0,
     load: Load = None,
@@ -59,13 +63,14 @@ def compare(
 ) -> Output:
     """Compare agents on stability and failure clustering, on the same workloads."""
     check_outputs(plot, out, csv, report)
-    plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
+    plan: dict[str, Any] = {"seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
+    plan |= {"stop_early": not (sweep or loads)} if periods is None else {"periods": periods}
     plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
     drawn = frontier and (plot is not None or report is not None)
     agents = _with_trainings(agent or [], trained) if trained else agent or ()
     found = ldfenv.compare(scenario, agents, load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
-    from ldfenv.reports.comparison_tables import bracket_text, comparison_csv, comparison_tables
-    from ldfenv.reports.conclusion import conclusion
+    from ldfenv.reports.comparison_tables import comparison_csv
+    from ldfenv.reports.pieces import pieces_of
 
     for path in filter(None, (out, csv)):
         as_csv = path is csv or path.suffix.lower() == ".csv"
@@ -80,8 +85,7 @@ def compare(
         from ldfenv.reports.report import write_report
 
         write_report([found], report)
-    last = [paragraph(bracket_text(found.optimum))] if found.optimum else []
-    return Output(found.to_dict, lambda: [*map(paragraph, conclusion(found)), "", *comparison_tables(found), *last])
+    return Output(found.to_dict, lambda: pieces_of(found))
 
 
 def _with_trainings(agents: list[str], trained: list[str]) -> dict[str, Any]:
@@ -97,22 +101,24 @@ def _with_trainings(agents: list[str], trained: list[str]) -> dict[str, Any]:
 
 def overview(
     report: Annotated[Path, Option(metavar="FILE", help="Where to write the report.")] = Path("report.html"),
-    periods: Periods = PERIODS // 2,
+    periods: Periods = _OVERVIEW_PERIODS,
     seeds: Seeds = SEEDS,
     jobs: Jobs = None,
     json: AsJson = False,
 ) -> Output:
-    """See who leads on three systems, on one screen and in a report."""
+    """See who leads on four systems, on one screen and in a report."""
     check_outputs(None, report)
-    from ldfenv.reports.overview import overview_sentences, overview_table
-    from ldfenv.reports.report import write_report
+    from ldfenv.reports.overview import SYSTEMS, overview_lines, overview_table
+    from ldfenv.reports.report import write_overview
 
-    found, plan = [], {"periods": periods, "seeds": seeds, "jobs": jobs}
-    with working("Comparing agents on three systems", len(_OVERVIEW)) as advance:
+    found = {}
+    with working("Comparing agents on four systems", len(_OVERVIEW), main=True) as advance:
         for name in _OVERVIEW:
-            with shown_by(None):
-                found.append(ldfenv.compare(name, _CONTENDERS.split(), frontier=True, **plan))  # type: ignore[arg-type]
+            found[name] = ldfenv.compare(name, _CONTENDERS.split(), periods=periods, seeds=seeds, jobs=jobs)
             advance(1)
-    write_report(found, report)
-    lines = [*overview_sentences(found), "", f"The plots and all the figures are in {report}"]
-    return Output(lambda: [each.to_dict() for each in found], lambda: [overview_table(found), *map(paragraph, lines)])
+    shown = [found[name] for name in SYSTEMS]
+    write_overview(shown, report)
+    lines = [*overview_lines(shown), "", f"The plots and all the figures are in {report}"]
+    return Output(
+        lambda: [each.to_dict() for each in found.values()], lambda: [overview_table(shown), *map(paragraph, lines)]
+    )

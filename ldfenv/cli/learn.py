@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-from rich.console import RenderableType
-from rich.text import Text
 from typer import Option
 
 import ldfenv
@@ -73,9 +71,7 @@ def train(
     with using_cores(jobs):
         training = learning.train(loaded if load is None else loaded.at_load(load), out, chosen, restart=restart)
     note(f"Wrote {out}. The learning curve, logs and checkpoint are in {training.folder}.")
-    scores = {out.name: training.score} | training.baselines
-    rows = [[name, score.verdict, *map(number, (*score[1:], score.sd_ratio))] for name, score in scores.items()]
-    title = f"{loaded.name}: after {training.policy.about.steps:,} steps, on validation workloads"
-    table = Table(title, ["agent", "verdict", *_FIGURES], rows, words=2)
-    shown: list[RenderableType] = [table, Text(str(training.gain))] if training.gain else [table]
-    return Output(training.to_dict, lambda: shown, status=int(training.score.verdict == "unstable"))
+    from ldfenv.reports.pieces import training_pieces
+
+    unstable = training.score.verdict == "unstable"
+    return Output(training.to_dict, lambda: training_pieces(training, out.name), status=int(unstable))

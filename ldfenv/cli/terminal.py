@@ -4,8 +4,6 @@ import errno
 import io
 import os
 import sys
-import threading
-import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -15,17 +13,16 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console, RenderableType
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ldfenv.support.errors import InputError, MissingExtraError
 from ldfenv.support.files import to_json
 from ldfenv.support.notices import heard_by
-from ldfenv.support.progress import Advance, shown_by
+from ldfenv.support.progress import shown_by, wanted
+from ldfenv.support.screens import Board, Log, Terminal
 from ldfenv.support.text import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, in place of the tables.")]
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)
-_LOG_AFTER, _LOG_EVERY = 1.5, 5.0  # seconds before the first line of progress, and between lines
 
 
 @dataclass(frozen=True)
@@ -41,71 +38,8 @@ def note(text: str) -> None:
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
-class _Log:
-    """Progress where there is no terminal. Each main piece of work gets a line, and so does a long wait."""
-
-    def __init__(self) -> None:
-        self._open: list[tuple[str, float | None, float, list[float]]] = []
-        self.finished = threading.Event()
-
-    def announce(self, description: str) -> None:
-        if not self._open:
-            note(f"{description} ...")
-
-    @contextmanager
-    def __call__(self, description: str, total: float | None) -> Iterator[Advance]:
-        done = [0.0]
-
-        def advance(amount: float) -> None:
-            done[0] += amount
-
-        self._open.append(task := (description, total, time.monotonic(), done))
-        try:
-            yield advance
-        finally:
-            self._open.remove(task)
-
-    def watch(self) -> None:
-        wait = _LOG_AFTER
-        while not self.finished.wait(wait):
-            tasks = list(self._open)
-            wait = _LOG_EVERY if tasks else _LOG_AFTER / 4
-            if tasks:
-                note("; ".join(self._line(*task) for task in tasks[:1] + tasks[1:][-1:]))
-
-    @staticmethod
-    def _line(description: str, total: float | None, start: float, done: list[float]) -> str:
-        if not total or not 0 < (share := done[0] / total) < 1:
-            return f"{description} ..."
-        return f"{description}: {share:.0%}, about {(time.monotonic() - start) * (1 / share - 1):,.0f} s left"
-
-
-@contextmanager
-def _progress() -> Iterator[None]:
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-
-    @contextmanager
-    def bar(description: str, total: float | None) -> Iterator[Advance]:
-        task = bars.add_task(printable(description), total=total)
-        try:
-            yield lambda amount: bars.advance(task, amount)
-        finally:
-            bars.remove_task(task)
-
-    if sys.stderr.isatty():
-        with bars, shown_by(bar):
-            yield
-    else:
-        log = _Log()
-        watcher = threading.Thread(target=log.watch, daemon=True)
-        watcher.start()
-        try:
-            with shown_by(log):
-                yield
-        finally:
-            log.finished.set()
-            watcher.join()
+def _display() -> Board | None:
+    return Board(Terminal() if sys.stderr.isatty() else Log(note)) if wanted() else None
 
 
 @contextmanager
@@ -136,7 +70,7 @@ def command(function: Callable[..., Output]) -> Callable[..., None]:
             sys.stdout.reconfigure(**{"encoding": "utf-8"} if arguments["json"] else {"errors": "replace"})  # type: ignore[arg-type]
         try:
             # A user's agent may print, which must not end up in the JSON.
-            with warnings.catch_warnings(), _progress(), heard_by(note), redirect_stdout(sys.stderr):
+            with warnings.catch_warnings(), shown_by(_display()), heard_by(note), redirect_stdout(sys.stderr):
                 warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
                 output = function(**arguments)
                 shown = [to_json(output.data())] if arguments["json"] else list(output.tables())

@@ -20,6 +20,18 @@ FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
 MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
 
 
+class Picture(Figure):
+    """A figure that a notebook shows even if pyplot was never imported, and that saves names in any script."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with any_script(self):
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(out := io.BytesIO(), format="png", dpi=100)
+        return out.getvalue()
+
+
 def label(text: str) -> str:
     """Users' text for matplotlib, which would read $...$ as mathematics and hide a leading underscore."""
     short = printable(text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")

@@ -5,6 +5,7 @@ import sys
 from ldfenv.evaluation.comparison import Comparison, compare
 from ldfenv.evaluation.models.trained import Trained
 from ldfenv.evaluation.one_agent import evaluate
+from ldfenv.evaluation.recording import Recording, record
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.evaluation.sweeps import LoadSweep, optimal_bracket, sweep_loads
 from ldfenv.metrics import stability, statistics
@@ -15,10 +16,12 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "LoadSweep",
+    "Recording",
     "Trained",
     "compare",
     "evaluate",
     "optimal_bracket",
+    "record",
     "sweep_loads",
 ]
 

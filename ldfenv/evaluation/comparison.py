@@ -1,28 +1,38 @@
 """Several agents on the same workloads."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from ldfenv.agents import Optimal, make
+from ldfenv.agents.base import is_compiled
 from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
+from ldfenv.agents.linking import NO_BUFFER, pack
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.one_agent import checked_mk, checked_plan, checked_trainings, evaluate, name_of
+from ldfenv.evaluation.ranking import is_settled
 from ldfenv.evaluation.summary import FORMAT, Evaluation, length_said_once
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
+from ldfenv.support.aside import compiling_aside
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import check_distinct
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
+from ldfenv.support.progress import working
+from ldfenv.support.shown import Plotted
 from ldfenv.support.version import __version__
 
 
-@dataclass(frozen=True)
-class Comparison:
+# The periods of a first look, after a warm-up. Without that, a short run's start from no deficit would bias it.
+EARLY = {"warmup": 1_000, "periods": 9_000}
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Plotted):
     """Results by agent name.
 
     Attributes:
@@ -31,6 +41,7 @@ class Comparison:
         outer_limit: With sweeps, the load above which no policy is stable, if known.
         frontier: If it was asked for, rules that were tuned for clustering at several budgets of deficit.
         optimum: If `optimal` is among the agents, the bracket on the least mean total deficit.
+        stopped_early: Whether the results are those of a first look, which settled the conclusion.
     """
 
     scenario: Scenario
@@ -40,6 +51,7 @@ class Comparison:
     optimum: Bracket | None
     outer_limit: float | None = None
     frontier: tuple[Evaluation, ...] = ()
+    stopped_early: bool = False
 
     def differences(self) -> dict[tuple[str, str], dict[str, Estimate]]:
         """Each agent less each one before it, paired seed by seed."""
@@ -65,6 +77,7 @@ class Comparison:
                     {name: x.value for name, x in r.figures().items() if x.per_seed.ndim == 1} for r in self.frontier
                 ],
                 "optimum": self.optimum and asdict(self.optimum),
+                "stopped_early": self.stopped_early,
             }
         )
 
@@ -84,6 +97,7 @@ def compare(
     frontier: bool = False,
     jobs: int | None = None,
     transfer: bool = False,
+    stop_early: bool = False,
 ) -> Comparison:
     """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and all that ships ready.
 
@@ -91,7 +105,8 @@ def compare(
     intervals over them. `sweep` also searches for each one's greatest stable load; `loads` runs just
     the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
     tunes them if the scenario is not built in. `transfer` lets rule files and shipped policies be tried on a system
-    that has changed since they were made, as by a second trace.
+    that has changed since they were made, as by a second trace. `stop_early` first runs 9,000 periods after a warm-up of
+    1,000, on a system without bursts or jobs, and runs no more if that settles the conclusion.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
@@ -108,11 +123,15 @@ def compare(
         if not built:
             defaults = default_agents(loaded, transfer=transfer)
             built = {name: builder(name, transfer=transfer)(loaded) for name in defaults}
-        main = dict(plan)
-        results, sweeps, inner_limit, outer_limit = {}, {}, None, None
-        for name, agent in built.items():
-            results[name] = evaluate(loaded, agent, **main)
-            results[name].agent = name
+        may_stop = stop_early and not loaded.system.has_memory and not warmup and periods > sum(EARLY.values())
+        main = plan | EARLY if may_stop else dict(plan)
+        with compiling_aside(pack, _rules_of(built.values(), loaded.n_users)):
+            results = _evaluated(loaded, built, main, "A first look at" if may_stop else "Comparing")
+        stopped_early = may_stop and is_settled(list(results.values()))
+        if may_stop and not stopped_early:
+            main = dict(plan)
+            results = _evaluated(loaded, built, main, "Comparing")
+        sweeps, inner_limit, outer_limit = {}, None, None
         if sweep or loads:
             plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
             for name, agent in built.items():
@@ -124,7 +143,25 @@ def compare(
         family = tuple(evaluate(loaded, rule, **main) for rule in rules)
         solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
         optimum = optimal_bracket(loaded) if solved else None
-    return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family)
+    return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family, stopped_early)
+
+
+def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any], doing: str) -> dict[str, Evaluation]:
+    results = {}
+    count = f"{len(agents)} agent{'s' * (len(agents) > 1)}"
+    with working(f"{doing} {count} on {scenario.name}", len(agents), main=True) as advance:
+        for name, agent in agents.items():
+            results[name] = evaluate(scenario, agent, **plan)
+            results[name].agent = name
+            advance(1)
+    return results
+
+
+def _rules_of(agents: Iterable[Any], n_users: int) -> Iterator[tuple[Any, ...]]:
+    """The calls of `pack` that running these agents will make."""
+    for agent in agents:
+        if is_compiled(agent) and agent.n_users in (None, n_users):
+            yield agent.rule(n_users), NO_BUFFER
 
 
 def _builder_of(agent: Any, transfer: bool) -> Builder:

@@ -4,7 +4,7 @@ import itertools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
@@ -17,7 +17,7 @@ from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
-from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_distinct, whole_number
 from ldfenv.support.names import PERIODS, SEEDS
@@ -54,6 +54,38 @@ def name_of(agent: Any) -> str:
     return str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
 
 
+class Entrant(NamedTuple):
+    """An agent that is ready for a scenario. `roll_out` takes `playable`, and `doubts` say what had to be assumed."""
+
+    agent: Any
+    name: str
+    playable: Any
+    observation: ObservationLike
+    doubts: Sequence[str]
+
+
+def entered(scenario: Scenario, agent: Any, observation: ObservationLike | None, deficits: str) -> Entrant:
+    if isinstance(agent, str) or hasattr(agent, "__fspath__"):
+        agent = make(agent, scenario)
+    name = name_of(agent)
+    if isinstance(agent, CompiledAgent) and (agent.made_for_users or is_compiled(agent)):
+        if agent.n_users not in (None, scenario.n_users):
+            raise InputError(f"{name} is for {agent.n_users} users, but {scenario.name} has {scenario.n_users}")
+        agent = paired(agent, scenario)
+    playable, seen, doubts = prepared(agent, scenario.n_users, observation, deficits)
+    if isinstance(playable, Setup) and playable.users:
+        partners = partners_of(playable.users, scenario.system.names)
+        doubts = [*doubts, *filter(None, [pairing_note(name, playable.users, partners, scenario)])]
+    if is_compiled(agent):
+        seen = observation_with(*channels_of(seen), *channels_of(agent.observation))
+    return Entrant(agent, name, playable, seen, doubts)
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
+
+
 def evaluate(
     scenario: ScenarioLike,
     agent: Any,
@@ -66,6 +98,7 @@ def evaluate(
     observation: ObservationLike | None = None,
     mk: tuple[int, int] | None = None,
     jobs: int | None = None,
+    load: float | None = None,
 ) -> Evaluation:
     """Run an agent once for each seed, on the workloads that an env with that seed would give.
 
@@ -81,30 +114,19 @@ def evaluate(
         observation: The env's option: a preset or a list of channels. By default, what the agent asks for.
         mk: Also count the windows of k periods in which a user has fewer than m successes.
         jobs: The cores that a compiled agent may use; by default all. The figures do not depend on it.
+        load: Scales the requirements to this load.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
-    loaded = load_scenario(scenario)
+    with using_cores(jobs):
+        loaded = load_scenario(scenario) if load is None else load_scenario(scenario).at_load(load)
     if is_trainings(agent):
         same: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
         same |= {"start": start, "observation": observation, "mk": mk, "jobs": jobs}
         return over_trainings([evaluate(loaded, each, **same) for each in checked_trainings(agent)])
-    if isinstance(agent, str) or hasattr(agent, "__fspath__"):
-        agent = make(agent, loaded)
-    name = name_of(agent)
-    if isinstance(agent, CompiledAgent) and (agent.made_for_users or is_compiled(agent)):
-        if agent.n_users not in (None, loaded.n_users):
-            raise InputError(f"{name} is for {agent.n_users} users, but {loaded.name} has {loaded.n_users}")
-        agent = paired(agent, loaded)
-    playable, seen, doubts = prepared(agent, loaded.n_users, observation, deficits)
-    if isinstance(playable, Setup) and playable.users:
-        partners = partners_of(playable.users, loaded.system.names)
-        doubts = [*doubts, *filter(None, [pairing_note(name, playable.users, partners, loaded)])]
-    if is_compiled(agent):
-        seen = observation_with(*channels_of(seen), *channels_of(agent.observation))
+    agent, name, playable, seen, doubts = entered(loaded, agent, observation, deficits)
     options = Options(loaded, deficits=deficits, observation=seen)
     plan = RunPlan(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
-    for note in (*doubts, *length_notes(loaded, warmup + periods)):
-        warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
+    warn_of([*doubts, *length_notes(loaded, warmup + periods)])
     with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds), main=True) as advance:
         runs = roll_out(plan, playable, seeds, advance)
         result = Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, plan.mk)

@@ -14,7 +14,7 @@ from ldfenv.envs.ledger import Books, Ledger, books_of
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import observations_of
 from ldfenv.evaluation.adapters import Adapter
-from ldfenv.evaluation.models.wrapped_runs import Outcomes
+from ldfenv.evaluation.models.wrapped_runs import Log, Outcomes
 from ldfenv.metrics.blocks import Block
 from ldfenv.support.arrays import FloatArray, to_ticks
 from ldfenv.support.jit import kernel
@@ -36,21 +36,31 @@ class OutcomePlayer(Protocol):
 class Compiled:
     """One run of a compiled agent."""
 
-    def __init__(self, agent: CompiledAgent, options: Options, start: FloatArray, seed: int, longest: int) -> None:
+    def __init__(
+        self, agent: CompiledAgent, options: Options, start: FloatArray, seed: int, longest: int, log: Log = None
+    ) -> None:
+        self._log = log
         self._feed = Feed(options.scenario.system, workload_stream(seed))
         self._run = CompiledRun(agent, options, start, self._feed.peek(), seed)
         self._block = Block.empty(longest, options.scenario.system)
 
     def play(self, periods: int) -> list[Block]:
         block = self._block.head(periods)
-        self._run.play(self._feed.take(periods), block)
+        workloads = self._feed.take(periods)
+        if self._log is None:
+            self._run.play(workloads, block)
+            return [block]
+        for row in range(periods):
+            self._run.play(workloads[row : row + 2], Block(*(rows[row : row + 1] for rows in block)))  # type: ignore[arg-type]
+            self._log.append(self._run.priority.copy())
         return [block]
 
 
 class OneByOne:
     """One run of an agent in Python, which sees an observation at a time."""
 
-    def __init__(self, agent: Adapter, options: Options, start: FloatArray, seed: int) -> None:
+    def __init__(self, agent: Adapter, options: Options, start: FloatArray, seed: int, log: Log = None) -> None:
+        self._log = log
         system = options.scenario.system
         self._agent = agent
         self._options = options
@@ -71,7 +81,7 @@ class OneByOne:
         endings = np.zeros((periods, len(latest)))
         # The loop is short enough for attribute look-ups to show.
         choose, step, simulator, state = self._agent.choose, self._step, self._simulator, self._state
-        seen = self._observation
+        seen, log = self._observation, self._log
         for row, (following, gained, failed) in enumerate(zip(observations, payoffs, failures)):
             action = choose(seen)
             if type(action) is not np.ndarray or action.dtype is not _INT64 or action.shape != shape:
@@ -79,6 +89,8 @@ class OneByOne:
             if step(simulator, state, workloads, row, action, following, gained, failed) is None:
                 self._agent.checked(action, shape)  # raises, with the reason
             seen = following
+            if log is not None:
+                log.append(action.copy())
             if latest.size:
                 endings[row] = latest
         self._observation = seen
@@ -88,7 +100,10 @@ class OneByOne:
 class InLockstep:
     """Several runs of an agent in Python, which sees their observations together."""
 
-    def __init__(self, agent: Adapter, options: Options, start: FloatArray, seeds: Sequence[int]) -> None:
+    def __init__(
+        self, agent: Adapter, options: Options, start: FloatArray, seeds: Sequence[int], log: Log = None
+    ) -> None:
+        self._log = log
         self._agent = agent
         self._options = options
         self._shape = len(seeds), options.n_users
@@ -105,6 +120,8 @@ class InLockstep:
             priorities = self._agent.checked(self._agent.choose(self._observations), self._shape)
             steps = self._batch.play(priorities, self._everyone)
             self._observations = steps.observations
+            if self._log is not None:
+                self._log.append(priorities[0].copy())
             payoffs.append(steps.payoffs)
             failures.append(steps.failures)
             endings.append(self._options.endings(self._batch.states).copy())

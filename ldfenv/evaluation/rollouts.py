@@ -15,7 +15,7 @@ from ldfenv.envs.state import deficits_in
 from ldfenv.evaluation.adapters import Adapter
 from ldfenv.evaluation.models.calls import seeded_run
 from ldfenv.evaluation.models.setups import Setup
-from ldfenv.evaluation.models.wrapped_runs import ModelRuns
+from ldfenv.evaluation.models.wrapped_runs import Log, ModelRuns
 from ldfenv.evaluation.players import Booked, Compiled, InLockstep, OneByOne, OutcomePlayer, Player
 from ldfenv.metrics.tally import Run, Tally
 from ldfenv.support.arrays import FloatArray
@@ -37,8 +37,11 @@ class RunPlan:
     mk: tuple[int, int] | None = None
 
 
-def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance) -> Iterator[Run]:
-    """One run for each seed, in order. Those that never leave compiled code share the cores."""
+def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance, recorder: Any = None) -> Iterator[Run]:
+    """One run for each seed, in order. Those that never leave compiled code share the cores.
+
+    For a single seed, a `recorder` may stand in for the `Tally`. Each priority is then added to its `priorities`.
+    """
     system = plan.options.scenario.system
     if is_compiled(agent):
         batched = False
@@ -54,9 +57,9 @@ def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance) 
     abandoned = threading.Event()
 
     def run(group: Sequence[int]) -> list[Run]:
-        tallies = [Tally(system.n_users, plan.periods, plan.mk) for _ in group]
+        tallies = [recorder or Tally(system.n_users, plan.periods, plan.mk) for _ in group]
         with seeded_run(agent.call.model, group[0]) if isinstance(agent, Setup) else nullcontext():
-            player = _player(plan, agent, group, length)
+            player = _player(plan, agent, group, length, recorder and recorder.priorities)
             for total, counting in ((plan.warmup, []), (plan.periods, tallies)):
                 for done in range(0, total, length):
                     if abandoned.is_set():
@@ -77,19 +80,21 @@ def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance) 
         abandoned.set()  # an interrupt ends the other threads too
 
 
-def _player(plan: RunPlan, agent: CompiledAgent | Setup | Adapter, seeds: Sequence[int], longest: int) -> Player:
+def _player(
+    plan: RunPlan, agent: CompiledAgent | Setup | Adapter, seeds: Sequence[int], longest: int, log: Log
+) -> Player:
     options, start = plan.options, plan.start
     player: OutcomePlayer
     if isinstance(agent, Setup):
-        player = ModelRuns(agent, options.scenario, deficits_in(start, options.n_users), seeds)
+        player = ModelRuns(agent, options.scenario, deficits_in(start, options.n_users), seeds, log)
     elif isinstance(agent, Adapter) and agent.batched:
-        player = InLockstep(agent, options, start, seeds)
+        player = InLockstep(agent, options, start, seeds, log)
     elif isinstance(agent, Adapter):
-        player = OneByOne(agent, options, start, seeds[0])
+        player = OneByOne(agent, options, start, seeds[0], log)
     elif agent.trained_deficits in (None, options.deficits):
-        return Compiled(agent, options, start, seeds[0], longest)
+        return Compiled(agent, options, start, seeds[0], longest, log)
     else:
         own = Options(options.scenario, deficits=agent.trained_deficits, observation=options.observation)
         own_start = own.start({"deficits": np.maximum(deficits_in(start, own.n_users), own.ledger.floor)})
-        player = Compiled(agent, own, own_start, seeds[0], longest)
+        player = Compiled(agent, own, own_start, seeds[0], longest, log)
     return Booked(player, options, start, len(seeds))

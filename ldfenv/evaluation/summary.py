@@ -15,6 +15,8 @@ from ldfenv.metrics.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import plain
+from ldfenv.support.shown import Plotted
+from ldfenv.support.text import printable
 from ldfenv.systems import Samples
 
 FORMAT = 1
@@ -63,7 +65,7 @@ def length_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
         yield
 
 
-class Evaluation:
+class Evaluation(Plotted):
     """One agent on one scenario. docs/metrics.md defines each figure.
 
     Attributes:
@@ -172,7 +174,7 @@ class Evaluation:
         return plain(about | users | {"stability": stability, "notes": self.notes} | figures | counts)
 
     def __repr__(self) -> str:
-        return (
+        return printable(
             f"<{self.agent} on {self.scenario.name}: {self.stability.verdict}, mean total deficit "
             f"{self.mean_total_deficit.value:.4g}, repeat failures {self.repeat_failures.value:.4g}>"
         )

@@ -13,6 +13,8 @@ from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, vector
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
+from ldfenv.support.progress import working
+from ldfenv.support.shown import Plotted, Shown
 
 LOADS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.02, 1.1)
 _LEAST_LOAD, _GREATEST_LOAD = 0.02, 8.0
@@ -26,8 +28,8 @@ def stable_range(verdicts: Iterable[tuple[float, str]]) -> tuple[float | None, f
     return max(below, default=None), high
 
 
-@dataclass(frozen=True)
-class LoadSweep:
+@dataclass(frozen=True, repr=False)
+class LoadSweep(Plotted):
     """An agent at several loads. Its greatest stable load lies between `low` and `high`.
 
     It was found stable at `low` and unstable at `high`. Either is None if no load tried gave that verdict.
@@ -63,6 +65,8 @@ def sweep_loads(
     periods, seeds, _ = checked_plan(periods, seeds, 0)
     if resolution is not None and not resolution >= 1e-6:
         raise InputError(f"the resolution must be at least 1e-6, not {resolution}")
+    if "load" in options:
+        raise InputError("a sweep sets the load itself: give loads=[...]")
     loaded = load_scenario(scenario)
     if isinstance(agent, str) and not is_factory(agent):
         agent = make(agent, loaded)
@@ -72,25 +76,26 @@ def sweep_loads(
         results[load] = evaluate(loaded.at_load(load), agent, periods=periods, seeds=seeds, **options)
         return stable_range((tried, result.stability.verdict) for tried, result in results.items())
 
-    for load in vector("loads", loads, None).tolist():
-        low, high = measure(load)
-    while resolution is not None:
-        if low is None or high is None:  # reach further out
-            load = min(results) / 2 if low is None else max(results) * 1.25
-            if low == high or not _LEAST_LOAD <= load <= _GREATEST_LOAD:
-                break
-        else:  # close in from both ends; inconclusive loads may remain between them
-            inside = sorted(tried for tried in results if low <= tried <= high)
-            left, right = max((inside[:2], inside[-2:]), key=lambda pair: pair[1] - pair[0])
-            if right - left <= resolution * (1 + 1e-9):
-                break
-            load = (left + right) / 2
-        low, high = measure(round(load, 8))
+    with working(f"Sweeping the load of {loaded.name}"):
+        for load in vector("loads", loads, None).tolist():
+            low, high = measure(load)
+        while resolution is not None:
+            if low is None or high is None:  # reach further out
+                load = min(results) / 2 if low is None else max(results) * 1.25
+                if low == high or not _LEAST_LOAD <= load <= _GREATEST_LOAD:
+                    break
+            else:  # close in from both ends; inconclusive loads may remain between them
+                inside = sorted(tried for tried in results if low <= tried <= high)
+                left, right = max((inside[:2], inside[-2:]), key=lambda pair: pair[1] - pair[0])
+                if right - left <= resolution * (1 + 1e-9):
+                    break
+                load = (left + right) / 2
+            low, high = measure(round(load, 8))
     return LoadSweep(dict(sorted(results.items())), low, high)
 
 
-@dataclass(frozen=True)
-class Bracket:
+@dataclass(frozen=True, repr=False)
+class Bracket(Shown):
     """The least mean total deficit lies between `low`, the capped problem's value, and `high`.
 
     `high` is the top of the 95% interval of `simulated`, the policy's own mean. Unless `exact`, `low` rests on

@@ -26,6 +26,7 @@ from ldfenv.support.files import PathLike, check_writable, to_json, write_atomic
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import say
 from ldfenv.support.progress import shown_by, working
+from ldfenv.support.shown import Shown
 from ldfenv.support.seeds import seeded_globals
 
 MAX_TRAINED_USERS = 256
@@ -61,8 +62,8 @@ class Method(Protocol):
     def restore(self, tensors: Tensors, about: dict[str, Any]) -> None: ...
 
 
-@dataclass
-class Training:
+@dataclass(repr=False)
+class Training(Shown):
     """A finished run.
 
     Attributes:

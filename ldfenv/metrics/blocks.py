@@ -30,6 +30,15 @@ class Block(NamedTuple):
     def head(self, periods: int) -> "Block":
         return Block(*(rows[:periods] for rows in self))  # type: ignore[arg-type]
 
+    def jobs(self) -> IntArray:
+        """How many of each user's jobs ended in each period."""
+        if not self.endings.size:
+            return np.ones(self.failures.shape, np.int64)
+        counts = np.zeros(self.failures.shape, np.int64)
+        for row in np.flatnonzero(self.endings[:, 0]):
+            _count_jobs(self.endings[row : row + 1], counts[row])
+        return counts
+
     def turns(self) -> Turns:
         periods, n = self.failures.shape
         if not self.endings.size:

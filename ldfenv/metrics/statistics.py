@@ -33,6 +33,19 @@ class Estimate:
         """The paired difference, seed by seed. Trainings are not paired."""
         return estimate(self.per_seed - other.per_seed, *self.per_training, *other.per_training)
 
+    def __float__(self) -> float:
+        if np.ndim(self.value):
+            raise TypeError("this estimate has an entry for each user: pick one, as in estimate[0], or use its value")
+        return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        """With a spec, as in `f"{estimate:.3f}"`, the value alone."""
+        if not spec:
+            return repr(self)
+        return (
+            f"[{', '.join(format(x, spec) for x in self.value)}]" if np.ndim(self.value) else format(self.value, spec)
+        )
+
     def __repr__(self) -> str:
         value, low, high = (np.round(x, 4) for x in (self.value, self.low, self.high))
         return f"Estimate({value}, 95% interval {low} to {high})"

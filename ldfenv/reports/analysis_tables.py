@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from rich.console import RenderableType
+from rich.text import Text
 
 from ldfenv.analysis import Analysis
 from ldfenv.analysis.jobs.findings import JobAnalysis
@@ -55,7 +55,7 @@ def _facts_rows(facts: Facts) -> Iterator[list[str]]:
     ]
 
 
-def analysis_tables(name: str, facts: Analysis, sigmas: bool) -> Iterator[RenderableType]:
+def analysis_tables(name: str, facts: Analysis, sigmas: bool) -> Iterator[Table | Text]:
     if isinstance(facts, JobAnalysis):
         rows = [["load", _load(facts)], ["found by", facts.method], ["can be met", _answer(facts.feasible)]]
         yield Table(

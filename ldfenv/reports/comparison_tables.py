@@ -1,6 +1,6 @@
 """A comparison as tables, and as CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,22 +43,36 @@ def _by_user(result: Evaluation, everyone: bool) -> Iterator[list[str]]:
         yield [result.agent * (row == 0), names[user], *figures]
 
 
+def totals_table(results: Sequence[Evaluation]) -> Table:
+    first = results[0]
+    plan = f"{len(first.seeds)} seeds of {first.periods:,} periods" + f" after {first.warmup:,}" * bool(first.warmup)
+    title = f"{first.scenario.name}: means over {plan}, {first.deficits} deficits, 95% intervals"
+    header = ["agent", "verdict", "mean total deficit", "99th pct", "mean greatest", "growth", "repeat failures"]
+    header += ["worst SD ratio", *([f"breaks ({first.mk[0]},{first.mk[1]})"] if first.mk else [])]
+    return Table(title, header, list(map(_totals, results)), words=2)
+
+
+def users_table(results: Sequence[Evaluation], *, everyone: bool) -> Table:
+    who = "By user" if everyone else "The users with the least excess and the longest run"
+    return Table(
+        f"{who}: means over seeds",
+        ["agent", "user", "achieved", "excess", "gap mean", "gap SD", "SD ratio", "mean longest run", "repeats"],
+        [row for result in results for row in _by_user(result, everyone)],
+        words=2,
+    )
+
+
+def notes_of(results: Iterable[Evaluation]) -> list[str]:
+    return list(dict.fromkeys(note for result in results for note in result.notes))
+
+
 def comparison_tables(comparison: Comparison, most_rows: int = 24) -> Iterator[Table]:
     """The table of users has each agent's worst if all would pass `most_rows`, and is left out if those would too."""
-    results, scenario = comparison.results, comparison.scenario
-    first = next(iter(results.values()))
-    plan = f"{len(first.seeds)} seeds of {first.periods:,} periods, {first.deficits} deficits, 95% intervals"
-    header = ["agent", "verdict", "mean total deficit", "99th pct", "greatest", "growth", "repeat failures"]
-    header += ["worst SD ratio", *([f"breaks ({first.mk[0]},{first.mk[1]})"] if first.mk else [])]
-    yield Table(f"{scenario.name}: {plan}", header, list(map(_totals, results.values())), words=2)
-    everyone = scenario.n_users * len(results) <= most_rows
+    results = comparison.results
+    yield totals_table(list(results.values()))
+    everyone = comparison.scenario.n_users * len(results) <= most_rows
     if everyone or 2 * len(results) <= most_rows // 2:
-        yield Table(
-            "By user" if everyone else "The users with the least excess and the longest run",
-            ["agent", "user", "achieved", "excess", "gap mean", "gap SD", "SD ratio", "longest run", "repeats"],
-            [row for result in results.values() for row in _by_user(result, everyone)],
-            words=2,
-        )
+        yield users_table(list(results.values()), everyone=everyone)
     if len(results) > 1:
         best = min(results, key=lambda name: results[name].mean_total_deficit.value)
         pairs = (

@@ -40,11 +40,18 @@ def _not_run(result: Result) -> list[str]:
     return [name for name in LEARNING_SCENARIOS if name not in ran]
 
 
+def _partial(scores: FloatArray, result: Result) -> str:
+    if not (skipped := _not_run(result)):
+        return ""
+    where_run = scores[:, [name not in skipped for name in LEARNING_SCENARIOS]]
+    return f"{', '.join(skipped)}; IQM {interquartile_mean(where_run):.2f} on the rest"
+
+
 def overall_table(board: LearningBoard, budget: int) -> Table:
     rows = []
     for row in board.standings[budget]:
         intervals = _interval(row.iqm), _interval(row.stable, ".0%"), _interval(row.beats_ldf)
-        rows.append([rank_cell(row.rank), row.name, *intervals, ", ".join(_not_run(board.results[row.name]))])
+        rows.append([rank_cell(row.rank), row.name, *intervals, _partial(row.scores, board.results[row.name])])
     for name in BASELINES:
         scores = baseline_scores(name)
         iqm, stable = float(interquartile_mean(scores)), float(np.mean(scores > 0))

@@ -1,17 +1,20 @@
 """The leaderboard's tables, built once for the terminal, Markdown and the page; and its CSV."""
 
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
+
+from rich.text import Text
 
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import Leaderboard, Result
-from ldfenv.benchmark.leaderboard import Standing
+from ldfenv.benchmark.leaderboard import Overall, Standing
 from ldfenv.benchmark.ranks import MAX_SCORE
 from ldfenv.benchmark.results import Entry
 from ldfenv.benchmark.suite import DEADLINES_PLANS, FULL, OPTIMA, SUITE
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.reports import learning_tables
-from ldfenv.reports.tables import Sortable, Table, rank_cell
+from ldfenv.reports.tables import Sortable, Table, paragraph, rank_cell
 from ldfenv.support.text import UNDEFINED, csv_text, load_range, markdown, number, with_margin
 
 _PLAN = f"{len(FULL.main.seeds)} seeds of {FULL.main.periods:,} periods, on the same workloads for every agent"
@@ -59,8 +62,22 @@ def _build_seconds(result: Result) -> float:
     return sum(entry.build_seconds or 0 for entry in result.unseen.values())
 
 
+def _scores_where_run(board: Leaderboard, track: str, name: str) -> list[float]:
+    """A run that failed counts, as 0."""
+    standings = (standing for rows in board.standings[track].values() for standing in rows)
+    return [standing.score for standing in standings if standing.name == name and standing.entry]
+
+
+def partial_score(board: Leaderboard, track: str, row: Overall) -> str:
+    """The mean score on the scenarios that an entry ran. Empty if it ran them all."""
+    scores, count = _scores_where_run(board, track, row.name), len(board.standings[track])
+    return f"{fmean(scores):.3f} on the {len(scores)} of {count} that it ran" if 0 < len(scores) < count else ""
+
+
 def overall_table(board: Leaderboard, track: str) -> Table:
     rows, unseen = [], board.suite.tracks[track].unseen
+    partial = {row.name: partial_score(board, track, row) for row in board.overall[track]}
+    any_partial = any(partial.values())
     for row in board.overall[track]:
         result = board.results[row.name]
         rows.append(
@@ -68,15 +85,17 @@ def overall_table(board: Leaderboard, track: str) -> Table:
                 rank_cell(row.rank),
                 row.name,
                 Sortable(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
+                *[partial[row.name]] * any_partial,
                 Sortable(f"{row.stable} of {len(board.standings[track])}", row.stable),
                 ", ".join(_knew(board, track, result)) or "nothing",
                 Sortable(f"{_steps(result) / 1e6:,.1f} M" if _steps(result) else "none", _steps(result)),
                 *[Sortable(f"{_build_seconds(result):,.1f} s", _build_seconds(result))] * unseen,
             ]
         )
-    header = ["rank", "agent", "score", "ranked on", "knew", "most training steps", *["time to build"] * unseen]
+    header = ["rank", "agent", "score", *["partial entry"] * any_partial, "ranked on", "knew", "most training steps"]
+    header += ["time to build"] * unseen
     suite = f"Suite {board.suite.number}: " * (board.suite.number != SUITE)
-    return Table(f"{suite}{TITLES[track][0]} track, by {TITLES[track][1]}", header, rows, (1, 4))
+    return Table(f"{suite}{TITLES[track][0]} track, by {TITLES[track][1]}", header, rows, (1, header.index("knew")))
 
 
 def status(standing: Standing) -> str:
@@ -97,10 +116,10 @@ def scenario_table(board: Leaderboard, track: str, scenario: str) -> Table:
             row["greatest stable load"] = Sortable(load_range(low, high), low)
         elif track == "deadlines":
             row["repeat failures"] = _figure(beside(entry, "repeat_failures"), 7)
-            row["longest run"] = _figure(beside(entry, "longest_run"), 2)
+            row["mean longest run"] = _figure(beside(entry, "longest_run"), 2)
         elif track != "unseen":
             row["mean total deficit"] = _figure(beside(entry, "mean_total_deficit"))
-            row |= {"longest run": _figure(beside(entry, "longest_run"), 2)} if track == "clustering" else {}
+            row |= {"mean longest run": _figure(beside(entry, "longest_run"), 2)} if track == "clustering" else {}
             row |= {"worst SD ratio": _figure(beside(entry, "worst_sd_ratio"), 3)} if board.suite.number == 1 else {}
         rows.append(row)
     return Table(f"{scenario}: {track}", list(rows[0]), [list(row.values()) for row in rows], (1, 2))
@@ -179,6 +198,9 @@ def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
                     "score_low": round(row.low, 6),
                     "score_high": round(row.high, 6),
                 }
+                if partial_score(each, track, row):
+                    scores = _scores_where_run(each, track, row.name)
+                    record |= {"scenarios_run": len(scores), "score_where_run": round(fmean(scores), 6)}
                 record |= {"knew": "; ".join(_knew(each, track, result)), "training_steps": _steps(result)}
                 yield record | ({"build_seconds": round(_build_seconds(result), 3)} if track == "unseen" else {})
             for scenario, standings in each.standings[track].items():
@@ -229,3 +251,19 @@ def result_table(result: Result) -> Table:
     title = f"{result.name}, suite {result.suite}" + " (quick run: not comparable)" * (not result.comparable)
     header = ["scenario", "verdict", "mean total deficit", "gap to optimum", "greatest stable load"]
     return Table(title, [*header, "repeat failures", "worst SD ratio"], rows, (0, 1))
+
+
+def overall_tables(board: Leaderboard) -> list[Table]:
+    tables = [overall_table(each, track) for each in board.by_suite for track in each.overall]
+    if board.learning:
+        tables += [learning_tables.overall_table(board.learning, budget) for budget in board.learning.standings]
+    return tables
+
+
+def benchmark_pieces(found: Result | Leaderboard) -> Iterator[Table | Text]:
+    if isinstance(found, Result):
+        yield learning_tables.learner_table(found) if found.learning else result_table(found)
+        yield from (paragraph(f"{name} failed: {entry.error}") for name, entry in found.entries.items() if entry.error)
+    else:
+        yield from overall_tables(found)
+        yield from (paragraph(f"Left out: {reason}") for reason in found.left_out)

@@ -1,46 +1,60 @@
-"""Comparisons as one HTML page that needs no other file: the conclusion, the plots, then the tables."""
+"""Comparisons as one HTML page that needs no other file: a picture and three lines, and then the details."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import jinja2
+from matplotlib.figure import Figure
 
 from ldfenv.drawing.style import embedded
 from ldfenv.evaluation import Comparison
 from ldfenv.evaluation.summary import FORMAT
-from ldfenv.reports.comparison_tables import bracket_text, comparison_tables
-from ldfenv.reports.conclusion import conclusion, listed
-from ldfenv.reports.figures import agents_figure, sweep_figure
+from ldfenv.reports import strips
+from ldfenv.reports.bars import panels_figure, ranking_figure
+from ldfenv.reports.comparison_tables import bracket_text, comparison_tables, notes_of
+from ldfenv.reports.conclusion import conclusion, headlines, listed, remarks
+from ldfenv.reports.figures import sweep_figure
+from ldfenv.reports.overview import overview_lines, overview_panels
+from ldfenv.reports.pages import render
 from ldfenv.reports.trade import trade_figure
 from ldfenv.support.files import PathLike, write_atomically
 from ldfenv.support.progress import working
 
 
-def render(template: str, **values: Any) -> str:
-    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return environment.get_template(template).render(**values)
-
-
 def write_report(comparisons: Sequence[Comparison], path: PathLike) -> None:
+    """It opens on the first comparison."""
+    first, *others = comparisons
     with working("Drawing the report"):
-        parts = [_part(comparison) for comparison in comparisons]
+        parts = [_part(first, list(remarks(first))), *(_part(other, conclusion(other)) for other in others)]
+        _write(path, ranking_figure(first), headlines(first), parts)
+
+
+def write_overview(comparisons: Sequence[Comparison], path: PathLike) -> None:
+    with working("Drawing the report"):
+        parts = [_part(comparison, conclusion(comparison)) for comparison in comparisons]
+        _write(path, panels_figure(overview_panels(comparisons)), overview_lines(comparisons), parts)
+
+
+def _write(path: PathLike, picture: Figure, lines: Sequence[str], parts: Sequence[dict[str, Any]]) -> None:
     title = f"Schedulers compared on {listed([part['name'] for part in parts])}"
-    write_atomically(path, render("report.html", format=FORMAT, title=title, parts=parts))
+    values = {"title": title, "picture": embedded(picture, "png"), "lines": lines, "parts": parts}
+    write_atomically(path, render("report.html", format=FORMAT, width=strips.WIDTH, height=strips.HEIGHT, **values))
 
 
-def _part(comparison: Comparison) -> dict[str, Any]:
+def _part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
+    scenario = comparison.scenario
     charts = {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison), "png")}
     if comparison.sweeps:
         charts["Deficit against load"] = embedded(sweep_figure(comparison), "png")
-    charts["Each agent's deficits, failures and gaps between failures"] = embedded(agents_figure(comparison), "png")
-    notes = list(dict.fromkeys(note for result in comparison.results.values() for note in result.notes))
+    totals, *details = comparison_tables(comparison, most_rows=400)
     return {
-        "name": comparison.scenario.name,
-        "description": comparison.scenario.description.rstrip("."),
-        "conclusion": list(conclusion(comparison)),
-        "notes": notes + ([bracket_text(comparison.optimum)] if comparison.optimum else []),
+        "name": scenario.name,
+        "description": scenario.description.rstrip("."),
+        "sentences": sentences + ([bracket_text(comparison.optimum)] if comparison.optimum else []),
+        "notes": notes_of(comparison.results.values()),
         "charts": charts,
-        "tables": list(comparison_tables(comparison, most_rows=400)),
+        "totals": totals,
+        "details": details,
+        "strips": list(map(strips.strip_of, comparison.results.values())),
+        "colours": strips.user_colours(scenario.system.names),
+        "n_users": scenario.n_users,
     }

@@ -14,7 +14,7 @@ from ldfenv.benchmark.suite import OPTIMA, reference
 from ldfenv.drawing.style import MARKERS, embedded, marks
 from ldfenv.reports import learning_tables, rankings
 from ldfenv.reports.learning_figures import Styles, against_budget, profiles
-from ldfenv.reports.report import render
+from ldfenv.reports.pages import render
 from ldfenv.reports.trade import TITLES, draw_trade, plain_log_scale
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.files import check_writable, write_atomically
@@ -86,7 +86,10 @@ def _track(board: Leaderboard, track: str) -> dict[str, Any]:
         "title": rankings.TITLES[track],
         "unseen": board.suite.tracks[track].unseen,
         "columns": [name.removeprefix("generated:") for name in board.standings[track]],
-        "rows": [(row, [_tile(standings[row.name]) for standings in by_name]) for row in board.overall[track]],
+        "rows": [
+            (row, rankings.partial_score(board, track, row), [_tile(standings[row.name]) for standings in by_name])
+            for row in board.overall[track]
+        ],
         "table": rankings.overall_table(board, track),
     }
 

@@ -17,10 +17,9 @@ __all__ = ["BUILT_IN", "Scenario", "ScenarioLike", "analyze", "generate_scenario
 def analyze(scenario: ScenarioLike) -> "Analysis":
     """Whether the requirements can be met, whether LDF is sure to meet them, and what to fix if not."""
     from ldfenv.analysis import Analysis
+    from ldfenv.analysis.jobs.findings import JobAnalysis
 
     loaded = load_scenario(scenario)
-    if loaded.system.jobs:
-        from ldfenv.analysis.jobs.findings import JobAnalysis
-
-        return JobAnalysis(loaded.system, loaded.requirements)
-    return Analysis(loaded.system, loaded.requirements)
+    found = (JobAnalysis if loaded.system.jobs else Analysis)(loaded.system, loaded.requirements)
+    found.name = loaded.name
+    return found

@@ -5,6 +5,7 @@ dominate the cost of a period. None is parallel: Numba's threading layer can abo
 Only ldfenv's own code is cached on disk. Whatever holds a user's type or function compiles in each process.
 """
 
+import gc
 import inspect
 import types
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.typing.templates import make_overload_method_template
 from numba.extending import infer_getattr, overload, register_jitable
 
+from ldfenv.support.callees import AS_CALLEE, COMPILING, TwoWayKernel
 from ldfenv.support.kernel_cache import KernelCache, is_ours
 from ldfenv.support.progress import working
 
@@ -26,8 +28,8 @@ T = TypeVar("T")
 
 # Numba does not promise to keep these two. Without them kernels are slower, and give the same results.
 _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-_OPTIONS |= {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
+OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+OPTIONS |= {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
 
 _MARK = "_compiled_by_ldfenv"  # on our kernels, and on our copies of users' classes
 
@@ -40,7 +42,10 @@ class _Compiling(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: Any) -> None:
         if not self._depth:
-            self._shown.enter_context(working("Compiling, which later runs will not need to"))
+            self._shown.enter_context(working(COMPILING))
+            if gc.isenabled():  # the compiler makes millions of objects, and going through them slows it
+                gc.disable()
+                self._shown.callback(gc.enable)
         self._depth += 1
 
     def on_end(self, _: Any) -> None:
@@ -53,11 +58,12 @@ event.register("numba:compile", _Compiling())
 
 
 def _compile(function: Any, **options: Any) -> Any:
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**OPTIONS, **options)(function)
     if compiled is function:  # as under NUMBA_DISABLE_JIT
         return function
     setattr(compiled, _MARK, True)
     if is_ours(function.__globals__.get("__name__", "")):
+        compiled.__class__ = TwoWayKernel
         # With no writable folder, or a Numba whose cache is built otherwise, it compiles in every process.
         with suppress(RuntimeError, AttributeError, TypeError):
             compiled._cache = KernelCache(function)
@@ -76,12 +82,12 @@ def inlined(function: F) -> F:
 
 def helper(function: F) -> F:
     """As `inlined`, for what only kernels call. Having no entry from Python, it compiles sooner."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, **OPTIONS, **AS_CALLEE)(function)
 
 
 def viewing(function: F) -> F:
     """A `helper` that returns a view of an array. Kernels cannot, so it is copied into its caller before typing."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return numba.njit(inline="always", **OPTIONS)(function)
 
 
 def _defines_kernel(kind: type, name: str) -> bool:
@@ -109,7 +115,7 @@ def kernel_method(name: str, protocol: type | None = None) -> None:
             return super().resolve(owner, attribute) if _defines_kernel(owner.instance_class, name) else None
 
     infer_getattr(OnOurTuples)
-    overload(select, strict=False, jit_options=_OPTIONS | {"forceinline": True})(select)
+    overload(select, strict=False, jit_options=OPTIONS | AS_CALLEE | {"forceinline": True})(select)
 
 
 @cache

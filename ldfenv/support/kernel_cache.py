@@ -67,7 +67,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         self._is_cachable = self._impl.check_cachable
         self._reduce, self._rebuild = self._impl.reduce, self._impl.rebuild
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
+    def path_of(self, signature: Any, codegen: Any) -> Path | None:
         function, arguments = self._function, _describe(tuple(getattr(signature, "args", signature)))
         if arguments is None or function.__closure__:
             return None
@@ -78,7 +78,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        if path := self._path(signature, context.codegen()):
+        if path := self.path_of(signature, context.codegen()):
             with suppress(Exception):  # whatever is wrong with the file, compiling again replaces it
                 stored = path.read_bytes()
                 if stored[:32] == _checksum(path, stored[32:]):
@@ -88,7 +88,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from filelock import FileLock
 
-        path = self._path(signature, compiled.codegen)
+        path = self.path_of(signature, compiled.codegen)
         if path is None or not self._is_cachable(compiled):
             return
         content = serialize.dumps(self._reduce(compiled))

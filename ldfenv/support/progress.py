@@ -1,13 +1,30 @@
-"""Progress of long work. The library reports it, and stays silent unless a display is installed."""
+"""Progress of long work. The library reports it to a display, which by default is a notebook's or a terminal's."""
 
+import multiprocessing
+import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
-Advance = Callable[[float], None]
+from ldfenv.support.screens import Advance, usual_board
+
+__all__ = ["Advance", "Display", "show_progress", "shown_by", "wanted", "working"]
+
 Display = Callable[[str, float | None], AbstractContextManager[Advance]]
 
-_display: ContextVar[Display | None] = ContextVar("display", default=None)
+_choice: bool | None = None  # what `show_progress` last said
+
+
+def wanted() -> bool:
+    return os.environ.get("LDFENV_PROGRESS") != "0" if _choice is None else _choice
+
+
+def _usual(description: str, total: float | None) -> AbstractContextManager[Advance]:
+    board = usual_board() if wanted() and multiprocessing.parent_process() is None else None
+    return nullcontext(lambda _: None) if board is None else board(description, total)
+
+
+_display: ContextVar[Display | None] = ContextVar("display", default=_usual)
 
 
 def working(description: str, total: float | None = None, *, main: bool = False) -> AbstractContextManager[Advance]:
@@ -28,3 +45,25 @@ def shown_by(display: Display | None) -> Iterator[None]:
         yield
     finally:
         _display.reset(token)
+
+
+class show_progress:
+    """Turn the progress of long calls off or on, from now on, or in a `with` block for that block alone.
+
+    It is on by default in a notebook and in a terminal, for calls that last over a second, unless the environment
+    variable `LDFENV_PROGRESS` is 0. It is never written to a pipe or a file.
+    """
+
+    def __init__(self, shown: bool = True) -> None:
+        global _choice
+        self._before, _choice = _choice, bool(shown)
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *_: object) -> None:
+        global _choice
+        _choice = self._before
+
+    def __repr__(self) -> str:
+        return f"Progress is {'on' if wanted() else 'off'}."

@@ -18,13 +18,23 @@ from ldfenv.evaluation.models.replicas import batch_of
 from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.models.unwrapping import VECTOR_TWINS
 from ldfenv.scenarios import Scenario
-from ldfenv.support.arrays import BoolArray, FloatArray, Stream, to_ticks
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream, to_ticks
 from ldfenv.support.errors import InputError
 from ldfenv.systems.jobs.queues import renumbered
+from ldfenv.systems.priorities import as_priorities
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
 
 Outcomes = tuple[FloatArray, BoolArray, FloatArray]  # payoffs, failures and endings, as in a `Block`
+Log = list[IntArray] | None  # where a single run adds each priority, if it is being recorded
+
+
+def as_trained(setup: Setup, scenario: Scenario) -> tuple[Scenario, list[int]]:
+    """The scenario with its users listed as in the model's training, and each one's place in the original."""
+    names = partners_of(setup.users or scenario.system.names, scenario.system.names)
+    if (own := listed_as(scenario, names)) is None:
+        raise InputError(f"list the users of {scenario.name} as {setup.name} was trained on them")
+    return own, places_in(scenario, names)
 
 
 class ModelRuns:
@@ -33,11 +43,10 @@ class ModelRuns:
     Its envs list the users as its training did, matched by name, and meet the scenario's own workloads.
     """
 
-    def __init__(self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int]) -> None:
-        names = partners_of(setup.users or scenario.system.names, scenario.system.names)
-        if (own := listed_as(scenario, names)) is None:
-            raise InputError(f"list the users of {scenario.name} as {setup.name} was trained on them")
-        order = places_in(scenario, names)
+    def __init__(
+        self, setup: Setup, scenario: Scenario, start: FloatArray, seeds: Sequence[int], log: Log = None
+    ) -> None:
+        own, order = as_trained(setup, scenario)
         self._order = np.array(order)
         start = start[order] if setup.deficits == "signed" else np.maximum(start[order], 0)
         self._runs: _VectorRuns | _WrappedRuns
@@ -46,7 +55,10 @@ class ModelRuns:
             self._runs = _VectorRuns(setup, scenario, start, seeds)
         else:
             feed_from = partial(Feed, scenario.system, order=None if own is scenario else order)
-            self._runs = _WrappedRuns(setup, [_RunEnv(own, setup, feed_from, seed, start) for seed in seeds], seeds)
+            envs = [_RunEnv(own, setup, feed_from, seed, start) for seed in seeds]
+            if log is not None:
+                envs[0].note_priority = lambda priority: log.append(self._order[priority])
+            self._runs = _WrappedRuns(setup, envs, seeds)
 
     def play(self, periods: int) -> list[Outcomes]:
         """Each run's next periods, with the users as the scenario lists them, and payoffs in ticks."""
@@ -59,6 +71,8 @@ class ModelRuns:
 
 class _RunEnv(SchedulingEnv):
     """One run, whose seed, start and load no wrapper can change. It keeps each period's outcome."""
+
+    note_priority: Callable[[IntArray], None] | None = None
 
     def __init__(
         self, scenario: Scenario, setup: Setup, feed_from: Callable[[Stream], Feed], seed: int, start: FloatArray
@@ -98,6 +112,8 @@ class _RunEnv(SchedulingEnv):
         except InputError:
             checked_priorities(action, (self.scenario.n_users,))  # raises with better advice, if the action is at fault
             raise
+        if self.note_priority is not None:
+            self.note_priority(as_priorities(action, self._shape))
         info = result[4]
         self.kept_payoffs.append(info["payoff"].copy())  # wrappers may edit theirs
         self.kept_failures.append(info["failure"].copy())

@@ -1,0 +1,116 @@
+"""Calling a rule by its address, so that a loop is compiled once, and not once more for each kind of rule.
+
+`link` copies a rule's fields into a buffer, and compiles a function that decides from such a buffer. The two addresses
+make a `Linked`, which is a rule again, and of one type whatever it stands for.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.callees import AS_CALLEE
+from ldfenv.support.jit import OPTIONS, inlined, kernel, with_unique_types
+
+types: Any = numba.types  # its stubs lack most of them
+
+_ARGUMENTS = (types.float64[::1], types.int64, types.uint64[::1], types.int64[::1])  # those of `Rule.decide`
+NO_BUFFER = np.zeros(0, np.uint64)
+
+
+class Linked(NamedTuple):
+    function: int
+    fields: int
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        _call(self.function, self.fields, state, period, stream, priority)
+
+
+class Link:
+    """`rule` is valid for as long as this object lives, and only in this process."""
+
+    def __init__(self, rule: Any) -> None:
+        self._original = with_unique_types(rule)  # it owns the arrays that the buffer points into
+        self.rule = self._original
+        if not numba.config.DISABLE_JIT:
+            function, words = pack(self._original, NO_BUFFER)
+            self._buffer = np.zeros(words, np.uint64)
+            pack(self._original, self._buffer)
+            self.rule = Linked(function, self._buffer.ctypes.data)
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a linked rule holds addresses, so it cannot be copied")
+
+
+@kernel
+def pack(rule: Any, buffer: Stream) -> tuple[int, int]:
+    """Return the address of the rule's function, and the words that its fields take. Store them if they fit."""
+    words = _words_of(rule)
+    if len(buffer) >= words:
+        _store(rule, buffer)
+    return _function_of(rule), words
+
+
+@numba.njit(**OPTIONS, **AS_CALLEE)  # type: ignore[untyped-decorator]
+def _decide_from(fields: Any, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+    _load(fields).decide(state, period, stream, priority)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _words_of(typing: Any, rule: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant(types.int64, -(-context.get_abi_sizeof(context.get_data_type(rule)) // 8))
+
+    return types.int64(rule), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _store(typing: Any, rule: Any, buffer: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(buffer)(context, builder, values[1]).data
+        context.pack_value(builder, rule, values[0], builder.bitcast(data, context.get_data_type(rule).as_pointer()))
+        return context.get_dummy_value()
+
+    return types.none(rule, buffer), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _load(typing: Any, fields: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.unpack_value(builder, fields.dtype, values[0])
+
+    return fields.dtype(fields), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _function_of(typing: Any, rule: Any) -> Any:
+    arguments = (types.CPointer(rule), *_ARGUMENTS)
+    _decide_from.compile(arguments)
+    compiled = _decide_from.overloads[arguments]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        context.add_linking_libs([compiled.library])
+        return builder.ptrtoint(context.declare_function(builder.module, compiled.fndesc), cgutils.intp_t)
+
+    return types.int64(rule), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(typing: Any, function: Any, fields: Any, state: Any, period: Any, stream: Any, priority: Any) -> Any:
+    """By Numba's own convention, so that an error in a rule is raised as usual."""
+    arguments = (types.voidptr, *_ARGUMENTS)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention = context.call_conv
+        callee = builder.inttoptr(values[0], convention.get_function_type(types.none, arguments).as_pointer())
+        given = [builder.inttoptr(values[1], cgutils.voidptr_t), *values[2:]]
+        status, _ = convention.call_function(builder, callee, types.none, arguments, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64, *_ARGUMENTS), generate

@@ -1,0 +1,86 @@
+"""One run, period by period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ldfenv.envs.channels import ObservationLike
+from ldfenv.envs.options import Options
+from ldfenv.evaluation.one_agent import entered, warn_of
+from ldfenv.evaluation.rollouts import RunPlan, roll_out
+from ldfenv.evaluation.trainings import is_trainings
+from ldfenv.metrics.blocks import Block
+from ldfenv.scenarios import Scenario, ScenarioLike
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, whole_number
+from ldfenv.support.memory import check_memory
+from ldfenv.support.progress import working
+from ldfenv.support.shown import Plotted
+
+_BYTES_A_CELL, _BYTES_A_PERIOD = 80, 150  # at the peak, while the blocks are joined
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording(Plotted):
+    """One run. Each array has a row for each period, and all but `priorities` have a column for each user.
+
+    Attributes:
+        priorities: The agent's action: the users, first served first.
+        payoffs: As in the env's `info["payoff"]`.
+        failures: As in `info["failure"]`.
+        deficits: After the period, so that row `t` is what the agent saw before it chose row `t + 1`.
+        jobs: How many of each user's jobs ended. Without jobs of their own, it is always 1.
+    """
+
+    scenario: Scenario
+    agent: str
+    seed: int
+    priorities: IntArray
+    payoffs: FloatArray
+    failures: BoolArray
+    deficits: FloatArray
+    jobs: IntArray
+
+
+class _Recorder:
+    def __init__(self) -> None:
+        self.priorities: list[IntArray] = []
+        self._blocks: list[tuple[Any, ...]] = []
+
+    def add(self, block: Block) -> None:
+        self._blocks.append((block.payoffs / TICKS, block.failures.copy(), block.deficits / TICKS, block.jobs()))
+
+    def finish(self) -> list[Any]:
+        outcomes = list(map(np.concatenate, zip(*self._blocks)))
+        return [np.array(self.priorities[: len(outcomes[0])], np.int64), *outcomes]  # a wrapper may have run ahead
+
+
+def record(
+    scenario: ScenarioLike,
+    agent: Any,
+    *,
+    periods: int = 1000,
+    seed: int = 0,
+    load: float | None = None,
+    deficits: str = "truncated",
+    start: Sequence[float] | None = None,
+    observation: ObservationLike | None = None,
+) -> Recording:
+    """The run that `evaluate` plays with `seeds=[seed]`, period by period. The other arguments are `evaluate`'s."""
+    periods, seed = whole_number("periods", periods, 1), whole_number("the seed", seed, 0)
+    if is_trainings(agent):
+        raise InputError("record takes one agent, and not a list")
+    loaded = Options(scenario, load=load).scenario
+    needed = periods * (_BYTES_A_PERIOD + _BYTES_A_CELL * loaded.n_users)
+    check_memory(
+        f"{periods:,} periods of {loaded.n_users:,} users", needed, "Record fewer; evaluate has no such limit."
+    )
+    entrant = entered(loaded, agent, observation, deficits)
+    options = Options(loaded, deficits=deficits, observation=entrant.observation)
+    plan = RunPlan(options, options.start({"deficits": start}), 0, periods)
+    warn_of(entrant.doubts)
+    with working(f"{entrant.name} on {loaded.name}", periods, main=True) as advance:
+        [arrays] = roll_out(plan, entrant.playable, [seed], advance, _Recorder())
+    return Recording(loaded, entrant.name, seed, *arrays)

@@ -1,0 +1,91 @@
+"""Agents as bars with their intervals: the picture that a report opens on, and a leaderboard's plot."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ldfenv.drawing.style import Picture, label
+from ldfenv.evaluation import Comparison, Evaluation
+from ldfenv.evaluation.ranking import DEFICIT, leaders, stable, within_budget
+from ldfenv.support.text import number
+
+_LEADING, _OTHER, _UNSTABLE = "#2171b5", "#b4c3d3", "#b3261e"
+_BEYOND = 3.0  # times the median bar; a longer one is cut, so that it does not flatten the rest
+
+
+class Bar(NamedTuple):
+    """`value` is NaN for one that has only its `text`."""
+
+    name: str
+    text: str
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    leads: bool = False
+
+
+def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool = True) -> None:
+    values = sorted(bar.value for bar in bars if bar.value > 0) or [1.0]
+    longest = min(values[-1], _BEYOND * values[len(values) // 2]) if cut else values[-1]
+    for row, bar in enumerate(bars):
+        if math.isnan(bar.value):
+            axes.text(0.02 * longest, row, bar.text, va="center", color=_UNSTABLE if bar.text == "unstable" else "0.4")
+            continue
+        end = min(bar.value, longest)
+        axes.barh(row, end, 0.7, color=_LEADING if bar.leads else _OTHER, hatch="//" * bool(bar.value > end), ec="w")
+        if bar.value == end and bar.high > bar.low:
+            end = min(bar.high, 1.1 * longest)
+            axes.plot([bar.low, end], [row, row], color="0.15", lw=1.2)
+        axes.text(end + 0.02 * longest, row, bar.text, va="center")
+    axes.set_yticks(range(len(bars)), [label(bar.name) * named for bar in bars])
+    axes.set(xlim=(0, 1.3 * longest), ylim=(len(bars) - 0.4, -0.6))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _bars_of(results: Mapping[str, Evaluation], figure: str) -> list[Bar]:
+    """Those that lead are marked, by the rule of the conclusion."""
+    ranked = stable(results.values()) if figure == DEFICIT else within_budget(results.values())
+    first, bars = leaders(ranked, figure)[0], []
+    for name, result in results.items():
+        found = getattr(result, figure)
+        if result.stability.verdict == "stable":
+            text = f"{found.value:.2g}" if 0 < found.value < 0.01 else number(found.value, 3 + (found.value < 1))
+            bars.append(Bar(name, text, found.value, found.low, found.high, result in first))
+        else:
+            bars.append(Bar(name, result.stability.verdict))
+    return bars
+
+
+def height_of(rows: int) -> float:
+    return 0.27 * rows + 0.9
+
+
+def draw_ranking(figure: Any, comparison: Comparison) -> None:
+    """By deficit, and beside it by repeats, on a figure or a part of one."""
+    ordered = sorted(comparison.results.items(), key=lambda item: item[1].mean_total_deficit.value)
+    titles = {DEFICIT: "mean total deficit", "repeat_failures": "repeat failures a period"}
+    for axes, (measure, title) in zip(figure.subplots(1, 2), titles.items()):
+        draw_bars(axes, _bars_of(dict(ordered), measure), named=measure == DEFICIT)
+        axes.set_xlabel(title)
+
+
+def ranking_figure(comparison: Comparison) -> Picture:
+    figure = Picture((11, height_of(len(comparison.results))), layout="constrained")
+    draw_ranking(figure, comparison)
+    return figure
+
+
+def panels_figure(panels: Mapping[str, Mapping[str, Evaluation]]) -> Picture:
+    """The same agents on several systems, by deficit."""
+    figure = Picture((13, 2.9))
+    grid = figure.subplots(1, len(panels), gridspec_kw={"left": 0.115, "right": 0.99, "top": 0.82, "bottom": 0.18})
+    for axes, (title, results) in zip(grid, panels.items()):
+        draw_bars(axes, _bars_of(results, DEFICIT), named=axes is grid[0])
+        axes.set_title(title, loc="left", fontsize=11)
+        axes.set_xlabel("mean total deficit")
+    return figure

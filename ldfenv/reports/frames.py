@@ -1,0 +1,42 @@
+"""Results as pandas frames. A figure `x` has the ends of its interval in `x_low` and `x_high`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ldfenv.evaluation import Comparison, Estimate, Evaluation, LoadSweep, Recording
+from ldfenv.support.errors import MissingExtraError
+
+
+def _columns(figures: Iterable[tuple[str, Estimate]]) -> dict[str, Any]:
+    ends = {"": "value", "_low": "low", "_high": "high"}
+    return {name + suffix: getattr(found, end) for name, found in figures for suffix, end in ends.items()}
+
+
+def _totals(result: Evaluation) -> dict[str, Any]:
+    totals = (item for item in result.figures().items() if not np.ndim(item[1].value))
+    return {"verdict": result.stability.verdict} | _columns(totals)
+
+
+def frame_of(result: Any) -> Any:
+    try:
+        import pandas as pd
+    except ImportError:
+        raise MissingExtraError.of("to_frame", "notebook") from None
+
+    if isinstance(result, Comparison | LoadSweep):
+        index = pd.Index(result.results, name="agent" if isinstance(result, Comparison) else "load")
+        return pd.DataFrame(map(_totals, result.results.values()), index)
+    if isinstance(result, Evaluation):
+        per_user = (item for item in result.figures().items() if np.ndim(item[1].value))
+        columns = {"requirement": result.scenario.requirements} | _columns(per_user)
+        return pd.DataFrame(columns, pd.Index(result.scenario.system.names, name="user"))
+    if isinstance(result, Recording):
+        arrays = {"place": result.priorities.argsort(axis=1), "payoff": result.payoffs, "failure": result.failures}
+        arrays |= {"deficit": result.deficits} | ({"jobs": result.jobs} if result.scenario.system.jobs else {})
+        frames = {name: pd.DataFrame(array, columns=result.scenario.system.names) for name, array in arrays.items()}
+        return pd.concat(frames, axis=1, names=["figure", "user"]).rename_axis("period")
+    from ldfenv.reports.rankings import records
+
+    return pd.DataFrame(records(result))

@@ -1,0 +1,107 @@
+"""What each kind of result shows, as sentences and tables. The commands print these, and so do Python and notebooks."""
+
+from collections.abc import Iterator
+from functools import singledispatch
+from typing import Any
+
+from rich.text import Text
+
+from ldfenv.analysis import Analysis
+from ldfenv.evaluation import Comparison, Evaluation, LoadSweep, Recording
+from ldfenv.evaluation.sweeps import Bracket
+from ldfenv.reports.analysis_tables import analysis_tables
+from ldfenv.reports.comparison_tables import bracket_text, comparison_tables, notes_of, totals_table, users_table
+from ldfenv.reports.conclusion import conclusion
+from ldfenv.reports.tables import Table, paragraph
+from ldfenv.support.text import load_range, number
+
+Pieces = Iterator[Table | Text]
+
+_MOST_ROWS = 40
+
+
+@singledispatch
+def pieces_of(result: Any) -> Pieces:
+    """The benchmark's and the trainer's results are loaded only for those who have one."""
+    if type(result).__module__.startswith("ldfenv.learning"):
+        return training_pieces(result)
+    from ldfenv.reports.rankings import benchmark_pieces
+
+    return benchmark_pieces(result)
+
+
+@pieces_of.register
+def _analysis(facts: Analysis) -> Pieces:
+    return analysis_tables(facts.name, facts, sigmas=False)
+
+
+@pieces_of.register
+def _comparison(comparison: Comparison) -> Pieces:
+    yield from map(paragraph, [*conclusion(comparison), ""])
+    yield from comparison_tables(comparison)
+    if comparison.optimum:
+        yield paragraph(bracket_text(comparison.optimum))
+
+
+@pieces_of.register
+def _evaluation(result: Evaluation) -> Pieces:
+    yield paragraph(
+        f"{result.agent} on {result.scenario.name} is {result.stability.verdict}: {result.stability.reason}."
+    )
+    yield totals_table([result])
+    yield users_table([result], everyone=result.scenario.n_users <= _MOST_ROWS)
+
+
+@pieces_of.register
+def _sweep(sweep: LoadSweep) -> Pieces:
+    first = next(iter(sweep.results.values()))
+    found = "not found" if sweep.low is None and sweep.high is None else load_range(sweep.low, sweep.high)
+    yield paragraph(f"The greatest stable load of {first.agent} on {first.scenario.name} is {found}.")
+    table = totals_table(list(sweep.results.values()))
+    rows = [[f"{load:.6g}", *row[1:]] for load, row in zip(sweep.results, table.rows)]
+    yield table._replace(header=["load", *table.header[1:]], rows=rows)
+
+
+@pieces_of.register
+def _bracket(bracket: Bracket) -> Pieces:
+    yield paragraph(bracket_text(bracket))
+
+
+@pieces_of.register
+def _recording(run: Recording) -> Pieces:
+    names = run.scenario.system.names
+    columns = zip(names, run.scenario.requirements, run.payoffs.T, run.jobs.T, run.failures.T, run.deficits.T)
+    rows = [
+        [
+            name,
+            number(required),
+            number(payoffs.sum() / jobs.sum() if jobs.any() else None),
+            f"{failures.sum():,}",
+            number(deficits.mean()),
+            number(deficits[-1]),
+        ]
+        for name, required, payoffs, jobs, failures, deficits in columns
+    ]
+    title = f"{run.agent} on {run.scenario.name}: {len(run.deficits):,} periods of seed {run.seed}"
+    title += f", the first {_MOST_ROWS} of {len(names):,} users" * (len(names) > _MOST_ROWS)
+    header = ["user", "required", "achieved", "periods with a failure", "mean deficit", "last deficit"]
+    yield Table(title, header, rows[:_MOST_ROWS])
+
+
+def training_pieces(training: Any, name: str = "the policy") -> Pieces:
+    scores = {name: training.score} | training.baselines
+    rows = [[agent, score.verdict, *map(number, (*score[1:], score.sd_ratio))] for agent, score in scores.items()]
+    about = training.policy.about
+    header = ["agent", "verdict", "mean total deficit", "repeat failures", "worst SD ratio"]
+    yield Table(f"{about.scenario}: after {about.steps:,} steps, on validation workloads", header, rows, words=2)
+    if training.gain:
+        yield paragraph(str(training.gain))
+
+
+def with_notes(result: Any) -> Pieces:
+    """The commands give these notes as warnings. A notebook keeps its results, and may have hidden its warnings."""
+    yield from pieces_of(result)
+    if isinstance(result, Comparison | LoadSweep):
+        yield from map(paragraph, notes_of(result.results.values()))
+    elif isinstance(result, Evaluation):
+        yield from map(paragraph, result.notes)

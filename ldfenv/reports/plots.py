@@ -1,0 +1,107 @@
+"""The figure that each kind of result gives for `plot()`."""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from ldfenv.benchmark import Leaderboard
+from ldfenv.drawing.style import FAILURES, Picture, colour, label, name_rows
+from ldfenv.evaluation import Comparison, Evaluation, LoadSweep, Recording
+from ldfenv.reports.bars import Bar, draw_bars, draw_ranking, height_of
+from ldfenv.reports.figures import MOST_LINES, MOST_NAMED, draw_agents, draw_sweeps
+from ldfenv.reports.rankings import TITLES, partial_score
+from ldfenv.reports.trade import draw_trades
+
+
+@singledispatch
+def plot_of(result: Any) -> Picture:
+    raise TypeError(f"there is no plot of a {type(result).__name__}")
+
+
+def _titled(title: str, width: float, height: float) -> Picture:
+    figure = Picture((width, height + 0.4), layout="constrained")
+    figure.suptitle(title, fontweight="bold")
+    return figure
+
+
+@plot_of.register
+def _comparison(comparison: Comparison) -> Picture:
+    heights = [height_of(len(comparison.results)), 3.8, *[3.8] * bool(comparison.sweeps)]
+    figure = _titled(label(comparison.scenario.name), 11, sum(heights))
+    ranking, trades, *sweeps = figure.subfigures(len(heights), height_ratios=heights)
+    draw_ranking(ranking, comparison)
+    draw_trades(trades, comparison)
+    for part in sweeps:
+        draw_sweeps(part.add_subplot(), comparison.sweeps, comparison.inner_limit, comparison.outer_limit)
+    return figure
+
+
+@plot_of.register
+def _evaluation(result: Evaluation) -> Picture:
+    figure = _titled(label(result.scenario.name), 11, 2.8)
+    draw_agents(figure, [result])
+    return figure
+
+
+@plot_of.register
+def _sweep(sweep: LoadSweep) -> Picture:
+    first = next(iter(sweep.results.values()))
+    figure = _titled(label(first.scenario.name), 8, 3.6)
+    draw_sweeps(figure.add_subplot(), {first.agent: sweep})
+    return figure
+
+
+@plot_of.register
+def _recording(run: Recording) -> Picture:
+    names, periods = run.scenario.system.names, len(run.deficits)
+    figure = _titled(f"{label(run.agent)} on {label(run.scenario.name)}, seed {run.seed}", 11, 4)
+    deficits, failures = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    for user, name in enumerate(names[:MOST_LINES]):
+        deficits.plot(np.arange(periods), run.deficits[:, user], color=colour(user), lw=0.9, label=label(name))
+    deficits.set_ylabel("deficit")
+    if len(names) <= MOST_NAMED:
+        deficits.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    extent = (-0.5, periods - 0.5, len(names) - 0.5, -0.5)
+    failures.imshow(run.failures.T, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation="antialiased", extent=extent)
+    failures.set_xlabel("period (failures in red)")
+    name_rows(failures, names)
+    return figure
+
+
+@plot_of.register
+def _leaderboard(board: Leaderboard) -> Picture:
+    """A panel for each track of the newest suite, and for each budget of the Learning track."""
+    panels = {
+        f"{TITLES[track][0]} track": [
+            Bar(
+                row.name,
+                f"{row.score:.2f}" + _aside(partial_score(board, track, row)),
+                row.score,
+                row.low,
+                row.high,
+                row.rank == 1,
+            )
+            for row in rows
+        ]
+        for track, rows in board.overall.items()
+    }
+    for budget, standings in board.learning.standings.items() if board.learning else ():
+        panels[f"Learning track, after {budget:,} periods"] = [
+            Bar(row.name, f"{row.iqm.value:.2f}", *map(float, row.iqm), leads=row.rank == 1)
+            for row in standings  # type: ignore[misc]
+        ]
+    columns = min(len(panels), 2)
+    sizes = [len(bars) for bars in panels.values()]
+    heights = [height_of(max(sizes[first : first + columns])) for first in range(0, len(sizes), columns)]
+    figure = _titled(f"Scores on suite {board.suite.number}", 6 * columns, sum(heights))
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    for place, (title, bars) in enumerate(panels.items()):
+        axes = figure.add_subplot(grid[place])
+        draw_bars(axes, bars, cut=False)
+        axes.set_title(title, loc="left")
+    return figure
+
+
+def _aside(text: str) -> str:
+    return f" ({text})" if text else ""
