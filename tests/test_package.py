@@ -24,6 +24,7 @@ LAYERS = [
     "metrics",
     "agents",
     "evaluation",
+    "live",
     "learning",
     "benchmark",
     "reports",

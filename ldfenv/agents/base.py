@@ -85,6 +85,10 @@ class CompiledAgent(ABC):
         """What the rule finds from `state[memory_at(n_users, 0)]` on when a run starts. It may keep anything there."""
         return np.zeros(0)
 
+    def could_remember(self, memory: FloatArray) -> bool:
+        """Whether its rule is safe with this memory from a file, which is finite and of the right size."""
+        return True
+
     def with_requirements(self, requirements: FloatArray) -> Self:
         """The agent for users who ask for these. Most agents need not be told."""
         return self

@@ -71,5 +71,9 @@ class DistanceBasedPriority(CompiledAgent):
     def initial_memory(self, n_users: int) -> FloatArray:
         return np.concatenate([[0.0], np.tile([*range(1 - self._m, 1), 0], n_users)])
 
+    def could_remember(self, memory: FloatArray) -> bool:
+        oldest = memory[1:].reshape(-1, self._m + 1)[:, -1]
+        return bool(np.isin(oldest, range(self._m)).all())
+
     def rule(self, n_users: int) -> ByDistance:
         return ByDistance(self._m, self._k, np.zeros(n_users), np.zeros(n_users), np.arange(n_users))

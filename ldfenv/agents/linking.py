@@ -1,9 +1,12 @@
 """Calling a rule by its address, so that a loop is compiled once, and not once more for each kind of rule.
 
 `link` copies a rule's fields into a buffer, and compiles a function that decides from such a buffer. The two addresses
-make a `Linked`, which is a rule again, and of one type whatever it stands for.
+make a `Linked`, which is a rule again, and of one type whatever it stands for. So each kind of rule is compiled
+once, whatever system it runs on, and whatever rules it is combined with.
 """
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numba
@@ -12,13 +15,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.aside import compiling_aside
 from ldfenv.support.callees import AS_CALLEE
 from ldfenv.support.jit import OPTIONS, inlined, kernel, with_unique_types
+from ldfenv.support.kernel_cache import is_ours
 
 types: Any = numba.types  # its stubs lack most of them
 
 _ARGUMENTS = (types.float64[::1], types.int64, types.uint64[::1], types.int64[::1])  # those of `Rule.decide`
-NO_BUFFER = np.zeros(0, np.uint64)
+_NO_BUFFER = np.zeros(0, np.uint64)
 
 
 class Linked(NamedTuple):
@@ -34,16 +39,36 @@ class Link:
     """`rule` is valid for as long as this object lives, and only in this process."""
 
     def __init__(self, rule: Any) -> None:
-        self._original = with_unique_types(rule)  # it owns the arrays that the buffer points into
-        self.rule = self._original
-        if not numba.config.DISABLE_JIT:
-            function, words = pack(self._original, NO_BUFFER)
-            self._buffer = np.zeros(words, np.uint64)
-            pack(self._original, self._buffer)
-            self.rule = Linked(function, self._buffer.ctypes.data)
+        self._kept: list[Any] = []  # the buffers, and the arrays that they point into
+        self.rule = rule if numba.config.DISABLE_JIT else _from_the_inside(with_unique_types(rule), self._linked)
+
+    def _linked(self, rule: Any) -> Linked:
+        function, words = pack(rule, _NO_BUFFER)
+        pack(rule, buffer := np.zeros(words, np.uint64))
+        self._kept += [rule, buffer]
+        return Linked(function, buffer.ctypes.data)
 
     def __reduce__(self) -> Any:
         raise TypeError("a linked rule holds addresses, so it cannot be copied")
+
+
+def _from_the_inside(rule: Any, link: Callable[[Any], Linked]) -> Linked:
+    """Link the rules that one of ours hands on to, and then itself. A user's rule may read those that it holds."""
+    if is_ours(type(rule).__module__):
+        rule = rule._make(_from_the_inside(field, link) if hasattr(field, "decide") else field for field in rule)
+    return link(rule)
+
+
+@contextmanager
+def compiling_rules() -> Iterator[Callable[[Any], object]]:
+    """Yields a function that has a rule compiled on a second core. Give it first the rule that will be linked last."""
+    with compiling_aside(pack) as ask:
+
+        def ask_for(rule: Any) -> Linked:
+            ask(rule, _NO_BUFFER)
+            return Linked(0, 0)
+
+        yield lambda rule: _from_the_inside(rule, ask_for)
 
 
 @kernel

@@ -12,6 +12,7 @@ from ldfenv.agents.payoff_model import (
     Period,
     blank_curves,
     first_memory,
+    is_sound,
     learn,
     model_in,
     share_of_value,
@@ -148,6 +149,9 @@ class OnlineMaxWeight(CompiledAgent):
 
     def initial_memory(self, n_users: int) -> FloatArray:
         return self._first_memory
+
+    def could_remember(self, memory: FloatArray) -> bool:
+        return is_sound(memory, len(self.requirements))
 
     def rule(self, n_users: int) -> OnlineRule:
         n = n_users

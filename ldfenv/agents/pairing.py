@@ -181,6 +181,9 @@ class Relisted(CompiledAgent):
     def initial_memory(self, n_users: int) -> FloatArray:
         return self.agent.initial_memory(n_users)
 
+    def could_remember(self, memory: FloatArray) -> bool:
+        return self.agent.could_remember(memory)
+
     def with_requirements(self, requirements: FloatArray) -> Self:
         if (told := self.agent.with_requirements(requirements[self._places])) is self.agent:
             return self

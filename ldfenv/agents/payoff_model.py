@@ -70,6 +70,16 @@ def first_memory(n_users: int) -> FloatArray:
     return np.concatenate([shared.view(np.float64), users.view(np.float64), np.zeros(n_users**2)])
 
 
+def is_sound(memory: FloatArray, n_users: int) -> bool:
+    """Whether its places are a priority's, and all that has its root taken or divides is not negative."""
+    shared, users, conflicts = np.split(memory, [_SHARED_SIZE, _SHARED_SIZE + n_users * _USER_SIZE])
+    records = shared.view(SHARED), users.view(USER)
+    fields = [part[name] for part in records for name in part.dtype.names or () if name not in ("base", "last_deficit")]
+    has_acted = records[0]["periods"][0] > 0
+    in_order = not has_acted or sorted(records[1]["last_place"]) == list(range(n_users))
+    return in_order and all((field >= 0).all() for field in (*fields, conflicts))
+
+
 def blank_curves(n_users: int) -> Curves:
     log_odds = _WIDEST - np.arange(2 * _WIDEST * _POINTS_A_UNIT + 2) / _POINTS_A_UNIT
     chances = 1 / (1 + np.exp(-log_odds))

@@ -84,8 +84,14 @@ class Options:
         return Simulator(server_of(system), len(system.carried_at_start()), books_of(system), self.ledger, self.places)
 
     def at_load(self, load: float) -> Self:
+        return self._asking(self._unscaled.at_load(load), load)
+
+    def unscaled(self) -> Self:
+        return self._asking(self._unscaled, None)
+
+    def _asking(self, scenario: Scenario, load: float | None) -> Self:
         scaled = copy(self)
-        scaled.scenario, scaled.load = self._unscaled.at_load(load), load
+        scaled.scenario, scaled.load = scenario, load
         scaled.ledger = self.ledger._replace(requirements=to_ticks(scaled.scenario.requirements))
         return scaled
 

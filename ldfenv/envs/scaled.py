@@ -25,7 +25,7 @@ class _Scaler:
 
     def __init__(self, env: Any, wrapper: str) -> None:
         bare = own_env_under(env, wrapper, _ACTIONS)
-        self._n = len(bare.requirements)
+        self._n = bare.requirements.shape[-1]
         self._channels = channels_of(bare.options["observation"])
         self._shows_jobs = set(_OF_A_JOB) <= set(self._channels)
         size = self._n * (len(self._channels) + self._shows_jobs) + 1

@@ -1,30 +1,40 @@
 """The native vector env."""
 
 from collections.abc import Sequence
-from typing import Any, Never
+from typing import Any, NamedTuple, Never
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.batch import Batch
 from ldfenv.envs.channels import ObservationLike
 from ldfenv.envs.dynamics import Steps
-from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
+from ldfenv.envs.options import OPTION_NAMES, Fact, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.state import deficits_in
+from ldfenv.envs.sub_envs import WithSubEnvs
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
-from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.errors import InputError, check_choice, refuse_options, whole_number
+from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.errors import InputError, check_choice, refuse_options, vector, whole_number
 from ldfenv.support.memory import check_memory
 from ldfenv.systems.priorities import as_priorities
 
 MAX_ENVS = 1_000_000
 
 
-class SchedulingVectorEnv(Configured, VectorEnv):
+class _Loads(NamedTuple):
+    asked: tuple[float, ...]
+    requirements: FloatArray  # a row for each sub-env, in ticks
+
+
+def _is_list(load: Any) -> bool:
+    return isinstance(load, list | tuple | range) or (isinstance(load, np.ndarray) and load.ndim > 0)
+
+
+class SchedulingVectorEnv(WithSubEnvs):
     """Many copies of `SchedulingEnv`, stepped in compiled code. It takes the same options.
 
     Sub-env `i` of a vector env seeded `s` is the single env seeded `s + i`. If any action is no permutation,
@@ -33,9 +43,13 @@ class SchedulingVectorEnv(Configured, VectorEnv):
     Arguments:
         max_episode_steps: Periods until truncation; None or -1 for no limit.
         autoreset_mode: Any of Gymnasium's three. The dummy step of a next-step reset is not a period.
+        load: One for all, or one for each sub-env, here and in `set_load`. With one for each, `requirements` has a
+            row for each, and `scenario` stays unscaled; `get_attr("scenario")` gives each sub-env's.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _loads: _Loads | None = None
+    _loads_differ = False
 
     def __init__(
         self,
@@ -46,7 +60,7 @@ class SchedulingVectorEnv(Configured, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         deficits: str = "truncated",
-        load: float | None = None,
+        load: float | Sequence[float] | None = None,
         requirements: Sequence[float] | None = None,
         reward: str | RewardFunction = "deficit",
         observation: ObservationLike = "deficits",
@@ -61,7 +75,12 @@ class SchedulingVectorEnv(Configured, VectorEnv):
         unlimited = max_episode_steps in (None, -1)
         self._limit = 2**62 if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._options = self._next_options = Options(
-            scenario, deficits=deficits, load=load, requirements=requirements, reward=reward, observation=observation
+            scenario,
+            deficits=deficits,
+            load=None if _is_list(load) else load,  # type: ignore[arg-type]
+            requirements=requirements,
+            reward=reward,
+            observation=observation,
         )
         self.render_mode = render_mode
         self._blank = self._options.start(None)
@@ -79,6 +98,34 @@ class SchedulingVectorEnv(Configured, VectorEnv):
         self._started = False
         self._elapsed = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, np.bool_)
+        if _is_list(load):
+            self.set_load(load)  # type: ignore[arg-type]
+            self._take_load(np.ones(num_envs, np.bool_))
+
+    def set_load(self, load: float | Sequence[float]) -> None:
+        """Scale the requirements to this load, or each sub-env's to its own, from its next episode on."""
+        if not _is_list(load):
+            super().set_load(load)  # type: ignore[arg-type]
+            self._loads = None
+            return
+        loads = tuple(vector("the loads, one for each sub-env,", load, self.num_envs).tolist())
+        scaled = {each: self._options.at_load(each).ledger.requirements for each in set(loads)}
+        self._loads = _Loads(loads, np.array([scaled[each] for each in loads]))
+        self._next_options = self._options.unscaled()
+
+    @property
+    def load(self) -> Any:
+        """The load last asked for, if any: a number, or a tuple with one for each sub-env. Setting it is `set_load`."""
+        return self._loads.asked if self._loads else self._next_options.load
+
+    @load.setter
+    def load(self, load: float | Sequence[float]) -> None:
+        self.set_load(load)
+
+    @Fact
+    def requirements(self) -> FloatArray:
+        """Those of the latest episode to start. If each sub-env was given its own load, a row for each."""
+        return self._batch.requirements / TICKS if self._loads_differ else self._options.scenario.requirements
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -105,9 +152,15 @@ class SchedulingVectorEnv(Configured, VectorEnv):
     def _outcomes(self, payoffs: FloatArray, failures: BoolArray) -> dict[str, Any]:
         return {"payoff": payoffs, "failure": failures} | self._options.job_info(self._batch.states)
 
-    def _restart(self, mask: BoolArray, states: FloatArray) -> None:
+    def _take_load(self, mask: BoolArray) -> None:
         self._options = self._next_options
-        self._batch.restart(mask, states, self._options.ledger.requirements)
+        requirements = self._batch.requirements
+        requirements[mask] = self._loads.requirements[mask] if self._loads else self._options.ledger.requirements
+        self._loads_differ = bool(self._loads or (self._loads_differ and (requirements != requirements[0]).any()))
+
+    def _restart(self, mask: BoolArray, states: FloatArray) -> None:
+        self._take_load(mask)
+        self._batch.restart(mask, states, self._batch.requirements[mask])
         self._elapsed[mask] = 0
         self._ended[mask] = False
         for viewer, state, restarted in zip(self._viewers, self._batch.states, mask):

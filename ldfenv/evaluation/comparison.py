@@ -1,14 +1,14 @@
 """Several agents on the same workloads."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.base import is_compiled
 from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
-from ldfenv.agents.linking import NO_BUFFER, pack
+from ldfenv.agents.linking import compiling_rules
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.one_agent import checked_mk, checked_plan, checked_trainings, evaluate, name_of
 from ldfenv.evaluation.ranking import is_settled
@@ -17,7 +17,6 @@ from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
-from ldfenv.support.aside import compiling_aside
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import check_distinct
 from ldfenv.support.files import plain
@@ -25,7 +24,6 @@ from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working
 from ldfenv.support.shown import Plotted
 from ldfenv.support.version import __version__
-
 
 # The periods of a first look, after a warm-up. Without that, a short run's start from no deficit would bias it.
 EARLY = {"warmup": 1_000, "periods": 9_000}
@@ -105,8 +103,8 @@ def compare(
     intervals over them. `sweep` also searches for each one's greatest stable load; `loads` runs just
     the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
     tunes them if the scenario is not built in. `transfer` lets rule files and shipped policies be tried on a system
-    that has changed since they were made, as by a second trace. `stop_early` first runs 9,000 periods after a warm-up of
-    1,000, on a system without bursts or jobs, and runs no more if that settles the conclusion.
+    that has changed since they were made, as by a second trace. `stop_early` first runs 9,000 periods after a warm-up
+    of 1,000, on a system without bursts or jobs, and runs no more if that settles the conclusion.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
@@ -119,13 +117,10 @@ def compare(
     with using_cores(jobs), length_said_once(loaded, warmup + periods):
         for tried in loads or [1.0] * sweep:
             loaded.at_load(tried)  # refuses now what it would refuse after the other work
-        built = {name: build(loaded) for name, build in builders.items()}
-        if not built:
-            defaults = default_agents(loaded, transfer=transfer)
-            built = {name: builder(name, transfer=transfer)(loaded) for name in defaults}
         may_stop = stop_early and not loaded.system.has_memory and not warmup and periods > sum(EARLY.values())
         main = plan | EARLY if may_stop else dict(plan)
-        with compiling_aside(pack, _rules_of(built.values(), loaded.n_users)):
+        with compiling_rules() as compile_aside:
+            built = _built(loaded, builders, transfer, compile_aside)
             results = _evaluated(loaded, built, main, "A first look at" if may_stop else "Comparing")
         stopped_early = may_stop and is_settled(list(results.values()))
         if may_stop and not stopped_early:
@@ -146,6 +141,21 @@ def compare(
     return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family, stopped_early)
 
 
+def _built(
+    scenario: Scenario, builders: dict[str, Builder], transfer: bool, compile_aside: Callable[[Any], object]
+) -> dict[str, Any]:
+    """The agents, or else the default ones. A second core compiles them from the last, while this runs the first."""
+    built = {name: build(scenario) for name, build in builders.items()}
+    names = list(built) or default_agents(scenario, transfer=transfer)
+    for name in reversed(names):
+        if not builders:  # so the last is on its way before building the others, which takes some compiling too
+            built[name] = builder(name, transfer=transfer)(scenario)
+        agent = built[name]
+        if len(names) > 1 and is_compiled(agent) and agent.n_users in (None, scenario.n_users):
+            compile_aside(agent.rule(scenario.n_users))
+    return {name: built[name] for name in names}
+
+
 def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any], doing: str) -> dict[str, Evaluation]:
     results = {}
     count = f"{len(agents)} agent{'s' * (len(agents) > 1)}"
@@ -155,13 +165,6 @@ def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any],
             results[name].agent = name
             advance(1)
     return results
-
-
-def _rules_of(agents: Iterable[Any], n_users: int) -> Iterator[tuple[Any, ...]]:
-    """The calls of `pack` that running these agents will make."""
-    for agent in agents:
-        if is_compiled(agent) and agent.n_users in (None, n_users):
-            yield agent.rule(n_users), NO_BUFFER
 
 
 def _builder_of(agent: Any, transfer: bool) -> Builder:

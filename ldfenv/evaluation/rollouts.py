@@ -37,8 +37,8 @@ class RunPlan:
     mk: tuple[int, int] | None = None
 
 
-def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance, recorder: Any = None) -> Iterator[Run]:
-    """One run for each seed, in order. Those that never leave compiled code share the cores.
+def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance, recorder: Any = None) -> Iterator[Any]:
+    """One `Run` for each seed, in order. Those that never leave compiled code share the cores.
 
     For a single seed, a `recorder` may stand in for the `Tally`. Each priority is then added to its `priorities`.
     """

@@ -26,8 +26,8 @@ from ldfenv.support.files import PathLike, check_writable, to_json, write_atomic
 from ldfenv.support.locks import claimed
 from ldfenv.support.notices import say
 from ldfenv.support.progress import shown_by, working
-from ldfenv.support.shown import Shown
 from ldfenv.support.seeds import seeded_globals
+from ldfenv.support.shown import Shown
 
 MAX_TRAINED_USERS = 256
 FORMAT = 1

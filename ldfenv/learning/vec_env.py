@@ -153,6 +153,10 @@ class SB3VecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):
             values = [getattr(self.envs, f"single_{attr_name}")] * self.num_envs
+        elif (
+            attr_name in ("load", "requirements", "scenario") and self._native and self._owner(attr_name) is self._bare
+        ):
+            values = list(self._bare.get_attr(attr_name))
         elif (owner := self._owner(attr_name)) is not None:
             values = [getattr(owner, attr_name)] * self.num_envs
         elif all(self._call_each("has_wrapper_attr", attr_name)):  # asked first, since an error would end the workers

@@ -30,6 +30,7 @@ class Bar(NamedTuple):
 def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool = True) -> None:
     values = sorted(bar.value for bar in bars if bar.value > 0) or [1.0]
     longest = min(values[-1], _BEYOND * values[len(values) // 2]) if cut else values[-1]
+    longest = max([longest, *(bar.high for bar in bars if bar.value <= longest and bar.high > 0)])
     for row, bar in enumerate(bars):
         if math.isnan(bar.value):
             axes.text(0.02 * longest, row, bar.text, va="center", color=_UNSTABLE if bar.text == "unstable" else "0.4")
@@ -37,7 +38,7 @@ def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool 
         end = min(bar.value, longest)
         axes.barh(row, end, 0.7, color=_LEADING if bar.leads else _OTHER, hatch="//" * bool(bar.value > end), ec="w")
         if bar.value == end and bar.high > bar.low:
-            end = min(bar.high, 1.1 * longest)
+            end = bar.high
             axes.plot([bar.low, end], [row, row], color="0.15", lw=1.2)
         axes.text(end + 0.02 * longest, row, bar.text, va="center")
     axes.set_yticks(range(len(bars)), [label(bar.name) * named for bar in bars])

@@ -32,7 +32,7 @@ def _with_best_tuned(comparison: Comparison) -> dict[str, Evaluation]:
 def _cell(result: Evaluation) -> str:
     if result.stability.verdict != "stable":
         return result.stability.verdict
-    return f"{number(result.mean_total_deficit.value, 3)} / {number(result.repeat_failures.value, 3)}"
+    return f"{number(result.mean_total_deficit.value, 3)} / {number(result.repeat_failures.value)}"
 
 
 def overview_table(comparisons: Sequence[Comparison]) -> Table:
@@ -69,6 +69,7 @@ def overview_lines(comparisons: Sequence[Comparison]) -> list[str]:
     paper, classes, packing, bursts = map(_with_best_tuned, comparisons)
     return [
         f"On SingleResource, the paper's system, {_against(paper, 'ldf', 'max-weight')}.",
-        f"On TwoClass, {_against(classes, 'hierarchical-ldf', 'ldf')}. On Packing, {_against(packing, 'max-weight', 'ldf')}.",
+        f"On TwoClass, {_against(classes, 'hierarchical-ldf', 'ldf')}. "
+        f"On Packing, {_against(packing, 'max-weight', 'ldf')}.",
         f"On Video, where work comes in bursts, the learned policy {_against(bursts, 'ppo', _TUNED)}.",
     ]

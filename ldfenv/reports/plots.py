@@ -29,7 +29,7 @@ def _titled(title: str, width: float, height: float) -> Picture:
 def _comparison(comparison: Comparison) -> Picture:
     heights = [height_of(len(comparison.results)), 3.8, *[3.8] * bool(comparison.sweeps)]
     figure = _titled(label(comparison.scenario.name), 11, sum(heights))
-    ranking, trades, *sweeps = figure.subfigures(len(heights), height_ratios=heights)
+    ranking, trades, *sweeps = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_ranking(ranking, comparison)
     draw_trades(trades, comparison)
     for part in sweeps:
@@ -72,25 +72,18 @@ def _recording(run: Recording) -> Picture:
 @plot_of.register
 def _leaderboard(board: Leaderboard) -> Picture:
     """A panel for each track of the newest suite, and for each budget of the Learning track."""
-    panels = {
-        f"{TITLES[track][0]} track": [
-            Bar(
-                row.name,
-                f"{row.score:.2f}" + _aside(partial_score(board, track, row)),
-                row.score,
-                row.low,
-                row.high,
-                row.rank == 1,
-            )
-            for row in rows
-        ]
-        for track, rows in board.overall.items()
-    }
+    panels: dict[str, list[Bar]] = {}
+    for track, rows in board.overall.items():
+        bars = panels[f"{TITLES[track][0]} track"] = []
+        for row in rows:
+            partial = partial_score(board, track, row)
+            text = f"{row.score:.2f}" + f" ({partial})" * bool(partial)
+            bars.append(Bar(row.name, text, row.score, row.low, row.high, leads=row.rank == 1))
     for budget, standings in board.learning.standings.items() if board.learning else ():
-        panels[f"Learning track, after {budget:,} periods"] = [
-            Bar(row.name, f"{row.iqm.value:.2f}", *map(float, row.iqm), leads=row.rank == 1)
-            for row in standings  # type: ignore[misc]
-        ]
+        bars = panels[f"Learning track, after {budget:,} periods"] = []
+        for learner in standings:
+            value, low, high = map(float, learner.iqm)
+            bars.append(Bar(learner.name, f"{value:.2f}", value, low, high, leads=learner.rank == 1))
     columns = min(len(panels), 2)
     sizes = [len(bars) for bars in panels.values()]
     heights = [height_of(max(sizes[first : first + columns])) for first in range(0, len(sizes), columns)]
@@ -101,7 +94,3 @@ def _leaderboard(board: Leaderboard) -> Picture:
         draw_bars(axes, bars, cut=False)
         axes.set_title(title, loc="left")
     return figure
-
-
-def _aside(text: str) -> str:
-    return f" ({text})" if text else ""

@@ -5,10 +5,8 @@ kernels nest six deep, so that is a third of all compilation. A callee here stop
 kernel that Python calls is optimised once, with all its callees.
 """
 
-from collections.abc import Mapping
 from concurrent.futures import Future
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numba
@@ -70,13 +68,12 @@ AS_CALLEE = {"pipeline_class": _CalleeCompiler, "no_cpython_wrapper": True}  # o
 
 
 class TwoWayKernel(CPUDispatcher):  # type: ignore[misc]
-    """Python calls it as usual. Other kernels call a twin, which is compiled as a callee.
+    """Python calls it as usual. Other kernels call a twin, which is compiled as a callee."""
 
-    Attributes:
-        elsewhere: The signatures that another process is to compile into the cache, each with its future.
-    """
-
-    elsewhere: Mapping[Any, Future[None]] = MappingProxyType({})
+    @cached_property
+    def elsewhere(self) -> dict[Any, Future[None]]:
+        """The signatures that another process is to compile into the cache."""
+        return {}
 
     def would_store(self, signature: Any) -> bool:
         """Whether these types have yet to be compiled, and would then be kept on disk."""

@@ -1,4 +1,4 @@
-"""Where progress is shown: a terminal, a notebook or a log. A `Board` holds the open tasks, and redraws one of these."""
+"""Where progress is shown: a terminal, a notebook or a log. A `Board` draws the open tasks on one of these."""
 
 import html
 import os
@@ -118,7 +118,7 @@ class Log:
 
 
 class Board:
-    """A display, for `progress.shown_by`. Its thread lives only while a task is open, so a fork between calls is safe."""
+    """A display, for `progress.shown_by`. Its thread ends with the last task, so a fork between calls is safe."""
 
     def __init__(self, screen: Screen) -> None:
         self._screen = screen

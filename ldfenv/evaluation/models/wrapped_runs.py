@@ -129,12 +129,11 @@ class _RunEnv(SchedulingEnv):
         return outcomes
 
 
-class _WrappedRuns:
-    """Each seed has an env and wrappers of its own."""
+class WrappedModel:
+    """A model that steps these envs together, each under wrappers of its own."""
 
-    def __init__(self, setup: Setup, bare_envs: list[_RunEnv], seeds: Sequence[int]) -> None:
-        self._bare_envs = bare_envs
-        self._envs = [setup.wrap(bare) for bare in self._bare_envs]
+    def __init__(self, setup: Setup, bare_envs: Sequence[SchedulingEnv], seeds: Sequence[int]) -> None:
+        self._envs = [setup.wrap(bare) for bare in bare_envs]
         self._observations = [env.reset(seed=seed)[0] for env, seed in zip(self._envs, seeds)]
         self._ask = setup.call.start(seeds)
         self._step = self._step_batch if setup.call.batched else self._step_one
@@ -142,16 +141,14 @@ class _WrappedRuns:
         masked = setup.call.takes("action_masks") and self._envs[0].has_wrapper_attr("action_masks")
         self._masks = [env.get_wrapper_attr("action_masks") for env in self._envs] if masked else []
 
-    def play(self, periods: int) -> list[Outcomes]:
-        """A wrapper may play several periods in a step, or none."""
-        for bare in self._bare_envs:
-            idle_steps = 0
-            while (played := len(bare.kept_payoffs)) < periods:
-                self._step()
-                idle_steps = idle_steps + 1 if len(bare.kept_payoffs) == played else 0
-                if idle_steps == _MAX_IDLE_STEPS:
-                    raise InputError("the wrappers never step the env that they are given")
-        return [bare.take(periods) for bare in self._bare_envs]
+    def step_until(self, count: Callable[[], int], periods: int) -> None:
+        """Until an env's `count` of periods has reached these. A wrapper may play several in a step, or none."""
+        idle_steps = 0
+        while (played := count()) < periods:
+            self._step()
+            idle_steps = idle_steps + 1 if count() == played else 0
+            if idle_steps == _MAX_IDLE_STEPS:
+                raise InputError("the wrappers never step the env that they are given")
 
     def _step_one(self) -> None:
         keywords = {"action_masks": np.array(self._masks[0]())} if self._masks else {}
@@ -163,6 +160,19 @@ class _WrappedRuns:
         actions = self._ask(batch_of(self._space, self._observations), **keywords)
         _check_count(actions, len(self._envs))
         self._observations = [env.step(action)[0] for env, action in zip(self._envs, actions)]
+
+
+class _WrappedRuns:
+    """Each seed has an env and wrappers of its own."""
+
+    def __init__(self, setup: Setup, bare_envs: list[_RunEnv], seeds: Sequence[int]) -> None:
+        self._bare_envs = bare_envs
+        self._model = WrappedModel(setup, bare_envs, seeds)
+
+    def play(self, periods: int) -> list[Outcomes]:
+        for bare in self._bare_envs:
+            self._model.step_until(bare.kept_payoffs.__len__, periods)
+        return [bare.take(periods) for bare in self._bare_envs]
 
 
 class _VectorRuns:

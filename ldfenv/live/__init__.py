@@ -1,0 +1,5 @@
+"""An agent in a running service, where the payoffs come from the world and not from the simulator."""
+
+from ldfenv.live.scheduler import Scheduler
+
+__all__ = ["Scheduler"]
