@@ -6,11 +6,14 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 RECIPES := $(basename $(notdir $(wildcard recipes/requirements/*.txt)))
 OLDEST_GYMNASIUM := $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyproject.toml)
 
-.PHONY: run test test-oldest lint recipes
+.PHONY: run docs test test-oldest lint recipes
 .PRECIOUS: $(VENV)/recipes/%/.installed
 
 run: $(VENV)/.installed
 	@$(BIN)/ldfenv overview
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/python docs/build_site.py
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
@@ -44,5 +47,5 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[train,cluster,parquet,video,dev]"
+	$(INSTALL) ".[train,cluster,parquet,video,notebook,docs,dev]"
 	touch $@ $(VENV)/.installed

@@ -6,8 +6,6 @@ python baselines/speed.py [SECTION ...]
 import functools
 import importlib.util
 import itertools
-import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -24,6 +22,7 @@ import numpy as np
 import simpy
 import speed_jobs
 import speed_traces
+import speed_waiting
 
 import ldfenv
 from ldfenv.analysis import expected_payoffs
@@ -331,49 +330,35 @@ def cores():
             )
 
 
-def timed(folder, *arguments, cache=None):
-    """A run of a fresh interpreter on the package in `folder`."""
-    env = os.environ | {"PYTHONPATH": str(folder)} | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
-    return lambda: bool(
-        subprocess.run([sys.executable, *arguments], cwd=folder, env=env, check=True, capture_output=True)
-    )
+def live():
+    def scheduling(scheduler):
+        reports = np.random.default_rng(0).random((20_000, 3)) < 0.7
+        reports = reports.astype(int).tolist()  # lists, as a service has them
 
+        def run():
+            for payoffs in reports:
+                scheduler.priority()
+                scheduler.report(payoffs, [2.5, 7.1, 1.0])
+            return len(reports)
 
-def waiting():
-    ours, theirs = race(timed(ROOT, "-c", "import ldfenv"), timed(ROOT, "-c", "import gymnasium"))
-    report("import ldfenv, over import gymnasium", ours / theirs, 1.5, f"{ours:.2f} s", at_most=True)
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.run(["git", "archive", "-o", f"{old}/old.tar", FIRST_RELEASE, "ldfenv"], cwd=ROOT)
-        if archive.returncode:
-            print("the first release is not in this clone, so nothing was measured against it")
-            return
-        shutil.unpack_archive(f"{old}/old.tar", old)
+        return run
 
-        def comparing(folder, scenario, *options, cache=None):
-            baselines = ["ldf", "hierarchical-ldf", "approx-max-weight" if scenario == "Cloud" else "max-weight"]
-            agents = [word for name in (*baselines, "ppo", "ppo-clustering") for word in ("--agent", name)]
-            return timed(folder, "-m", "ldfenv", "compare", scenario, *agents, *options, cache=cache)
-
-        added = []
-        for number, folder in enumerate((ROOT, old)):
-            cold, warm = race(*[comparing(folder, "SingleResource", cache=f"{old}/cache{number}")] * 2, rounds=0)
-            added.append(cold - warm)
-        detail = f"{added[0]:.1f} s against {added[1]:.1f} s"
-        report("what a cold cache adds, over the first release's", added[0] / added[1], 0.5, detail, at_most=True)
-        for scenario in ("Cloud", "Conference"):
-            race(*(comparing(folder, scenario, "--periods", "9") for folder in (ROOT, old)), rounds=0)
-            ours, theirs = race(*(comparing(folder, scenario) for folder in (ROOT, old)), rounds=0)
-            report(
-                f"compare {scenario}, against the first release",
-                theirs / ours,
-                4,
-                f"{ours:.0f} s against {theirs:.0f} s",
-            )
+    step = stepping(gym.make("ldfenv/SingleResource-v0"), 20_000)
+    for agent in ("ldf", "max-weight", "tuned-clustering", "online-max-weight", "ppo"):
+        ours, theirs = race(scheduling(ldfenv.Scheduler("SingleResource", agent)), step)
+        report(
+            f"a live decision of {agent} and its report, over a step",
+            ours / theirs,
+            3,
+            f"{ours * 1e6:.1f} us",
+            at_most=True,
+        )
 
 
 if __name__ == "__main__":
     sections = {f.__name__: f for f in (envs, evaluate, bursts, traces, scaling, max_weight, speed_jobs.jobs)}
-    sections |= {"approximation": approximation.costs} | {f.__name__: f for f in (memory, training, cores, waiting)}
+    sections |= {"approximation": approximation.costs} | {f.__name__: f for f in (memory, training, cores)}
+    sections |= {f.__name__: f for f in (live, speed_waiting.waiting, speed_waiting.first_run)}
     if unknown := set(sys.argv[1:]) - sections.keys():
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in sys.argv[1:] or sections:

@@ -49,15 +49,20 @@ def microseconds(job, piece):
     return round(min(times) / 1000)
 
 
-if __name__ == "__main__":
+def services():
+    """Each one's function, and its pieces of input."""
     sources = files("*.py")
-    services = {
+    return {
         "compress": (zlib.compress, blocks(files("*.so") + sources, 12_000)),
         "parse": (ast.parse, statements(sources)),
         "search": (re.compile(rb"\w+\.\w+\(").findall, blocks(sources, 3_000)),
     }
-    columns = [
-        [microseconds(job, piece) for piece in itertools.islice(pieces, ROWS)] for job, pieces in services.values()
-    ]
+
+
+if __name__ == "__main__":
+    columns = {
+        name: [microseconds(job, piece) for piece in itertools.islice(pieces, ROWS)]
+        for name, (job, pieces) in services().items()
+    }
     with open(sys.argv[1], "w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([list(services), *zip(*columns)])
+        csv.writer(file, lineterminator="\n").writerows([list(columns), *zip(*columns.values())])

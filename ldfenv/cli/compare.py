@@ -15,7 +15,7 @@ from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working
 
 _OVERVIEW = ("SingleResource", "Packing", "Video", "TwoClass")  # programs index the JSON, so a new one goes last
-_OVERVIEW_PERIODS = 15_000  # enough for a verdict on every agent, which takes longest on Video
+_OVERVIEW_PERIODS = 15_000  # with fewer, the bursts of Video leave its leaders without a verdict
 _CONTENDERS = (
     "ldf w-ldf hierarchical-ldf max-weight tuned-ldf tuned-max-weight tuned-clustering ppo ppo-clustering generalist"
 )

@@ -134,4 +134,5 @@ def evaluate(
     if isinstance(agent, CompiledAgent):
         result.notes += agent.result_notes
         result.shipped_as = agent.shipped_as
+        result.learns = agent.learns
     return result

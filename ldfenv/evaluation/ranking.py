@@ -9,6 +9,7 @@ from ldfenv.metrics.statistics import estimate
 
 MATTERS = 0.01  # agents that differ by a smaller share than this are level
 CLOSE = 0.02  # a comparison may stop early once it knows each close rival's distance to within this share
+_MAY_YET_LEARN = 0.2  # an agent that is still learning may make up this share of deficit
 DEFICIT = "mean_total_deficit"
 
 
@@ -47,7 +48,7 @@ def leaders(results: Sequence[Evaluation], figure: str) -> tuple[list[Evaluation
 
 def is_settled(results: Sequence[Evaluation]) -> bool:
     """Whether every verdict is in, and each agent's place is known on every figure that it is ranked by."""
-    if any(result.stability.verdict == "inconclusive" for result in results):
+    if any(result.stability.verdict == "inconclusive" or _may_catch_up(result, results) for result in results):
         return False
     sound, fair = stable(results), within_budget(results)
     if not sound:
@@ -59,6 +60,15 @@ def is_settled(results: Sequence[Evaluation]) -> bool:
         and _places_are_known(sound, DEFICIT)
         and all(_places_are_known(fair, figure) for figure in clustering_figures(sound[0]))
     )
+
+
+def _may_catch_up(result: Evaluation, results: Sequence[Evaluation]) -> bool:
+    if not result.learns:
+        return False
+    if result.stability.verdict != "stable":
+        return True
+    least = _ranked(stable(results), DEFICIT)[0].mean_total_deficit.value
+    return bool(least < result.mean_total_deficit.value < (1 + _MAY_YET_LEARN) * least)
 
 
 def _places_are_known(results: Sequence[Evaluation], figure: str) -> bool:

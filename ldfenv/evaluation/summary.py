@@ -81,10 +81,12 @@ class Evaluation(Plotted):
         times, deficits_over_time: The middle of each window, and each user's mean deficit in it.
         recent_failures: The first seed's last periods, shape (periods, users).
         shipped_as: The name and version of an agent that ships, such as "ppo@2", if it was asked for by name.
+        learns: Whether the agent learned as it ran, so that its figures depend on the length of the run.
         trainings: For a list of agents, the evaluation of each. The figures are then means over them.
     """
 
     shipped_as: str | None = None
+    learns = False
     trainings: tuple["Evaluation", ...] = ()
 
     def __init__(

@@ -76,7 +76,7 @@ def draw_ranking(figure: Any, comparison: Comparison) -> None:
 
 
 def ranking_figure(comparison: Comparison) -> Picture:
-    figure = Picture((11, height_of(len(comparison.results))), layout="constrained")
+    figure = Picture((13, height_of(len(comparison.results))), layout="constrained")
     draw_ranking(figure, comparison)
     return figure
 

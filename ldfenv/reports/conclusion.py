@@ -21,10 +21,6 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
-def share(value: float) -> str:
-    return f"{value:.1%}" if value < 0.1 else f"{value:.0%}"
-
-
 def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
     group, next_best = leaders(results, figure)
     if not group:
@@ -39,7 +35,7 @@ def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
         return f"{text}, {words} {listed([rival.agent for rival in rivals])}"
     if next_best is None:
         return text
-    return f"{text}, which is {share(1 - best.value / getattr(next_best, figure).value)} below {next_best.agent}'s"
+    return f"{text}, which is {1 - best.value / getattr(next_best, figure).value:.1%} below {next_best.agent}'s"
 
 
 def _clustering(results: Sequence[Evaluation], figure: str) -> str | None:
@@ -103,6 +99,8 @@ def remarks(comparison: Comparison) -> Iterator[str]:
             f"This stopped early, after {results[0].periods:,} periods, since that settled the conclusion, with close "
             f"rivals known to within {CLOSE:.0%}. For narrower intervals, give the number of periods."
         )
+        if learners := [result.agent for result in results if result.learns]:
+            yield f"The figures of {listed(learners)} are those of its first periods of learning, and not of the long run."
 
 
 def conclusion(comparison: Comparison) -> list[str]:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from ldfenv.evaluation import Comparison, Evaluation
 from ldfenv.evaluation.ranking import DEFICIT, leaders, stable
-from ldfenv.reports.conclusion import share
 from ldfenv.reports.tables import Table
 from ldfenv.support.text import number
 
@@ -62,7 +61,7 @@ def _against(results: Results, name: str, rival: str) -> str:
     if behind is None:
         return f"this run does not separate {name} from {rival}"
     change = own.mean_total_deficit.value / other.mean_total_deficit.value - 1
-    return f"{name} has {share(abs(change))} {'less' if first == [own] else 'more'} deficit than {rival}"
+    return f"{name} has {abs(change):.1%} {'less' if first == [own] else 'more'} deficit than {rival}"
 
 
 def overview_lines(comparisons: Sequence[Comparison]) -> list[str]:

@@ -62,8 +62,9 @@ def _recording(run: Recording) -> Picture:
     deficits.set_ylabel("deficit")
     if len(names) <= MOST_NAMED:
         deficits.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    blend = "nearest" if periods <= 800 else "antialiased"  # past that, periods share pixels
     extent = (-0.5, periods - 0.5, len(names) - 0.5, -0.5)
-    failures.imshow(run.failures.T, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation="antialiased", extent=extent)
+    failures.imshow(run.failures.T, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation=blend, extent=extent)
     failures.set_xlabel("period (failures in red)")
     name_rows(failures, names)
     return figure

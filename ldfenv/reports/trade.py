@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubplotParams
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ldfenv.agents.tuning.trials import BUDGET
@@ -81,7 +81,7 @@ def draw_trades(figure: Any, comparison: Comparison) -> None:
 
 
 def trade_figure(comparison: Comparison) -> Figure:
-    margins = SubplotParams(left=0.065, right=0.8, bottom=0.12, top=0.98, wspace=0.25)  # a layout engine draws twice
-    figure = Figure((13, max(4.4, 0.2 * len(comparison.results) + 0.8)), subplotpars=margins)
+    figure = Figure((13, max(4.4, 0.2 * len(comparison.results) + 0.8)))
     draw_trades(figure, comparison)
+    figure.subplots_adjust(left=0.065, right=0.79, bottom=0.12, top=0.98, wspace=0.25)  # a layout engine draws twice
     return figure

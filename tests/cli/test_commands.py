@@ -25,7 +25,7 @@ def test_compare_prints_writes_and_draws(run, tmp_path):
     line = "compare Packing --agent ldf --agent max-weight --periods 4000 --loads 0.5,0.9"
     done = run(f"{line} --json --out a.json --csv a.csv --plot a.png")
     record = json.loads(done.stdout)
-    assert "ldf on Packing" in done.stderr
+    assert "Comparing 2 agents on Packing" in done.stderr
     assert record == json.loads((tmp_path / "a.json").read_text())
     ldf, max_weight = (result["mean_total_deficit"]["value"] for result in record["results"])
     assert record["differences"][0]["mean_total_deficit"]["value"] == pytest.approx(max_weight - ldf)

@@ -29,9 +29,17 @@ def test_the_conclusion_names_the_leaders_that_are_known():
 
 
 def test_it_claims_no_lead_that_the_run_does_not_show():
-    assert "cannot tell it from" in said("SingleResource", {"a": LDF(), "b": LDF()})
+    assert "a has the least mean total deficit, 2.257, level with b" in said("SingleResource", {"a": LDF(), "b": LDF()})
+    assert "cannot tell it from" in said("SingleResource", ["ldf", "w-ldf:1.1,1,1"], seeds=3)
     assert "least" not in said("SingleResource", ["ldf", "max-weight"], periods=100)
     assert "Only max-weight was shown to be stable" in said("Packing", ["ldf", "max-weight"])
+
+
+def test_a_difference_that_is_shown_but_does_not_matter_is_not_named():
+    found = ldfenv.compare("Packing", ["ppo-clustering", "tuned-clustering"], periods=20_000)
+    gap = found.differences()["tuned-clustering", "ppo-clustering"]["repeat_failures"]
+    assert 0 < gap.low < gap.high < 0.01  # of 0.97
+    assert "ppo-clustering has the fewest repeat failures, 0.971, level with tuned-clustering" in conclusion(found)[2]
 
 
 def test_clustering_that_costs_too_much_deficit_does_not_lead():
@@ -59,18 +67,21 @@ def test_the_terminal_leads_with_the_conclusion_and_fits_a_screen_with_a_thousan
 
 
 def test_the_overview_fits_a_screen_and_ends_with_its_report(tmp_path):
-    done = CliRunner().invoke(
-        app, ["overview", "--periods", "5000", "--seeds", "8", "--report", str(tmp_path / "r.html")]
-    )
+    done = CliRunner().invoke(app, ["overview", "--report", str(tmp_path / "r.html")])
     lines = done.stdout.splitlines()
     assert len(lines) <= 24
     assert re.search(r"^ldf +2\.\d+ / 0\.2\d+ +unstable", done.stdout, re.M)
     assert "r.html" in "".join(lines[-2:])
-    assert (tmp_path / "r.html").read_text().count("<section>") == 3
+    assert (tmp_path / "r.html").read_text().count("<section>") == 4
+    text = " ".join(done.stdout.split())
+    assert "On TwoClass, hierarchical-ldf is stable and ldf is unstable" in text
+    assert "On Packing, max-weight is stable and ldf is unstable" in text
+    assert re.search(r"ppo has [3-7]\.\d% less deficit than the best tuned rule", text)
+    assert "inconclusive" not in text
 
 
 @needs_browser
-def test_the_report_is_one_page_of_the_conclusion_the_plots_and_then_the_tables(write):
+def test_the_report_opens_on_a_picture_and_three_lines_and_folds_each_agents_plots(write):
     law = '{ distribution = "gamma", shape = 4, scale = 1 }'
     users = "".join(
         f"[[users]]\nname = {json.dumps(name)}\nrequirement = 0.7\nworkload = {law}\n" for name in (HOSTILE, "b")
@@ -80,8 +91,14 @@ def test_the_report_is_one_page_of_the_conclusion_the_plots_and_then_the_tables(
     printed = CliRunner().invoke(app, [*line, str(page := scenario.with_name("r.html"))], catch_exceptions=False).stdout
     with opened(page) as browser:
         lead, picture, table = (browser.find_element("css selector", name) for name in (".lead", "img", "table"))
-        assert lead.location["y"] < picture.location["y"] < table.location["y"]
-        assert lead.text.split() == printed.partition("\n\n")[0].split()
+        assert picture.location["y"] < lead.location["y"] < table.location["y"]
+        assert len(lead.text.splitlines()) == 3
+        assert " ".join(printed.split()).startswith(lead.text.replace("\n", " "))
+        plot = browser.find_element("css selector", "details svg")
+        assert not plot.is_displayed()
+        browser.find_elements("css selector", "summary")[-1].click()
+        assert plot.is_displayed()
+        assert HOSTILE in browser.find_element("css selector", ".legend").text
         assert HOSTILE in browser.title
         assert "breaks (2,3)" in table.text
         assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 2
