@@ -100,7 +100,7 @@ def remarks(comparison: Comparison) -> Iterator[str]:
             f"rivals known to within {CLOSE:.0%}. For narrower intervals, give the number of periods."
         )
         if learners := [result.agent for result in results if result.learns]:
-            yield f"The figures of {listed(learners)} are those of its first periods of learning, and not of the long run."
+            yield f"The figures of {listed(learners)} are those of its first periods of learning, not of the long run."
 
 
 def conclusion(comparison: Comparison) -> list[str]:

@@ -30,7 +30,7 @@ def test_the_conclusion_names_the_leaders_that_are_known():
 
 def test_it_claims_no_lead_that_the_run_does_not_show():
     assert "a has the least mean total deficit, 2.257, level with b" in said("SingleResource", {"a": LDF(), "b": LDF()})
-    assert "cannot tell it from" in said("SingleResource", ["ldf", "w-ldf:1.1,1,1"], seeds=3)
+    assert "cannot tell it from" in said("SingleResource", ["w-ldf", "tuned-ldf"], seeds=3)
     assert "least" not in said("SingleResource", ["ldf", "max-weight"], periods=100)
     assert "Only max-weight was shown to be stable" in said("Packing", ["ldf", "max-weight"])
 
