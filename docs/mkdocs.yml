@@ -22,6 +22,7 @@ plugins:
             show_bases: false
             merge_init_into_class: true
             inherited_members: [to_frame, plot, act, reset, set_load, call, get_attr, set_attr]
+            filters: ["!^_"]
             members_order: source
             docstring_section_style: list
             docstring_options: {warnings: false}

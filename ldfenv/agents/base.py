@@ -139,8 +139,8 @@ class CompiledAgent(ABC):
     def _prepare(self, shape: tuple[int, ...]) -> None:
         channels = self._channels_in(shape)
         n = shape[-1] // len(channels)
-        self._link = Link(self.rule(n))
-        self._rule = self._link.rule
+        self._link_of_rule = Link(self.rule(n))
+        self._rule = self._link_of_rule.rule
         self._shown = places_of(channels, n)
         self._floor = 0.0 if self.trained_deficits == "truncated" else -np.inf
         self._states = with_memory(blank_states(n, shape[:-1]), n, self.initial_memory(n))
@@ -152,7 +152,7 @@ class CompiledAgent(ABC):
         self._shape = shape
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_decide": None, "_rule": None, "_link": None}
+        return self.__dict__ | {"_decide": None, "_rule": None, "_link_of_rule": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"_shape": None} | state)

@@ -64,7 +64,7 @@ def compare(
     """Compare agents on stability and failure clustering, on the same workloads."""
     check_outputs(plot, out, csv, report)
     plan: dict[str, Any] = {"seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
-    plan |= {"stop_early": not (sweep or loads)} if periods is None else {"periods": periods}
+    plan |= {"stop_early": True} if periods is None else {"periods": periods}
     plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
     drawn = frontier and (plot is not None or report is not None)
     agents = _with_trainings(agent or [], trained) if trained else agent or ()

@@ -23,6 +23,7 @@ from ldfenv.support.text import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, in place of the tables.")]
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)
+_terminal = Terminal()
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,12 @@ class Output:
 
 
 def note(text: str) -> None:
+    _terminal.clear()
     print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
 def _display() -> Board | None:
-    return Board(Terminal() if sys.stderr.isatty() else Log(note)) if wanted() else None
+    return Board(_terminal if sys.stderr.isatty() else Log(note)) if wanted() else None
 
 
 @contextmanager

@@ -43,7 +43,7 @@ class WithSubEnvs(Configured, VectorEnv):
         if name == "load":
             self.set_load(values)
             return
-        if name in (*FIXED_OPTIONS, *_SHARED, *_BY_ROW) or hasattr(type(self), name):
+        if name in (*FIXED_OPTIONS, *_SHARED, *_BY_ROW) or name in dir(self):
             raise InputError(f'an env keeps its "{name}": make another env. Only the load can change.')
         each = tuple(values) if isinstance(values, list | tuple) else (values,) * self.num_envs
         if len(each) != self.num_envs:
@@ -66,5 +66,7 @@ class WithSubEnvs(Configured, VectorEnv):
             return list(copied[:, None] if name == "current_states" else copied)
         if name in _SHARED:
             return [getattr(self, f"single_{name}" if name.endswith("_space") else name)] * self.num_envs
+        if not name.startswith("_") and name not in dir(VectorEnv) and hasattr(self, name):  # as a subclass's own
+            return [getattr(self, name)] * self.num_envs
         known = ["scenario", "requirements", *_BY_ROW, *_SHARED, *self._attributes]
         raise AttributeError(f'a sub-env has no "{name}". {suggest(name, known)}')

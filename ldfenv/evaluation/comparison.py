@@ -104,7 +104,7 @@ def compare(
     the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
     tunes them if the scenario is not built in. `transfer` lets rule files and shipped policies be tried on a system
     that has changed since they were made, as by a second trace. `stop_early` first runs 9,000 periods after a warm-up
-    of 1,000, on a system without bursts or jobs, and runs no more if that settles the conclusion.
+    of 1,000, where so short a run can be trusted, and runs no more if that settles the conclusion.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
@@ -117,10 +117,11 @@ def compare(
     with using_cores(jobs), length_said_once(loaded, warmup + periods):
         for tried in loads or [1.0] * sweep:
             loaded.at_load(tried)  # refuses now what it would refuse after the other work
-        may_stop = stop_early and not loaded.system.has_memory and not warmup and periods > sum(EARLY.values())
-        main = plan | EARLY if may_stop else dict(plan)
         with compiling_rules() as compile_aside:
             built = _built(loaded, builders, transfer, compile_aside)
+            is_plain = not (warmup or sweep or loads) and periods > sum(EARLY.values())
+            may_stop = stop_early and is_plain and _short_runs_tell(loaded, built.values())
+            main = plan | EARLY if may_stop else dict(plan)
             results = _evaluated(loaded, built, main, "A first look at" if may_stop else "Comparing")
         stopped_early = may_stop and is_settled(list(results.values()))
         if may_stop and not stopped_early:
@@ -154,6 +155,12 @@ def _built(
         if len(names) > 1 and is_compiled(agent) and agent.n_users in (None, scenario.n_users):
             compile_aside(agent.rule(scenario.n_users))
     return {name: built[name] for name in names}
+
+
+def _short_runs_tell(scenario: Scenario, agents: Iterable[Any]) -> bool:
+    """Bursts and jobs have rare spells, and an agent in Python may change as it runs, or from one run to the next."""
+    each = (one for agent in agents for one in (agent if is_trainings(agent) else [agent]))
+    return not scenario.system.has_memory and all(map(is_compiled, each))
 
 
 def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any], doing: str) -> dict[str, Evaluation]:

@@ -45,4 +45,5 @@ def over_trainings(trainings: Sequence[Evaluation]) -> Evaluation:
     result.run_counts = np.sum([each.run_counts for each in trainings], axis=0)
     result.deficits_over_time = np.mean([each.deficits_over_time for each in trainings], axis=0)
     result.shipped_as = None
+    result.learns = any(each.learns for each in trainings)
     return result

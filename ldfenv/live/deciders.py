@@ -3,11 +3,13 @@
 import queue
 import sys
 import threading
+import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, Protocol
 
+import gymnasium as gym
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule, is_compiled
@@ -25,7 +27,7 @@ from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError
 from ldfenv.support.jit import inlined, specialised
-from ldfenv.systems.streams import agent_stream
+from ldfenv.systems.streams import agent_stream, stream_from
 
 
 class Decider(Protocol):
@@ -109,6 +111,8 @@ class _WaitingEnv(SchedulingEnv):
             raise InputError(
                 "a wrapper reset the env in mid-run. A service is one long episode: leave that wrapper out."
             )
+        gym.Env.reset(self, seed=seed)
+        stream_from(self.np_random)  # the env's own draw, after which a wrapper's draws are those of the env
         return self._outcome(np.zeros(self._shape), np.zeros(self._shape, np.bool_))
 
     def step(self, action: Any) -> Any:
@@ -134,6 +138,7 @@ class _ThroughWrappers:
         self._setup, self._book, self._seed = setup, book, seed
         self._scenario, order = as_trained(setup, options.scenario)
         self._order = np.array(order)
+        self._was_cut_short = False
         self._outcomes: queue.SimpleQueue[Any] | None = None
         self._priorities: queue.SimpleQueue[Any] = queue.SimpleQueue()
         setup.wrap(
@@ -146,6 +151,9 @@ class _ThroughWrappers:
     def decide(self, state: FloatArray, period: int) -> IntArray:
         own, book = self._as_trained(state), self._book
         if self._outcomes is None:
+            if self._was_cut_short and self.remembers:
+                self._was_cut_short = False
+                warnings.warn(f"after an error, {self._setup.name} and its wrappers start afresh", stacklevel=3)
             self._outcomes = queue.SimpleQueue()
             weakref.finalize(self, self._outcomes.put, None)
             arguments = self._setup, self._scenario, own, self._seed, self._priorities, self._outcomes
@@ -159,6 +167,7 @@ class _ThroughWrappers:
         except BaseException:  # also an interrupt, after which the thread's answer would be taken for the next one's
             self._outcomes.put(None)
             self._outcomes, self._priorities = None, queue.SimpleQueue()
+            self._was_cut_short = True
             raise
         return self._order[answer]
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
+from ldfenv.envs.channels import ObservationLike
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import deficits_in, with_memory
 from ldfenv.evaluation.models.setups import Setup
@@ -36,6 +37,7 @@ class Scheduler:
         seed: Of the agent's own coins.
         deficits: "truncated" or "signed". By default, the kind that the agent was trained on, or else "truncated".
         start: The starting deficits.
+        observation: The env's option. By default, what the agent asks for.
         transfer: Lets a rule file or a shipped policy run on a system that has changed since it was made.
 
     Attributes:
@@ -52,6 +54,7 @@ class Scheduler:
         seed: int = 0,
         deficits: str | None = None,
         start: Sequence[float] | None = None,
+        observation: ObservationLike | None = None,
         transfer: bool = False,
     ) -> None:
         loaded = _scenario_of(scenario, classes)
@@ -60,7 +63,7 @@ class Scheduler:
             raise InputError("a Scheduler takes one agent, and not a list")
         if isinstance(agent, str | os.PathLike):
             agent = make(agent, loaded, transfer=transfer)
-        agent, name, playable, observation, doubts = entered(loaded, agent, None, deficits or "truncated")
+        agent, name, playable, observation, doubts = entered(loaded, agent, observation, deficits or "truncated")
         warn_of(doubts)
         self._options = Options(
             loaded, deficits=_kind(playable, name, deficits), observation=observation, reward=_reward(playable)

@@ -32,7 +32,8 @@ def pieces_of(result: Any) -> Pieces:
 
 @pieces_of.register
 def _analysis(facts: Analysis) -> Pieces:
-    return analysis_tables(facts.name, facts, sigmas=False)
+    *tables, verdict = analysis_tables(facts.name, facts, sigmas=False)
+    yield from (verdict, paragraph(""), *tables)
 
 
 @pieces_of.register

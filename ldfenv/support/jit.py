@@ -35,13 +35,13 @@ _MARK = "_compiled_by_ldfenv"  # on our kernels, and on our copies of users' cla
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]
-    """Shows that Numba is at work. It holds one lock while it compiles, so the events are never interleaved."""
+    """Shows that a kernel is being compiled. Numba holds one lock meanwhile, so the events are never interleaved."""
 
     def __init__(self) -> None:
         self._depth, self._shown = 0, ExitStack()
 
-    def on_start(self, _: Any) -> None:
-        if not self._depth:
+    def on_start(self, started: Any) -> None:
+        if not self._depth and hasattr(started.data["dispatcher"], _MARK):
             self._shown.enter_context(working(COMPILING))
             if gc.isenabled():  # the compiler makes millions of objects, and going through them slows it
                 gc.disable()

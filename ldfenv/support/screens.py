@@ -16,6 +16,7 @@ from ldfenv.support.text import printable
 Advance = Callable[[float], None]
 
 _FIRST_WAIT = 1.0  # seconds, so that short calls show nothing
+_BAR = 12  # characters
 
 
 @dataclass(eq=False)
@@ -48,30 +49,31 @@ class Screen(Protocol):
 
 
 class Terminal:
-    """Bars on standard error, which vanish at the end."""
+    """One line on standard error, which vanishes at the end. It never moves up, over what the program has printed."""
 
-    interval = 0.15
+    interval = 0.2
 
     def __init__(self) -> None:
-        self._live: Any = None
+        self._is_shown = False
 
     def draw(self, tasks: Sequence[Task]) -> None:
-        from rich import console, live, progress_bar, table, text
-
-        grid = table.Table.grid(padding=(0, 1))
-        for task in tasks:
-            bar = progress_bar.ProgressBar(1 if task.share else None, task.share or 0, width=24)
-            grid.add_row(bar, text.Text(str(task), no_wrap=True, overflow="ellipsis"))
-        if self._live is None:
-            errors = console.Console(file=sys.stderr)
-            self._live = live.Live(console=errors, auto_refresh=False, transient=True, redirect_stdout=False)
-            self._live.start()
-        self._live.update(grid, refresh=True)
+        filled = next((round(_BAR * task.share) for task in tasks if task.share), None)
+        bar = "" if filled is None else f"[{'=' * filled:{_BAR}}] "
+        self._is_shown = True
+        self._write(bar + "; ".join(map(str, tasks)), " ")
 
     def clear(self) -> None:
-        if self._live is not None:
-            self._live.stop()
-            self._live = None
+        if self._is_shown:
+            self._is_shown = False
+            self._write("", "\r")
+
+    @staticmethod
+    def _write(line: str, end: str) -> None:
+        """The line is padded over the last, and cut so that it does not wrap."""
+        from rich.cells import set_cell_size
+
+        columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+        print(f"\r{set_cell_size(line, columns - 2)}", end=end, file=sys.stderr, flush=True)
 
 
 class Notebook:

@@ -51,6 +51,8 @@ def test_attributes_and_methods_come_for_each_sub_env():
         envs.set_attr("double", lambda x: 2 * x)
     for name in ("render", "tag", "observation_space", "action_space", "options", "render_mode"):
         assert ours.call(name) == sync.call(name), name
+    ours.own = 3
+    assert ours.get_attr("own") == (3, 3, 3)
     assert ours.call("double", 4) == (8, 8, 8)
 
 
@@ -61,6 +63,7 @@ def test_what_cannot_be_done_is_refused_and_changes_nothing():
         ("load", [0.5, 0.6, -1], "above 0"),
         ("requirements", [1, 1, 1], "Only the load"),
         ("reward", "drift", "Only the load"),
+        ("num_envs", 5, "Only the load"),
         ("tag", [1, 2], "each of 3"),
     ):
         with pytest.raises(ldfenv.InputError, match=words):

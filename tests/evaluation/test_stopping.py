@@ -29,6 +29,8 @@ def test_a_settled_comparison_stops_and_has_the_figures_of_a_fixed_run():
         ("Packing", ["tuned-max-weight", "online-max-weight"], {}),  # clearly behind, but still learning
         ("Video", ["static"], {}),  # bursts
         ("Packing", CLEAR, {"warmup": 5}),
+        ("Packing", CLEAR, {"loads": [0.5]}),
+        ("Packing", [lambda _: [0, 1, 2, 3, 4]], {"seeds": 2}),  # who knows what it does later?
     ],
 )
 def test_any_other_runs_in_full(name, agents, options):

@@ -127,6 +127,11 @@ def test_functions_and_batched_agents_run_live():
     assert (served(Scheduler("Packing", Batched()), "Packing", 60) == expected).all()
 
 
+class Noisy(gym.ObservationWrapper):
+    def observation(self, deficits):
+        return deficits + self.np_random.normal(size=5)
+
+
 class Twice(gym.Wrapper):
     """Holds each action for two periods, and shows the last reward."""
 
@@ -142,6 +147,7 @@ class Twice(gym.Wrapper):
         ([ScoreActions, lambda env: gym.wrappers.FrameStackObservation(env, 2)], lambda x: np.round(2 * x[1] - x[0])),
         ([WeightActions, ScaledObservations], lambda x: np.tanh(x[:5])),
         ([ScoreActions, Twice], lambda x: x),
+        ([ScoreActions, Noisy], lambda x: x),
     ],
 )
 def test_a_model_runs_live_through_its_wrappers(wrappers, model):
@@ -167,6 +173,22 @@ def test_a_model_that_raises_can_be_asked_again():
     with pytest.raises(InputError, match="one entry for each user"):
         scheduler.priority()
     assert scheduler.priority().tolist() == [1, 2, 0]
+
+
+def test_it_warns_when_an_error_has_cost_a_model_its_state():
+    answers = iter([None, ([0, 2, 1], None)])
+    scheduler = Scheduler(NEEDS, ldfenv.Trained(lambda *_: next(answers), recurrent=True))
+    with pytest.raises(InputError, match="a pair"):
+        scheduler.priority()
+    with pytest.warns(UserWarning, match="start afresh"):
+        scheduler.priority()
+
+
+def test_a_function_is_shown_the_observation_that_is_asked_for():
+    scheduler = Scheduler(NEEDS, lambda seen: np.argsort(seen[3:], kind="stable"), observation="history")
+    scheduler.priority()
+    scheduler.report([1, 1, 0])
+    assert scheduler.priority().tolist() == [2, 0, 1]
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,22 @@ run("variable")"""
     assert (off.strip(), variable.strip()) == ("< off", "< variable")
 
 
+def test_the_programs_own_output_and_compiling_are_left_alone():
+    code = """
+import sys, time, numba, ldfenv
+from numba.extending import overload
+def agent(_):
+    time.sleep(0.4); print("[/kept]", sys.stderr is sys.__stderr__, file=sys.stderr, flush=True); return [0, 1, 2, 3]
+ldfenv.evaluate("Wireless", agent, periods=5, seeds=1)
+print(">>>", file=sys.stderr)
+def slow(): pass
+overload(slow)(lambda: time.sleep(1.5) or (lambda: None))
+numba.njit(lambda: slow())()"""
+    during, after = on_a_terminal(code).split(">>>")
+    assert (during.count("[/kept] True\r\n"), "on Wireless" in during, "\x1b" in during) == (5, True, False)
+    assert after.strip() == ""
+
+
 def test_the_library_writes_no_progress_to_a_pipe():
     done = subprocess.run([sys.executable, "-c", f"import time, ldfenv; {SLOW}"], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""
