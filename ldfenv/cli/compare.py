@@ -1,5 +1,6 @@
 """`ldfenv compare`, and `ldfenv overview`, which is four comparisons."""
 
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from ldfenv.cli.terminal import AsJson, Output
 from ldfenv.reports.tables import paragraph
 from ldfenv.support.errors import InputError, check_distinct
 from ldfenv.support.files import to_json, write_atomically
+from ldfenv.support.memory import without_collection
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working
 
@@ -99,6 +101,7 @@ def _with_trainings(agents: list[str], trained: list[str]) -> dict[str, Any]:
     return {agent: agent for agent in agents} | lists
 
 
+@without_collection()
 def overview(
     report: Annotated[Path, Option(metavar="FILE", help="Where to write the report.")] = Path("report.html"),
     periods: Periods = _OVERVIEW_PERIODS,
@@ -118,6 +121,7 @@ def overview(
             advance(1)
     shown = [found[name] for name in SYSTEMS]
     write_overview(shown, report)
+    gc.freeze()  # or Python would go through all those objects as it exits
     lines = [*overview_lines(shown), "", f"The plots and all the figures are in {report}"]
     return Output(
         lambda: [each.to_dict() for each in found.values()], lambda: [overview_table(shown), *map(paragraph, lines)]

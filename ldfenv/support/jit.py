@@ -5,7 +5,6 @@ dominate the cost of a period. None is parallel: Numba's threading layer can abo
 Only ldfenv's own code is cached on disk. Whatever holds a user's type or function compiles in each process.
 """
 
-import gc
 import inspect
 import types
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from numba.extending import infer_getattr, overload, register_jitable
 
 from ldfenv.support.callees import AS_CALLEE, COMPILING, TwoWayKernel
 from ldfenv.support.kernel_cache import KernelCache, is_ours
+from ldfenv.support.memory import without_collection
 from ldfenv.support.progress import working
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -43,9 +43,7 @@ class _Compiling(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self._depth and hasattr(started.data["dispatcher"], _MARK):
             self._shown.enter_context(working(COMPILING))
-            if gc.isenabled():  # the compiler makes millions of objects, and going through them slows it
-                gc.disable()
-                self._shown.callback(gc.enable)
+            self._shown.enter_context(without_collection())
         self._depth += 1
 
     def on_end(self, _: Any) -> None:

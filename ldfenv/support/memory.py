@@ -1,6 +1,8 @@
-"""Refusing what would not fit in memory, before the attempt takes the machine down."""
+"""Refusing what would not fit in memory, before the attempt takes the machine down; and pausing the collector."""
 
 import contextlib
+import gc
+from collections.abc import Iterator
 from pathlib import Path
 
 from ldfenv.support.errors import LimitError
@@ -24,3 +26,15 @@ def check_memory(what: str, needed: int, advice: str) -> None:
         raise LimitError(
             f"{what} need about {needed / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free. {advice}"
         )
+
+
+@contextlib.contextmanager
+def without_collection() -> Iterator[None]:
+    """For short work that makes millions of lasting objects, where looking for garbage takes a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
