@@ -107,7 +107,7 @@ if __name__ == "__main__":
         agent = ldfenv.agents.make(name, model)
         on_traces.append(ldfenv.evaluate(recorded, agent, **PLAN))
         rows += [row("The traces, in order", on_traces[-1]), row("Video", ldfenv.evaluate(model, agent, **PLAN))]
-    print(markdown_table(["Workloads", "Agent", "Mean total deficit", "Repeat failures", "Longest run"], rows))
+    print(markdown_table(["Workloads", "Agent", "Mean total deficit", "Repeat failures", "Mean longest run"], rows))
     for before, found in itertools.pairwise(on_traces):
         print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
     print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

@@ -37,7 +37,7 @@ def print_comparison(scenario, agents, **plan):
     for name, found in ldfenv.compare(scenario, agents, **plan).results.items():
         longest = f"{found.longest_run.value.max():,.0f}"
         rows.append([name, found.stability.verdict, deficit(found), f"{found.repeat_failures.value:.5f}", longest])
-    print(markdown_table(["Agent", "Verdict", "Mean total deficit", "Repeat failures", "Longest run"], rows), "\n")
+    print(markdown_table(["Agent", "Verdict", "Mean total deficit", "Repeat failures", "Mean longest run"], rows), "\n")
 
 
 def scenarios():

@@ -105,8 +105,9 @@ class CompiledAgent(ABC):
         if observation.shape != self._shape:
             self._prepare(observation.shape)
         priority = np.empty(self._action_shape, _INT64)
+        link = self._link_of_rule  # which keeps the rule's memory alive, whatever another thread does to the agent
         while not self._decide(
-            self._rule, observation, self._shown, self._floor, self._states, self._period, self._stream, priority
+            link.rule, observation, self._shown, self._floor, self._states, self._period, self._stream, priority
         ):
             self._excuse(observation)
         self._period += 1
@@ -140,7 +141,6 @@ class CompiledAgent(ABC):
         channels = self._channels_in(shape)
         n = shape[-1] // len(channels)
         self._link_of_rule = Link(self.rule(n))
-        self._rule = self._link_of_rule.rule
         self._shown = places_of(channels, n)
         self._floor = 0.0 if self.trained_deficits == "truncated" else -np.inf
         self._states = with_memory(blank_states(n, shape[:-1]), n, self.initial_memory(n))
@@ -148,11 +148,11 @@ class CompiledAgent(ABC):
         self._decide: Any = _decide_each
         if len(shape) == 1:
             examples = _ANY_OBSERVATION, self._shown, self._floor, self._states, 0, self._stream, np.zeros(2, _INT64)
-            self._decide = specialised(_decide_one, self._rule, *examples)
+            self._decide = specialised(_decide_one, self._link_of_rule.rule, *examples)
         self._shape = shape
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_decide": None, "_rule": None, "_link_of_rule": None}
+        return self.__dict__ | {"_decide": None, "_link_of_rule": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update({"_shape": None} | state)

@@ -1,6 +1,6 @@
 """Calling a rule by its address, so that a loop is compiled once, and not once more for each kind of rule.
 
-`link` copies a rule's fields into a buffer, and compiles a function that decides from such a buffer. The two addresses
+`Link` copies a rule's fields into a buffer, and compiles a function that decides from such a buffer. The two addresses
 make a `Linked`, which is a rule again, and of one type whatever it stands for. So each kind of rule is compiled
 once, whatever system it runs on, and whatever rules it is combined with.
 """

@@ -17,7 +17,7 @@ from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working
 
 _OVERVIEW = ("SingleResource", "Packing", "Video", "TwoClass")  # programs index the JSON, so a new one goes last
-_OVERVIEW_PERIODS = 15_000  # with fewer, the bursts of Video leave its leaders without a verdict
+_OVERVIEW_PERIODS = 15_000  # short, for a first look, but enough to show each of the three points that it makes
 _CONTENDERS = (
     "ldf w-ldf hierarchical-ldf max-weight tuned-ldf tuned-max-weight tuned-clustering ppo ppo-clustering generalist"
 )

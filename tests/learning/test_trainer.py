@@ -25,6 +25,7 @@ def test_learning_beats_the_untrained_policy(tmp_path):
     after, before = (ldfenv.evaluate("Network", a, periods=20_000) for a in (tmp_path / "p.safetensors", untrained))
     assert after.minus(before)["mean_total_deficit"].high < -0.1 * before.mean_total_deficit.value
     assert (training.folder / "curve.png").read_bytes().startswith(b"\x89PNG")
+    assert all("steps, on validation workloads" in shown for shown in (str(training), training._repr_html_()))
     logs = EventAccumulator(str(training.folder / "tensorboard")).Reload()
     assert [event.step for event in logs.Scalars("validation/mean_total_deficit")] == [
         steps for steps, _ in training.curve

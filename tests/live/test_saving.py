@@ -37,6 +37,20 @@ def test_a_restored_scheduler_goes_on_as_one_that_never_stopped(system, agent, p
     assert (second.deficits == whole.deficits).all()
 
 
+@pytest.mark.parametrize("name", ["TwoClass", "Interference", "Conference"])
+@pytest.mark.parametrize("deficits", ["truncated", "signed"])
+def test_whatever_online_max_weight_has_learned_passes_the_checks_of_a_file(name, deficits, tmp_path):
+    env = ldfenv.envs.SchedulingEnv(name)
+    env.reset(seed=0)
+    scheduler = Scheduler(name, "online-max-weight", deficits=deficits)
+    for period in range(3000):
+        if period % 100 < 2:
+            scheduler.save(tmp_path / "state")
+            assert scheduler.restore(tmp_path / "state").period == period
+        info = env.step(scheduler.priority())[4]
+        scheduler.report(info["payoff"], failures=info["failure"])
+
+
 def test_a_file_of_format_1_opens():
     """Saved after the one report of [1, 0, 0]."""
     scheduler = Scheduler(NEEDS, "online-max-weight").restore(ROOT / "tests/live/format_1.safetensors")
