@@ -175,3 +175,10 @@ def test_scenario_files_are_told_from_data(write, tmp_path):
     assert all(is_trace_file(write(name, CSV)) for name in ("t.csv", "t"))
     others = [write("s.toml", "broken ["), write("s.txt", scenario), write("s", scenario.encode("utf-16"))]
     assert not any(map(is_trace_file, [*others, tmp_path, "Wireless"]))
+
+
+def test_a_workbook_that_is_cut_anywhere_is_refused(read):
+    """Before 0.11, python-calamine panics at most of these, with an exception that `except Exception` misses."""
+    for length in range(512, len(XLS) - 200, 97):
+        with pytest.raises(InputError, match="damaged"):
+            read(XLS[:length], "ms", sheet=1)
