@@ -23,6 +23,12 @@ types: Any = numba.types  # its stubs lack most of them
 _PACKAGE = Path(__file__).parents[1]
 _PLAIN = (types.Number, types.Boolean, types.NoneType, types.Omitted, types.Record, types.StringLiteral)
 _LOCK_SECONDS = 10
+# Numba's settings that change the code it makes. Those of the processor come with the code generator's own key.
+_SETTINGS = (
+    *("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML", "LLVM_REFPRUNE_PASS", "LLVM_REFPRUNE_FLAGS"),
+    *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "ENABLE_PROFILING", "EXTEND_VARIABLE_LIFETIMES"),
+    *("DEBUG_JIT", "DEBUG_NRT", "DEBUG_NRT_STACK_LIMIT"),
+)
 
 
 def is_ours(module: str) -> bool:
@@ -72,7 +78,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         if arguments is None or function.__closure__:
             return None
         place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-        tools = sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple()
+        settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+        tools = sys.version, numba.__version__, np.__version__, settings, codegen.magic_tuple()
         key = hashlib.sha256(repr((place, arguments, tools)).encode()).hexdigest()[:20]
         return Path(self.cache_path, f"{function.__name__}-{key}.{self._digest}.kernel")
 

@@ -102,6 +102,27 @@ def test_a_damaged_cache_mends_itself_and_an_edit_retires_it(write, tmp_path):
     assert not set(stored(tmp_path)) & set(before)
 
 
+def test_code_made_under_other_settings_of_numba_is_kept_apart():
+    assert python("-c", OURS, env=os.environ | {"NUMBA_OPT": "1"}) == "6 0.5 0\n"
+    assert python("-c", OURS) == "6 0.5 0\n"
+    assert python("-c", OURS, env=os.environ | {"NUMBA_OPT": "1"}) == "6 0.5 2\n"
+
+
+def test_each_setting_that_changes_the_code_changes_the_file_and_others_do_not():
+    changing = ["OPT=1", "OPT=max", "LOOP_VECTORIZE=0", "SLP_VECTORIZE=1", "DEBUGINFO=1", "BOUNDSCHECK=1"]
+    changing += ["EXTEND_VARIABLE_LIFETIMES=1", "DISABLE_INTEL_SVML=1", "LLVM_REFPRUNE_PASS=0", "DEBUG_JIT=1"]
+    code = f"""
+import os, numba
+def file_under(setting):
+    name, value = f"NUMBA_{{setting}}".split("=")
+    os.environ[name] = value
+    numba.config.reload_config()
+    del os.environ[name]
+    return run._cache.path_of((numba.int64,), run.targetctx.codegen())
+print(len(set(map(file_under, {[*changing, "OPT=3", "FULL_TRACEBACKS=1"]}))))"""
+    assert python("-c", START + code) == f"{len(changing) + 1}\n"
+
+
 def test_simultaneous_first_uses_keep_every_kernel():
     meet = """
 import os, pathlib, sys, time
