@@ -105,6 +105,19 @@ def test_max_weight_runs_with_compilation_turned_off():
     assert python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == python("-c", code)
 
 
+def test_random_draws_are_the_same_and_do_not_warn_with_compilation_turned_off():
+    code = """
+import gymnasium as gym, ldfenv, numpy as np
+from ldfenv.systems import ResourceSystem, Samples, User
+users = [User(name=name, workload=Samples(values=[1, 4, 9, 2], rows="run")) for name in "abc"]
+for scenario in ("Offsets", ldfenv.Scenario(ResourceSystem(9, users), [0.5] * 3)):
+    env = gym.make("ldfenv/Custom-v0", scenario=scenario)
+    env.reset(seed=0)
+    print([float(env.step(np.arange(env.action_space.shape[0]))[1]) for _ in range(40)])"""
+    interpreted = python("-W", "error::RuntimeWarning", "-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert interpreted == python("-c", code)
+
+
 def test_a_trained_policy_runs_with_neither_torch_nor_matplotlib():
     code = "import sys, ldfenv; ldfenv.evaluate('Packing', 'ppo', periods=9);"
     code += "print({'torch', 'matplotlib'} & set(sys.modules))"

@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.cpu import CPUTargetOptions
 from numba.core.typing.templates import make_overload_method_template
@@ -86,6 +87,14 @@ def helper(function: F) -> F:
 def viewing(function: F) -> F:
     """A `helper` that returns a view of an array. Kernels cannot, so it is copied into its caller before typing."""
     return numba.njit(inline="always", **OPTIONS)(function)
+
+
+def wraps_around(function: F) -> F:
+    """For a function whose integers are meant to overflow, as in a hash. Put it under the decorator that compiles.
+
+    Compiled code wraps around in silence. With compilation turned off, NumPy gives the same numbers but would warn.
+    """
+    return np.errstate(over="ignore")(function) if numba.config.DISABLE_JIT else function
 
 
 def _defines_kernel(kind: type, name: str) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, Records, Stream
 from ldfenv.support.errors import InputError
-from ldfenv.support.jit import helper, kernel
+from ldfenv.support.jit import helper, kernel, wraps_around
 from ldfenv.systems import workloads as laws
 from ldfenv.systems.markov import Markov
 from ldfenv.systems.streams import gamma, normal, pick, uniform
@@ -200,6 +200,7 @@ def _parameters(law: laws.Law) -> tuple[int, float, float, float]:
 
 
 @kernel
+@wraps_around
 def _draw_other(recipe: np.void, table: FloatArray, stream: Stream, period_word: np.uint64) -> float:
     kind, a, b, scale = recipe["kind"], recipe["a"], recipe["b"], recipe["scale"]
     start, size = recipe["start"], recipe["size"]

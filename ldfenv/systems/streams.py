@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import whole_number
-from ldfenv.support.jit import helper, inlined, kernel
+from ldfenv.support.jit import helper, inlined, kernel, wraps_around
 from ldfenv.support.seeds import AGENT_COINS, ANALYSIS, GENERATING, generator, spawn_words
 
 _LAYERS = 256
@@ -67,6 +67,7 @@ def analysis_stream(use: int) -> Stream:
 
 
 @inlined
+@wraps_around
 def _bits(stream: Stream) -> np.uint64:
     word = stream[0] + np.uint64(0x9E3779B97F4A7C15)
     stream[0] = word

@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Records, Stream
 from ldfenv.support.errors import InputError
-from ldfenv.support.jit import helper
+from ldfenv.support.jit import helper, wraps_around
 from ldfenv.systems.markov import Markov
 from ldfenv.systems.parts import Timing
 from ldfenv.systems.sampler import Sampler, SamplerTables, draw_workload, next_cursor
@@ -93,6 +93,7 @@ def speed_of(sampler: JobSampler, user: int, workloads: FloatArray) -> float:
 
 
 @helper
+@wraps_around
 def draw_job(sampler: JobSampler, user: int, queue: np.void, workloads: FloatArray, place_in_period: int) -> float:
     """The work that the user's next release brings, or `NO_JOB`. A job moves the cursor of a chain or a trace."""
     draw, stream = sampler.users[user], sampler.stream
