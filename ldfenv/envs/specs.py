@@ -13,6 +13,8 @@ from ldfenv.scenarios import Scenario, load_scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.names import BUILT_IN
 
+_OF_THE_VECTOR = ("num_envs", "vectorization_mode", "autoreset_mode", "max_episode_steps")  # no single env takes them
+
 
 class _Spec(EnvSpec):
     """Keeps the options as they were given, and turns them into JSON's types only when asked."""
@@ -25,6 +27,17 @@ def storable(spec: EnvSpec | None) -> EnvSpec | None:
     if type(spec) is not EnvSpec or all(isinstance(value, str | int | float | None) for value in spec.kwargs.values()):
         return spec
     return _Spec(**{field.name: getattr(spec, field.name) for field in fields(spec) if field.init})
+
+
+def spec_of_sub_env(spec: EnvSpec | None, index: int, max_episode_steps: int | None) -> EnvSpec | None:
+    """From a vector env's spec, the one with which `gym.make` gives this sub-env by itself."""
+    if spec is None:
+        return None
+    options = {key: value for key, value in spec.kwargs.items() if key not in _OF_THE_VECTOR}
+    if np.ndim(options.get("load", 0)):
+        options["load"] = options["load"][index]
+    plain = EnvSpec(**{field.name: getattr(spec, field.name) for field in fields(spec) if field.init})
+    return storable(replace(plain, kwargs=options, max_episode_steps=max_episode_steps))
 
 
 def _stored(option: str, value: Any) -> Any:

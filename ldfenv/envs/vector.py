@@ -14,7 +14,7 @@ from ldfenv.envs.dynamics import Steps
 from ldfenv.envs.options import OPTION_NAMES, Fact, Options, RewardFunction
 from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.state import deficits_in
-from ldfenv.envs.sub_envs import WithSubEnvs
+from ldfenv.envs.sub_envs import NO_LIMIT, UNKNOWN_SEED, WithSubEnvs
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
@@ -73,7 +73,7 @@ class SchedulingVectorEnv(WithSubEnvs):
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)
-        self._limit = 2**62 if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
+        self._limit = NO_LIMIT if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._options = self._next_options = Options(
             scenario,
             deficits=deficits,
@@ -96,6 +96,7 @@ class SchedulingVectorEnv(WithSubEnvs):
         self._viewers = [Viewer(self._options.scenario, render_mode) for _ in range(num_envs)] if render_mode else []
         self._batch = Batch(self._options, num_envs)
         self._started = False
+        self._seeds = [UNKNOWN_SEED] * num_envs
         self._elapsed = np.zeros(num_envs, np.int64)
         self._ended = np.zeros(num_envs, np.bool_)
         if _is_list(load):
@@ -142,6 +143,9 @@ class SchedulingVectorEnv(WithSubEnvs):
             raise InputError(f"seed must be a whole number or a list of {self.num_envs}; got {seed!r:.60}")
         if seeded := [i for i in np.flatnonzero(mask).tolist() if seeds[i] is not None or not self._started]:
             self._batch.seed(seeded, [seeds[i] for i in seeded])
+            for i in seeded:
+                given = seeds[i]
+                self._seeds[i] = UNKNOWN_SEED if given is None else int(given)
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         self._started = True
@@ -229,6 +233,8 @@ class SchedulingVectorEnv(WithSubEnvs):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        if "_seeds" not in state:  # pickled by an earlier release
+            self._seeds = [UNKNOWN_SEED] * self.num_envs
         self._blank = self._options.start(None)
         if "_batch" not in state:  # pickled by ldfenv 0.1
             self._batch = Batch(self._options, self.num_envs)

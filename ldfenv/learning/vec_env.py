@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from ldfenv.envs.stray_options import FIXED_OPTIONS
+from ldfenv.envs.sub_envs import INTERNALS, KEPT_BY_GYMNASIUM, WithSubEnvs
 from ldfenv.envs.wrapping import chain
 from ldfenv.support.errors import InputError
 from ldfenv.support.seeds import spawn_seeds
@@ -150,12 +151,18 @@ class SB3VecEnv(VecEnv):
             return next((env for env in wrappers if hasattr(env, name)), None)
         return self.envs if name == "num_envs" else None
 
+    def _differs_by_sub_env(self, name: str) -> bool:
+        """Whether the native env has a value for each sub-env, where its attribute of this name is the batch's."""
+        if not isinstance(self._bare, WithSubEnvs):
+            return False
+        if name in ("load", "requirements", "scenario", "current_deficits", "current_states"):
+            return self._owner(name) is self._bare
+        return name in KEPT_BY_GYMNASIUM
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):
             values = [getattr(self.envs, f"single_{attr_name}")] * self.num_envs
-        elif (
-            attr_name in ("load", "requirements", "scenario") and self._native and self._owner(attr_name) is self._bare
-        ):
+        elif self._differs_by_sub_env(attr_name):
             values = list(self._bare.get_attr(attr_name))
         elif (owner := self._owner(attr_name)) is not None:
             values = [getattr(owner, attr_name)] * self.num_envs
@@ -173,14 +180,15 @@ class SB3VecEnv(VecEnv):
         is_the_envs = attr_name == "requirements" and owner in (None, self._bare)
         if is_the_envs or (attr_name in FIXED_OPTIONS and not self.has_attr(attr_name)):
             raise InputError(f'an env keeps its "{attr_name}": make another env. Only the load can change.')
-        if owner is None:
+        if owner is None or (isinstance(self._bare, WithSubEnvs) and attr_name in (*KEPT_BY_GYMNASIUM, *INTERNALS)):
             self._call_each("set_wrapper_attr", attr_name, value, indices=indices)
         else:
             self._require_all(indices)
             setattr(self._bare if hasattr(VectorWrapper, attr_name) else owner, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        if (owner := self._owner(method_name)) is None:
+        owner = self._owner(method_name)
+        if owner is None or (owner is self._bare and method_name.endswith("_wrapper_attr")):
             return self._call_each(method_name, *args, indices=indices, **kwargs)
         if method_name == "render":
             frames = owner.render()

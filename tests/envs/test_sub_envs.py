@@ -7,7 +7,7 @@ import pytest
 from gymnasium.vector import SyncVectorEnv
 
 import ldfenv
-from ldfenv.envs import VectorScaledObservations, VectorWeightActions, WeightActions, blind_envs
+from ldfenv.envs import SchedulingVectorEnv, VectorScaledObservations, VectorWeightActions, WeightActions, blind_envs
 
 ID, LOADS = "ldfenv/SingleResource-v0", [0.5, 0.9, 1.2]
 
@@ -86,3 +86,67 @@ def test_a_blind_env_shows_no_more_this_way():
         for name in ("scenario", "current_states", "_options"):
             with pytest.raises(AttributeError):
                 make_env(num_envs=2).get_attr(name)
+
+
+@pytest.mark.parametrize("load", [[None] * 3, LOADS])
+def test_each_sub_env_has_the_spec_of_a_single_env(load):
+    ours, sync = pair(load=load, reward="drift")
+    assert ours.get_attr("spec") == sync.get_attr("spec")
+    assert SchedulingVectorEnv(2, "Wireless").get_attr("spec") == (None, None)
+
+
+def test_the_spec_of_a_sub_env_has_none_of_the_vector_envs_options():
+    envs = gym.make_vec(ID, 2, autoreset_mode="SameStep", max_episode_steps=-1)
+    assert envs.get_attr("spec")[1] == gym.make(ID, max_episode_steps=-1).spec
+
+
+def test_the_time_limit_can_change_for_all_or_for_each():
+    ours, sync = pair()
+    assert ours.get_attr("_elapsed_steps") == sync.get_attr("_elapsed_steps")
+    ours.reset(seed=0), sync.reset(seed=0)
+    for limits in (3, [2, 9, 4]):
+        ours.set_attr("_max_episode_steps", limits), sync.set_attr("_max_episode_steps", limits)
+        step_both(ours, sync, 14)
+        for name in ("_max_episode_steps", "_elapsed_steps"):
+            assert ours.get_attr(name) == sync.get_attr(name)
+    with pytest.raises(ldfenv.InputError, match="_max_episode_steps must be a whole number"):
+        ours.set_attr("_max_episode_steps", [1, 2, 0])
+    assert ours.get_attr("_max_episode_steps") == (2, 9, 4)
+
+
+def test_each_sub_env_knows_its_latest_seed():
+    ours, sync = pair()
+    ours.reset()
+    assert ours.get_attr("np_random_seed") == (-1, -1, -1)
+    for seed, mask in ((5, [1, 1, 1]), (None, [1, 1, 1]), ([1, None, 9], [1, 1, 1]), (20, [0, 1, 0])):
+        for envs in (ours, sync):
+            envs.reset(seed=seed, options={"reset_mask": np.array(mask, bool)})
+        assert ours.get_attr("np_random_seed") == sync.get_attr("np_random_seed")
+
+
+def test_the_methods_for_wrappers_attributes_answer_as_in_gymnasiums_vector_env():
+    ours, sync = pair()
+    for arguments, keywords in (
+        (("set_wrapper_attr", "tag", [1, 2, 3]), {"force": False}),
+        (("has_wrapper_attr", "tag"), {}),
+        (("set_wrapper_attr", "tag", [1, 2, 3]), {}),
+        (("get_wrapper_attr", "tag"), {}),
+        (("set_wrapper_attr", "function", abs), {}),
+        (("get_wrapper_attr", "function"), {}),
+        (("set_wrapper_attr", "load", 0.5), {"force": False}),
+        (("get_wrapper_attr", "load"), {}),
+        (("has_wrapper_attr", "set_load"), {}),
+    ):
+        assert ours.call(*arguments, **keywords) == sync.call(*arguments, **keywords), arguments
+    with pytest.raises(AttributeError, match='no "missing"'):
+        ours.call("get_wrapper_attr", "missing")
+
+
+def test_nothing_that_a_single_env_has_is_taken_for_the_users_own():
+    envs, single = gym.make_vec(ID, 2), gym.make(ID)
+    single.reset(seed=0)
+    for name in {*dir(single), *dir(single.unwrapped)} - {"load", "_max_episode_steps"}:
+        with pytest.raises(ldfenv.InputError, match=f'keeps its "{name}"'):
+            envs.set_attr(name, 3)
+    envs.set_attr("_mine", 3)
+    assert envs.get_attr("_mine") == (3, 3)

@@ -108,6 +108,21 @@ def test_attributes_reach_the_env_under_wrappers_or_are_refused(mode):
     envs.close()
 
 
+def test_the_native_env_answers_for_each_sub_env_as_a_sync_env_does():
+    both = [SB3VecEnv(VectorScoreActions(gym.make_vec(ID, 2, mode))) for mode in ("vector_entry_point", "sync")]
+    for envs in both:
+        envs.seed(4)
+        envs.reset()
+        envs.set_attr("_max_episode_steps", 2)
+        assert [envs.step(np.zeros((2, *envs.action_space.shape)))[2].all() for _ in range(3)] == [False, True, False]
+    ours, sync = both
+    for name in ("spec", "np_random_seed", "_elapsed_steps", "current_deficits"):
+        np.testing.assert_equal(ours.get_attr(name), sync.get_attr(name))
+    assert ours.env_method("get_wrapper_attr", "np_random_seed") == [4, 5]
+    with pytest.raises(ldfenv.InputError, match='keeps its "_elapsed_steps"'):
+        ours.set_attr("_elapsed_steps", 0)
+
+
 def test_sub_envs_of_a_sync_env_are_apart():
     envs = SB3VecEnv(gym.make_vec(ID, 2, "sync", wrappers=[Monitor]))
     envs.set_attr("load", 0.5, indices=1)
