@@ -13,6 +13,14 @@ from ldfenv.support.version import __version__
 
 if TYPE_CHECKING:
     from ldfenv import agents, envs, systems
+    from ldfenv import analysis as analysis
+    from ldfenv import benchmark as benchmark
+    from ldfenv import cli as cli
+    from ldfenv import drawing as drawing
+    from ldfenv import learning as learning
+    from ldfenv import metrics as metrics
+    from ldfenv import reports as reports
+    from ldfenv import traces as traces
     from ldfenv.agents import tune
     from ldfenv.evaluation import Trained, compare, evaluate, optimal_bracket, record, sweep_loads
     from ldfenv.live import Scheduler
@@ -46,11 +54,18 @@ __all__ = [
 _EXPORTED_BY = {
     "agents": ("tune",),
     "analysis": (),
+    "benchmark": (),
+    "cli": (),
+    "drawing": (),
     "envs": (),
     "evaluation": ("Trained", "compare", "evaluate", "optimal_bracket", "record", "sweep_loads"),
     "live": ("Scheduler",),
+    "learning": (),
+    "metrics": (),
+    "reports": (),
     "scenarios": ("Scenario", "analyze", "generate_scenario", "load_scenario", "save_scenario"),
     "systems": (),
+    "traces": (),
 }
 __getattr__, __dir__ = lazy_exports(globals(), _EXPORTED_BY)
 presented_by("ldfenv.reports.views")

@@ -67,6 +67,13 @@ def test_importing_and_asking_for_help_load_neither_numba_nor_scipy(arguments):
     assert python("-c", f"import sys, ldfenv; {run} print({{'numba', 'scipy'}} & set(sys.modules))").endswith("set()\n")
 
 
+def test_every_package_and_every_name_in_the_docs_is_there_after_importing_ldfenv():
+    pages = [page for page in PAGES if page.name != "CHANGELOG.md"]
+    named = {name for page in pages for name in re.findall(r"`(ldfenv(?:\.\w+)+)", page.read_text())}
+    # The layers go in order: a later one imports earlier ones, which would hide that those are missing.
+    python("-c", "; ".join(["import ldfenv", *(f"ldfenv.{layer}" for layer in LAYERS), *sorted(named)]))
+
+
 @pytest.mark.parametrize("release", ["format_1", "format_2"])
 def test_every_name_that_a_release_exported_is_still_exported(release):
     for package, names in json.loads((ROOT / "tests" / release / "exports.json").read_text()).items():
