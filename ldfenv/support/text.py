@@ -37,9 +37,14 @@ def load_range(low: float | None, high: float | None) -> str:
 
 
 def printable(text: str) -> str:
-    """One line, with no control characters, and none that reverse the direction of what follows."""
-    hidden = ("Cc", "Cs", "Zl", "Zp")
-    return "".join(" " if unicodedata.category(c) in hidden or "\u202a" <= c <= "\u202e" else c for c in text)
+    """One line, with no control characters, none that XML forbids, and none that reverse the direction of the text."""
+    return "".join(" " if _is_unprintable(letter) else letter for letter in text)
+
+
+def _is_unprintable(letter: str) -> bool:
+    controls_direction = "\u202a" <= letter <= "\u202e"
+    is_no_character = letter in "\ufffe\uffff"
+    return unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") or controls_direction or is_no_character
 
 
 def markdown(text: str) -> str:
