@@ -26,7 +26,7 @@ from ldfenv.envs.specs import restored, storable
 from ldfenv.envs.state import blank_states, channel_in, deficits_in, places_of, restored_states
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, to_ticks
-from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array
+from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array, told_apart
 from ldfenv.systems.base import System, server_of
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
@@ -115,8 +115,8 @@ class Options:
             raise InputError(f"starting deficits need one entry for each of {n} users; got shape {deficits.shape}")
         if deficits.min() < self.ledger.floor:
             raise InputError('starting deficits must not be negative, unless deficits="signed"')
-        if np.abs(deficits).max() > MAX_START:
-            raise LimitError(f"a starting deficit is {np.abs(deficits).max():g}; the limit is {MAX_START:g}")
+        if (greatest := np.abs(deficits).max()) > MAX_START:
+            raise LimitError(f"a starting deficit is {told_apart(greatest, MAX_START)}; the limit is {MAX_START:,.0f}")
         channel_in(state, DEFICITS, n)[:] = to_ticks(deficits)
         return state
 

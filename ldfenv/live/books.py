@@ -10,7 +10,7 @@ from ldfenv.envs.options import Options
 from ldfenv.envs.state import last_work_at
 from ldfenv.live.unknown import UnknownSystem
 from ldfenv.support.arrays import MAX_PAYOFF, TICKS, BoolArray, FloatArray
-from ldfenv.support.errors import InputError, LimitError, vector
+from ldfenv.support.errors import InputError, LimitError, told_apart, vector
 from ldfenv.support.jit import inlined, specialised
 from ldfenv.systems import LinkSystem, ResourceSystem, System
 
@@ -79,7 +79,7 @@ class ReportBook:
 
     def _explain(self, payoffs: FloatArray, failures: FloatArray, work: FloatArray) -> None:
         if vector("payoffs", payoffs.tolist(), None, least=0).max() > MAX_PAYOFF:
-            raise LimitError(f"a payoff is {payoffs.max():g}; the limit is {MAX_PAYOFF:,.0f}")
+            raise LimitError(f"a payoff is {told_apart(payoffs.max(), MAX_PAYOFF)}; the limit is {MAX_PAYOFF:,.0f}")
         if len(work):
             vector("work", work.tolist(), None, least=0)
         if len(failures):

@@ -39,6 +39,18 @@ def suggest(name: object, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(options[:20])}{', ...' * (len(options) > 20)}." if options else ""
 
 
+def told_apart(value: float, limit: float, digits: int = 6) -> str:
+    """`value` for a refusal: in `digits` significant digits, or as many more as set it apart from `limit`.
+
+    To show a limit that is no round number, call it again with the two swapped.
+    """
+    if (greatest := max(abs(value), abs(limit))) < 1e15:
+        digits = max(digits, len(str(int(greatest))))  # a whole part is written out
+    while value != limit and digits < 17 and f"{value:.{digits}g}" == f"{limit:.{digits}g}":
+        digits += 1
+    return f"{value:,.{digits}g}"
+
+
 def check_choice(what: str, name: object, known: Iterable[str]) -> None:
     options = list(known)
     if not isinstance(name, str) or name not in options:
@@ -88,5 +100,5 @@ def vector(what: str, values: Any, size: int | None, *, least: float = -np.inf) 
         raise InputError(f"{what} must be a list of length {size or '1 or more'}; got {found}")
     if (array < least).any():
         bound = "negative" if least == 0 else f"below {least:g}"
-        raise InputError(f"{what} must not be {bound}; entry {array.argmin()} is {array.min():g}")
+        raise InputError(f"{what} must not be {bound}; entry {array.argmin()} is {told_apart(array.min(), least)}")
     return array

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ldfenv.support.destinations import destination
-from ldfenv.support.errors import InputError, LimitError
+from ldfenv.support.errors import InputError, LimitError, told_apart
 
 PathLike = str | os.PathLike[str]
 
@@ -31,7 +31,8 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
         if not path.is_file():
             raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
         if (size := path.stat().st_size) > megabytes << 20:
-            raise LimitError(f"{path}: the file has {size / 2**20:,.0f} MB; the limit is {megabytes} MB")
+            shown = told_apart(size / 2**20, megabytes, digits=2)
+            raise LimitError(f"{path}: the file has {shown} MB; the limit is {megabytes} MB")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

@@ -5,7 +5,7 @@ import gc
 from collections.abc import Iterator
 from pathlib import Path
 
-from ldfenv.support.errors import LimitError
+from ldfenv.support.errors import LimitError, told_apart
 
 
 def _free_bytes() -> int:
@@ -23,9 +23,8 @@ def _free_bytes() -> int:
 
 def check_memory(what: str, needed: int, advice: str) -> None:
     if needed > 2**26 and needed > (free := _free_bytes()):
-        raise LimitError(
-            f"{what} need about {needed / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free. {advice}"
-        )
+        needed_gb, free_gb = told_apart(needed / 1e9, free / 1e9, 2), told_apart(free / 1e9, needed / 1e9, 2)
+        raise LimitError(f"{what} need about {needed_gb} GB of memory, but {free_gb} GB is free. {advice}")
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
-from ldfenv.support.errors import InputError, suggest, vector
+from ldfenv.support.errors import InputError, suggest, told_apart, vector
 from ldfenv.support.jit import inlined
 from ldfenv.systems.base import Server, System, digest, user_names
 from ldfenv.systems.jobs.model import Flow, Jobs
@@ -61,7 +61,8 @@ class LinkSystem(System):
     ) -> None:
         self.success = vector("success", success, None if names is None else len(names), least=0)
         if self.success.max() > 1:
-            raise InputError(f"success is a probability, so it must not be above 1; got {self.success.max():g}")
+            shown = told_apart(self.success.max(), 1)
+            raise InputError(f"success is a probability, so it must not be above 1; got {shown}")
         links = user_names(len(self.success) if names is None else names)
         super().__init__(links, classes, Sampler([Uniform(low=0, high=1)] * len(links)))
         numbers: dict[int | str, int] = {key: i for i, name in enumerate(links) for key in (i, name)}
@@ -92,8 +93,9 @@ class LinkSystem(System):
         for name, own in zip(self.names, timing):
             for key, time in zip(("interval", "offset", "deadline"), own.times(self.period)):
                 if time % 1:
+                    shown = told_apart(time, round(time))
                     raise InputError(
-                        f'user "{name}", {key}: for a link it must be a whole number of periods, not {time:g}'
+                        f'user "{name}", {key}: for a link it must be a whole number of periods, not {shown}'
                     )
         return jobs
 

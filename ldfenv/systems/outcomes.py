@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import MAX_PAYOFF, BoolArray, FloatArray, IntArray, to_ticks
-from ldfenv.support.errors import InputError, vector
+from ldfenv.support.errors import InputError, told_apart, vector
 from ldfenv.support.jit import inlined
 from ldfenv.support.seeds import generator
 from ldfenv.systems.base import System
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 def _checked(where: str, n_users: int, payoffs: Any, failures: Any) -> tuple[FloatArray, BoolArray]:
     gained = vector(f"{where}: payoffs", payoffs, n_users, least=0)
     if gained.max() > MAX_PAYOFF:
-        raise InputError(f"{where}: a payoff is {gained.max():g}; the limit is {MAX_PAYOFF:,.0f}")
+        raise InputError(f"{where}: a payoff is {told_apart(gained.max(), MAX_PAYOFF)}; the limit is {MAX_PAYOFF:,.0f}")
     return to_ticks(gained), gained == 0 if failures is None else vector(f"{where}: failures", failures, n_users) != 0
 
 

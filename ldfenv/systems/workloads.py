@@ -10,7 +10,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.documents import Model
-from ldfenv.support.errors import vector
+from ldfenv.support.errors import told_apart, vector
 from ldfenv.systems.correlation import warn_if_correlated
 
 Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
@@ -20,7 +20,7 @@ Probability = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 def check_probabilities(probabilities: Any) -> None:
     if abs((total := math.fsum(probabilities)) - 1) > 1e-6:
-        raise ValueError(f"the probabilities add up to {total:g}; they must add up to 1")
+        raise ValueError(f"the probabilities add up to {told_apart(total, 1)}; they must add up to 1")
 
 
 class Law(Model):
@@ -136,7 +136,8 @@ class Uniform(Law):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.low >= self.high:
-            raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
+            low, high = told_apart(self.low, self.high), told_apart(self.high, self.low)
+            raise ValueError(f"low ({low}) must be below high ({high})")
         return self
 
     @property

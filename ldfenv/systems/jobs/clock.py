@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import IntArray
-from ldfenv.support.errors import InputError, LimitError
+from ldfenv.support.errors import InputError, LimitError, told_apart
 from ldfenv.systems.parts import Timing
 
 MAX_WAITING = 256  # jobs of one user
@@ -56,26 +56,32 @@ def _check_timing(who: str, timing: Timing, period: float) -> None:
     if offset < 0:
         raise InputError(f"{who}, offset: must not be negative; got {offset:g}")
     if not 0 < timing.probability <= 1:
-        raise InputError(f"{who}, probability: must be above 0 and at most 1, not {timing.probability:g}")
+        raise InputError(f"{who}, probability: must be above 0 and at most 1, not {told_apart(timing.probability, 1)}")
     if timing.probability < LEAST_PROBABILITY:
-        raise LimitError(f"{who}, probability: {timing.probability:g} is under a millionth, which is the limit")
+        shown = told_apart(timing.probability, LEAST_PROBABILITY)
+        raise LimitError(f"{who}, probability: {shown} is under a millionth, which is the limit")
     if period / interval > MAX_RELEASES * (1 + 1e-9):
+        shown = told_apart(interval, period / MAX_RELEASES)
+        releases = told_apart(period / interval, MAX_RELEASES, digits=1)
         raise LimitError(
-            f"{who}, interval: {interval:g} gives {period / interval:,.0f} releases in a period of {period:g}; the "
+            f"{who}, interval: {shown} gives {releases} releases in a period of {period:g}; the "
             f"limit is {MAX_RELEASES:,}. Check that both are in one unit, or shorten the period."
         )
     for key, time in (("interval", interval), ("offset", offset), ("deadline", deadline)):
         if time / period > MAX_PERIODS:
-            raise LimitError(f"{who}, {key}: {time:g} is {time / period:.3g} periods; the limit is {MAX_PERIODS:,}")
+            shown, periods = told_apart(time, MAX_PERIODS * period), told_apart(time / period, MAX_PERIODS)
+            raise LimitError(f"{who}, {key}: {shown} is {periods} periods; the limit is {MAX_PERIODS:,}")
     if deadline / period < 1 / MAX_PERIODS:
-        raise LimitError(f"{who}, deadline: {deadline:g} is under a millionth of the period, which is the limit")
+        shown = told_apart(deadline, period / MAX_PERIODS)
+        raise LimitError(f"{who}, deadline: {shown} is under a millionth of the period, which is the limit")
 
 
 def _check_counts(names: Sequence[str], times: Sequence[tuple[float, float, float]], clock: Clock) -> None:
     for name, (interval, _, deadline), waiting in zip(names, times, clock.most_waiting):
         if waiting > MAX_WAITING:
+            shown = told_apart(deadline, MAX_WAITING * interval)
             raise LimitError(
-                f'user "{name}", deadline: {deadline:g} at an interval of {interval:g} lets {waiting:,} jobs wait; '
+                f'user "{name}", deadline: {shown} at an interval of {interval:g} lets {waiting:,} jobs wait; '
                 f"the limit is {MAX_WAITING}"
             )
     if (total := clock.most_releases.sum()) > MAX_TOTAL_RELEASES:
