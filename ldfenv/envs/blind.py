@@ -1,7 +1,6 @@
 """Envs for learning with no model: they do not show their scenario, and they count every period that they play."""
 
 import os
-import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.vector import MAX_ENVS, SchedulingVectorEnv
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.counts import count_at, new_count
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.seeds import BLIND_ENVS, spawn_seeds
 
@@ -32,24 +32,20 @@ class OverBudgetError(InputError):
 
 @dataclass(frozen=True)
 class Meter:
-    """Counts periods in a file, a byte for each, so that copies of an env share the count, in any process."""
+    """Counts periods in a file, so that copies of an env share the count, in any process."""
 
     path: str
     budget: int
 
     @property
     def periods(self) -> int:
-        return os.stat(self.path).st_size
+        return count_at(self.path).total
 
     def add(self, periods: int) -> None:
         try:
-            file = os.open(self.path, os.O_WRONLY | os.O_APPEND)
+            count_at(self.path).add(periods)
         except FileNotFoundError:
             raise InputError("this env plays only while its training run lasts, and on that run's machine") from None
-        try:
-            os.write(file, bytes(periods))
-        finally:
-            os.close(file)
         self.check()
 
     def check(self) -> None:
@@ -161,9 +157,8 @@ def blind_envs(scenario: ScenarioLike, steps: int, seed: int = 0) -> Iterator[En
     On leaving, it raises if they played more than `steps` periods, even if the learner caught that error itself.
     """
     steps, seed = whole_number("steps", steps, 1), whole_number("the seed", seed, 0)
-    with tempfile.TemporaryDirectory(prefix="ldfenv-") as folder:
-        meter = Meter(os.path.join(folder, "periods"), steps)
-        os.close(os.open(meter.path, os.O_CREAT | os.O_WRONLY))
+    with new_count() as path:
+        meter = Meter(path, steps)
         try:
             yield EnvMaker(scenario, meter, seed)
         except Exception:

@@ -1,6 +1,7 @@
 """The envs that a learner is given."""
 
 import copy
+import multiprocessing
 import pickle
 from contextlib import suppress
 
@@ -45,6 +46,28 @@ def test_periods_in_other_processes_count():
         envs.close()
         assert make_env.periods == 120
         assert not np.array_equal(played[:, 0], played[:, 1])
+
+
+def play_until_refused(make_env, pipe):
+    failures_of(env := make_env(), 0, 1)
+    pipe.send("playing")
+    pipe.recv()
+    try:
+        env.step(ORDER)
+    except InputError as error:
+        pipe.send(str(error))
+
+
+def test_an_env_in_another_process_stops_playing_too():
+    forking = multiprocessing.get_context("fork")
+    ours, theirs = forking.Pipe()
+    with blind_envs("Wireless", 10) as make_env:
+        (process := forking.Process(target=play_until_refused, args=(make_env, theirs), daemon=True)).start()
+        theirs.close()
+        assert (ours.recv(), make_env.periods) == ("playing", 1)
+    ours.send("the training has ended")
+    assert "only while its training run lasts" in ours.recv()
+    process.join()
 
 
 def test_the_last_period_of_the_budget_plays_and_the_next_fails_even_if_the_learner_hides_it():
