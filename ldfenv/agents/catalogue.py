@@ -21,7 +21,7 @@ from ldfenv.agents.max_weight import ApproxMaxWeight, FirstApproxMaxWeight, MaxW
 from ldfenv.agents.oblivious import FirstTimeSharing, Random, RoundRobin, Static, TimeSharing
 from ldfenv.agents.online import OnlineMaxWeight
 from ldfenv.agents.optimal import Optimal
-from ldfenv.agents.planner import Planner
+from ldfenv.agents.planner import Planner, for_first_version
 from ldfenv.agents.policy_file import load_policy
 from ldfenv.agents.shipped import built_in_at_any_load, shipped_policy, source_of_policies, tuned_rule
 from ldfenv.agents.tensor_file import open_tensors
@@ -38,6 +38,12 @@ Builder = Callable[[Scenario], Any]
 # The newest version of each agent that has had more than one. An agent that changes takes the next number, and its
 # old self stays, as a policy's file or in `_EARLIER`.
 NEWEST = {"ppo": 3, "ppo-clustering": 3, "approx-max-weight": 2, "time-sharing": 2, "generalist": 2}
+# Without preemption, version 1 of these ranks a user by its running job, and version 2 by the job that would start.
+_RANKING_JOBS = (
+    *("edf", "rate-monotonic", "l-ldf", "proportional-fair", "m-lwdf", "max-weight", "optimal"),
+    *("tuned-ldf", "tuned-max-weight", "tuned-clustering", "tuned-evenness"),
+)
+NEWEST |= dict.fromkeys(_RANKING_JOBS, 2)
 TRAINED = ("ppo", "ppo-clustering", "ppo-evenness")
 _FAMILIES = {"w-ldf": "w-ldf:W", "dbp": "dbp:M,K", "tsls": "tsls:GAMMA"}  # which take numbers after a colon
 _MOST_ONLINE_USERS = 128  # in a default comparison, since a period costs the square of their number
@@ -61,6 +67,10 @@ def _hierarchical(scenario: Scenario, *, fixed: bool = False) -> CompiledAgent:
 
 def _online(scenario: Scenario) -> CompiledAgent:
     return _for_users(OnlineMaxWeight(scenario.requirements, scenario.system.classes), scenario)
+
+
+def _first_for_jobs(name: str, scenario: Scenario) -> CompiledAgent:
+    return NAMED[name](for_first_version(scenario))
 
 
 FOR_JOBS: dict[str, Builder] = {
@@ -92,6 +102,7 @@ _EARLIER: dict[str, Builder] = {
     "approx-max-weight@1": FirstApproxMaxWeight,
     "time-sharing@1": FirstTimeSharing,
     "generalist@1": partial(generalist, path=FIRST),
+    **{f"{name}@1": partial(_first_for_jobs, name) for name in _RANKING_JOBS},
 }
 
 

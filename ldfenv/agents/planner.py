@@ -4,10 +4,11 @@ import copy
 from typing import NamedTuple, Self
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
+from ldfenv.analysis.jobs.outlook import ranked_by_oldest_jobs, ranks_next_jobs
 from ldfenv.analysis.jobs.ranking import INDEX_TERMS, PLAN_TERMS, UNTUNED_PLAN, JobTerms, Ranker, ranker
 from ldfenv.envs.channels import DEFICITS, JOB_CHANNELS
 from ldfenv.envs.state import sight_in
-from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import InputError, check_choice, finite_array
 from ldfenv.support.jit import inlined
@@ -22,6 +23,11 @@ _RANGES = {
 _POWERS = (-8.0, 8.0)
 
 
+def for_first_version(scenario: Scenario) -> Scenario:
+    """Rules for jobs that are built for this act as their version 1 does, which differs only without preemption."""
+    return Scenario(ranked_by_oldest_jobs(scenario.system), scenario.requirements, scenario.name, scenario.description)
+
+
 class ByRanker(NamedTuple):
     ranker: Ranker
 
@@ -31,7 +37,7 @@ class ByRanker(NamedTuple):
 
 
 class JobIndex(CompiledAgent):
-    """Largest index first: the deficit, times powers of what is known of the user's oldest job.
+    """Largest index first: the deficit, times powers of what is known of the user's job.
 
     docs/jobs.md lists the `terms`, such as `need_power=-1`. A job that cannot finish goes after all that can.
     """
@@ -59,6 +65,11 @@ class JobIndex(CompiledAgent):
             if (number := finite_array(key, value)).ndim or not least <= number <= most:
                 raise InputError(f"{key} must be a number between {least:g} and {most:g}; got {value!r:.60}")
         return terms
+
+    @property
+    def ranks_next_jobs(self) -> bool:
+        """Whether it looks past running jobs, as it must without preemption. Its file then says so."""
+        return ranks_next_jobs(self._system)
 
     def with_terms(self, **terms: float) -> Self:
         changed = copy.copy(self)

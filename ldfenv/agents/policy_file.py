@@ -1,7 +1,8 @@
 """Policy files.
 
 Format 1 holds a network that scores users, and format 2 one that corrects their deficits. Format 3 holds either,
-with the users' names. Format 4 adds networks for jobs, and those that filter workloads.
+with the users' names. Format 4 adds networks for jobs, and those that filter workloads. Format 5 adds
+networks that look past a job that cannot be preempted.
 """
 
 import math
@@ -18,9 +19,10 @@ from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.learned import About, LearnedPolicy, Provenance, Weights
 from ldfenv.agents.max_weight import MaxWeight, Solving
 from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
-from ldfenv.agents.planner import JobIndex
-from ldfenv.agents.tensor_file import FORMAT, USUAL_FORMAT, Tensors, check_tensors, read_tensors, write_tensors
-from ldfenv.agents.tuning.rule_file import JOB_ORDERS, Number, Order, order_agent
+from ldfenv.agents.planner import JobIndex, for_first_version
+from ldfenv.agents.tensor_file import USUAL_FORMAT, Tensors, check_tensors, read_tensors, write_tensors
+from ldfenv.agents.tuning.rule_file import JOB_ORDERS, Number, Order, oldest_jobs_note, order_agent
+from ldfenv.analysis.jobs.outlook import ranks_next_jobs
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import validate
 from ldfenv.support.errors import InputError, check_choice
@@ -59,6 +61,7 @@ class JobAbout(Provenance):
     observation: Literal["jobs"]
     order: Literal["index", "planner"]
     terms: dict[str, Number]
+    ranks_next_jobs: bool = False
 
 
 class JobPolicy(JobCorrectedRule):
@@ -80,8 +83,13 @@ def save_policy(policy: Policy, path: PathLike) -> None:
     uses_payoffs = isinstance(getattr(policy, "order", None), MaxWeight)
     if uses_payoffs and (scenario := getattr(policy, "scenario", None)) and _known_system(policy.about) is None:
         tensors["payoffs"] = _payoffs_of(scenario)  # so that the file runs without its scenario
-    version = FORMAT if isinstance(policy, JobPolicy) or "transitions" in tensors else USUAL_FORMAT
-    write_tensors(path, "policy", tensors, policy.about.model_dump(), version)
+    about = policy.about.model_dump()
+    if about.get("ranks_next_jobs"):
+        version = 5
+    else:
+        about.pop("ranks_next_jobs", None)  # which readers of format 4 would refuse
+        version = 4 if isinstance(policy, JobPolicy) or "transitions" in tensors else USUAL_FORMAT
+    write_tensors(path, "policy", tensors, about, version)
 
 
 def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Any:
@@ -153,13 +161,17 @@ def _job_policy(path: Path, tensors: Tensors, about: JobAbout, system: Scenario 
         raise InputError(f"{path}: the file is damaged: a weight, offset, bonus, unit or reach is out of range")
     if system is None:
         raise InputError(f"{path}: this policy needs its system's timing and laws: pass load_policy the scenario")
+    is_outdated = ranks_next_jobs(system.system) and not about.ranks_next_jobs
     try:
-        order = JOB_ORDERS[about.order](system)
+        order = JOB_ORDERS[about.order](for_first_version(system) if is_outdated else system)
         for term in about.terms:
             check_choice(f"term of this {about.order}", term, order.term_names)
-        return JobPolicy(order.with_terms(**about.terms), network, about, name)
+        policy = JobPolicy(order.with_terms(**about.terms), network, about, name)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
+    if is_outdated:
+        tell(policy, oldest_jobs_note(name, "Train"))
+    return policy
 
 
 def _payoffs_of(scenario: Scenario) -> np.ndarray:

@@ -13,7 +13,7 @@ from ldfenv.support.documents import check_format
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import PathLike, read_bytes, write_atomically
 
-FORMAT = 4  # the newest, of any kind of file
+FORMAT = 5  # the newest, of any kind of file
 USUAL_FORMAT = 3  # for all that it can hold, so that more releases read the file
 MAX_MEGABYTES = 256
 

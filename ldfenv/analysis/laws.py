@@ -59,6 +59,12 @@ def chance_within(law: Law, work: float) -> float:
     return 1.0 if values[-1] <= work else float(masses[values <= work].sum())
 
 
+def top_value(law: Law, above: float) -> float:
+    """The value that only this share of the draws is above."""
+    values, masses = rounded_down(law)
+    return float(values[min(int(np.searchsorted(masses.cumsum(), 1 - above)), len(values) - 1)])
+
+
 def greatest_value(law: Law) -> float:
     """Infinite unless it is known to be less."""
     if isinstance(law, Markov):

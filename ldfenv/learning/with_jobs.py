@@ -85,7 +85,9 @@ class WithJobs:
     def policy(self, tensors: Tensors, about: dict[str, Any]) -> JobPolicy:
         order = self._order
         terms = {name: getattr(order.terms, name) for name in order.term_names}
-        own = {"observation": "jobs", "order": "planner" if isinstance(order, Planner) else "index", "terms": terms}
+        kind = "planner" if isinstance(order, Planner) else "index"
+        own: dict[str, Any] = {"observation": "jobs", "order": kind, "terms": terms}
+        own["ranks_next_jobs"] = order.ranks_next_jobs
         return JobPolicy(order, JobNetwork(**tensors), JobAbout.model_validate(about | own))
 
     def stored(self) -> Tensors:

@@ -39,7 +39,7 @@ class ResourceUser(User, Asking):
 
 
 class ResourceDocument(Document):
-    period: Positive
+    period: Positive | None = None
     resources: tuple[Resource, ...] = Field((), max_length=MAX_CORES)
     users: tuple[ResourceUser, ...] = Field(min_length=1, max_length=MAX_USERS)
 

@@ -82,6 +82,7 @@ class System(ABC):
 
     period = 1.0
     jobs: Jobs | None = None
+    ranked_by_oldest_jobs = False  # set only on the copy that version 1 of a rule for jobs is built for
 
     def __init__(self, users: int | Sequence[str], classes: Sequence[object] | None, sampler: Sampler) -> None:
         self.names = user_names(users)

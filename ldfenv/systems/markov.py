@@ -78,6 +78,10 @@ class Markov(Law):
     def expectation(self) -> float:
         return math.fsum(share * state.expectation for share, state in zip(self.stationary, self.states) if share)
 
+    def times(self, factor: float) -> Law:
+        states: Any = tuple(state.times(factor) for state in self.states)
+        return Markov(transitions=self.transitions, states=states, chain=self.chain)
+
     def cdf(self, x: FloatArray) -> FloatArray | None:
         total = np.zeros(np.shape(x))
         for share, state in zip(self.stationary, self.states):

@@ -13,6 +13,7 @@ from ldfenv.support.errors import InputError, check_distinct, finite_array, sugg
 from ldfenv.systems import events
 from ldfenv.systems.base import Allocator, Server, System, digest
 from ldfenv.systems.jobs.model import Flow, Jobs
+from ldfenv.systems.jobs.period import default_period
 from ldfenv.systems.parallel import ParallelAllocator
 from ldfenv.systems.parts import MAX_CORES, MAX_TASKS, Resource, Task, Timing, User, keys_set
 from ldfenv.systems.sampler import Sampler
@@ -40,11 +41,19 @@ _JOB_KEYS = _PLACED
 class ResourceSystem(System):
     """Users whose tasks must finish on shared resources within each `period`, or by their own deadlines.
 
-    With no `resources`, there is one with one core. docs/your-system.md and docs/jobs.md give the scheduling rules.
+    docs/your-system.md and docs/jobs.md give the scheduling rules.
+
+    Arguments:
+        period: How often the agent decides. If every user has an `interval`, it may be left out, and one is chosen
+            that is short enough not to matter.
+        users: At least one.
+        resources: By default there is one, with one core.
     """
 
-    def __init__(self, period: float, users: Sequence[User], resources: Sequence[Resource] = ()) -> None:
-        self.period = float(finite_array("the period", period))
+    def __init__(
+        self, period: float | None = None, users: Sequence[User] = (), resources: Sequence[Resource] = ()
+    ) -> None:
+        self.period = default_period(users) if period is None else float(finite_array("the period", period))
         if self.period <= 0:
             raise InputError(f"the period must be above 0, not {period}")
         self.users, self.resources = tuple(users), tuple(resources) or (Resource(),)
@@ -137,6 +146,10 @@ class ResourceSystem(System):
             tasks = tuple(task.model_copy(update={"workload": next(laws)}) for task in user.all_tasks)
             users.append(user.model_copy(update={"tasks": tasks, "workload": None}))
         return ResourceSystem(self.period, users, self.resources)
+
+    def with_work_times(self, factor: float) -> "ResourceSystem":
+        """The same system with every workload multiplied by `factor`."""
+        return self.with_workloads([task.workload.times(factor) for _, task in self.tasks])
 
     def relisted(self, order: Sequence[int]) -> "ResourceSystem":
         return ResourceSystem(self.period, [self.users[user] for user in order], self.resources)

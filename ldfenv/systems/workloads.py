@@ -3,19 +3,21 @@
 import hashlib
 import math
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.documents import Model
-from ldfenv.support.errors import told_apart, vector
+from ldfenv.support.errors import InputError, told_apart, vector
 from ldfenv.systems.correlation import warn_if_correlated
 
 Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15, strict=True)]
 Probability = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+_LEAST_LISTED_SUCCESS = 1e-3
 
 
 def check_probabilities(probabilities: Any) -> None:
@@ -48,6 +50,10 @@ class Law(Model):
             keys[group[0]] = groups.setdefault(group, len(groups))
         return keys
 
+    def times(self, factor: float) -> "Law":
+        """The law of this workload multiplied by `factor`."""
+        raise InputError(f"a workload of the kind {type(self).__name__} cannot be multiplied")
+
     def cdf(self, x: FloatArray) -> FloatArray | None:
         return None
 
@@ -70,6 +76,9 @@ class Gamma(Law):
     @property
     def expectation(self) -> float:
         return self.shape * self.scale
+
+    def times(self, factor: float) -> Law:
+        return Gamma(shape=self.shape, scale=self.scale * factor)
 
     def cdf(self, x: FloatArray) -> FloatArray:
         from scipy.special import gammainc
@@ -95,6 +104,9 @@ class Exponential(Law):
     def expectation(self) -> float:
         return self.mean or self.scale or 1 / (self.rate or math.nan)
 
+    def times(self, factor: float) -> Law:
+        return Exponential(mean=self.expectation * factor)
+
     def cdf(self, x: FloatArray) -> FloatArray:
         return -np.expm1(-x / self.expectation)
 
@@ -108,6 +120,14 @@ class Geometric(Law):
     @property
     def expectation(self) -> float:
         return 1 / self.success
+
+    def times(self, factor: float) -> Law:
+        """No longer whole numbers, so it is listed value by value. With very many, it is as good as exponential."""
+        if self.success < _LEAST_LISTED_SUCCESS:
+            return Exponential(mean=self.expectation * factor)
+        tries = np.arange(1.0, 30 / self.success + 1)  # the rest have a chance of 1e-13
+        chances = self.success * (1 - self.success) ** (tries - 1)
+        return Discrete(values=tuple((tries * factor).tolist()), probabilities=tuple(chances.tolist()))
 
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray] | None:
         if most > 1e6:
@@ -123,6 +143,9 @@ class Constant(Law):
     @property
     def expectation(self) -> float:
         return self.value
+
+    def times(self, factor: float) -> Law:
+        return Constant(value=self.value * factor)
 
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
         return np.array([self.value]), np.ones(1)
@@ -144,6 +167,9 @@ class Uniform(Law):
     def expectation(self) -> float:
         return (self.low + self.high) / 2
 
+    def times(self, factor: float) -> Law:
+        return Uniform(low=self.low * factor, high=self.high * factor)
+
     def cdf(self, x: FloatArray) -> FloatArray:
         return np.clip((x - self.low) / (self.high - self.low), 0, 1)
 
@@ -158,6 +184,9 @@ class Lognormal(Law):
     @property
     def expectation(self) -> float:
         return math.exp(power) if (power := self.mu + self.sigma**2 / 2) < 700 else math.inf
+
+    def times(self, factor: float) -> Law:
+        return Lognormal(mu=self.mu + math.log(factor), sigma=self.sigma)
 
     def cdf(self, x: FloatArray) -> FloatArray:
         from scipy.special import ndtr
@@ -176,6 +205,9 @@ class Pareto(Law):
     @property
     def expectation(self) -> float:
         return self.scale * self.shape / (self.shape - 1) if self.shape > 1 else math.inf
+
+    def times(self, factor: float) -> Law:
+        return Pareto(shape=self.shape, scale=self.scale * factor)
 
     def cdf(self, x: FloatArray) -> FloatArray:
         return 1 - (self.scale / np.maximum(x, self.scale)) ** self.shape
@@ -199,6 +231,9 @@ class Discrete(Law):
     @property
     def expectation(self) -> float:
         return math.fsum(np.multiply(*self.atoms(math.inf)))
+
+    def times(self, factor: float) -> Law:
+        return Discrete(values=tuple(value * factor for value in self.values), probabilities=self.probabilities)
 
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
         weights = np.array(self.probabilities or [1.0] * len(self.values))
@@ -237,6 +272,9 @@ class Samples(Law):
     def expectation(self) -> float:
         return float(self.values.mean())
 
+    def times(self, factor: float) -> Law:
+        return Samples(values=self.values * factor, rows=self.rows, order=self.order or "random")
+
     @property
     def remembers(self) -> bool:
         return self.order == "recorded"
@@ -261,6 +299,25 @@ class Samples(Law):
     def atoms(self, most: float) -> tuple[FloatArray, FloatArray]:
         values, counts = np.unique(self.values, return_counts=True)
         return values, counts / len(self.values)
+
+
+class _Multiplied(NamedTuple):
+    """A frozen SciPy distribution times a factor, with as much of its interface as `Frozen` uses."""
+
+    frozen: Any
+    factor: float
+
+    def ppf(self, chances: FloatArray) -> FloatArray:
+        return self.factor * self.frozen.ppf(chances)
+
+    def cdf(self, x: FloatArray) -> FloatArray:
+        return self.frozen.cdf(x / self.factor)
+
+    def mean(self) -> float:
+        return self.factor * self.frozen.mean()
+
+    def support(self) -> FloatArray:
+        return self.factor * np.array(self.frozen.support(), float)
 
 
 class Frozen(Law):
@@ -290,6 +347,9 @@ class Frozen(Law):
     @property
     def expectation(self) -> float:
         return float(self.frozen.mean())
+
+    def times(self, factor: float) -> Law:
+        return Frozen(frozen=_Multiplied(self.frozen, factor))
 
     def cdf(self, x: FloatArray) -> FloatArray | None:
         return None if hasattr(self.frozen, "pmf") else self.frozen.cdf(x)

@@ -15,20 +15,37 @@ from ldfenv.agents.family import AdjustedRule
 from ldfenv.agents.ldf import LDF, HierarchicalLDF
 from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
-from ldfenv.agents.planner import JobIndex, Planner
+from ldfenv.agents.planner import JobIndex, Planner, for_first_version
 from ldfenv.agents.tuning.trials import Score
+from ldfenv.analysis.jobs.outlook import ranks_next_jobs
 from ldfenv.analysis.jobs.ranking import JobTerms
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, LimitError, check_distinct
 from ldfenv.support.files import PathLike, to_json, write_atomically
 
-FORMAT = 2  # which adds the orders for jobs. Other rules are written in format 1, which every release reads.
+# Format 2 adds the orders for jobs. In format 3 they look past a job that cannot be preempted. A rule is written in
+# the first format that holds it, so that more releases read the file.
+FORMAT = 3
 MAX_MEGABYTES = 16
 
 Number = Annotated[float, Field(strict=True)]
 Order = Literal["ldf", "hierarchical-ldf", "max-weight", "approx-max-weight", "index", "planner"]
 JOB_ORDERS = {"index": JobIndex, "planner": Planner}
+
+
+def format_for(scenario: Scenario) -> int:
+    if ranks_next_jobs(scenario.system):
+        return 3
+    return 2 if scenario.system.jobs else 1
+
+
+def oldest_jobs_note(name: str, remedy: str) -> str:
+    """For a file from before rules looked past running jobs, on a system where that matters."""
+    return (
+        f"{name} ranks a user by its running job, as it did when it was made, though without preemption that rank "
+        f"decides only when the user's next job starts. {remedy} it again for one that ranks the next job."
+    )
 
 
 def order_agent(order: Order, scenario: Scenario) -> CompiledAgent:
@@ -143,7 +160,12 @@ class TunedRule(Model):
 
     def built_for(self, scenario: Scenario, name: str) -> AdjustedRule:
         """The rule, with its order set up for a scenario that lists the users as the file does."""
+        is_outdated = self.format < format_for(scenario) == 3 and self.terms.order in JOB_ORDERS
+        if is_outdated:
+            scenario = for_first_version(scenario)
         agent = self.terms.agent(scenario, name)
+        if is_outdated:
+            tell(agent, oldest_jobs_note(name, "Tune"))
         agent.frontier = [terms.agent(scenario) for terms in self.frontier]
         for rule in (agent, *agent.frontier):
             rule.made_for_users = self.users

@@ -11,7 +11,6 @@ from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.tuning.descent import FEWEST_PERIODS, MARGIN, MOST_PERIODS, Effort, Goal, descend
 from ldfenv.agents.tuning.prices import period_nanoseconds, quick_order
 from ldfenv.agents.tuning.rule_file import (
-    FORMAT,
     JOB_ORDERS,
     Measured,
     Order,
@@ -19,6 +18,7 @@ from ldfenv.agents.tuning.rule_file import (
     TunedRule,
     Tuning,
     adjusted,
+    format_for,
     max_weight_order,
     order_agent,
 )
@@ -87,7 +87,7 @@ class Tuner:
             judged = self._trials.verdicts(*self._judgement([found.best, found.untuned], _REPORTING))
         tuned, untuned = (Measured.of(score, verdict) for score, verdict in judged)
         return TunedRule(
-            format=FORMAT if self._scenario.system.jobs else 1,
+            format=format_for(self._scenario),
             rule=rule,
             scenario=scenario_name,
             system=self._scenario.system.fingerprint,

@@ -1,14 +1,16 @@
 """What a scheduler can expect of a job: the time that it still needs, and its chance of finishing if it goes first."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.laws import rounded_down
+from ldfenv.analysis.laws import chance_within, rounded_down, top_value
 from ldfenv.support.arrays import FloatArray, Records, record_type
 from ldfenv.support.jit import helper
 from ldfenv.systems import System
 from ldfenv.systems.base import digest, once_per_system
+from ldfenv.systems.jobs.model import Jobs
 from ldfenv.systems.jobs.queues import JOBS_WAITING, NEXT_RELEASE, SPEED, TIME_LEFT, WORK_DONE, WORK_LEFT, figure_at
 from ldfenv.systems.workloads import Law
 
@@ -20,14 +22,20 @@ _EXACTLY = 1 + 1e-9  # so that rounding does not put a job that just fits past i
 _USER = record_type("known resource first_cell cells", "interval deadline rate cores mean_work mean_speed step")
 # At each multiple of the step: the chance that the work is greater, and its mean if so
 _CELL = record_type("", "survival mean")
+# The number of `cores` of a user's resource, or 0 if that is preemptive; and whether the user's speed can be 0
+_HOLD = record_type("cores pauses")
 
 
 class Outlook(NamedTuple):
-    """All that rules are told of a system. `period` is in its unit of time."""
+    """All that rules are told of a system. `period` is in its unit of time.
+
+    `holds` tells which jobs keep their cores, whatever their rank. It is empty if all can be preempted.
+    """
 
     period: float
     users: Records
     table: Records
+    holds: Records = np.zeros(0, _HOLD)
 
     @property
     def usual_need(self) -> float:
@@ -37,7 +45,10 @@ class Outlook(NamedTuple):
 
 
 class Job(NamedTuple):
-    """A user's oldest job, or its next if none waits. It is `due` in so many periods, and may run for `window`."""
+    """The job whose start a user's rank decides. It is `due` in so many periods, and may run for `window`.
+
+    That is its oldest, unless none waits or the oldest holds a core that is not preemptive. Then it is the next.
+    """
 
     waiting: float
     due: float
@@ -67,24 +78,45 @@ def outlook_of(system: System) -> Outlook:
         reach = user["deadline"] * user["rate"]
         if own_speed is not None:
             user["mean_speed"] = min(max(own_speed.expectation, 1e-30), 1e30)
-            reach *= _top(own_speed, 1e-3) or 1.0
+            reach *= top_value(own_speed, 1e-3) or 1.0
         if (key := digest([flow.workload.stated({}), reach])) not in tables:
             step, table = _table(flow.workload, reach)
             tables[key] = sum(map(len, cells)), len(table) - 1, step
             cells.append(table)
         user["first_cell"], user["cells"], user["step"] = tables[key]
-    return Outlook(jobs.period, users, np.concatenate(cells))
+    outlook = Outlook(jobs.period, users, np.concatenate(cells))
+    return outlook._replace(holds=_holds(jobs)) if ranks_next_jobs(system) else outlook
 
 
-def _top(law: Law, above: float) -> float:
-    """The value that only this share of the draws is above."""
-    values, masses = rounded_down(law)
-    return float(values[min(int(np.searchsorted(masses.cumsum(), 1 - above)), len(values) - 1)])
+def ranks_next_jobs(system: System) -> bool:
+    """Whether rules must look past a running job here, since a rank cannot take its core away."""
+    if not system.jobs or system.ranked_by_oldest_jobs:
+        return False
+    return not all(system.jobs.resources[flow.resource].preemptive for flow in system.jobs.flows)
+
+
+@once_per_system
+def ranked_by_oldest_jobs(system: System) -> System:
+    """The system as version 1 of each rule sees it, which ranks a user by its oldest job even while that runs."""
+    if not ranks_next_jobs(system):
+        return system
+    twin = copy.copy(system)
+    twin.ranked_by_oldest_jobs = True
+    return twin
+
+
+def _holds(jobs: Jobs) -> Records:
+    holds = np.zeros(len(jobs.flows), _HOLD)
+    for hold, flow in zip(holds, jobs.flows):
+        resource, speed = jobs.resources[flow.resource], flow.timing.varying_speed
+        hold["cores"] = 0 if resource.preemptive else len(resource.core_speeds)
+        hold["pauses"] = speed is not None and chance_within(speed, 0.0) > 0
+    return holds
 
 
 def _table(law: Law, reach: float) -> tuple[float, Records]:
     values, masses = rounded_down(law)
-    top = min(_top(law, 1e-5), reach) or 1.0
+    top = min(top_value(law, 1e-5), reach) or 1.0
     count = _cells_that_suit(values[values <= top * _EXACTLY] / top)
     firsts = np.searchsorted(values, np.linspace(0, top, count + 1) * _EXACTLY, side="right")
     survival, work = (np.append(terms[::-1].cumsum()[::-1], 0)[firsts] for terms in (masses, masses * values))
@@ -105,12 +137,50 @@ def _cells_that_suit(shares: FloatArray) -> int:
 def job_in_view(outlook: Outlook, sight: FloatArray, user: int) -> Job:
     """Whether a job waits is close to a coin flip, so this multiplies by that rather than branching on it."""
     n, facts = len(outlook.users), outlook.users[user]
+    if len(outlook.holds) and _holds_a_core(outlook, sight, user):
+        return _job_behind(outlook, sight, user)
     waiting, per_period = sight[figure_at(JOBS_WAITING, n, user)], 1 / outlook.period
     idle = 1 - min(waiting, 1.0)
     window = sight[figure_at(TIME_LEFT, n, user)] * per_period + idle * facts["deadline"]
     due = window + idle * sight[figure_at(NEXT_RELEASE, n, user)] * per_period
     left = sight[figure_at(WORK_LEFT, n, user)] - idle if facts["known"] else -1.0
     return Job(waiting, due, window, sight[figure_at(SPEED, n, user)], sight[figure_at(WORK_DONE, n, user)], left)
+
+
+@helper
+def _holds_a_core(outlook: Outlook, sight: FloatArray, user: int) -> bool:
+    """A job that has started keeps its core, unless a speed of 0 made it give that up.
+
+    No observation shows that. So such a job is taken to wait if more jobs have started than there are cores.
+    """
+    n, hold = len(outlook.users), outlook.holds[user]
+    if hold["cores"] == 0 or not _is_under_way(sight, n, user):
+        return False
+    if not hold["pauses"]:
+        return True
+    started = 0
+    for other in range(n):
+        if outlook.users[other]["resource"] == outlook.users[user]["resource"]:
+            started += _is_under_way(sight, n, other)
+    return started <= hold["cores"]
+
+
+@helper
+def _is_under_way(sight: FloatArray, n_users: int, user: int) -> bool:
+    return sight[figure_at(WORK_DONE, n_users, user)] > 0 and sight[figure_at(SPEED, n_users, user)] > 0
+
+
+@helper
+def _job_behind(outlook: Outlook, sight: FloatArray, user: int) -> Job:
+    """The one after the oldest, whose work is not shown. If it waits already, it came an interval after the oldest."""
+    n, facts = len(outlook.users), outlook.users[user]
+    waiting = sight[figure_at(JOBS_WAITING, n, user)] - 1
+    if waiting > 0:
+        due = window = sight[figure_at(TIME_LEFT, n, user)] / outlook.period + facts["interval"]
+    else:
+        window = facts["deadline"]
+        due = sight[figure_at(NEXT_RELEASE, n, user)] / outlook.period + window
+    return Job(waiting, due, window, sight[figure_at(SPEED, n, user)], 0.0, -1.0)
 
 
 @helper
