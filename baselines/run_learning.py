@@ -23,7 +23,7 @@ ENTRIES = ("online-max-weight", "weights-ppo", "searched-ldf", "permutation-ppo"
 
 def measured(scenario, agent):
     found = ldfenv.evaluate(scenario, agent, **LEARNING_PROTOCOLS[True].plan_for(scenario).model_dump())
-    return {"verdict": found.stability.verdict, "mean_total_deficit": float(f"{found.mean_total_deficit.value:.9g}")}
+    return {"verdict": found.suite_verdict, "mean_total_deficit": float(f"{found.mean_total_deficit.value:.9g}")}
 
 
 def pin():

@@ -83,7 +83,7 @@ def pin():
             pinned[name]["frontier"] = [
                 {figure: round(getattr(found, figure).value, 6) for figure in FIGURES}
                 for found in family
-                if found.stability.verdict == "stable"
+                if found.suite_verdict == "stable"
             ]
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(figures)}" for name, figures in pinned.items())
     write_atomically(REFERENCES, f'{{"format": 1, "scenarios": {{\n{lines}\n}}}}\n')

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ldfenv import reports as reports
     from ldfenv import traces as traces
     from ldfenv.agents import tune
-    from ldfenv.evaluation import Trained, compare, evaluate, optimal_bracket, record, sweep_loads
+    from ldfenv.evaluation import Trained, compare, evaluate, headroom, optimal_bracket, record, sweep_loads
     from ldfenv.live import Scheduler
     from ldfenv.scenarios import Scenario, analyze, generate_scenario, load_scenario, save_scenario
 
@@ -40,6 +40,7 @@ __all__ = [
     "envs",
     "evaluate",
     "generate_scenario",
+    "headroom",
     "load_scenario",
     "optimal_bracket",
     "record",
@@ -58,7 +59,7 @@ _EXPORTED_BY = {
     "cli": (),
     "drawing": (),
     "envs": (),
-    "evaluation": ("Trained", "compare", "evaluate", "optimal_bracket", "record", "sweep_loads"),
+    "evaluation": ("Trained", "compare", "evaluate", "headroom", "optimal_bracket", "record", "sweep_loads"),
     "live": ("Scheduler",),
     "learning": (),
     "metrics": (),

@@ -10,7 +10,8 @@ from ldfenv.agents.corrections import HIDDEN, INPUTS, OFFSET, OUTPUTS, RECENT_WO
 from ldfenv.agents.tensor_file import check_tensors, read_tensors, write_tensors
 from ldfenv.agents.tuning.prices import period_nanoseconds
 from ldfenv.agents.tuning.rule_file import max_weight_order, order_agent
-from ldfenv.agents.tuning.trials import Trials
+from ldfenv.agents.tuning.trials import Trials, warmup_of
+from ldfenv.metrics.stability import suite_verdict
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.scenarios.traits import Traits, describe
 from ldfenv.support.arrays import FloatArray
@@ -153,7 +154,9 @@ def _better_of(scenario: Scenario, usual: CorrectedRule, sorting: CorrectedRule)
     affordable = _TRIAL_NANOSECONDS / period_nanoseconds(scenario, usual.order)
     periods = int(np.clip(affordable, _FEWEST_PERIODS, _MOST_PERIODS))
     [seed] = spawn_seeds(0, 1, EVOLVING, 3)
-    (of_usual, _), (of_sort, verdict) = Trials(scenario).verdicts([usual, sorting], seed, periods)
+    (of_usual, _), (of_sort, run) = Trials(scenario).runs([usual, sorting], seed, periods)
+    counted = periods - warmup_of(periods)
+    verdict = suite_verdict(run.positive_deficits[None], counted, scenario.system, scenario.requirements)
     chosen = sorting if verdict == "stable" and of_sort.deficit < _CLEAR_GAIN * of_usual.deficit else usual
     chosen.knows = usual.knows
     return chosen

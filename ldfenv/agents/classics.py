@@ -7,7 +7,7 @@ import numpy as np
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
 from ldfenv.analysis.jobs.outlook import Outlook, is_lost, job_in_view, outlook_of
-from ldfenv.analysis.theory.ceilings import ceilings
+from ldfenv.analysis.theory.ceilings import full_payoffs
 from ldfenv.envs.channels import DEFICITS, JOB_CHANNELS, LAST_WORK, observation_with
 from ldfenv.envs.state import last_work_at, memory_at, sight_in
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
@@ -135,7 +135,7 @@ class ModifiedLWDF(_ClassicAgent):
     knows = knowledge(JOB_CHANNELS)
 
     def _factors_for(self, scenario: Scenario) -> FloatArray:
-        payoffs = np.array([ceiling.payoff for ceiling in ceilings(scenario.system)])
+        payoffs = full_payoffs(scenario.system)
         payoffs[~np.isfinite(payoffs) | (payoffs == 0)] = 1
         misses = np.clip(1 - scenario.requirements / payoffs, 1e-9, 1)
         return -np.log(misses) / (self._outlook.users["deadline"] * self._outlook.users["mean_speed"])

@@ -21,7 +21,7 @@ from ldfenv.agents.payoff_model import (
 from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS, Curves, InsertionSolver, solver_with
 from ldfenv.envs.state import memory_in, since_failure_at
 from ldfenv.support.arrays import MAX_PAYOFF, TICKS, FloatArray, IntArray, Stream, to_ticks
-from ldfenv.support.errors import InputError, LimitError, vector, whole_number
+from ldfenv.support.errors import InputError, LimitError, told_apart, vector, whole_number
 from ldfenv.support.jit import helper, inlined, kernel
 from ldfenv.systems.streams import uniform
 
@@ -137,7 +137,8 @@ class OnlineMaxWeight(CompiledAgent):
     ) -> None:
         self.requirements = vector("requirements", requirements, None, least=0)
         if self.requirements.max() > MAX_PAYOFF:
-            raise LimitError(f"a requirement is {self.requirements.max():g}; the limit is {MAX_PAYOFF:,.0f}")
+            greatest = told_apart(self.requirements.max(), MAX_PAYOFF)
+            raise LimitError(f"a requirement is {greatest}; the limit is {MAX_PAYOFF:,.0f}")
         n = whole_number("for online-max-weight, the number of users", len(self.requirements), 1, MAX_SEARCH_USERS)
         labels = list(range(n) if classes is None else classes)
         if len(labels) != n:

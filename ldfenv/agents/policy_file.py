@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.corrections import CorrectedRule, Network
@@ -63,6 +64,11 @@ class JobAbout(Provenance):
     terms: dict[str, Number]
     ranks_next_jobs: bool = False
 
+    @model_serializer(mode="wrap")
+    def _as_format_4_has_it(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Readers of that format would refuse the newer key, so it is written only where it is set."""
+        return {key: value for key, value in dump(self).items() if key != "ranks_next_jobs" or value}
+
 
 class JobPolicy(JobCorrectedRule):
     """A network of corrections that was trained for one system with jobs."""
@@ -83,13 +89,14 @@ def save_policy(policy: Policy, path: PathLike) -> None:
     uses_payoffs = isinstance(getattr(policy, "order", None), MaxWeight)
     if uses_payoffs and (scenario := getattr(policy, "scenario", None)) and _known_system(policy.about) is None:
         tensors["payoffs"] = _payoffs_of(scenario)  # so that the file runs without its scenario
-    about = policy.about.model_dump()
-    if about.get("ranks_next_jobs"):
-        version = 5
-    else:
-        about.pop("ranks_next_jobs", None)  # which readers of format 4 would refuse
-        version = 4 if isinstance(policy, JobPolicy) or "transitions" in tensors else USUAL_FORMAT
-    write_tensors(path, "policy", tensors, about, version)
+    write_tensors(path, "policy", tensors, policy.about.model_dump(), _format_of(policy, tensors))
+
+
+def _format_of(policy: Policy, tensors: Tensors) -> int:
+    """The first that holds it, so that more releases read the file."""
+    if isinstance(policy, JobPolicy):
+        return 5 if policy.about.ranks_next_jobs else 4
+    return 4 if "transitions" in tensors else USUAL_FORMAT
 
 
 def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Any:

@@ -80,5 +80,10 @@ def tuned_rule(name: str, scenario: Scenario) -> CompiledAgent:
     """The rule that ships, or for a user's own scenario one that is tuned now."""
     if (built_in := built_in_at_any_load(scenario)) is None:
         return tune(scenario, name)
+    return shipped_rule(name, built_in, scenario)
+
+
+def shipped_rule(name: str, built_in: str, scenario: Scenario, *, transfer: bool = False) -> CompiledAgent:
+    """For a scenario that lists the built-in one's users in their order, under any names."""
     rule = read_rule(rule_path(name, built_in))
-    return rule.model_copy(update={"users": scenario.system.names}).agent(scenario)  # alike in all but names
+    return rule.model_copy(update={"users": scenario.system.names}).agent(scenario, transfer=transfer)

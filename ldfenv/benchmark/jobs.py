@@ -134,7 +134,7 @@ def run_job(job: Job) -> Outcome:
         "longest_run": result.longest_run.per_seed.max(axis=1),
     }
     rounded = {name: [float(f"{value:.9g}") for value in values] for name, values in figures.items()}
-    return plain(outcome | {"figures": {"verdict": result.stability.verdict} | rounded})
+    return plain(outcome | {"figures": {"verdict": result.suite_verdict} | rounded})
 
 
 def _about(agent: Any, n_users: int) -> dict[str, Any]:

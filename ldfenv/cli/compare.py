@@ -35,7 +35,7 @@ def compare(
     ] = None,
     periods: Annotated[
         int | None,
-        Option(help=f"Periods for each seed. Default: {PERIODS:,}, or fewer if they settle the conclusion."),
+        Option(help=f"Periods for each seed. Default: {PERIODS:,}, or fewer or more, to settle the conclusion."),
     ] = None,
     seeds: Seeds = SEEDS,
     warmup: Annotated[int, Option(help="Periods that run first and do not count.")] = 0,
@@ -44,6 +44,9 @@ def compare(
     mk: Annotated[
         str | None, Option(metavar="M,K", help="Also count windows of K periods with fewer than M successes.")
     ] = None,
+    headroom: Annotated[
+        bool, Option("--headroom", help="Also find the greatest multiple of all work that each agent can carry.")
+    ] = False,
     sweep: Annotated[bool, Option("--sweep", help="Also find each agent's greatest stable load.")] = False,
     loads: Annotated[str | None, Option(metavar="L,L,...", help="Also run at these loads.")] = None,
     out: Annotated[
@@ -65,8 +68,8 @@ def compare(
 ) -> Output:
     """Compare agents on stability and failure clustering, on the same workloads."""
     check_outputs(plot, out, csv, report)
-    plan: dict[str, Any] = {"seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs}
-    plan |= {"stop_early": True} if periods is None else {"periods": periods}
+    plan: dict[str, Any] = {"seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs, "headroom": headroom}
+    plan |= {"stop_early": True, "run_longer": True} if periods is None else {"periods": periods}
     plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
     drawn = frontier and (plot is not None or report is not None)
     agents = _with_trainings(agent or [], trained) if trained else agent or ()

@@ -8,9 +8,9 @@ from typer import Option
 import ldfenv
 from ldfenv.cli.arguments import Jobs, Load, ScenarioName, check_outputs
 from ldfenv.cli.terminal import AsJson, Output, note
-from ldfenv.reports.tables import Table
+from ldfenv.reports.tables import Table, paragraph
 from ldfenv.support.names import TUNED
-from ldfenv.support.text import number
+from ldfenv.support.text import number, so_far
 
 _FIGURES = ["mean total deficit", "repeat failures", "worst SD ratio"]
 
@@ -34,18 +34,19 @@ def tune(
     note(f"Wrote {out}.")
     assert found.tuning is not None
     scores = {rule: found.tuning.tuned, "untuned": found.tuning.untuned}
-    rows = [
-        [name, str(x.verdict), *map(number, (x.mean_total_deficit, x.repeat_failures, x.worst_sd_ratio))]
-        for name, x in scores.items()
-    ]
+    rows = []
+    for name, x in scores.items():
+        deficit = so_far(x.mean_total_deficit, x.still_rising)
+        rows.append([name, str(x.verdict), deficit, number(x.repeat_failures), number(x.worst_sd_ratio)])
     measured = any(law.distribution == "samples" for law in loaded.system.sampler.laws)  # type: ignore[attr-defined]
     where = "other seeds, but the same rows of the traces" if measured else "workloads that tuning never saw"
     title = f"{loaded.name}: {rule} orders by {found.terms.order}. On {where}:"
-    verdict = found.tuning.tuned.verdict
+    tuned = found.tuning.tuned
+    table = Table(title, ["rule", "verdict", *_FIGURES], rows, words=2)
     return Output(
-        lambda: found.to_dict() | {"verdict": verdict},
-        lambda: [Table(title, ["rule", "verdict", *_FIGURES], rows, words=2)],
-        status=int(verdict == "unstable"),
+        lambda: found.to_dict() | {"verdict": tuned.verdict, "reason": tuned.reason},
+        lambda: [table, paragraph(f"{rule} is {tuned.verdict}: {tuned.reason}.")],
+        status=int(tuned.falls_short),
     )
 
 
@@ -73,5 +74,4 @@ def train(
     note(f"Wrote {out}. The learning curve, logs and checkpoint are in {training.folder}.")
     from ldfenv.reports.pieces import training_pieces
 
-    unstable = training.score.verdict == "unstable"
-    return Output(training.to_dict, lambda: training_pieces(training, out.name), status=int(unstable))
+    return Output(training.to_dict, lambda: training_pieces(training, out.name), status=int(training.score.falls_short))

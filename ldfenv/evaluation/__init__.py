@@ -3,6 +3,7 @@
 import sys
 
 from ldfenv.evaluation.comparison import Comparison, compare
+from ldfenv.evaluation.headrooms import Headroom, headroom
 from ldfenv.evaluation.models.trained import Trained
 from ldfenv.evaluation.one_agent import evaluate
 from ldfenv.evaluation.recording import Recording, record
@@ -15,11 +16,13 @@ __all__ = [
     "Comparison",
     "Estimate",
     "Evaluation",
+    "Headroom",
     "LoadSweep",
     "Recording",
     "Trained",
     "compare",
     "evaluate",
+    "headroom",
     "optimal_bracket",
     "record",
     "sweep_loads",

@@ -2,19 +2,26 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.base import is_compiled
 from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
 from ldfenv.agents.linking import compiling_rules
+from ldfenv.analysis.busy import has_work
 from ldfenv.envs.options import Options
-from ldfenv.evaluation.one_agent import checked_mk, checked_plan, checked_trainings, evaluate, name_of
-from ldfenv.evaluation.ranking import is_settled
-from ldfenv.evaluation.summary import FORMAT, Evaluation, length_said_once
+from ldfenv.evaluation.headrooms import Headroom, search_headroom
+from ldfenv.evaluation.lengthening import longer_run, most_periods
+from ldfenv.evaluation.more_work import check_has_work
+from ldfenv.evaluation.one_agent import builder_of, checked_mk, checked_plan, evaluate, name_of, warn_of
+from ldfenv.evaluation.ranking import is_settled, stable
+from ldfenv.evaluation.shorter_period import stable_at_shorter_period
+from ldfenv.evaluation.summary import FORMAT, Evaluation, length_notes, without_length_notes
 from ldfenv.evaluation.sweeps import Bracket, LoadSweep, optimal_bracket, sweep_loads
-from ldfenv.evaluation.trainings import is_trainings
+from ldfenv.evaluation.trainings import each_training, is_trainings
+from ldfenv.metrics.lengths import failures_are_rare
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.cores import using_cores
@@ -40,6 +47,9 @@ class Comparison(Plotted):
         frontier: If it was asked for, rules that were tuned for clustering at several budgets of deficit.
         optimum: If `optimal` is among the agents, the bracket on the least mean total deficit.
         stopped_early: Whether the results are those of a first look, which settled the conclusion.
+        ran_longer: Whether the runs were made longer than was asked, to settle it.
+        headrooms: Each agent's, if they were asked for, or a sweep was where the load tells nothing.
+        better_period: If no agent is stable, a rule that is stable at a shorter period, and that period.
     """
 
     scenario: Scenario
@@ -50,6 +60,12 @@ class Comparison(Plotted):
     outer_limit: float | None = None
     frontier: tuple[Evaluation, ...] = ()
     stopped_early: bool = False
+    ran_longer: bool = False
+    headrooms: dict[str, Headroom] = field(default_factory=dict)
+    better_period: tuple[str, float] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"headrooms": {}} | state)  # which earlier releases' pickles lack
 
     def differences(self) -> dict[tuple[str, str], dict[str, Estimate]]:
         """Each agent less each one before it, paired seed by seed."""
@@ -76,6 +92,9 @@ class Comparison(Plotted):
                 ],
                 "optimum": self.optimum and asdict(self.optimum),
                 "stopped_early": self.stopped_early,
+                "ran_longer": self.ran_longer,
+                "headrooms": {name: room.to_dict() for name, room in self.headrooms.items()},
+                "better_period": self.better_period and dict(zip(("agent", "period"), self.better_period)),
             }
         )
 
@@ -96,50 +115,94 @@ def compare(
     jobs: int | None = None,
     transfer: bool = False,
     stop_early: bool = False,
+    run_longer: bool = False,
+    headroom: bool = False,
 ) -> Comparison:
-    """Evaluate agents, given as `evaluate` takes them; by default the headline baselines and all that ships ready.
+    """Evaluate agents on the same workloads. The arguments that are not listed here are those of `evaluate`.
 
-    A mapping gives the agents names. A list under one name holds the agents of several training seeds, and gets
-    intervals over them. `sweep` also searches for each one's greatest stable load; `loads` runs just
-    the loads given. `frontier` also runs the tuned rules that show what clustering costs in deficit, and first
-    tunes them if the scenario is not built in. `transfer` lets rule files and shipped policies be tried on a system
-    that has changed since they were made, as by a second trace. `stop_early` first runs 9,000 periods after a warm-up
-    of 1,000, where so short a run can be trusted, and runs no more if that settles the conclusion.
+    Arguments:
+        agents: As `evaluate` takes them; by default the headline baselines and all that ships ready. A mapping gives
+            them names. A list under one name holds the agents of several training seeds, and gets intervals over them.
+        sweep: Also search for each one's greatest stable load.
+        loads: Also run at just these loads.
+        frontier: Also run the tuned rules that show what clustering costs in deficit, and first tune them if the
+            scenario is not built in.
+        transfer: Let rule files and shipped policies be tried on a system that has changed since they were made, as
+            by a second trace.
+        stop_early: First run 9,000 periods after a warm-up of 1,000, where so short a run can be trusted, and run no
+            more if that settles the conclusion.
+        run_longer: Where failures are rare, go on to longer runs until the verdicts are in and the mean deficits have
+            come to rest. The longest has at most two billion periods, summed over seeds, users and agents.
+        headroom: Also find how much more work each can carry, as `ldfenv.headroom` does.
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
     plan["mk"] = checked_mk(mk)
     named = _named(agents)
     loads = list(loads)
-    builders = {name: _builder_of(agent, transfer) for name, agent in named.items()}
+    builders = {name: builder_of(agent, transfer) for name, agent in named.items()}
     with using_cores(jobs):
         loaded = Options(scenario, deficits=deficits, load=load).scenario
-    with using_cores(jobs), length_said_once(loaded, warmup + periods):
-        for tried in loads or [1.0] * sweep:
-            loaded.at_load(tried)  # refuses now what it would refuse after the other work
-        with compiling_rules() as compile_aside:
-            built = _built(loaded, builders, transfer, compile_aside)
-            is_plain = not (warmup or sweep or loads) and periods > sum(EARLY.values())
-            may_stop = stop_early and is_plain and _short_runs_tell(loaded, built.values())
-            main = plan | EARLY if may_stop else dict(plan)
-            results = _evaluated(loaded, built, main, "A first look at" if may_stop else "Comparing")
-        stopped_early = may_stop and is_settled(list(results.values()))
-        if may_stop and not stopped_early:
-            main = dict(plan)
-            results = _evaluated(loaded, built, main, "Comparing")
-        sweeps, inner_limit, outer_limit = {}, None, None
-        if sweep or loads:
-            plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
-            for name, agent in built.items():
-                sweeps[name] = sweep_loads(loaded, _for_any_load(named.get(name), agent), **plan)
-            facts = analyze(loaded)
-            inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
-            outer_limit = facts.greatest_stable_load
-        rules = frontier_rules(loaded) if frontier else []
-        family = tuple(evaluate(loaded, rule, **main) for rule in rules)
-        solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
-        optimum = optimal_bracket(loaded) if solved else None
-    return Comparison(loaded, results, sweeps, inner_limit, optimum, outer_limit, family, stopped_early)
+        if headroom:
+            check_has_work(loaded)
+        has_notes = run_longer or length_notes(loaded, warmup + periods)
+        with without_length_notes() if has_notes else nullcontext():
+            for tried in loads or [1.0] * sweep:
+                loaded.at_load(tried)  # refuses now what it would refuse after the other work
+            with compiling_rules() as compile_aside:
+                built = _built(loaded, builders, transfer, compile_aside)
+                may_stop = stop_early and not (warmup or sweep or loads) and periods > sum(EARLY.values())
+                results, main = _main_results(loaded, built, dict(plan), may_stop=may_stop, may_go_on=run_longer)
+            sweeps, inner_limit, outer_limit = {}, None, None
+            if sweep or loads:
+                plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
+                for name, agent in built.items():
+                    sweeps[name] = sweep_loads(loaded, _for_any_load(named.get(name), agent), **plan)
+                facts = analyze(loaded)
+                inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
+                outer_limit = facts.greatest_stable_load
+                headroom = headroom or (sweep and not facts.load_is_telling and has_work(loaded.system))
+            rooms = {}
+            if headroom:
+                length = None if run_longer or periods == PERIODS else periods
+                for name, agent in built.items():
+                    options = {"seeds": seeds, "deficits": deficits}
+                    rooms[name] = search_headroom(loaded, name, named.get(name, name), agent, length, options)
+            rules = frontier_rules(loaded) if frontier else []
+            family = tuple(evaluate(loaded, rule, **main) for rule in rules)
+            solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
+            optimum = optimal_bracket(loaded) if solved else None
+            better_period = None if stable(results.values()) else stable_at_shorter_period(results.values())
+    warn_of(length_notes(loaded, main["warmup"] + main["periods"]))
+    return Comparison(
+        scenario=loaded,
+        results=results,
+        sweeps=sweeps,
+        inner_limit=inner_limit,
+        optimum=optimum,
+        outer_limit=outer_limit,
+        frontier=family,
+        stopped_early=main["periods"] < periods,
+        ran_longer=main["periods"] > periods,
+        headrooms=rooms,
+        better_period=better_period,
+    )
+
+
+def _main_results(
+    scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any], *, may_stop: bool, may_go_on: bool
+) -> tuple[dict[str, Evaluation], dict[str, Any]]:
+    """The results, and the plan that they ended on. Each run starts afresh, so it is that of a fixed length."""
+    if may_stop and _short_runs_tell(scenario, agents.values()):
+        results = _evaluated(scenario, agents, plan | EARLY, "A first look at")
+        if is_settled(list(results.values())):
+            return results, plan | EARLY
+    results = _evaluated(scenario, agents, plan, "Comparing")
+    most = most_periods(scenario, agents.values(), len(plan["seeds"])) if may_go_on else 0
+    while most and (periods := longer_run(list(results.values()), most)):
+        plan = plan | {"periods": periods}
+        results = _evaluated(scenario, agents, plan, f"Running {periods:,} periods of")
+    return results, plan
 
 
 def _built(
@@ -159,8 +222,9 @@ def _built(
 
 def _short_runs_tell(scenario: Scenario, agents: Iterable[Any]) -> bool:
     """Bursts and jobs have rare spells, and an agent in Python may change as it runs, or from one run to the next."""
-    each = (one for agent in agents for one in (agent if is_trainings(agent) else [agent]))
-    return not scenario.system.has_memory and all(map(is_compiled, each))
+    if scenario.system.has_memory or failures_are_rare(scenario):
+        return False
+    return all(map(is_compiled, each_training(agents)))
 
 
 def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any], doing: str) -> dict[str, Evaluation]:
@@ -172,15 +236,6 @@ def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any],
             results[name].agent = name
             advance(1)
     return results
-
-
-def _builder_of(agent: Any, transfer: bool) -> Builder:
-    if is_trainings(agent):
-        builders = [_builder_of(each, transfer) for each in checked_trainings(agent)]
-        return lambda scenario: [build(scenario) for build in builders]
-    if isinstance(agent, str | os.PathLike):
-        return builder(os.fspath(agent), transfer=transfer)
-    return lambda _: agent
 
 
 def _for_any_load(given: Any, built: Any) -> Any:

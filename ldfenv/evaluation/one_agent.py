@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
+from ldfenv.agents.catalogue import Builder, builder
 from ldfenv.agents.firm import checked_constraint
 from ldfenv.agents.pairing import paired, pairing_note, partners_of
 from ldfenv.envs.channels import ObservationLike, channels_of, observation_with
@@ -20,10 +21,8 @@ from ldfenv.evaluation.trainings import is_trainings, over_trainings
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_distinct, whole_number
-from ldfenv.support.names import PERIODS, SEEDS
+from ldfenv.support.names import MAX_PERIODS, MAX_SEEDS, PERIODS, SEEDS
 from ldfenv.support.progress import working
-
-MAX_PERIODS, MAX_SEEDS = 10**10, 10_000
 
 
 def checked_plan(periods: int, seeds: int | Iterable[int], warmup: int) -> tuple[int, list[int], int]:
@@ -52,6 +51,16 @@ def name_of(agent: Any) -> str:
         first = checked_trainings(agent)[0]
         return str(first) if isinstance(first, str | os.PathLike) else name_of(first)
     return str(getattr(agent, "name", None) or getattr(agent, "__name__", type(agent).__name__))
+
+
+def builder_of(agent: Any, transfer: bool) -> Builder:
+    """What makes an agent for a scenario, from anything that `evaluate` takes."""
+    if is_trainings(agent):
+        builders = [builder_of(each, transfer) for each in checked_trainings(agent)]
+        return lambda scenario: [build(scenario) for build in builders]
+    if isinstance(agent, str | os.PathLike):
+        return builder(os.fspath(agent), transfer=transfer)
+    return lambda _: agent
 
 
 class Entrant(NamedTuple):

@@ -47,12 +47,14 @@ def leaders(results: Sequence[Evaluation], figure: str) -> tuple[list[Evaluation
 
 
 def is_settled(results: Sequence[Evaluation]) -> bool:
-    """Whether every verdict is in, and each agent's place is known on every figure that it is ranked by."""
+    """Whether every verdict is in, no mean is still rising, and each agent's place is known on every figure."""
     if any(result.stability.verdict == "inconclusive" or _may_catch_up(result, results) for result in results):
         return False
     sound, fair = stable(results), within_budget(results)
     if not sound:
         return True
+    if any(result.stability.still_rising for result in sound):
+        return False
     budget = estimate(BUDGET * _ranked(sound, DEFICIT)[0].mean_total_deficit.per_seed)
     over = (result.mean_total_deficit - budget for result in sound)
     return (

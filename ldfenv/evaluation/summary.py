@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.analysis.jobs.drift import phase_drift
+from ldfenv.analysis.slow.phases import slowest_phases
+from ldfenv.analysis.theory.ceilings import allowances, allowed_failure_rates, full_payoffs
 from ldfenv.metrics.failures import sd_ratio
-from ldfenv.metrics.stability import FEWEST_PERIODS, judge_system
+from ldfenv.metrics.judging import Evidence, judge_runs
+from ldfenv.metrics.stability import FEWEST_PERIODS, suite_verdict
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.metrics.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
+from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import plain
 from ldfenv.support.shown import Plotted
@@ -32,12 +35,13 @@ def length_notes(scenario: Scenario, periods: int) -> list[str]:
 
 
 def _phase_notes(scenario: Scenario, periods: int) -> list[str]:
-    drift = phase_drift(scenario.system)
+    allowed = float(allowed_failure_rates(scenario.system, scenario.requirements).min())
+    drift = slowest_phases(scenario.system, allowed)
     if drift.periods <= max(periods, FEWEST_PERIODS):
         return []
     return [
-        f"{scenario.name}: {drift.cause} only in {drift.periods:,.0f} periods, since their intervals are nearly in a "
-        f"simple ratio. Every seed sees the same {periods:,}. Run more periods, or make the ratio exact."
+        f"{scenario.name}: {drift.cause}, since their intervals are nearly in a simple ratio. Every seed sees the "
+        f"same {periods:,}. Make the ratio exact if it is meant to be, or else run that long."
     ]
 
 
@@ -54,14 +58,20 @@ def _wrapping_notes(scenario: Scenario, periods: int) -> list[str]:
 
 
 @contextmanager
+def without_length_notes() -> Iterator[None]:
+    """`evaluate` does not warn of them inside this."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* (wraps round a trace|pass through every phase)")
+        yield
+
+
+@contextmanager
 def length_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
     """For work that evaluates many times."""
     notes = length_notes(scenario, periods)
     for note in notes:
         warnings.warn(note, stacklevel=1)
-    with warnings.catch_warnings() if notes else nullcontext():
-        if notes:
-            warnings.filterwarnings("ignore", ".* (wraps round a trace|pass through every phase)")
+    with without_length_notes() if notes else nullcontext():
         yield
 
 
@@ -69,7 +79,8 @@ class Evaluation(Plotted):
     """One agent on one scenario. docs/metrics.md defines each figure.
 
     Attributes:
-        stability: The verdict, the growth and the reason.
+        stability: The verdict and its reason, each user's own, and whether the mean deficit is that of the long run.
+        suite_verdict: The verdict by the test that the benchmark's suites keep to, which ignores allowances.
         mean_total_deficit, p99_total_deficit, max_total_deficit, growth, repeat_failures: `Estimate`s.
         achieved, excess, failure_rate, gap_mean, gap_sd, sd_ratio, longest_run, repeat_rate: `Estimate`s
             with an entry for each user. With jobs, they count a user's own jobs in place of periods.
@@ -88,6 +99,7 @@ class Evaluation(Plotted):
     shipped_as: str | None = None
     learns = False
     trainings: tuple["Evaluation", ...] = ()
+    _payoffs: FloatArray | None = None  # which earlier releases' pickles lack
 
     def __init__(
         self,
@@ -116,7 +128,10 @@ class Evaluation(Plotted):
                 else:
                     kept.setdefault(name, []).append(value)
         seen = {name: np.array(values) for name, values in kept.items()}
-        self.stability = judge_system(seen["positive_deficits"], periods, scenario.system, scenario.requirements)
+        evidence = Evidence(*(seen[name] for name in Evidence._fields))
+        self.stability = judge_runs(scenario, evidence, periods, warmup)
+        self.suite_verdict = suite_verdict(evidence.positive_deficits, periods, scenario.system, scenario.requirements)
+        self._payoffs = evidence.greatest_payoffs(scenario)
         self.growth = self.stability.growth
         self.mean_total_deficit = estimate(seen["mean_total_deficit"])
         self.p99_total_deficit = estimate(seen["p99_total_deficit"])
@@ -138,6 +153,28 @@ class Evaluation(Plotted):
         self.times = warmup + (edges[1:] + edges[:-1]) / 2
         self.deficits_over_time = pooled["deficits"] / len(seeds)
         self.recent_failures = kept["recent_failures"][0]
+
+    @property
+    def greatest_payoffs(self) -> FloatArray:
+        """Each user's. For a system that is a function, they are the greatest that were seen."""
+        return full_payoffs(self.scenario.system) if self._payoffs is None else self._payoffs
+
+    @property
+    def allowances(self) -> FloatArray:
+        """What each user may lose on average: its greatest payoff less its requirement."""
+        return allowances(self.greatest_payoffs, self.scenario.requirements)
+
+    @property
+    def lost(self) -> Estimate:
+        """What each user did lose on average. Where a job gains 1 or nothing, that is its failure rate."""
+        trainings = (self.greatest_payoffs - means for means in self.achieved.per_training)
+        return estimate(self.greatest_payoffs - self.achieved.per_seed, *trainings)
+
+    @property
+    def allowance_used(self) -> FloatArray:
+        """Each user's loss over its allowance. It is infinite for one that has none and lost something."""
+        lost, allowed = np.nan_to_num(self.lost.value).round(12), self.allowances
+        return np.divide(lost, allowed, out=np.where(lost > 0, np.inf, 0.0), where=allowed > 0)
 
     def figures(self) -> dict[str, Estimate]:
         """Every figure by name: totals first, and those of an (m,k) constraint only if one was given."""
@@ -167,8 +204,10 @@ class Evaluation(Plotted):
         about["shipped_as"] = self.shipped_as
         if self.trainings:
             about["trainings"] = [{"agent": each.agent, "verdict": each.stability.verdict} for each in self.trainings]
-        users = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
-        stability = {"verdict": self.stability.verdict, "reason": self.stability.reason}
+        users: dict[str, Any] = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
+        users["allowances"] = self.allowances
+        told = ("verdict", "reason", "users", "still_rising", "long_run", "periods_needed")
+        stability = {name: getattr(self.stability, name) for name in told}
         figures = {name: figure.to_dict() for name, figure in self.figures().items()}
         counts = {
             name: [np.trim_zeros(row, "b") for row in getattr(self, name)] for name in ("gap_counts", "run_counts")
@@ -176,7 +215,8 @@ class Evaluation(Plotted):
         return plain(about | users | {"stability": stability, "notes": self.notes} | figures | counts)
 
     def __repr__(self) -> str:
+        rising = " and still rising" if self.stability.still_rising else ""
         return printable(
             f"<{self.agent} on {self.scenario.name}: {self.stability.verdict}, mean total deficit "
-            f"{self.mean_total_deficit.value:.4g}, repeat failures {self.repeat_failures.value:.4g}>"
+            f"{self.mean_total_deficit.value:.4g}{rising}, repeat failures {self.repeat_failures.value:.4g}>"
         )

@@ -9,7 +9,7 @@ from ldfenv.agents.catalogue import is_factory
 from ldfenv.evaluation.one_agent import checked_plan, evaluate
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.metrics.statistics import Estimate
-from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.scenarios import ScenarioLike, analyze, load_scenario
 from ldfenv.support.errors import InputError, vector
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
@@ -33,18 +33,21 @@ class LoadSweep(Plotted):
     """An agent at several loads. Its greatest stable load lies between `low` and `high`.
 
     It was found stable at `low` and unstable at `high`. Either is None if no load tried gave that verdict.
+    `notes` say so if the load tells nothing of this scenario.
     """
 
     results: dict[float, Evaluation]
     low: float | None
     high: float | None
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         points = [
             {"load": load, "verdict": found.stability.verdict, "mean_total_deficit": found.mean_total_deficit.to_dict()}
             for load, found in self.results.items()
         ]
-        return plain({"greatest_stable_load": {"low": self.low, "high": self.high}, "loads": points})
+        limit = {"low": self.low, "high": self.high}
+        return plain({"greatest_stable_load": limit, "loads": points, "notes": self.notes})
 
 
 def sweep_loads(
@@ -91,7 +94,7 @@ def sweep_loads(
                     break
                 load = (left + right) / 2
             low, high = measure(round(load, 8))
-    return LoadSweep(dict(sorted(results.items())), low, high)
+    return LoadSweep(dict(sorted(results.items())), low, high, tuple(analyze(loaded).load_caveats))
 
 
 @dataclass(frozen=True, repr=False)

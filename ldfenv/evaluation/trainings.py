@@ -2,13 +2,13 @@
 
 import copy
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ldfenv.evaluation.summary import Evaluation
+from ldfenv.metrics.stability import Stability
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.support.arrays import FloatArray
 
@@ -16,6 +16,11 @@ from ldfenv.support.arrays import FloatArray
 def is_trainings(agent: Any) -> bool:
     """A subclass of list or tuple may be an agent itself."""
     return type(agent) in (list, tuple)
+
+
+def each_training(agents: Iterable[Any]) -> list[Any]:
+    """The agents, with those of each list of trainings in its place."""
+    return [one for agent in agents for one in (agent if is_trainings(agent) else [agent])]
 
 
 def _pooled(figures: Sequence[Estimate]) -> Estimate:
@@ -29,17 +34,33 @@ def _mean(table: FloatArray, axis: int) -> FloatArray:
         return np.nanmean(table, axis=axis)
 
 
+def _worst(verdicts: Sequence[str]) -> str:
+    return next(worst for worst in ("unstable", "inconclusive", "stable") if worst in verdicts)
+
+
+def _worst_stability(found: Sequence[Stability], growth: Estimate) -> Stability:
+    verdicts = [each.verdict for each in found]
+    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in sorted(set(verdicts)))
+    needs = [each.periods_needed for each in found if each.periods_needed and each.verdict == _worst(verdicts)]
+    return Stability(
+        verdict=_worst(verdicts),
+        growth=growth,
+        reason=f"of {len(found)} training seeds: {counts}",
+        users=tuple(map(_worst, zip(*(each.users for each in found)))),
+        missed=tuple(sorted({user for each in found for user in each.missed})),
+        still_rising=any(each.still_rising for each in found),
+        periods_needed=max(needs, default=None),
+    )
+
+
 def over_trainings(trainings: Sequence[Evaluation]) -> Evaluation:
     """It is stable only if every training is, and unstable if any is."""
     result = copy.copy(trainings[0])
     result.trainings = tuple(trainings)
     for name in {*result.figures(), "broken_rate", "broken_windows"}:
         setattr(result, name, _pooled([getattr(each, name) for each in trainings]))
-    verdicts = [each.stability.verdict for each in trainings]
-    verdict = next(worst for worst in ("unstable", "inconclusive", "stable") if worst in verdicts)
-    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in sorted(set(verdicts)))
-    reason = f"of {len(trainings)} training seeds: {counts}"
-    result.stability = replace(result.stability, verdict=verdict, growth=result.growth, reason=reason)
+    result.stability = _worst_stability([each.stability for each in trainings], result.growth)
+    result.suite_verdict = _worst([each.suite_verdict for each in trainings])
     result.notes = list(dict.fromkeys(note for each in trainings for note in each.notes))
     result.gap_counts = np.sum([each.gap_counts for each in trainings], axis=0)
     result.run_counts = np.sum([each.run_counts for each in trainings], axis=0)

@@ -158,10 +158,8 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
         policy, score = validator.choose([*learner.policies(), *([state.best] if state.best else [])])
         baselines, gain = validator.baselines, validator.gain(policy)
     policy.name = path.stem
-    if score.verdict == "unstable":
-        warnings.warn(
-            f"the trained policy is not stable on {scenario.name}: deficits grow without bound.", stacklevel=3
-        )
+    if score.stability and score.falls_short:
+        warnings.warn(f"the trained policy is not stable on {scenario.name}: {score.stability.reason}.", stacklevel=3)
     save_policy(policy, path)
     training = Training(policy, score, baselines, state.curve, folder, gain)
     _write_curve(training)

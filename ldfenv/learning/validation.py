@@ -14,12 +14,15 @@ from ldfenv.agents.tuning.space import payoff_unit
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.evaluation import evaluate
 from ldfenv.learning.settings import Settings
+from ldfenv.metrics.lengths import periods_to_allow
+from ldfenv.metrics.stability import Stability
 from ldfenv.scenarios import Scenario
 from ldfenv.support.progress import shown_by
 from ldfenv.support.seeds import spawn_seeds
 
 _SEEDS = 8
 _LONGER = 5  # the final choice runs this many times the periods
+_RARE_FAILURES, _MOST_STRETCHED = 200, 20  # and where failures are rare, until so many are allowed, up to this factor
 _SETBACK = 1_000.0  # the starting deficit, in units of payoff, from which a policy should recover
 _SLOWEST_RECOVERY = 20  # users with a job in every so many periods get that many times as long, up to this
 _FIGURES = {"deficit": "mean_total_deficit", "clustering": "repeat_failures", "evenness": "worst_sd_ratio"}
@@ -32,14 +35,22 @@ class _Figures(NamedTuple):
 
 
 class Score(_Figures):
-    """It unpacks to those three. `sd_ratio` is the worst user's, if that is defined."""
+    """It unpacks to those three. `sd_ratio` is the worst user's, if that is defined.
+
+    `stability` has the reason for the verdict. A score from a checkpoint lacks it.
+    """
 
     sd_ratio: float | None
+    stability: Stability | None = None
 
     def __new__(cls, verdict: str, deficit: float, repeats: float, sd_ratio: float | None = None) -> Self:
         score = super().__new__(cls, verdict, deficit, repeats)
         score.sd_ratio = sd_ratio
         return score
+
+    @property
+    def falls_short(self) -> bool:
+        return self.stability.falls_short if self.stability else self.verdict == "unstable"
 
     def to_dict(self) -> dict[str, Any]:
         return self._asdict() | ({} if self.sd_ratio is None else {"sd_ratio": self.sd_ratio})
@@ -77,6 +88,9 @@ class Validator:
         self._scenario, self._settings, self._unit = scenario, settings, payoff_unit(scenario)
         self._seeds, self._rivals = spawn_seeds(settings.seed, _SEEDS, 3), {rule.name: rule for rule in rivals}
         self._start = rivals[-1] if rivals else None
+        usual_length = _LONGER * settings.validation_periods
+        for_rare = min(periods_to_allow(scenario, _RARE_FAILURES), _MOST_STRETCHED * usual_length)
+        self._long_periods = max(usual_length, for_rare)
         self._allowed = {False: math.inf, True: math.inf}
         if rivals and settings.objective != "deficit":
             usual = {False: self.quick(rivals[0]), True: self.baselines[rivals[0].name]}
@@ -86,14 +100,16 @@ class Validator:
     def _score(self, agent: Any, periods: int) -> Score:
         result = evaluate(self._scenario, agent, periods=periods, seeds=self._seeds)
         worst = None if math.isnan(ratio := result.worst_sd_ratio.value) else ratio
-        return Score(result.stability.verdict, result.mean_total_deficit.value, result.repeat_failures.value, worst)
+        score = Score(result.stability.verdict, result.mean_total_deficit.value, result.repeat_failures.value, worst)
+        score.stability = result.stability
+        return score
 
     def quick(self, agent: Any) -> Score:
         with shown_by(None):
             return self._score(agent, self._settings.validation_periods)
 
     def thorough(self, agent: Any) -> Score:
-        return self._score(agent, _LONGER * self._settings.validation_periods)
+        return self._score(agent, self._long_periods)
 
     def cost(self, score: Score, *, long: bool = False) -> tuple[bool, float]:
         """Lower is better. Clustering counts for nothing unless the policy is stable and within the budget."""
@@ -125,9 +141,8 @@ class Validator:
         if self._start is None:
             return None
         figure, seeds = _FIGURES[self._settings.objective], spawn_seeds(self._settings.seed, 2 * _SEEDS, 3)[_SEEDS:]
-        periods = _LONGER * self._settings.validation_periods
         ours, theirs = (
-            getattr(evaluate(self._scenario, agent, periods=periods, seeds=seeds), figure)
+            getattr(evaluate(self._scenario, agent, periods=self._long_periods, seeds=seeds), figure)
             for agent in (policy, self._start)
         )
         difference = ours - theirs

@@ -27,6 +27,8 @@ class Run:
     mean_total_deficit: float
     p99_total_deficit: float
     max_total_deficit: float
+    turns: IntArray
+    best_payoffs: FloatArray  # the most that each user gained in a period
     achieved: FloatArray
     failure_rate: FloatArray
     repeat_rate: FloatArray
@@ -51,7 +53,7 @@ class Tally:
         self._edges = window_edges(periods)
         self._sums = np.zeros((2, len(self._edges) - 1, n_users))  # of signed and of positive deficits, by window
         self._levels = np.zeros((_BINS, 2))  # each bin's count, and the greatest total that fell in it
-        self._payoffs = np.zeros(n_users)
+        self._payoffs = np.zeros((2, n_users))  # their sum, and the greatest
         self._failures = FailureTally(n_users)
         self._recent = np.zeros((0, n_users), np.bool_)
         self._m, self._k = mk or (0, 0)
@@ -82,7 +84,9 @@ class Tally:
             mean_total_deficit=float(self._sums[1].sum() / periods / TICKS),
             p99_total_deficit=float(greatest[np.searchsorted(counts.cumsum(), 0.99 * periods)] / TICKS),
             max_total_deficit=float(greatest.max() / TICKS),
-            achieved=mean_over(self._payoffs, failures.turns) / TICKS,
+            turns=failures.turns,
+            best_payoffs=self._payoffs[1] / TICKS,
+            achieved=mean_over(self._payoffs[0], failures.turns) / TICKS,
             failure_rate=failures.rate,
             repeat_rate=mean_over(failures.repeats, failures.turns),
             repeats_a_period=failures.repeats / periods,
@@ -106,17 +110,18 @@ def _add_amounts(
         if first >= stop:
             continue
         deficits, gained, row_totals = block.deficits[first:stop], block.payoffs[first:stop], totals[first:stop]
-        for user in range(len(payoffs)):
+        for user in range(payoffs.shape[1]):
             signed = positive = 0.0
-            payoff = payoffs[user]
+            payoff, best = payoffs[0, user], payoffs[1, user]
             for row in range(len(deficits)):
                 signed += deficits[row, user]
                 positive += max(deficits[row, user], 0.0)
                 row_totals[row] += max(deficits[row, user], 0.0)
                 payoff += gained[row, user]
+                best = gained[row, user] if gained[row, user] > best else best
             sums[0, window, user] += signed
             sums[1, window, user] += positive
-            payoffs[user] = payoff
+            payoffs[0, user], payoffs[1, user] = payoff, best
 
 
 @kernel

@@ -8,7 +8,9 @@ from ldfenv.analysis import Analysis
 from ldfenv.analysis.jobs.findings import JobAnalysis
 from ldfenv.analysis.theory.facts import Facts
 from ldfenv.reports.tables import Table, paragraph
-from ldfenv.support.text import number
+from ldfenv.support.text import apart_from, number
+
+_MOST_RESOURCES = 16
 
 
 def _answer(value: bool | None) -> str:
@@ -21,8 +23,8 @@ def _named(facts: Facts, users: Iterable[int]) -> str:
 
 def _load(facts: Facts) -> str:
     low, high = facts.load_bounds
-    bounds = f"between {number(low, 5)} and {number(high, 5)}"
-    return bounds if facts.load is None else number(facts.load, 6) + f" ({bounds})" * (high - low > 1e-4)
+    bounds = f"between {apart_from(low, 1, 4)} and {apart_from(high, 1, 4)}"
+    return bounds if facts.load is None else apart_from(facts.load, 1, 5) + f" ({bounds})" * (high - low > 1e-4)
 
 
 def _facts_rows(facts: Facts) -> Iterator[list[str]]:
@@ -37,7 +39,7 @@ def _facts_rows(facts: Facts) -> Iterator[list[str]]:
     if facts.feasible is False and facts.capacity.weights is not None:
         yield ["weights that prove it", listed(facts.capacity.weights)]
     if facts.inner_bound is not None:
-        yield ["inner-bound load", number(facts.inner_bound.load, 6)]
+        yield ["inner-bound load", apart_from(facts.inner_bound.load, 1, 5)]
         yield ["its weights", listed(facts.inner_bound.weights)]
         yield ["in R_IB, B, R", ", ".join(map(_answer, (facts.inner_bound.inside, facts.in_b, facts.in_r)))]
     yield ["monotone", _answer(facts.monotone)]
@@ -55,9 +57,18 @@ def _facts_rows(facts: Facts) -> Iterator[list[str]]:
     ]
 
 
+def _busy_rows(facts: Analysis) -> list[list[str]]:
+    """The busiest first."""
+    ranked = sorted(facts.busy.items(), key=lambda item: -item[1])[:_MOST_RESOURCES]
+    return [
+        [f"{name} is busy", f"{number(100 * share, 3)}% of the time, if all its work is done"] for name, share in ranked
+    ]
+
+
 def analysis_tables(name: str, facts: Analysis, sigmas: bool) -> Iterator[Table | Text]:
     if isinstance(facts, JobAnalysis):
         rows = [["load", _load(facts)], ["found by", facts.method], ["can be met", _answer(facts.feasible)]]
+        rows += [["period", f"{facts.system.period:.9g}"], *_busy_rows(facts)]
         yield Table(
             f"{name}: {len(facts.names):,} user{'s' * (len(facts.names) > 1)} with jobs", ["", ""], rows, words=2
         )
@@ -68,6 +79,7 @@ def analysis_tables(name: str, facts: Analysis, sigmas: bool) -> Iterator[Table 
         rows[-1][0] = "load, ignoring memory"
         informed = "out of reach" if facts.informed_load is None else number(facts.informed_load, 6)
         rows += [["informed load", informed], ["can be met", _answer(facts.feasible)]]
+    rows += _busy_rows(facts)
     groups = "; ".join(_named(facts, group) for group in facts.exchangeable_groups if len(group) > 1)
     rows.append(["exchangeable users", f"{groups:.400}" or "none known"])
     rows += [[f"class {label} exchangeable", _answer(holds)] for label, holds in facts.exchangeable_classes.items()]

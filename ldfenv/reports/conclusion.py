@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.analysis.theory.ceilings import obstacles
-from ldfenv.evaluation import Comparison, Evaluation
+from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep
 from ldfenv.evaluation.ranking import CLOSE, DEFICIT, MATTERS, clustering_figures, leaders, stable, within_budget
-from ldfenv.support.text import number
+from ldfenv.reports.headroom_tables import headroom_sentence, most_headroom
+from ldfenv.support.text import listed, number, sentence
 
+_MOST_REASONS = 4
 _SUPERLATIVES = {
     DEFICIT: "the least mean total deficit",
     "repeat_failures": "the fewest repeat failures",
@@ -16,9 +18,8 @@ _SUPERLATIVES = {
 }
 
 
-def listed(names: Sequence[str]) -> str:
-    shown = [*names[:4], f"{len(names) - 4} more"] if len(names) > 5 else list(names)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+def _deficit(result: Evaluation) -> str:
+    return number(result.mean_total_deficit.value) + " and still rising" * result.stability.still_rising
 
 
 def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
@@ -27,7 +28,7 @@ def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
         return None
     best = getattr(group[0], figure)
     digits = 3 if figure == "worst_sd_ratio" else 4
-    shown = f"{best.value:.2g}" if 0 < best.value < 0.001 else number(best.value, digits)  # which would round it to 0
+    shown = _deficit(group[0]) if figure == DEFICIT else "none" if best.value == 0 else number(best.value, digits)
     text = f"{group[0].agent} has {_SUPERLATIVES[figure]}, {shown}"
     if rivals := group[1:]:
         close = all((getattr(rival, figure) - best).high <= CLOSE * getattr(rival, figure).value for rival in rivals)
@@ -54,12 +55,13 @@ def _stability(comparison: Comparison) -> str:
     if len(sound) == len(results):
         return f"On {comparison.scenario.name}, {'every agent' if len(results) > 1 else results[0].agent} is stable."
     clauses = [] if sound else ["no agent was shown to be stable"]
-    for verdict, words in (
-        ("unstable", "deficits grow without bound under"),
-        ("inconclusive", "the run is too short to judge"),
-    ):
-        if names := [result.agent for result in results if result.stability.verdict == verdict]:
-            clauses.append(f"{words} {listed(names)}")
+    open_cases = [result for result in results if result.stability.verdict == "inconclusive"]
+    groups = {
+        "deficits grow without bound under": [result for result in results if result.stability.verdict == "unstable"],
+        "the run is too short to judge": [result for result in open_cases if result.stability.periods_needed],
+        "no run is likely to settle": [result for result in open_cases if not result.stability.periods_needed],
+    }
+    clauses += [f"{words} {listed([result.agent for result in group])}" for words, group in groups.items() if group]
     return f"On {comparison.scenario.name}, {'; '.join(clauses)}."
 
 
@@ -70,14 +72,31 @@ def headlines(comparison: Comparison) -> list[str]:
     lines = [" ".join([*obstacles(scenario.system, scenario.requirements), _stability(comparison)])]
     if len(sound) == 1 and len(results) > 1:
         [only] = sound
-        lines.append(
-            f"Only {only.agent} was shown to be stable, at a deficit of {number(only.mean_total_deficit.value)}."
-        )
+        lines.append(f"Only {only.agent} was shown to be stable, at a deficit of {_deficit(only)}.")
     if len(sound) > 1:
         lines.append(f"Of the stable agents, {_lead(sound, DEFICIT)}.")
         alone = f"No other agent is within {BUDGET:g} times that deficit, so none is ranked on clustering."
         lines.append(_clustering(results, "repeat_failures") or alone)
+    if comparison.better_period:
+        agent, period = comparison.better_period
+        lines.append(
+            f"The period of {scenario.system.period:g} is what holds {agent} back: at a period of {period:g} it is "
+            "stable. Shorten it, or leave it out."
+        )
+    if rooms := list(comparison.headrooms.values()):
+        lines.append(most_headroom(rooms) or headroom_sentence(max(rooms, key=lambda room: room.low)))
     return lines
+
+
+def _reasons(results: Sequence[Evaluation]) -> Iterator[str]:
+    """Why verdicts are open. Where no agent is stable, also what the unstable ones miss."""
+    explained = ("inconclusive",) if stable(results) else ("inconclusive", "unstable")
+    agents_by_reason: dict[str, list[str]] = {}
+    for result in results:
+        if result.stability.verdict in explained and not result.trainings:
+            agents_by_reason.setdefault(result.stability.reason, []).append(result.agent)
+    for reason, agents in list(agents_by_reason.items())[:_MOST_REASONS]:
+        yield sentence(reason if len(agents) == len(results) else f"under {listed(agents)}, {reason}")
 
 
 def remarks(comparison: Comparison) -> Iterator[str]:
@@ -87,13 +106,21 @@ def remarks(comparison: Comparison) -> Iterator[str]:
     for result in results:
         if result.trainings:
             yield f"The figures of {result.agent} are means, and its verdict the worst, {result.stability.reason}."
+    yield from _reasons(results)
     least = min((result.mean_total_deficit.value for result in stable(results)), default=0.0)
     open_cases = [result for result in results if result.stability.verdict == "inconclusive"]
-    if comparison.scenario.system.jobs and len(reasons := {result.stability.reason for result in open_cases}) == 1:
-        [reason] = reasons
-        yield f"{reason[0].upper()}{reason[1:]}."
     if lower := [result.agent for result in open_cases if result.mean_total_deficit.value < least]:
-        yield f"So far {listed(lower)} had less deficit than any agent shown to be stable: run more periods."
+        yield f"So far {listed(lower)} had less deficit than any agent shown to be stable."
+    if rising := [result for result in stable(results) if result.stability.still_rising]:
+        needed = max(result.stability.periods_needed or 0 for result in rising)
+        yield (
+            f"The mean deficit of {listed([result.agent for result in rising])} is still rising, so it is below that "
+            f"of the long run. For that, try about {needed:,} periods."
+        )
+    searches: list[LoadSweep | Headroom] = [*comparison.sweeps.values(), *comparison.headrooms.values()]
+    yield from dict.fromkeys(note for search in searches for note in search.notes)
+    if comparison.ran_longer:
+        yield f"This ran on to {results[0].periods:,} periods, since shorter runs could not settle the conclusion."
     if comparison.stopped_early:
         yield (
             f"This stopped early, after {results[0].periods:,} periods, since that settled the conclusion, with close "

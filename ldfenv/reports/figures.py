@@ -1,6 +1,6 @@
 """Figures of a comparison. None needs a display."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,35 @@ from matplotlib.ticker import MaxNLocator
 from ldfenv.drawing.style import FAILURES, colour, label, name_rows
 from ldfenv.evaluation import Comparison, Evaluation, LoadSweep
 from ldfenv.metrics.failures import LONGEST_COUNTED
+from ldfenv.reports.headroom_plots import draw_headrooms
 from ldfenv.reports.trade import draw_trades
 
 MOST_NAMED, MOST_LINES = 10, 200  # users
 
 
 def comparison_figure(comparison: Comparison) -> Figure:
-    """Clustering against deficit, then any sweeps, then each agent by itself."""
-    heights = [4.2, *[4.0] * bool(comparison.sweeps), 2.0 * len(comparison.results) + 0.4]
+    """Clustering against deficit, then any headrooms and sweeps, then each agent by itself."""
+    searches = searches_of(comparison)
+    heights = [4.2, *[4.0] * len(searches), 2.0 * len(comparison.results) + 0.4]
     figure = Figure((13, sum(heights) + 0.4), layout="constrained")
     figure.suptitle(label(comparison.scenario.name), fontweight="bold")
-    trades, *sweeps, agents = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    trades, *parts, agents = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_trades(trades, comparison)
-    for part in sweeps:
-        draw_sweeps(part.add_subplot(), comparison.sweeps, comparison.inner_limit, comparison.outer_limit)
+    for draw, part in zip(searches.values(), parts):
+        draw(part)
     draw_agents(agents, list(comparison.results.values()))
     return figure
 
 
-def sweep_figure(comparison: Comparison) -> Figure:
-    figure = Figure((13, 4.2), layout="constrained")
-    draw_sweeps(figure.add_subplot(), comparison.sweeps, comparison.inner_limit, comparison.outer_limit)
-    return figure
+def searches_of(comparison: Comparison) -> dict[str, Callable[[Any], None]]:
+    """By its caption, what draws each kind of search that a comparison made, on a figure or a part of one."""
+    searches: dict[str, Callable[[Any], None]] = {}
+    if comparison.headrooms:
+        searches["Headroom"] = lambda figure: draw_headrooms(figure, comparison.headrooms)
+    if comparison.sweeps:
+        limits = comparison.inner_limit, comparison.outer_limit
+        searches["Deficit against load"] = lambda figure: draw_sweeps(figure.add_subplot(), comparison.sweeps, *limits)
+    return searches
 
 
 def draw_agents(figure: Any, results: Sequence[Evaluation]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.evaluation import Comparison, Estimate, Evaluation, LoadSweep, Recording
+from ldfenv.evaluation import Comparison, Estimate, Evaluation, Headroom, LoadSweep, Recording
 from ldfenv.support.errors import MissingExtraError
 
 
@@ -16,7 +16,7 @@ def _columns(figures: Iterable[tuple[str, Estimate]]) -> dict[str, Any]:
 
 def _totals(result: Evaluation) -> dict[str, Any]:
     totals = (item for item in result.figures().items() if not np.ndim(item[1].value))
-    return {"verdict": result.stability.verdict} | _columns(totals)
+    return {"verdict": result.stability.verdict} | _columns(totals) | {"still_rising": result.stability.still_rising}
 
 
 def frame_of(result: Any) -> Any:
@@ -27,10 +27,21 @@ def frame_of(result: Any) -> Any:
 
     if isinstance(result, Comparison | LoadSweep):
         index = pd.Index(result.results, name="agent" if isinstance(result, Comparison) else "load")
-        return pd.DataFrame(map(_totals, result.results.values()), index)
+        frame = pd.DataFrame(map(_totals, result.results.values()), index)
+        if isinstance(result, Comparison) and result.headrooms:
+            ends = [(float(room), room.low, room.high) for room in result.headrooms.values()]
+            frame[["headroom", "headroom_low", "headroom_high"]] = ends
+        return frame
+    if isinstance(result, Headroom):
+        rows = (
+            _totals(found) | {"periods": found.periods, "allowance_used": found.allowance_used.max()}
+            for found in result.results.values()
+        )
+        return pd.DataFrame(rows, pd.Index(result.results, name="multiple"))
     if isinstance(result, Evaluation):
         per_user = (item for item in result.figures().items() if np.ndim(item[1].value))
         columns = {"requirement": result.scenario.requirements} | _columns(per_user)
+        columns |= {"allowance": result.allowances, "verdict": result.stability.users or None}
         return pd.DataFrame(columns, pd.Index(result.scenario.system.names, name="user"))
     if isinstance(result, Recording):
         arrays = {"place": result.priorities.argsort(axis=1), "payoff": result.payoffs, "failure": result.failures}

@@ -7,13 +7,14 @@ from typing import Any
 from rich.text import Text
 
 from ldfenv.analysis import Analysis
-from ldfenv.evaluation import Comparison, Evaluation, LoadSweep, Recording
+from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep, Recording
 from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.reports.analysis_tables import analysis_tables
 from ldfenv.reports.comparison_tables import bracket_text, comparison_tables, notes_of, totals_table, users_table
 from ldfenv.reports.conclusion import conclusion
+from ldfenv.reports.headroom_tables import headroom_sentence, multiples_table
 from ldfenv.reports.tables import Table, paragraph
-from ldfenv.support.text import load_range, number
+from ldfenv.support.text import apart_from, load_range, number, so_far
 
 Pieces = Iterator[Table | Text]
 
@@ -58,9 +59,17 @@ def _sweep(sweep: LoadSweep) -> Pieces:
     first = next(iter(sweep.results.values()))
     found = "not found" if sweep.low is None and sweep.high is None else load_range(sweep.low, sweep.high)
     yield paragraph(f"The greatest stable load of {first.agent} on {first.scenario.name} is {found}.")
+    yield from map(paragraph, sweep.notes)
     table = totals_table(list(sweep.results.values()))
     rows = [[f"{load:.6g}", *row[1:]] for load, row in zip(sweep.results, table.rows)]
     yield table._replace(header=["load", *table.header[1:]], rows=rows)
+
+
+@pieces_of.register
+def _headroom(room: Headroom) -> Pieces:
+    yield from map(paragraph, [headroom_sentence(room), *room.notes, ""])
+    if room.results:
+        yield multiples_table(room)
 
 
 @pieces_of.register
@@ -75,8 +84,8 @@ def _recording(run: Recording) -> Pieces:
     rows = [
         [
             name,
-            number(required),
-            number(payoffs.sum() / jobs.sum() if jobs.any() else None),
+            apart_from(required, 1),
+            apart_from(payoffs.sum() / jobs.sum(), 1) if jobs.any() else number(None),
             f"{failures.sum():,}",
             number(deficits.mean()),
             number(deficits[-1]),
@@ -91,10 +100,15 @@ def _recording(run: Recording) -> Pieces:
 
 def training_pieces(training: Any, name: str = "the policy") -> Pieces:
     scores = {name: training.score} | training.baselines
-    rows = [[agent, score.verdict, *map(number, (*score[1:], score.sd_ratio))] for agent, score in scores.items()]
+    rows = []
+    for agent, score in scores.items():
+        deficit = so_far(score.deficit, bool(score.stability and score.stability.still_rising))
+        rows.append([agent, score.verdict, deficit, number(score.repeats), number(score.sd_ratio)])
     about = training.policy.about
     header = ["agent", "verdict", "mean total deficit", "repeat failures", "worst SD ratio"]
     yield Table(f"{about.scenario}: after {about.steps:,} steps, on validation workloads", header, rows, words=2)
+    if (stability := training.score.stability) and stability.verdict != "stable":
+        yield paragraph(f"The policy is {stability.verdict}: {stability.reason}.")
     if training.gain:
         yield paragraph(str(training.gain))
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from ldfenv.benchmark import Leaderboard
 from ldfenv.drawing.style import FAILURES, Picture, colour, label, name_rows
-from ldfenv.evaluation import Comparison, Evaluation, LoadSweep, Recording
+from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep, Recording
 from ldfenv.reports.bars import Bar, draw_bars, draw_ranking, height_of
-from ldfenv.reports.figures import MOST_LINES, MOST_NAMED, draw_agents, draw_sweeps
+from ldfenv.reports.figures import MOST_LINES, MOST_NAMED, draw_agents, draw_sweeps, searches_of
+from ldfenv.reports.headroom_plots import draw_climbs
+from ldfenv.reports.headroom_tables import headroom_interval
 from ldfenv.reports.rankings import TITLES, partial_score
 from ldfenv.reports.trade import draw_trades
 
@@ -27,13 +29,14 @@ def _titled(title: str, width: float, height: float) -> Picture:
 
 @plot_of.register
 def _comparison(comparison: Comparison) -> Picture:
-    heights = [height_of(len(comparison.results)), 3.8, *[3.8] * bool(comparison.sweeps)]
+    searches = searches_of(comparison)
+    heights = [height_of(len(comparison.results)), 3.8, *[3.8] * len(searches)]
     figure = _titled(label(comparison.scenario.name), 11, sum(heights))
-    ranking, trades, *sweeps = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    ranking, trades, *parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     draw_ranking(ranking, comparison)
     draw_trades(trades, comparison)
-    for part in sweeps:
-        draw_sweeps(part.add_subplot(), comparison.sweeps, comparison.inner_limit, comparison.outer_limit)
+    for draw, part in zip(searches.values(), parts):
+        draw(part)
     return figure
 
 
@@ -49,6 +52,13 @@ def _sweep(sweep: LoadSweep) -> Picture:
     first = next(iter(sweep.results.values()))
     figure = _titled(label(first.scenario.name), 8, 3.6)
     draw_sweeps(figure.add_subplot(), {first.agent: sweep})
+    return figure
+
+
+@plot_of.register
+def _headroom(room: Headroom) -> Picture:
+    figure = _titled(f"{label(room.scenario.name)}: headroom {headroom_interval(room)}", 8, 3.6)
+    draw_climbs(figure.add_subplot(), {room.agent: room})
     return figure
 
 

@@ -11,13 +11,14 @@ from ldfenv.evaluation.summary import FORMAT
 from ldfenv.reports import strips
 from ldfenv.reports.bars import panels_figure, ranking_figure
 from ldfenv.reports.comparison_tables import bracket_text, comparison_tables, notes_of
-from ldfenv.reports.conclusion import conclusion, headlines, listed, remarks
-from ldfenv.reports.figures import sweep_figure
+from ldfenv.reports.conclusion import conclusion, headlines, remarks
+from ldfenv.reports.figures import searches_of
 from ldfenv.reports.overview import overview_lines, overview_panels
 from ldfenv.reports.pages import render
 from ldfenv.reports.trade import trade_figure
 from ldfenv.support.files import PathLike, write_atomically
 from ldfenv.support.progress import working
+from ldfenv.support.text import listed
 
 
 def write_report(comparisons: Sequence[Comparison], path: PathLike) -> None:
@@ -43,8 +44,10 @@ def _write(path: PathLike, picture: Figure, lines: Sequence[str], parts: Sequenc
 def _part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
     scenario = comparison.scenario
     charts = {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison), "png")}
-    if comparison.sweeps:
-        charts["Deficit against load"] = embedded(sweep_figure(comparison), "png")
+    for caption, draw in searches_of(comparison).items():
+        figure = Figure((13, 4.2), layout="constrained")
+        draw(figure)
+        charts[caption] = embedded(figure, "png")
     totals, *details = comparison_tables(comparison, most_rows=400)
     return {
         "name": scenario.name,

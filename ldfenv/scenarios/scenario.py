@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from ldfenv.support.arrays import MAX_PAYOFF, TICKS, FloatArray, to_ticks
-from ldfenv.support.errors import InputError, LimitError, finite_array, vector
+from ldfenv.support.errors import InputError, LimitError, finite_array, told_apart, vector
 from ldfenv.systems import System
 from ldfenv.systems.base import digest
 
@@ -27,7 +27,7 @@ class Scenario:
             raise InputError(f"a scenario needs one of the systems in ldfenv.systems, not {system!r:.60}")
         asked = vector("requirements", requirements, system.n_users, least=0)
         if asked.max() > MAX_PAYOFF:
-            raise LimitError(f"a requirement is {asked.max():g}; the limit is {MAX_PAYOFF:,.0f}")
+            raise LimitError(f"a requirement is {told_apart(asked.max(), MAX_PAYOFF)}; the limit is {MAX_PAYOFF:,.0f}")
         rounded = tuple((to_ticks(asked) / TICKS).tolist())
         self.__dict__.update(system=system, name=name, description=description, _requirements=rounded)
 

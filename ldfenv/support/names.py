@@ -17,3 +17,4 @@ BUILT_IN = (
 )
 TUNED = ("w-ldf", "tuned-ldf", "tuned-max-weight", "tuned-clustering", "tuned-evenness")
 PERIODS, SEEDS = 100_000, 16
+MAX_PERIODS, MAX_SEEDS = 10**10, 10_000

@@ -9,9 +9,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 UNDEFINED = "n/a"
+_NOISE = 1e-11  # figures are kept to nine decimal places, so less than this is rounding error
 
 
 def number(value: float | None, digits: int = 4, *, sign: bool = False) -> str:
+    """With `digits` in all, counting the 0 before the point. A small value gets more, so that two of its own show."""
     if value is None or math.isnan(value):
         return UNDEFINED
     plus = "+" * sign
@@ -19,7 +21,34 @@ def number(value: float | None, digits: int = 4, *, sign: bool = False) -> str:
         return "infinite"
     if abs(value) >= 10 ** (digits - 1):
         return f"{value:{plus},.0f}"
-    return f"{value:{plus}.{digits - 1 if abs(value) < 1 else digits - 1 - int(math.log10(abs(value)))}f}"
+    if abs(value) >= 1:
+        return f"{value:{plus}.{digits - 1 - int(math.log10(abs(value)))}f}"
+    if abs(value) < _NOISE:
+        value = 0.0
+    return f"{value:{plus}.{max(digits - 1, decimals_to_show(value))}f}"
+
+
+def decimals_to_show(amount: float) -> int:
+    """The decimal places at which two digits of this amount appear. None are needed for 0."""
+    if not _NOISE <= abs(amount) < math.inf:
+        return 0
+    return max(1 - math.floor(math.log10(abs(amount)) + 1e-6), 0)
+
+
+def apart_from(value: float, other: float, decimals: int = 3) -> str:
+    """`value` with at least these decimal places, and with more if it takes them to show its distance from `other`."""
+    if not math.isfinite(value):
+        return number(value)
+    if abs(value - other) < 10**-decimals * 10:
+        decimals = max(decimals, decimals_to_show(round(value - other, 9)))
+    return f"{value:,.{decimals}f}"
+
+
+def percent_below(share: float) -> str:
+    """A limit to stay under, rounded down, so that 0.9999 is never 100.0%."""
+    decimals = max(3, decimals_to_show(1 - share))
+    percent = math.floor(share * 10**decimals + 1e-6) / 10 ** (decimals - 2)
+    return f"{percent:.10g}%"
 
 
 def with_margin(value: float | None, high: float | None, digits: int = 4, *, sign: bool = False) -> str:
@@ -30,10 +59,27 @@ def with_margin(value: float | None, high: float | None, digits: int = 4, *, sig
     return f"{text} ± {high - value:,.{len(text.partition('.')[2])}f}"
 
 
+def so_far(value: float | None, is_rising: bool, high: float | None = None) -> str:
+    """A mean deficit. One that is still rising says so, and has no interval, which would not hold the long run's."""
+    return f"{number(value)}, rising" if is_rising and value is not None else with_margin(value, high)
+
+
 def load_range(low: float | None, high: float | None) -> str:
     if low is None:
         return UNDEFINED if high is None else f"below {high:.3g}"
-    return f"{low:.3g} or more" if high is None else f"{low:.3g} to {high:.3g}"
+    if high is None:
+        return f"{low:.3g} or more"
+    digits = next((digits for digits in range(3, 9) if f"{low:.{digits}g}" != f"{high:.{digits}g}"), 9)
+    return f"{low:.{digits}g} to {high:.{digits}g}"
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = [*names[:4], f"{len(names) - 4} more"] if len(names) > 5 else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
 def printable(text: str) -> str:

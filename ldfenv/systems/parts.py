@@ -6,9 +6,10 @@ import unicodedata
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ldfenv.support.arrays import MAX_PAYOFF
+from ldfenv.support.arrays import MAX_PAYOFF, FloatArray, IntArray
 from ldfenv.support.documents import Model
 from ldfenv.support.errors import check_distinct, suggest
 from ldfenv.systems.markov import Workload
@@ -49,6 +50,11 @@ class Resource(Model):
     def core_speeds(self) -> list[float]:
         """Fastest first."""
         return sorted(self.speeds or [self.speed or 1.0] * (self.cores or 1), reverse=True)
+
+    def capacity_for(self, users: IntArray) -> FloatArray:
+        """The most that each of these numbers of users can get of it, on a core each, in units of its fastest core."""
+        speeds = self.core_speeds
+        return np.cumsum([0, *speeds])[np.minimum(users, len(speeds))] / speeds[0]
 
     @property
     def lanes(self) -> list[str]:

@@ -53,10 +53,12 @@ class ResourceSystem(System):
     def __init__(
         self, period: float | None = None, users: Sequence[User] = (), resources: Sequence[Resource] = ()
     ) -> None:
-        self.period = default_period(users) if period is None else float(finite_array("the period", period))
+        self.users, self.resources = tuple(users), tuple(resources) or (Resource(),)
+        if period is None:
+            period = default_period(self.users, self.resources)
+        self.period = float(finite_array("the period", period))
         if self.period <= 0:
             raise InputError(f"the period must be above 0, not {period}")
-        self.users, self.resources = tuple(users), tuple(resources) or (Resource(),)
         self.tasks = tuple((i, task) for i, user in enumerate(self.users) for task in user.all_tasks)
         sampler = Sampler([task.workload for _, task in self.tasks])
         super().__init__([user.name for user in users], [user.class_name for user in users], sampler)
@@ -150,6 +152,11 @@ class ResourceSystem(System):
     def with_work_times(self, factor: float) -> "ResourceSystem":
         """The same system with every workload multiplied by `factor`."""
         return self.with_workloads([task.workload.times(factor) for _, task in self.tasks])
+
+    def with_period(self, period: float) -> "ResourceSystem":
+        """The same jobs, for an agent that decides this often."""
+        users = [user.model_copy(update={"interval": user.times(self.period)[0]}) for user in self.users]
+        return ResourceSystem(period, users, self.resources)
 
     def relisted(self, order: Sequence[int]) -> "ResourceSystem":
         return ResourceSystem(self.period, [self.users[user] for user in order], self.resources)

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, field_validator
 
 from ldfenv.agents.base import CompiledAgent
@@ -19,6 +18,7 @@ from ldfenv.agents.planner import JobIndex, Planner, for_first_version
 from ldfenv.agents.tuning.trials import Score
 from ldfenv.analysis.jobs.outlook import ranks_next_jobs
 from ldfenv.analysis.jobs.ranking import JobTerms
+from ldfenv.metrics.stability import Stability
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, LimitError, check_distinct
@@ -112,21 +112,27 @@ class Terms(Model):
 
 
 class Measured(Model):
-    """A figure is None where it is undefined, as an unstable rule's mean deficit is. A file holds no `verdict`."""
+    """A figure is None where it is undefined, as an unstable rule's mean deficit is. A file holds only the figures."""
 
     mean_total_deficit: Number | None
     repeat_failures: Number
     worst_sd_ratio: Number | None
     verdict: str | None = Field(default=None, exclude=True)
+    reason: str = Field(default="", exclude=True)
+    falls_short: bool = Field(default=False, exclude=True)
+    still_rising: bool = Field(default=False, exclude=True)
 
     @classmethod
-    def of(cls, score: Score, verdict: str) -> Self:
-        deficit, repeats, sd_ratio = np.round(score, 5).tolist()
+    def of(cls, score: Score, stability: Stability) -> Self:
+        deficit, repeats, sd_ratio = (float(f"{figure:.6g}") for figure in score)
         return cls(
-            mean_total_deficit=None if verdict == "unstable" else deficit,
+            mean_total_deficit=None if stability.verdict == "unstable" else deficit,
             repeat_failures=repeats,
             worst_sd_ratio=None if math.isnan(sd_ratio) else sd_ratio,
-            verdict=verdict,
+            verdict=stability.verdict,
+            reason=stability.reason,
+            falls_short=stability.falls_short,
+            still_rising=stability.still_rising,
         )
 
 

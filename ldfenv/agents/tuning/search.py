@@ -27,7 +27,7 @@ def tune(
     """Tune a rule for a scenario, write its file to `out` if that is given, and return it as an agent.
 
     The same seed gives the same rule, on any number of cores. `effort` multiplies the periods that are simulated.
-    It warns if no rule that it tried is stable.
+    It warns if the best rule that it found misses a requirement, and says which.
     """
     loaded = load_scenario(scenario)
     return tune_rule(loaded, rule, out, seed=seed, effort=effort, jobs=jobs).built_for(loaded, rule)
@@ -51,10 +51,10 @@ def tune_rule(
     tuner = _tuner(loaded.system, tuple(loaded.requirements.tolist()), whole_number("the seed", seed, 0), float(times))
     with using_cores(jobs):
         found = tuner.tuned(rule, loaded.name)
-    if found.tuning and found.tuning.tuned.verdict == "unstable":
+    if found.tuning and (tuned := found.tuning.tuned).falls_short:
         warnings.warn(
-            f"nothing that tuning tried for {rule} is stable on {loaded.name}: deficits grow without bound. "
-            "`ldfenv analyze` says whether any policy can meet these requirements.",
+            f"nothing that tuning tried for {rule} is stable on {loaded.name}, as far as its trials show: "
+            f"{tuned.reason}. `ldfenv analyze` says whether any policy can meet these requirements.",
             stacklevel=1,
         )
     if out is not None:

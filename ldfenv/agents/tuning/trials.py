@@ -13,8 +13,10 @@ from ldfenv.envs.options import Options
 from ldfenv.envs.state import channel_in
 from ldfenv.metrics.blocks import Block
 from ldfenv.metrics.failures import Failures, FailureTally, sd_ratio
-from ldfenv.metrics.stability import judge_system
-from ldfenv.metrics.tally import Tally
+from ldfenv.metrics.judging import Evidence, judge_runs
+from ldfenv.metrics.stability import Stability
+from ldfenv.metrics.statistics import estimate
+from ldfenv.metrics.tally import Run, Tally
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.cores import spread
@@ -44,6 +46,10 @@ def cost(score: Score, measure: str, allowed: float) -> float:
     if allowed == math.inf:
         return value
     return value + _OVERSPENDING * max(math.log((score.deficit + 1e-9) / (allowed + 1e-9)), 0.0)
+
+
+def warmup_of(periods: int) -> int:
+    return periods // 10
 
 
 class _Trial:
@@ -108,18 +114,24 @@ class Trials:
         [trial] = self._played([agent], seed, periods, judged=False)
         return trial.failures().rate
 
-    def verdicts(self, agents: Sequence[CompiledAgent], seed: int, periods: int) -> list[tuple[Score, str]]:
-        """Each agent's score, and whether it is "stable", "unstable" or "inconclusive"."""
-        found = []
-        for trial in self._played(agents, seed, periods, judged=True):
-            assert trial.tally is not None
-            windows = trial.tally.finish().positive_deficits[None]
-            stability = judge_system(windows, periods - periods // 10, self.scenario.system, self.scenario.requirements)
-            found.append((trial.score(), stability.verdict))
+    def runs(self, agents: Sequence[CompiledAgent], seed: int, periods: int) -> list[tuple[Score, Run]]:
+        """Each agent's score, and all that a verdict needs."""
+        trials = self._played(agents, seed, periods, judged=True)
+        return [(trial.score(), trial.tally.finish()) for trial in trials if trial.tally]
+
+    def verdicts(
+        self, agents: Sequence[CompiledAgent], seeds: Sequence[int], periods: int
+    ) -> list[tuple[Score, Stability]]:
+        """Each agent's mean score over these seeds, and its stability."""
+        found, warmup = [], warmup_of(periods)
+        for own in zip(*(self.runs(agents, seed, periods) for seed in seeds)):
+            scores, runs = zip(*own)
+            stability = judge_runs(self.scenario, Evidence.of(runs), periods - warmup, warmup)
+            found.append((Score(*estimate(scores).value.tolist()), stability))
         return found
 
     def _played(self, agents: Sequence[CompiledAgent], seed: int, periods: int, *, judged: bool) -> list[_Trial]:
-        system, warmup = self.scenario.system, periods // 10
+        system, warmup = self.scenario.system, warmup_of(periods)
         feed = Feed(system, workload_stream(seed), varied=True)
         first_workloads = feed.peek()
 

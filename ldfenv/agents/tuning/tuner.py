@@ -25,6 +25,7 @@ from ldfenv.agents.tuning.rule_file import (
 from ldfenv.agents.tuning.space import Space, job_terms_at_start, payoff_unit, with_terms
 from ldfenv.agents.tuning.trials import BUDGET, Trials, cost
 from ldfenv.analysis.jobs.ranking import JobTerms
+from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.scenarios import Scenario
 from ldfenv.support.progress import Advance, working
 from ldfenv.support.seeds import TUNING, spawn_seeds
@@ -35,6 +36,10 @@ MEASURES = {"tuned-clustering": "repeats", "tuned-evenness": "sd_ratio"}
 _SEARCH_NANOSECONDS = 3e9
 _JUDGEMENT_NANOSECONDS = 0.6e9
 _GENERATIONS = 40
+# Where failures are rare, the trials that choose a rule and judge it are long enough to allow each user this many,
+# at any effort, as far as that costs no more than this.
+_RARE_FAILURES, _RARE_NANOSECONDS = 200, 2e10
+_VERDICT_SEEDS = 8
 # An order for jobs has up to eleven terms of its own, so its search takes this many times the effort and generations
 _JOB_EFFORT, _JOB_GENERATIONS = 10, 3
 
@@ -84,8 +89,7 @@ class Tuner:
         bases = [self.tuned(base, scenario_name).terms for base in self._base_rules()] if rule in MEASURES else []
         with working(f"Tuning {rule} for {scenario_name}", 1.0, main=True) as self._advance:
             found = self._for_clustering(MEASURES[rule], bases) if bases else self._for_deficit(rule)
-            judged = self._trials.verdicts(*self._judgement([found.best, found.untuned], _REPORTING))
-        tuned, untuned = (Measured.of(score, verdict) for score, verdict in judged)
+            tuned, untuned = self._measured([found.best, found.untuned])
         return TunedRule(
             format=format_for(self._scenario),
             rule=rule,
@@ -170,16 +174,23 @@ class Tuner:
         price = sum(period_nanoseconds(self._scenario, self._order(terms.order)) for terms in rules)
         return int(np.clip(self._effort * nanoseconds / price, FEWEST_PERIODS, MOST_PERIODS))
 
-    def _judgement(self, rules: Sequence[Terms], purpose: int) -> tuple[list[CompiledAgent], int, int]:
-        """The agents, the seed and the periods of a trial on workloads that no search has seen."""
-        periods = max(self._periods(rules, _JUDGEMENT_NANOSECONDS), 3 * FEWEST_PERIODS)
-        return [self._agent(terms) for terms in rules], self._seeds(purpose, 1)[0], periods
+    def _judging_periods(self, rules: Sequence[Terms], seeds: int = 1) -> int:
+        """Of a trial on workloads that no search has seen."""
+        price = seeds * sum(period_nanoseconds(self._scenario, self._order(terms.order)) for terms in rules)
+        for_rare = min(periods_to_allow(self._scenario, _RARE_FAILURES), int(_RARE_NANOSECONDS / price))
+        usual = self._periods(rules, _JUDGEMENT_NANOSECONDS / math.sqrt(seeds))
+        return max(usual, for_rare, 3 * FEWEST_PERIODS)
+
+    def _measured(self, rules: Sequence[Terms]) -> list[Measured]:
+        agents, seeds = list(map(self._agent, rules)), self._seeds(_REPORTING, _VERDICT_SEEDS)
+        judged = self._trials.verdicts(agents, seeds, self._judging_periods(rules, len(seeds)))
+        return [Measured.of(score, stability) for score, stability in judged]
 
     def _best(self, rules: Sequence[Terms], aim: Aim) -> Terms:
         """Any rule within the budget beats all that are over it."""
         tried = list(dict.fromkeys([*rules, aim.base] if aim.base else rules))
-        agents, seed, periods = self._judgement(tried, _CHOOSING)
-        periods *= _RARE_JUDGEMENT if self._seeks_rare_repeats(aim) else 1
+        agents, [seed] = list(map(self._agent, tried)), self._seeds(_CHOOSING, 1)
+        periods = self._judging_periods(tried) * (_RARE_JUDGEMENT if self._seeks_rare_repeats(aim) else 1)
         scores = dict(zip(tried, self._trials.scores(agents, seed, periods)))
         allowed = (1 + MARGIN) / 2 * aim.budget * scores[aim.base].deficit if aim.base else math.inf
 

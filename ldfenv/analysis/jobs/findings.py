@@ -8,10 +8,15 @@ from typing import Any
 from ldfenv.analysis.findings import Analysis
 from ldfenv.analysis.jobs.load import job_capacity
 from ldfenv.analysis.jobs.process import Process, process_of
+from ldfenv.analysis.jobs.seen import run_length
+from ldfenv.analysis.jobs.shorter import with_shorter_periods
+from ldfenv.analysis.proofs import proof_by_bounds
 from ldfenv.analysis.theory.capacity import Capacity
 from ldfenv.analysis.theory.ceilings import asking_too_much, obstacles
+from ldfenv.analysis.theory.verdicts import bounds_in_words
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.files import plain
+from ldfenv.support.text import apart_from, percent_below
 from ldfenv.systems import System
 
 _NO_THEOREMS = "The users have jobs of their own, so the paper's theorems do not apply, and LDF has no guarantee."
@@ -58,32 +63,49 @@ class JobAnalysis(Analysis):
 
     @property
     def verdict(self) -> str:
-        return " ".join([*obstacles(self.system, self.requirements), *self._feasibility(), _NO_THEOREMS])
+        impossible = obstacles(self.system, self.requirements)
+        return " ".join([*impossible, *self._feasibility(), *self.load_caveats, _NO_THEOREMS])
+
+    @cached_property
+    def better_period(self) -> float | None:
+        """A shorter period at which the requirements can be met, if they were not met at the system's own."""
+        if self.capacity.reached <= 1 + 1e-9 or proof_by_bounds(self.system, self.requirements):
+            return None
+        q = tuple(self.requirements.tolist())
+        return next((each.period for each in with_shorter_periods(self.system) if job_capacity(each, q).feasible), None)
 
     def _feasibility(self) -> Iterator[str]:
-        load, (low, high) = self.load, self.load_bounds
+        load, (low, high), nothing = self.load, self.load_bounds, "No policy"
+        if self.better_period:
+            yield (
+                f"The period of {self.system.period:g} is what holds this system back: at a period of "
+                f"{self.better_period:g}, the requirements can be met. Shorten it, or leave it out."
+            )
+            nothing = "No policy that decides so seldom"
         if load is not None:
-            exactly = "infinite" if math.isinf(load) else f"{load:.4f}"
             if load < 1 - 1e-9:
-                yield f"The requirements can be met: the load is {exactly}."
+                yield f"The requirements can be met: the load is {apart_from(load, 1, 4)}."
             elif self.feasible:
                 yield "The load is 1: the requirements lie on the boundary of what can be met."
             else:
-                yield f"No policy can meet the requirements: the load is {exactly}."
+                yield f"{nothing} can meet the requirements: the load is {apart_from(load, 1, 4)}."
         elif self.feasible:
-            yield f"The requirements can be met: a rule was seen to meet {1 / high:.3f} times them."
-            yield f"No policy can meet more than {1 / low:.3f} times them, so the load is {low:.3f} to {high:.3f}."
+            yield f"The requirements can be met: a rule was seen to meet {apart_from(1 / high, 1)} times them."
+            most, bounds = apart_from(1 / low, 1), bounds_in_words(low, high)
+            yield f"No policy can meet more than {most} times them, so the load is {bounds}."
         elif self.feasible is False:
-            yield f"No policy can meet the requirements: the load is at least {low:.3f}."
+            yield f"No policy can meet the requirements: the load is at least {apart_from(low, 1)}."
         else:
-            bounds = f"{low:.3f} to {high:.3f}" if math.isfinite(high) else f"{low:.3f} or more"
-            yield f"Whether the requirements can be met is undecided: the load is {bounds}."
-            yield "No rule that was tried is sure to meet them, and no bound rules them out."
-            yield "A tuned rule may do better."
+            yield f"Whether the requirements can be met is undecided: the load is {bounds_in_words(low, high)}."
+            if unseen := run_length(self.system, self.requirements)[1]:
+                yield f"The runs that would bound it from above are too short: {unseen.cause}."
+            else:
+                yield "No rule that was tried is sure to meet them, and no bound rules them out."
+                yield "A tuned rule may do better."
         if not self.feasible and math.isfinite(high):
-            yield f"They can be met if all are scaled below {1 / high:.1%} of what they are."
+            yield f"They can be met if all are scaled below {percent_below(1 / high)} of what they are."
 
     def to_dict(self) -> dict[str, Any]:
-        names = "requirements load load_bounds feasible verdict".split()  # noqa: SIM905
+        names = "requirements load load_bounds load_is_telling busy better_period feasible verdict".split()  # noqa: SIM905
         about = {"users": self.names, "has_jobs": True, "load_method": self.method, "load_seen": self.capacity.reached}
         return plain(about | {name: getattr(self, name) for name in names})

@@ -10,7 +10,7 @@ from ldfenv.analysis.laws import Atoms, greatest_value, rounded_down
 from ldfenv.analysis.theory.bounds import heavy_clique, work_per_finish
 from ldfenv.analysis.theory.ceilings import ceilings
 from ldfenv.support.arrays import FloatArray
-from ldfenv.systems import LinkSystem, System
+from ldfenv.systems import LinkSystem, Resource, System
 from ldfenv.systems.jobs.model import Jobs
 from ldfenv.systems.workloads import Law
 
@@ -22,14 +22,13 @@ def least_job_load(system: System, q: FloatArray) -> float:
     asking = np.flatnonzero(q > 0).tolist()
     times = {user: _time_needed(jobs, user) for user in asking}
     resources = np.array([flow.resource for flow in jobs.flows])
-    cores = np.array([sum(resource.core_speeds) / resource.core_speeds[0] for resource in jobs.resources])
 
     def could_fit(multiple: float) -> bool:
         needed = np.zeros(len(q))
         needed[asking] = [times[user](multiple * q[user] / jobs.flows[user].value) for user in asking]
         if isinstance(system, LinkSystem):
             return max(heavy_clique(system, needed, link) for link in range(len(q))) <= 1
-        return bool(needed.max() <= 1 and (np.bincount(resources, needed, len(cores)) <= cores).all())
+        return all(_fit(needed[resources == number], resource) for number, resource in enumerate(jobs.resources))
 
     fits, too_much = 0.0, min(ceilings(system)[user].mean / q[user] for user in asking)
     if not could_fit(too_much):
@@ -37,6 +36,11 @@ def least_job_load(system: System, q: FloatArray) -> float:
             middle = (fits + too_much) / 2
             fits, too_much = (middle, too_much) if could_fit(middle) else (fits, middle)
     return float(1 / too_much)
+
+
+def _fit(needed: FloatArray, resource: Resource) -> bool:
+    """A user has one core at a time, so the k who need most can have only the k fastest."""
+    return bool((np.sort(needed)[::-1].cumsum() <= resource.capacity_for(np.arange(1, len(needed) + 1))).all())
 
 
 def _time_needed(jobs: Jobs, user: int) -> Callable[[float], float]:

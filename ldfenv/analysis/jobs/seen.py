@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.jobs.drift import FILLS_IN_A_RUN, backlog_drift, phase_drift
 from ldfenv.analysis.jobs.ranking import UNTUNED_PLAN, JobTerms, Ranker, ranker, typical_terms
+from ldfenv.analysis.slow.change import SlowChange
+from ldfenv.analysis.slow.guard import unseen_changes
 from ldfenv.analysis.theory.capacity import STANDARD_ERRORS
+from ldfenv.analysis.theory.ceilings import full_payoffs
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.cores import spread
 from ldfenv.support.jit import kernel
@@ -22,8 +24,8 @@ from ldfenv.systems.streams import analysis_stream
 
 _LAG = 30  # of a user on average, in jobs
 _RUN_COST = 1.5e6  # users and releases, summed over a run's periods
-_FEWEST_PERIODS = 500
-_MOST_STRETCHED = 10  # times its usual length, for a system that drifts
+_FEWEST_PERIODS, _FEWEST_JOBS = 500, 1_000
+_MOST_STRETCHED = 10  # times its usual length, to outlast a slow change
 _RUNS = 8
 _COUNTED = 0.75  # of a run, after a warm-up
 _BLOCK = 1 << 12
@@ -46,14 +48,11 @@ class _Run(NamedTuple):
 def seen_load(system: System, q: FloatArray) -> tuple[float, float]:
     """The load at which the best of a few rules ran on fresh workloads, and that with a margin for sampling noise.
 
-    The second is infinite if the system drifts for longer than the runs can last.
+    The second is infinite if the system changes too slowly for the runs to see.
     """
     jobs, asking = system.jobs, q > 0
     assert jobs is not None
-    usual = max(int(_RUN_COST / (system.n_users + jobs.clock.most_releases.sum() / 2)), _FEWEST_PERIODS)
-    needed = max(FILLS_IN_A_RUN * backlog_drift(system).periods, phase_drift(system).periods / _COUNTED)
-    long_enough = needed <= _MOST_STRETCHED * usual
-    periods = max(usual, math.ceil(needed)) if long_enough else usual
+    periods, unseen = run_length(system, q)
 
     def met(terms: JobTerms, run: int) -> FloatArray:
         return _achieved(system, q, terms, run, periods)[asking] / q[asking]
@@ -65,7 +64,20 @@ def seen_load(system: System, q: FloatArray) -> tuple[float, float]:
     # Runs with few jobs may all agree by luck, so the error is also a share of one job.
     counts = np.maximum(_RUNS * jobs.expected_in(int(_COUNTED * periods))[asking], 1)
     error = runs.std(axis=0, ddof=1) / math.sqrt(_RUNS) + mean / counts
-    return _load_at(mean), _load_at(mean - STANDARD_ERRORS * error) if long_enough else math.inf
+    # No run could prove a requirement of 1, so as in a verdict, it counts as met if no job failed.
+    error[(q >= full_payoffs(system))[asking] & (mean >= 1) & (counts >= _FEWEST_JOBS)] = 0
+    return _load_at(mean), math.inf if unseen else _load_at(mean - STANDARD_ERRORS * error)
+
+
+def run_length(system: System, q: FloatArray) -> tuple[int, SlowChange | None]:
+    """The periods of each run, and what even the longest that we can afford would not see."""
+    assert system.jobs is not None
+    usual = max(int(_RUN_COST / (system.n_users + system.jobs.clock.most_releases.sum() / 2)), _FEWEST_PERIODS)
+    unseen = unseen_changes(system, q, periods=int(_COUNTED * usual), warmup=0, seeds=_RUNS)
+    if not unseen:
+        return usual, None
+    needed = math.ceil(unseen[0].periods / _COUNTED)
+    return (needed, None) if needed <= _MOST_STRETCHED * usual else (usual, unseen[0])
 
 
 def _load_at(shares_met: FloatArray) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ldfenv.analysis.laws import chance_within, greatest_value
 from ldfenv.support.arrays import TICKS, FloatArray
+from ldfenv.support.text import apart_from
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.workloads import Law
@@ -66,7 +67,26 @@ def _of_tasks(system: ResourceSystem) -> Iterator[Ceiling]:
 
 
 def _cause(law: Law, reach: float, what: str = "a job") -> str:
+    if law.expectation < reach:
+        return f"{what} may need more than the {reach:.4g} of work that can be done by its deadline"
     return f"{what} needs {law.expectation:.4g} of work on average, and at most {reach:.4g} can be done by its deadline"
+
+
+def full_payoffs(system: System) -> FloatArray:
+    """Each user's greatest payoff. It is infinite where it is not known, as for a function."""
+    return np.array([ceiling.payoff for ceiling in ceilings(system)])
+
+
+def allowances(payoffs: FloatArray, requirements: FloatArray) -> FloatArray:
+    """What each user may lose on average: its greatest payoff less its requirement."""
+    return np.maximum(np.round(payoffs - requirements, 9), 0)
+
+
+def allowed_failure_rates(system: System, requirements: FloatArray) -> FloatArray:
+    """Each user's allowance as a share of its greatest payoff. It is 1 where that is unknown, or nothing is asked."""
+    payoffs = full_payoffs(system)
+    is_known = (payoffs > 0) & np.isfinite(payoffs)
+    return np.divide(allowances(payoffs, requirements), payoffs, out=np.ones(len(payoffs)), where=is_known)
 
 
 def asking_too_much(system: System, requirements: FloatArray) -> list[int]:
@@ -89,10 +109,10 @@ def obstacles(system: System, requirements: FloatArray) -> list[str]:
         if user in nothing and payoff:
             sentences.append(f'No job of user "{name}" can finish: {cause}.')
         elif required > payoff:
-            sentences.append(f'User "{name}" requires {required:g}, which is above its greatest payoff, {payoff:g}.')
+            sentences.append(f'User "{name}" requires {required:.9g}, which is above its greatest payoff, {payoff:g}.')
         else:
-            most = f"{mean:.4g}" if required > 1.001 * mean else f"{mean:.9g}"
-            sentences.append(f'User "{name}" requires {required:g}, but even alone gains at most {most}: {cause}.')
+            most = f"{mean:.4g}" if required > 1.001 * mean else apart_from(mean, required).rstrip("0")
+            sentences.append(f'User "{name}" requires {required:.9g}, but even alone gains at most {most}: {cause}.')
     if len(users) > _MOST_NAMED:
         sentences.append(f"{len(users) - _MOST_NAMED:,} more users also require more than they can gain.")
     return sentences

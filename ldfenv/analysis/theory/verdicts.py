@@ -6,6 +6,7 @@ import numpy as np
 
 from ldfenv.analysis.theory.ceilings import obstacles
 from ldfenv.analysis.theory.facts import Facts, SystemFacts
+from ldfenv.support.text import apart_from, percent_below
 
 
 def sentences(facts: SystemFacts) -> Iterator[str]:
@@ -26,10 +27,18 @@ def _named(facts: Facts, users: Iterable[int]) -> str:
     return "(" + ", ".join(names[:16]) + (f", and {len(names) - 16} more)" if len(names) > 16 else ")")
 
 
+def bounds_in_words(low: float, high: float) -> str:
+    return f"{apart_from(low, 1)} to {apart_from(high, 1)}" if np.isfinite(high) else f"{apart_from(low, 1)} or more"
+
+
+def _load(value: float) -> str:
+    return apart_from(value, 1, 4)
+
+
 def _load_in_words(facts: Facts) -> tuple[str, str]:
     low, high = facts.load_bounds
-    bounds = f"{low:.3f} to {high:.3f}" if np.isfinite(high) else f"{low:.3f} or more"
-    return "infinite" if np.isinf(low) else bounds if facts.load is None else f"{facts.load:.4f}", bounds
+    bounds = bounds_in_words(low, high)
+    return "infinite" if np.isinf(low) else bounds if facts.load is None else _load(facts.load), bounds
 
 
 def _with_memory(facts: SystemFacts) -> Iterator[str]:
@@ -54,14 +63,14 @@ def _with_memory(facts: SystemFacts) -> Iterator[str]:
             else ", so no higher load can be ruled out."
         )
     elif informed.feasible is False:
-        yield f"No policy can meet the requirements: the informed load is {informed.reached:.4f}."
+        yield f"No policy can meet the requirements: the informed load is {_load(informed.reached)}."
     elif informed.high < 1 - 1e-9:
         yield (
             f"A scheduler that knew each chain's last state would meet them, at an informed load of "
-            f"{informed.reached:.4f}; an agent sees only workloads, which may tell it less."
+            f"{_load(informed.reached)}; an agent sees only workloads, which may tell it less."
         )
     else:
-        yield f"The informed load is {informed.reached:.4f}, too near 1 to promise or rule out anything."
+        yield f"The informed load is {_load(informed.reached)}, too near 1 to promise or rule out anything."
     yield "Use `ldfenv compare --sweep` to measure what each agent withstands."
 
 
@@ -74,7 +83,7 @@ def _feasibility(facts: SystemFacts) -> Iterator[str]:
         weights = facts.capacity.weights
         who = "some users" if weights is None else _named(facts, np.flatnonzero(weights > 1e-9))
         if np.isfinite(high):
-            yield f"Scale them all below {1 / high:.1%} of what they are, or give {who} more resources."
+            yield f"Scale them all below {percent_below(1 / high)} of what they are, or give {who} more resources."
         else:
             yield f"Lower what {who} ask for, or give them more resources."
     elif facts.feasible:
@@ -87,13 +96,14 @@ def _inner_bound(facts: SystemFacts) -> Iterator[str]:
     if (bound := facts.inner_bound) is None:
         yield "The system is too large for the inner bound to be computed."
     elif bound.inside:
-        yield f"Every w-LDF meets them: the inner-bound load is {bound.load:.4f} (the inner-bound theorem)."
+        yield f"Every w-LDF meets them: the inner-bound load is {_load(bound.load)} (the inner-bound theorem)."
     elif bound.inside is None:
-        yield f"Whether they lie in R_IB is undecided: the inner-bound load is {bound.load:.4f}, too near 1 to tell."
+        yield f"Whether they lie in R_IB is undecided: the inner-bound load is {_load(bound.load)}, too near 1 to tell."
     else:
-        yield f"LDF is not sure to meet them: the inner-bound load is {bound.load:.4f}, so they lie outside R_IB."
+        yield f"LDF is not sure to meet them: the inner-bound load is {_load(bound.load)}, so they lie outside R_IB."
         if np.isfinite(bound.high):
-            yield f"For a guarantee, use max-weight or scale them below {1 / bound.high:.1%} of what they are."
+            share = percent_below(1 / bound.high)
+            yield f"For a guarantee, use max-weight or scale them below {share} of what they are."
 
 
 def _efficiency(facts: SystemFacts) -> Iterator[str]:
@@ -117,7 +127,7 @@ def _efficiency(facts: SystemFacts) -> Iterator[str]:
             "" if facts.payoffs.method.exact else f" (an estimate, with a standard error up to {bottleneck.error:.3f})"
         )
         yield (
-            f"The system is monotone, so every w-LDF is stable at any load below {bottleneck.sigma:.4f}{about}, "
+            f"The system is monotone, so every w-LDF is stable at any load below {_load(bottleneck.sigma)}{about}, "
             f"whatever the requirements (the efficiency theorem). The bottleneck is the subset "
             f"{_named(facts, bottleneck.subset)}: to raise the bound, make {_named(facts, bottleneck.worst)} "
             f"serve it as well as {_named(facts, bottleneck.best)} does."
@@ -135,5 +145,5 @@ def _hierarchy(facts: SystemFacts, classes: Facts) -> str:
         return f"The hierarchical-LDF theorem is not invoked: it needs {', and '.join(missing)}."
     return (
         "Hierarchical-LDF is feasibility optimal among policies that serve class by class (the hierarchical-LDF "
-        f"theorem); for such policies the load is {classes.load:.4f}."
+        f"theorem); for such policies the load is {_load_in_words(classes)[0]}."
     )

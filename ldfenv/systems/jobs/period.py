@@ -1,16 +1,23 @@
-"""Choosing the period of a system with jobs, where it is only how often the agent decides."""
+"""Choosing the period of a system with jobs, where it is only how often the agent decides.
 
+A priority holds for a whole period, so a job that follows another of its user's runs on that one's rank until the next
+decision. That is the only way in which the period matters to a rule such as EDF. docs/jobs.md gives the error left.
+"""
+
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 
 from ldfenv.support.errors import InputError
 from ldfenv.systems.jobs.clock import MAX_PERIODS
-from ldfenv.systems.parts import User
-from ldfenv.systems.workloads import Constant
+from ldfenv.systems.parts import Resource, User
+from ldfenv.systems.workloads import Constant, Discrete
 
-DECISIONS = 100  # in the shortest interval or deadline. docs/jobs.md gives the error that this leaves.
-DECISIONS_ON_THE_GRID = 20  # enough where every release and deadline falls on a decision
+# Decisions in the shortest interval or deadline
+_IF_EXACT = 20  # where every such change of jobs falls on a decision
+_IF_WORK_VARIES = 100
+_IF_WORK_IS_FIXED = 2_000  # since a job that just fits then does so in every cycle, and the least delay fails it in all
 
 
 def depends_on_period(user: User) -> bool:
@@ -18,33 +25,82 @@ def depends_on_period(user: User) -> bool:
     return user.speed is not None and not isinstance(user.speed, Constant)
 
 
-def default_period(users: Sequence[User]) -> float:
-    """One that is short enough not to matter, and if it can be, divides every interval, offset and deadline."""
+def default_period(users: Sequence[User], resources: Sequence[Resource]) -> float:
+    """One that is short enough not to matter. If it can, it divides every interval, offset and deadline."""
     for user in users:
-        if user.interval is None:
-            raise InputError(f'give a "period", or an "interval" for every user; user "{user.name}" has none')
-        if depends_on_period(user):
-            raise InputError(f'give a "period": the speed of user "{user.name}" is drawn once in each')
-    times = [user.times(1.0) for user in users]
-    spans = [span for interval, _, deadline in times for span in (interval, deadline)]
-    if min(spans, default=0) <= 0:
+        _check_needs_no_period(user)
+    if not users or _shortest_span(users) <= 0:
         return 1.0  # the system refuses these, and names the cause
-    shortest_allowed = max(map(max, times)) / MAX_PERIODS
-    grid = common_step([time for own in times for time in own])
-    period = grid / math.ceil(grid * DECISIONS_ON_THE_GRID / Fraction(str(min(spans))))
-    if period < max(min(spans) / DECISIONS, shortest_allowed):
-        return max(_round_number(min(spans) / DECISIONS, math.floor), _round_number(shortest_allowed, math.ceil))
-    return float(period)
+    decisions = _IF_WORK_IS_FIXED if any(map(_fixed_works, users)) else _IF_WORK_VARIES
+    if (step := _step_of_changes(users, resources)) and step * decisions >= _shortest_span(users):
+        return _within_limits(users, _dividing(step, _shortest_span(users) / _IF_EXACT))
+    return period_for(users, decisions)
 
 
-def common_step(times: Sequence[float]) -> Fraction:
-    """The longest time of which all these are whole multiples, as they are written."""
-    written = [Fraction(f"{time:.12g}") for time in times]
-    denominator = math.lcm(*(time.denominator for time in written))
-    return Fraction(math.gcd(*(int(time * denominator) for time in written)), denominator)
+def period_for(users: Sequence[User], decisions: int = _IF_WORK_VARIES) -> float:
+    """One that gives at least so many decisions in the shortest interval or deadline."""
+    longest, step = _shortest_span(users) / decisions, step_of_releases(users)
+    return _within_limits(users, _dividing(step, longest) if step >= longest else _one_digit(longest, up=False))
 
 
-def _round_number(value: float, rounded: Callable[[Fraction], int]) -> float:
-    """With one significant digit."""
-    unit = Fraction(10) ** math.floor(math.log10(value))
-    return float(rounded(Fraction(f"{value:.12g}") / unit) * unit)
+def _dividing(step: Fraction, longest: Fraction) -> Fraction:
+    """The step over 1, 2, 5, 10, 20 and so on: the first that is no longer than `longest`."""
+    parts = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
+    return next(step / count for count in parts if step / count <= longest)
+
+
+def _within_limits(users: Sequence[User], period: Fraction) -> float:
+    """No interval, offset or deadline may be more than a million periods."""
+    least = _exact(max(max(user.times(1)) for user in users)) / MAX_PERIODS
+    return float(period if period >= least else _one_digit(least, up=True))
+
+
+def step_of_releases(users: Sequence[User]) -> Fraction:
+    """The longest time of which every interval, offset and deadline is a whole multiple."""
+    return _common_step([_exact(time) for user in users for time in user.times(1)])
+
+
+def _step_of_changes(users: Sequence[User], resources: Sequence[Resource]) -> Fraction | None:
+    """The same for the instants at which one job of a user follows another. None if those may fall anywhere."""
+    step = step_of_releases(users)
+    can_queue = any(deadline > interval for interval, _, deadline in (user.times(1) for user in users))
+    if not (can_queue and any(resource.preemptive for resource in resources)):
+        return step
+    speeds = {speed for resource in resources for speed in resource.core_speeds}
+    if len(speeds) > 1 or not all(_fixed_works(user) and user.varying_speed is None for user in users):
+        return None
+    return _common_step([step, *(_exact(work / max(speeds)) for user in users for work in _fixed_works(user))])
+
+
+def _check_needs_no_period(user: User) -> None:
+    if user.interval is None:
+        raise InputError(
+            f'"period" is missing. It can be left out only if every user has an "interval", and user "{user.name}" '
+            "has none."
+        )
+    if depends_on_period(user):
+        raise InputError(f'"period" is missing. It is needed, since the speed of user "{user.name}" is drawn in each.')
+
+
+def _fixed_works(user: User) -> tuple[float, ...]:
+    law = user.all_tasks[0].workload
+    return (law.value,) if isinstance(law, Constant) else law.values if isinstance(law, Discrete) else ()
+
+
+def _shortest_span(users: Sequence[User]) -> Fraction:
+    return _exact(min(min(interval, deadline) for interval, _, deadline in (user.times(1) for user in users)))
+
+
+def _exact(time: float) -> Fraction:
+    """As it was written."""
+    return Fraction(f"{time:.12g}")
+
+
+def _common_step(times: Sequence[Fraction]) -> Fraction:
+    denominator = math.lcm(*(time.denominator for time in times))
+    return Fraction(math.gcd(*(int(time * denominator) for time in times)), denominator)
+
+
+def _one_digit(time: Fraction, *, up: bool) -> Fraction:
+    unit = Fraction(10) ** math.floor(math.log10(time))
+    return (math.ceil(time / unit) if up else math.floor(time / unit)) * unit

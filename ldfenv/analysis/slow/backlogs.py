@@ -1,0 +1,122 @@
+"""Under a slight overload, jobs that are due after the next release all finish, until their backlog has filled.
+
+Any set of users may be the one that is overloaded, since an agent may serve that set first.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ldfenv.analysis.laws import rounded_down
+from ldfenv.analysis.slow.change import SlowChange
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.systems import System
+from ldfenv.systems.base import once_per_system
+from ldfenv.systems.jobs.model import Jobs
+from ldfenv.systems.workloads import Law
+
+_FILLS_IN_A_RUN = 4
+_MOST_FOR_EVERY_SET = 12  # users
+_MOST_NEIGHBOURS, _MOST_SIZES = 8, 1_000  # past that, so that thousands of users take only seconds
+# Short of an overload, a backlog still fills by chance, about exp(-2 * spare time * slack / variance) of the time.
+# With this ratio, that is a millionth.
+_REACHED_BY_CHANCE = 7
+
+
+class _Demands(NamedTuple):
+    """Of each user, or each set of users, in periods of the fastest core.
+
+    `means` and `variances` are of the time that a period brings, and `slacks` is the longest that a job can wait.
+    """
+
+    means: FloatArray
+    variances: FloatArray
+    slacks: FloatArray
+
+
+@once_per_system
+def slowest_backlog(system: System) -> SlowChange:
+    if not (jobs := system.jobs) or jobs.clock.most_waiting.max() == 1:
+        return SlowChange()
+    means, variances = np.array([_time_brought(jobs, user) for user in range(system.n_users)]).T
+    demands = _Demands(means, variances, (jobs.deadlines - jobs.intervals) / jobs.period)
+    sets = _sets_on_cores(jobs, demands) if jobs.neighbours is None else _sets_of_links(jobs.neighbours, demands)
+    periods, user = max(_slowest_of(users, together, capacity, demands) for users, together, capacity in sets)
+    cause = f'the backlog of user "{system.names[user]}" fills only after about {periods:,.0f} periods'
+    return SlowChange(_FILLS_IN_A_RUN * periods, cause, once=True)
+
+
+# Some users, a row for each set of them that is tried, and the most that each set can be served
+_Sets = tuple[IntArray, BoolArray, FloatArray]
+
+
+def _slowest_of(users: IntArray, sets: BoolArray, capacity: FloatArray, demands: _Demands) -> tuple[float, int]:
+    """The periods in which the slowest of these sets' backlogs fills, and the user in it who can wait longest."""
+    excess = sets @ demands.means[users] / capacity - 1
+    variance = sets @ demands.variances[users] / capacity**2
+    slacks = sets * np.maximum(demands.slacks[users], 0)
+    slack = slacks.max(axis=1)
+    fills = (slack > 0) & ((excess > 1e-9) | ((variance > 0) & (-excess * slack < _REACHED_BY_CHANCE * variance)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        periods = np.where(fills, np.minimum(slack / np.abs(excess), slack**2 / variance), 0)
+    slowest = periods.argmax()
+    return float(periods[slowest]), int(users[slacks[slowest].argmax()])
+
+
+def _sets_on_cores(jobs: Jobs, demands: _Demands) -> Iterator[_Sets]:
+    """Among many users, the sets are each one alone, and those that head the orders which rules commonly follow."""
+    for number, resource in enumerate(jobs.resources):
+        users = np.flatnonzero(jobs.layout.users["resource"] == number)
+        if len(users) > _MOST_FOR_EVERY_SET:
+            yield from ((np.array([user]), _every_set(1), np.ones(1)) for user in users)
+            sizes = np.unique(np.linspace(1, len(users), _MOST_SIZES).astype(int))
+            first_ones = np.arange(len(users)) < sizes[:, None]
+            for keys in (np.arange(len(demands.means)), -demands.means, jobs.intervals, jobs.deadlines):
+                yield users[keys[users].argsort(kind="stable")], first_ones, resource.capacity_for(sizes)
+        elif len(users):
+            sets = _every_set(len(users))
+            yield users, sets, resource.capacity_for(sets.sum(axis=1))
+
+
+def _sets_of_links(neighbours: Sequence[Sequence[int]], demands: _Demands) -> Iterator[_Sets]:
+    """Among many links, the sets lie within each one and its busiest neighbours."""
+    if len(neighbours) <= _MOST_FOR_EVERY_SET:
+        groups = [list(range(len(neighbours)))]
+    else:
+        by_demand = (sorted(others, key=lambda other: -demands.means[other]) for others in neighbours)
+        groups = [[link, *others[:_MOST_NEIGHBOURS]] for link, others in enumerate(by_demand)]
+    for links in groups:
+        yield np.array(links), _every_set(len(links)), _most_sending(links, neighbours)
+
+
+def _every_set(size: int) -> BoolArray:
+    """All but the empty one, in the order of the numbers whose bits they are."""
+    return (np.arange(1, 2**size)[:, None] >> np.arange(size) & 1).astype(bool)
+
+
+def _most_sending(links: Sequence[int], neighbours: Sequence[Sequence[int]]) -> FloatArray:
+    """For every set of these links, how many can send at once."""
+    most = np.zeros(1)
+    for place, link in enumerate(links):
+        conflicts = sum(1 << earlier for earlier in range(place) if links[earlier] in neighbours[link])
+        with_link = np.maximum(most, 1 + most[np.arange(len(most)) & ~conflicts])
+        most = np.concatenate([most, with_link])
+    return most[1:]
+
+
+def _time_brought(jobs: Jobs, user: int) -> tuple[float, float]:
+    """The mean and the variance of the periods of its fastest core that a user's work takes, in each period."""
+    flow, rate = jobs.flows[user], jobs.rates[user]
+    speed = flow.timing.varying_speed
+    work_a_period = jobs.period * jobs.resources[flow.resource].core_speeds[0] * (speed.expectation if speed else 1)
+    need = min(flow.workload.expectation, 1e30) / max(work_a_period, 1e-30)
+    from_jobs = rate * need**2 * (_relative_variance(flow.workload) + 1 - flow.timing.probability)
+    from_speed = (rate * need) ** 2 * _relative_variance(speed) if speed else 0.0
+    return rate * need, from_jobs + from_speed
+
+
+def _relative_variance(law: Law) -> float:
+    values, masses = rounded_down(law)
+    mean = values @ masses
+    return float((values / mean - 1) ** 2 @ masses) if mean else 0.0

@@ -1,0 +1,87 @@
+"""Intervals such as 16.667 and 33.333 are nearly in step, so their releases meet at a few phases for a long time.
+
+Every seed starts at the same phase, so more seeds do not help.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ldfenv.analysis.laws import top_value
+from ldfenv.analysis.slow.change import SlowChange
+from ldfenv.systems import System
+from ldfenv.systems.base import once_per_system
+from ldfenv.systems.jobs.model import Jobs
+
+# A run that meets only k phases may misjudge a failure rate by about 1 / k. So it needs a few for each failure allowed.
+_PHASES_A_FAILURE, _FEWEST_PHASES, _MOST_PHASES = 4, 8, 10_000
+_FEW_INTERVALS = 8  # among more, only a pair that is heavy by itself matters
+_MOST_INTERVALS = 200  # the heaviest, whose pairs are tried
+_NEVER = 1e-9
+
+
+class _Beat(NamedTuple):
+    """The users of a resource who share an `interval`, in quanta.
+
+    `time` is the longest that a job of each takes in all, and `room` is their least deadline or interval.
+    """
+
+    time: float
+    room: float
+    interval: int
+    name: str
+
+
+@once_per_system
+def slowest_phases(system: System, allowed_failure_rate: float) -> SlowChange:
+    if not (jobs := system.jobs):
+        return SlowChange()
+    enough = np.clip(_PHASES_A_FAILURE / max(allowed_failure_rate, _NEVER), _FEWEST_PHASES, _MOST_PHASES)
+    found = [SlowChange()]
+    for resource in range(len(jobs.resources)):
+        for short, long in _pairs_that_can_collide(jobs, resource):
+            periods = _time_to_pass(short.interval, long.interval, enough) / jobs.clock.period
+            users = f'the releases of users "{short.name}" and "{long.name}"'
+            found.append(SlowChange(periods, f"{users} pass through every phase only in {periods:,.0f} periods"))
+    return max(found)
+
+
+def _time_to_pass(short: int, long: int, enough: float) -> float:
+    """Until the long interval's releases have met `enough` phases of the short one, or all that there are.
+
+    Euclid's algorithm gives each number of `releases` after which they are nearer to where they began than ever
+    before. So many phases are met again and again, and creep on by that `slip` each time, until they close the gaps.
+    """
+    time = 0.0
+    earlier_releases, releases, earlier_slip, slip = 0, 1, short, long % short
+    while slip and releases <= enough:
+        time = short * long / slip
+        earlier_releases, releases = releases, earlier_releases + earlier_slip // slip * releases
+        earlier_slip, slip = slip, earlier_slip % slip
+    return time
+
+
+def _pairs_that_can_collide(jobs: Jobs, resource: int) -> Iterator[list[_Beat]]:
+    users = np.flatnonzero(jobs.layout.users["resource"] == resource)
+    intervals = jobs.clock.intervals[users]
+    if len(set(intervals.tolist())) < 2:
+        return
+    beats = [_beat(jobs, users[intervals == interval].tolist()) for interval in np.unique(intervals)]
+    if sum(beat.time for beat in beats) <= min(beat.room for beat in beats):
+        return  # all finish in any order, at any phase
+    heaviest = sorted(beats, key=lambda beat: -beat.time / beat.room)[:_MOST_INTERVALS]
+    for one, other in itertools.combinations(heaviest, 2):
+        if len(beats) <= _FEW_INTERVALS or one.time + other.time > min(one.room, other.room) / 2:
+            yield sorted((one, other), key=lambda beat: beat.interval)
+
+
+def _beat(jobs: Jobs, users: list[int]) -> _Beat:
+    time = 0.0
+    for flow in (jobs.flows[user] for user in users):
+        speed = flow.timing.varying_speed
+        slowest = jobs.resources[flow.resource].core_speeds[-1] * (1.0 if speed is None else top_value(speed, 1))
+        time += top_value(flow.workload, _NEVER) / max(slowest, 1e-30)
+    room = min(jobs.deadlines[users].min(), jobs.intervals[users[0]])
+    return _Beat(time, room, int(jobs.clock.intervals[users[0]]), jobs.flows[users[0]].name)

@@ -1,0 +1,36 @@
+"""Running longer where failures are rare, within a bound that does not depend on the machine."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ldfenv.agents.base import is_compiled
+from ldfenv.analysis.slow.guard import unseen_changes
+from ldfenv.evaluation.summary import Evaluation
+from ldfenv.evaluation.trainings import each_training
+from ldfenv.metrics.lengths import failures_are_rare
+from ldfenv.scenarios import Scenario
+
+MOST_USER_PERIODS = 2 * 10**9  # periods times seeds times users times agents: a minute or two on two cores
+_MOST_A_STEP = 10  # times the last run, since a short run's guess at what it needs is rough
+_WORTH_A_TRY = 4  # times the bound
+
+
+def most_periods(scenario: Scenario, agents: Iterable[Any], seeds: int) -> int:
+    """For each seed. What runs in Python may be thousands of times slower, so it is never run longer."""
+    each = each_training(agents)
+    if not (scenario.system.is_compiled and all(map(is_compiled, each))):
+        return 0
+    most = MOST_USER_PERIODS // (seeds * scenario.n_users * len(each))
+    return round(most, 2 - len(str(most)))
+
+
+def longer_run(results: Sequence[Evaluation], most: int) -> int | None:
+    """The periods to try next, if these results need more, and rare failures or slow changes are the cause."""
+    first = results[0]
+    scenario, plan = first.scenario, {"periods": first.periods, "warmup": first.warmup, "seeds": len(first.seeds)}
+    if not (failures_are_rare(scenario) or unseen_changes(scenario.system, scenario.requirements, **plan)):
+        return None
+    needs = [result.stability.periods_needed or 0 for result in results]
+    needed = max((need for need in needs if need <= _WORTH_A_TRY * most), default=0)
+    periods = min(needed, _MOST_A_STEP * first.periods, most)
+    return periods if periods >= 2 * first.periods else None

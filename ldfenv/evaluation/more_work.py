@@ -1,0 +1,61 @@
+"""A scenario with all its work multiplied, and an agent for it."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from ldfenv.agents import make
+from ldfenv.agents.catalogue import TRAINED, shipped
+from ldfenv.agents.shipped import built_in_at_any_load, shipped_rule, source_of_policies
+from ldfenv.analysis.busy import has_work
+from ldfenv.evaluation.one_agent import checked_trainings
+from ldfenv.evaluation.trainings import is_trainings
+from ldfenv.scenarios import Scenario
+from ldfenv.support.errors import InputError
+from ldfenv.support.names import TUNED
+from ldfenv.systems import ResourceSystem
+
+
+def check_has_work(scenario: Scenario) -> None:
+    if not has_work(scenario.system):
+        is_idle = isinstance(scenario.system, ResourceSystem)
+        why = "all its workloads are 0" if is_idle else "only a system of resources has workloads"
+        raise InputError(
+            f"the headroom multiplies work, and {scenario.name} has none: {why}. "
+            "`ldfenv compare --sweep` scales the requirements instead."
+        )
+
+
+def with_work_times(scenario: Scenario, multiple: float) -> Scenario:
+    assert isinstance(scenario.system, ResourceSystem)
+    system = scenario.system.with_work_times(multiple)
+    return Scenario(system, scenario.requirements, scenario.name, scenario.description)
+
+
+def rebuilder(agent: Any, scenario: Scenario) -> Callable[[Scenario], Any]:
+    """From `scenario` with its work multiplied, to the agent for that.
+
+    A name is built anew. Rules and policies that are files keep their numbers, and so do those that ship for
+    `scenario`. An object is run as it is.
+    """
+    if is_trainings(agent):
+        builders = [rebuilder(each, scenario) for each in checked_trainings(agent)]
+        return lambda changed: [build(changed) for build in builders]
+    if not isinstance(agent, str | os.PathLike):
+        return lambda _: agent
+    name = os.fspath(agent)
+    bare = found.name if (found := shipped(name)) else None
+    rules_of = built_in_at_any_load(scenario) if bare in TUNED else None
+    policies_of = source_of_policies(scenario, transfer=True) if bare in TRAINED else None
+
+    def build(changed: Scenario) -> Any:
+        with warnings.catch_warnings():  # that the system has changed, or is overloaded, is the whole point
+            warnings.filterwarnings("ignore", "(.* was (tuned for|trained on) another system|nothing that tuning)")
+            if bare and rules_of:
+                return shipped_rule(bare, rules_of, changed, transfer=True)
+            # A shipped policy is found by the name of its scenario, now that the system differs.
+            namesake = Scenario(changed.system, changed.requirements, policies_of or changed.name)
+            return make(name, namesake, transfer=True)
+
+    return build

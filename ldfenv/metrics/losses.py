@@ -1,0 +1,40 @@
+"""What each user lost over all runs, beside what its allowance permits."""
+
+import numpy as np
+
+from ldfenv.analysis.theory.ceilings import allowances
+from ldfenv.metrics.growth import FEWEST_SEEDS
+from ldfenv.metrics.statistics import mean_and_margin
+from ldfenv.support.arrays import FloatArray, IntArray
+
+_SURE = 0.999
+
+
+class Losses:
+    """Counted in failures, of which one loses the user's greatest payoff. Each figure has an entry for each user.
+
+    Arguments:
+        achieved, turns: Each seed's mean payoff, and its number of jobs or periods, shape (seeds, users).
+        payoffs: Each user's greatest.
+
+    Attributes:
+        turns, lost, allowed: Over all seeds.
+        margin: By which luck may have lowered or raised `lost`. It is infinite with too few seeds to tell.
+        short_in_all: Whether all users together were shown to gain less than they require.
+    """
+
+    def __init__(self, achieved: FloatArray, turns: IntArray, payoffs: FloatArray, requirements: FloatArray) -> None:
+        from scipy.special import gammaincinv
+
+        unit, seeds = np.where(payoffs > 0, payoffs, 1), len(turns)
+        shortfalls = (requirements - np.nan_to_num(achieved)) * turns
+        self.turns = turns.sum(axis=0)
+        self.allowed = self.turns * allowances(payoffs, requirements) / unit
+        self.lost = np.maximum(self.allowed + shortfalls.sum(axis=0) / unit, 0)
+        self.margin, self.short_in_all = np.full(len(unit), np.inf), False
+        if seeds >= FEWEST_SEEDS:
+            # Seeds show how failures clump. But when failures are few, seeds can agree by luck, so the margin is
+            # at least that of a Poisson count.
+            between_seeds = seeds * mean_and_margin(shortfalls / unit, _SURE)[1]
+            self.margin = np.maximum(between_seeds, gammaincinv(self.lost + 1, _SURE) - self.lost)
+            self.short_in_all = bool(np.subtract(*mean_and_margin(shortfalls.sum(axis=1), _SURE)) > 0)
