@@ -10,7 +10,7 @@ STABLE, UNSTABLE = 0.99, 0.999  # the confidence that each verdict needs
 # A walk with no drift, held above 0, rises as the root of time: over the last three quarters of a run, by 0.16 of
 # the spread of its free slopes per sixteenth. The floor at 0 narrows the spread that we see, hence a little more.
 _WANDER = 0.2
-_MEMORIES_IN_A_RUN = 40  # times the periods in which the total deficit forgets its past
+_MEMORIES_IN_A_RUN, _MEMORIES_IF_WARY = 40, 130  # times the periods in which the total deficit forgets its past
 _BIAS_THAT_MATTERS = 0.01  # as a share of the mean
 
 
@@ -68,12 +68,17 @@ class Trend:
         return least_slope * self._periods / 2 > 0.05 * self._levels[1] + 1e-9 * self._periods
 
 
-def is_still_rising(windows: FloatArray, periods: int, warmup: int) -> bool:
-    """Whether the start from no deficit still shows in the mean of the total, so that a longer run would give more."""
+def is_still_rising(windows: FloatArray, periods: int, warmup: int, *, wary: bool = False) -> bool:
+    """Whether the start from no deficit still shows in the mean of the total, so that a longer run would give more.
+
+    A run that was lucky forgets its past sooner, and has too low a mean. So where something else says that the run
+    is short, be `wary`, and ask for more.
+    """
     totals = windows.sum(axis=-1)
     if totals.shape[1] < 4:
         return False
-    if warmup + periods < _MEMORIES_IN_A_RUN * _memory(totals) * periods / totals.shape[1]:
+    memories = _MEMORIES_IF_WARY if wary else _MEMORIES_IN_A_RUN
+    if warmup + periods < memories * _memory(totals) * periods / totals.shape[1]:
         return True
     # A climb to a high level has too little noise for that to catch it.
     means, later = totals.mean(axis=1), totals[:, totals.shape[1] // 4 :].mean(axis=1)

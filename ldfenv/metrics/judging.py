@@ -10,6 +10,7 @@ from ldfenv.analysis.proofs import proof_by_bounds, proof_by_load
 from ldfenv.analysis.slow.guard import unseen_changes
 from ldfenv.analysis.theory.ceilings import allowances, asking_too_much, full_payoffs
 from ldfenv.metrics.growth import FEWEST_SEEDS, Trend, is_still_rising, with_total
+from ldfenv.metrics.lengths import RARE
 from ldfenv.metrics.losses import Losses
 from ldfenv.metrics.stability import FEWEST_JOBS, FEWEST_PERIODS, TOLERANCE, Stability
 from ldfenv.metrics.statistics import Estimate, estimate
@@ -24,6 +25,7 @@ ALLOWANCE_TOLERANCE = 0.01  # growth that still counts as none, as a share of th
 _FEWEST_FOR_COUNT, _FEWEST_FOR_GROWTH = 20, 100
 # An agent may let one user fall behind by some failures before it turns to it, so fewer than this prove nothing.
 _LEAST_RISE = 30
+_FEWEST_RELAXATIONS = 100  # for a long-run mean. With half as many, one interval in eight misses it.
 _LONGER = 4  # times the periods, where nothing says how many more it would take
 _MOST_NAMED = 3
 
@@ -88,12 +90,15 @@ class _Judge:
         if (proof or total_grows) and not unstable.any():  # some user is unstable, but we cannot say which
             stable &= (self._required == 0) | (self._within_allowance() & (proof is None))
         missed = np.flatnonzero(unstable | self._shown_short())
-        needed, rising = None, is_still_rising(self._evidence.positive_deficits, self._periods, self._warmup)
+        needed, relaxations = None, self._relaxations()
+        wary = relaxations < _FEWEST_RELAXATIONS
+        rising = is_still_rising(self._evidence.positive_deficits, self._periods, self._warmup, wary=wary)
         if proof or total_grows or unstable.any():
             verdict, reason, rising = "unstable", self._why_unstable(proof, missed), True
         elif stable.all():
             verdict, reason = "stable", self._why_stable(rising)
-            needed = _round_up(_LONGER * self._periods) if rising else None
+            factor = np.clip(2 * _FEWEST_RELAXATIONS / max(relaxations, 1e-9), _LONGER, _LONGER**3)
+            needed = _round_up(factor * self._periods) if rising else None
         else:
             needed = self._periods_needed(~stable)
             verdict, reason = "inconclusive", self._why_inconclusive(~stable, missed, needed)
@@ -132,6 +137,16 @@ class _Judge:
         by_count = (losses.lost + losses.margin < losses.allowed) & (losses.allowed >= _FEWEST_FOR_COUNT)
         never_fails = self._asks_all & ~self._fails_late()
         return (self._required == 0) | ((by_count | never_fails) & (losses.turns >= FEWEST_JOBS))
+
+    def _relaxations(self) -> float:
+        """How often a run outlasts the relaxation time of a deficit whose failures are rare, and come by chance.
+
+        Such a deficit is a queue, and that time is the variance of its steps over the square of their mean.
+        """
+        losses = self._losses
+        is_rare = (losses.lost > 0) & (losses.allowed < RARE * self._periods * self._seeds) & ~self._asks_all
+        spare, lost = (losses.allowed - losses.lost)[is_rare], losses.lost[is_rare]
+        return float((spare**2 / lost).min(initial=np.inf) / self._seeds)
 
     def _shown_short(self) -> BoolArray:
         return self._losses.lost - self._losses.margin > self._losses.allowed + self._tolerated

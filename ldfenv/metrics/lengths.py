@@ -5,7 +5,7 @@ import numpy as np
 from ldfenv.analysis.theory.ceilings import allowed_failure_rates
 from ldfenv.scenarios import Scenario
 
-_RARE = 0.0101  # failures that a user is allowed in a period, so that a requirement of 0.99 counts
+RARE = 0.0101  # failures that a user is allowed in a period, so that a requirement of 0.99 counts
 
 
 def periods_to_allow(scenario: Scenario, failures: float) -> int:
@@ -16,7 +16,7 @@ def periods_to_allow(scenario: Scenario, failures: float) -> int:
     allowed = allowed_failure_rates(scenario.system, scenario.requirements)
     rates = scenario.system.jobs.rates if scenario.system.jobs else 1
     a_period = (np.where(allowed > 0, allowed, 0.01) * rates)[scenario.requirements > 0].min(initial=1)
-    return round(failures / a_period) if a_period < _RARE else 0
+    return round(failures / a_period) if a_period < RARE else 0
 
 
 def failures_are_rare(scenario: Scenario) -> bool:
