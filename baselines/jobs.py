@@ -1,6 +1,7 @@
 """Print the tables in docs/jobs.md, and those on the pages of Offsets, Control and XR.
 
 python baselines/jobs.py scenarios
+python baselines/jobs.py readings
 python baselines/jobs.py trials
 python baselines/jobs.py traces FOLDER
 
@@ -18,6 +19,7 @@ import numpy as np
 from scipy import stats
 
 import ldfenv
+from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.catalogue import default_agents
 from ldfenv.support.text import markdown_table, with_margin
 from ldfenv.systems import Constant, Gamma, Markov, ResourceSystem, User
@@ -45,6 +47,30 @@ def scenarios():
         print(name, ldfenv.analyze(name).verdict)
         agents = default_agents(ldfenv.load_scenario(name)) + ["optimal"] * (name == "Offsets")
         print_comparison(name, agents, **PLAN)
+
+
+class Reading(CompiledAgent):
+    """A classic rule on XR, with some of what it is told left out."""
+
+    def __init__(self, name, *, sees_lost_jobs=True, sees_mean_work=True):
+        self._agent = ldfenv.agents.make(name, "XR")
+        self._sees_lost_jobs, self._sees_mean_work = sees_lost_jobs, sees_mean_work
+        self.observation, self.initial_memory = self._agent.observation, self._agent.initial_memory
+        super().__init__(name, self._agent.n_users)
+
+    def rule(self, n_users):
+        rule = self._agent.rule(n_users)
+        users = rule.outlook.users.copy()
+        users["known"] *= self._sees_lost_jobs
+        factors = rule.factors if self._sees_mean_work else np.ones(n_users)
+        return rule._replace(outlook=rule.outlook._replace(users=users), factors=factors)
+
+
+def readings():
+    agents = {"l-ldf": "l-ldf", "l-ldf without mean work": Reading("l-ldf", sees_mean_work=False)}
+    for name in ("l-ldf", "edf", "proportional-fair", "m-lwdf"):
+        agents[f"{name}, lost jobs in their turn"] = Reading(name, sees_lost_jobs=False)
+    print_comparison("XR", agents, **PLAN)
 
 
 def trial(requirements, means, shapes, **timing):
@@ -131,6 +157,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     sections = parser.add_subparsers(required=True)
     sections.add_parser("scenarios").set_defaults(section=scenarios)
+    sections.add_parser("readings").set_defaults(section=readings)
     sections.add_parser("trials").set_defaults(section=trials)
     on_traces = sections.add_parser("traces")
     on_traces.add_argument("folder", type=Path)

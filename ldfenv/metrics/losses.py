@@ -8,6 +8,7 @@ from ldfenv.metrics.statistics import mean_and_margin
 from ldfenv.support.arrays import FloatArray, IntArray
 
 _SURE = 0.999
+_FEW = 1_000  # failures
 
 
 class Losses:
@@ -34,7 +35,7 @@ class Losses:
         self.margin, self.short_in_all = np.full(len(unit), np.inf), False
         if seeds >= FEWEST_SEEDS:
             # Seeds show how failures clump. But when failures are few, seeds can agree by luck, so the margin is
-            # at least that of a Poisson count.
-            between_seeds = seeds * mean_and_margin(shortfalls / unit, _SURE)[1]
-            self.margin = np.maximum(between_seeds, gammaincinv(self.lost + 1, _SURE) - self.lost)
+            # at least that of a Poisson count of those few.
+            between_seeds, few = seeds * mean_and_margin(shortfalls / unit, _SURE)[1], np.minimum(self.lost, _FEW)
+            self.margin = np.maximum(between_seeds, gammaincinv(few + 1, _SURE) - few)
             self.short_in_all = bool(np.subtract(*mean_and_margin(shortfalls.sum(axis=1), _SURE)) > 0)
