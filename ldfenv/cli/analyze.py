@@ -11,7 +11,6 @@ import ldfenv
 from ldfenv.cli.arguments import Load, Plot, ScenarioName, check_outputs
 from ldfenv.cli.terminal import AsJson, Output
 from ldfenv.reports.tables import paragraph
-from ldfenv.support.names import PERIODS
 
 
 def analyze(
@@ -24,7 +23,7 @@ def analyze(
 ) -> Output:
     """Say whether the requirements can be met, whether LDF is sure to meet them, and what to fix."""
     check_outputs(plot)
-    from ldfenv.analysis.busy import has_work
+    from ldfenv.evaluation.headrooms import first_headroom
     from ldfenv.evaluation.summary import FORMAT
     from ldfenv.reports.analysis_tables import analysis_tables
     from ldfenv.reports.comparison_tables import bracket_text
@@ -37,9 +36,7 @@ def analyze(
     bracket = ldfenv.optimal_bracket(loaded) if optimal else None
     facts = ldfenv.analyze(loaded)
     extras: dict[str, Any] = {"format": FORMAT, "scenario": loaded.name, "optimum": bracket and asdict(bracket)}
-    room = None
-    if not facts.load_is_telling and has_work(loaded.system):  # a first figure, from runs of the usual length
-        room = ldfenv.headroom(loaded, "edf" if loaded.system.jobs else "ldf", periods=PERIODS)
+    if (room := first_headroom(loaded)) is not None:
         extras["headroom"] = room.to_dict()
     if sigmas:
         extras["sigmas"] = [{"subset": subset, "sigma": sigma} for subset, sigma in facts.sigmas.items()]

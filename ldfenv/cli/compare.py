@@ -1,9 +1,11 @@
 """`ldfenv compare`, and `ldfenv overview`, which is four comparisons."""
 
 import gc
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
+from rich.console import RenderableType
 from typer import Option
 
 import ldfenv
@@ -74,7 +76,9 @@ def compare(
     drawn = frontier and (plot is not None or report is not None)
     agents = _with_trainings(agent or [], trained) if trained else agent or ()
     found = ldfenv.compare(scenario, agents, load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
+    from ldfenv.evaluation.headrooms import first_headroom
     from ldfenv.reports.comparison_tables import comparison_csv
+    from ldfenv.reports.headroom_tables import headroom_sentence
     from ldfenv.reports.pieces import pieces_of
 
     for path in filter(None, (out, csv)):
@@ -90,7 +94,13 @@ def compare(
         from ldfenv.reports.report import write_report
 
         write_report([found], report)
-    return Output(found.to_dict, lambda: pieces_of(found))
+
+    def shown() -> Iterator[RenderableType]:
+        yield from pieces_of(found)
+        if sweep and not headroom and (room := first_headroom(found.scenario)) is not None:
+            yield paragraph(headroom_sentence(room))
+
+    return Output(found.to_dict, shown)
 
 
 def _with_trainings(agents: list[str], trained: list[str]) -> dict[str, Any]:

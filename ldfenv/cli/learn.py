@@ -36,7 +36,7 @@ def tune(
     scores = {rule: found.tuning.tuned, "untuned": found.tuning.untuned}
     rows = []
     for name, x in scores.items():
-        deficit = so_far(x.mean_total_deficit, x.still_rising)
+        deficit = so_far(x.mean_total_deficit, x.drift)
         rows.append([name, str(x.verdict), deficit, number(x.repeat_failures), number(x.worst_sd_ratio)])
     measured = any(law.distribution == "samples" for law in loaded.system.sampler.laws)  # type: ignore[attr-defined]
     where = "other seeds, but the same rows of the traces" if measured else "workloads that tuning never saw"

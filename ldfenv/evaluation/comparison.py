@@ -10,7 +10,6 @@ from ldfenv.agents import Optimal, make
 from ldfenv.agents.base import is_compiled
 from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
 from ldfenv.agents.linking import compiling_rules
-from ldfenv.analysis.busy import has_work
 from ldfenv.envs.options import Options
 from ldfenv.evaluation.headrooms import Headroom, search_headroom
 from ldfenv.evaluation.lengthening import longer_run, most_periods
@@ -48,7 +47,7 @@ class Comparison(Plotted):
         optimum: If `optimal` is among the agents, the bracket on the least mean total deficit.
         stopped_early: Whether the results are those of a first look, which settled the conclusion.
         ran_longer: Whether the runs were made longer than was asked, to settle it.
-        headrooms: Each agent's, if they were asked for, or a sweep was where the load tells nothing.
+        headrooms: Each agent's, if they were asked for.
         better_period: If no agent is stable, a rule that is stable at a shorter period, and that period.
     """
 
@@ -104,7 +103,7 @@ def compare(
     agents: Sequence[Any] | Mapping[str, Any] = (),
     *,
     load: float | None = None,
-    periods: int = PERIODS,
+    periods: int | None = None,
     seeds: int | Iterable[int] = SEEDS,
     deficits: str = "truncated",
     warmup: int = 0,
@@ -123,6 +122,7 @@ def compare(
     Arguments:
         agents: As `evaluate` takes them; by default the headline baselines and all that ships ready. A mapping gives
             them names. A list under one name holds the agents of several training seeds, and gets intervals over them.
+        periods: By default 100,000. If it is given, it also bounds the runs of a headroom.
         sweep: Also search for each one's greatest stable load.
         loads: Also run at just these loads.
         frontier: Also run the tuned rules that show what clustering costs in deficit, and first tune them if the
@@ -135,7 +135,8 @@ def compare(
             come to rest. The longest has at most two billion periods, summed over seeds, users and agents.
         headroom: Also find how much more work each can carry, as `ldfenv.headroom` does.
     """
-    periods, seeds, warmup = checked_plan(periods, seeds, warmup)
+    longest_for_headroom = None if run_longer else periods
+    periods, seeds, warmup = checked_plan(PERIODS if periods is None else periods, seeds, warmup)
     plan: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
     plan["mk"] = checked_mk(mk)
     named = _named(agents)
@@ -153,21 +154,15 @@ def compare(
                 built = _built(loaded, builders, transfer, compile_aside)
                 may_stop = stop_early and not (warmup or sweep or loads) and periods > sum(EARLY.values())
                 results, main = _main_results(loaded, built, dict(plan), may_stop=may_stop, may_go_on=run_longer)
-            sweeps, inner_limit, outer_limit = {}, None, None
-            if sweep or loads:
-                plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
-                for name, agent in built.items():
+            sweeps, rooms = {}, {}
+            plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
+            for name, agent in built.items():
+                if sweep or loads:
                     sweeps[name] = sweep_loads(loaded, _for_any_load(named.get(name), agent), **plan)
-                facts = analyze(loaded)
-                inner_limit = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
-                outer_limit = facts.greatest_stable_load
-                headroom = headroom or (sweep and not facts.load_is_telling and has_work(loaded.system))
-            rooms = {}
-            if headroom:
-                length = None if run_longer or periods == PERIODS else periods
-                for name, agent in built.items():
-                    options = {"seeds": seeds, "deficits": deficits}
-                    rooms[name] = search_headroom(loaded, name, named.get(name, name), agent, length, options)
+                if headroom:
+                    given, options = named.get(name, name), {"seeds": seeds, "deficits": deficits}
+                    rooms[name] = search_headroom(loaded, name, given, agent, longest_for_headroom, options)
+            inner_limit, outer_limit = _limits_of_theory(loaded) if sweeps else (None, None)
             rules = frontier_rules(loaded) if frontier else []
             family = tuple(evaluate(loaded, rule, **main) for rule in rules)
             solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
@@ -203,6 +198,12 @@ def _main_results(
         plan = plan | {"periods": periods}
         results = _evaluated(scenario, agents, plan, f"Running {periods:,} periods of")
     return results, plan
+
+
+def _limits_of_theory(scenario: Scenario) -> tuple[float | None, float | None]:
+    facts = analyze(scenario)
+    inner = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
+    return inner, facts.greatest_stable_load
 
 
 def _built(

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ldfenv.analysis.busy import has_work
 from ldfenv.evaluation.lengthening import most_periods
-from ldfenv.evaluation.more_work import check_has_work, rebuilder, with_work_times
+from ldfenv.evaluation.more_work import check_has_work, rebuilder, with_work_times, work_varies
 from ldfenv.evaluation.one_agent import builder_of, checked_plan, evaluate, name_of, warn_of
 from ldfenv.evaluation.shorter_period import stable_at_shorter_period
 from ldfenv.evaluation.summary import FORMAT, Evaluation, length_notes, without_length_notes
 from ldfenv.evaluation.sweeps import stable_range
 from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.metrics.stability import FEWEST_PERIODS
-from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
+from ldfenv.scenarios import Scenario, ScenarioLike, analyze, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError
 from ldfenv.support.files import plain
@@ -26,7 +27,8 @@ from ldfenv.support.shown import Plotted
 LEAST, GREATEST = 1e-6, 1e6  # the multiples that are tried
 WIDTH = 0.02  # of the interval that is sought, as a share of the headroom
 _FIRST_STEP = 0.0045  # either side of the best guess. Twice this, on both sides, is still within the width.
-_SHORTER, _LONGER = 10, 4  # the first runs are a tenth of the usual length, and each later round is four times the last
+_SCOUTING = 10  # the first runs are this many times shorter than the usual length
+_EACH_ROUND = 4  # times the length of the last
 _ALLOWED_FAILURES = 300  # for each user, in a run of the usual length
 _RUNS_A_ROUND = 5  # about, so that the last round is as costly as the longest comparison
 
@@ -124,6 +126,13 @@ def headroom(
     return found
 
 
+def first_headroom(scenario: Scenario) -> Headroom | None:
+    """Where the load tells nothing, the commands give that of a plain rule, from runs of the usual length."""
+    if analyze(scenario).load_is_telling or not has_work(scenario.system):
+        return None
+    return headroom(scenario, "edf" if scenario.system.jobs else "ldf", periods=PERIODS)
+
+
 def search_headroom(
     scenario: Scenario, name: str, given: Any, built: Any, periods: int | None, plan: dict[str, Any]
 ) -> Headroom:
@@ -136,10 +145,10 @@ def search_headroom(
     longest = periods or max(most_periods(scenario, [built], len(plan["seeds"])) // _RUNS_A_ROUND, PERIODS)
     length = periods or min(max(periods_to_allow(scenario, _ALLOWED_FAILURES), PERIODS), longest)
     with working(f"The headroom of {name} on {scenario.name}", main=True), without_length_notes(), shown_by(None):
-        search.locate(max(length // _SHORTER, FEWEST_PERIODS))
+        search.locate(max(length // _SCOUTING, FEWEST_PERIODS))
         search.close_in(length)
         while not search.is_done and 2 * length <= longest:
-            length = min(_LONGER * length, longest)
+            length = min(_EACH_ROUND * length, longest)
             search.close_in(length)
         search.trim(length)
         notes = [*length_notes(scenario, length), *search.notes()]
@@ -230,12 +239,22 @@ class _Search:
             longest = max(undecided, key=lambda found: found.periods)
             notes.append(
                 f"The interval of {longest.agent}'s headroom is over {WIDTH:.0%} wide, since runs of "
-                f"{longest.periods:,} periods gave no verdict inside it: {longest.stability.reason}."
+                f"{longest.periods:,} periods gave no verdict inside it: {longest.stability.explanation}."
+            )
+        if self.low in self.results and _luck_may_hide_failures(stable := self.results[self.low]):
+            notes.append(
+                f"A requirement of 1 counts as met where no job failed in runs of {stable.periods:,} periods. Longer "
+                "runs may meet greater workloads, and find less headroom."
             )
         if self.high <= 1 and (shorter := stable_at_shorter_period([self.results[self.high]])):
             agent, period = shorter
             notes.append(f"The period holds {agent} back: at a period of {period:g} it carries more.")
         return notes
+
+
+def _luck_may_hide_failures(result: Evaluation) -> bool:
+    asks_all = (result.scenario.requirements > 0) & (result.allowances == 0)
+    return bool(asks_all.any()) and work_varies(result.scenario)
 
 
 def _within_limits(multiple: float) -> float:

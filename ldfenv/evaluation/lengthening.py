@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ldfenv.agents.base import is_compiled
-from ldfenv.analysis.slow.guard import unseen_changes
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.evaluation.trainings import each_training
 from ldfenv.metrics.lengths import failures_are_rare
@@ -26,9 +25,10 @@ def most_periods(scenario: Scenario, agents: Iterable[Any], seeds: int) -> int:
 
 def longer_run(results: Sequence[Evaluation], most: int) -> int | None:
     """The periods to try next, if these results need more, and rare failures or slow changes are the cause."""
-    first = results[0]
-    scenario, plan = first.scenario, {"periods": first.periods, "warmup": first.warmup, "seeds": len(first.seeds)}
-    if not (failures_are_rare(scenario) or unseen_changes(scenario.system, scenario.requirements, **plan)):
+    first, unseen = results[0], [change for result in results for change in result.stability.unseen]
+    if not (unseen or failures_are_rare(first.scenario)):
+        return None
+    if any(change.periods > most and not change.once for change in unseen):  # so no run that we can make would tell
         return None
     needs = [result.stability.periods_needed or 0 for result in results]
     needed = max((need for need in needs if need <= _WORTH_A_TRY * most), default=0)

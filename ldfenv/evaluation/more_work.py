@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from pydantic import ValidationError
+
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import TRAINED, shipped
 from ldfenv.agents.shipped import built_in_at_any_load, shipped_rule, source_of_policies
@@ -14,7 +16,7 @@ from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
 from ldfenv.support.names import TUNED
-from ldfenv.systems import ResourceSystem
+from ldfenv.systems import Constant, ResourceSystem
 
 
 def check_has_work(scenario: Scenario) -> None:
@@ -27,9 +29,20 @@ def check_has_work(scenario: Scenario) -> None:
         )
 
 
+def work_varies(scenario: Scenario) -> bool:
+    assert isinstance(scenario.system, ResourceSystem)
+    return any(not isinstance(task.workload, Constant) for user in scenario.system.users for task in user.all_tasks)
+
+
 def with_work_times(scenario: Scenario, multiple: float) -> Scenario:
     assert isinstance(scenario.system, ResourceSystem)
-    system = scenario.system.with_work_times(multiple)
+    try:
+        system = scenario.system.with_work_times(multiple)
+    except ValidationError as error:
+        raise InputError(
+            f"the headroom needs {multiple:g} times the work of {scenario.name}, which puts a workload out of range: "
+            f"{error.errors()[0]['msg'].lower()}. Use another unit of time."
+        ) from None
     return Scenario(system, scenario.requirements, scenario.name, scenario.description)
 
 

@@ -53,7 +53,7 @@ def is_settled(results: Sequence[Evaluation]) -> bool:
     sound, fair = stable(results), within_budget(results)
     if not sound:
         return True
-    if any(result.stability.still_rising for result in sound):
+    if any(result.stability.drift == "rising" for result in sound):
         return False
     budget = estimate(BUDGET * _ranked(sound, DEFICIT)[0].mean_total_deficit.per_seed)
     over = (result.mean_total_deficit - budget for result in sound)

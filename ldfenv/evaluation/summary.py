@@ -40,8 +40,8 @@ def _phase_notes(scenario: Scenario, periods: int) -> list[str]:
     if drift.periods <= max(periods, FEWEST_PERIODS):
         return []
     return [
-        f"{scenario.name}: {drift.cause}, since their intervals are nearly in a simple ratio. Every seed sees the "
-        f"same {periods:,}. Make the ratio exact if it is meant to be, or else run that long."
+        f"{scenario.name}: {drift.cause}. Every seed sees the same {periods:,}. If the intervals are meant to keep in "
+        "step, make their ratio exact. If not, run that long."
     ]
 
 
@@ -81,6 +81,7 @@ class Evaluation(Plotted):
     Attributes:
         stability: The verdict and its reason, each user's own, and whether the mean deficit is that of the long run.
         suite_verdict: The verdict by the test that the benchmark's suites keep to, which ignores allowances.
+        greatest_payoffs: Each user's. For a system that is a function, they are the greatest that were seen.
         mean_total_deficit, p99_total_deficit, max_total_deficit, growth, repeat_failures: `Estimate`s.
         achieved, excess, failure_rate, gap_mean, gap_sd, sd_ratio, longest_run, repeat_rate: `Estimate`s
             with an entry for each user. With jobs, they count a user's own jobs in place of periods.
@@ -99,7 +100,6 @@ class Evaluation(Plotted):
     shipped_as: str | None = None
     learns = False
     trainings: tuple["Evaluation", ...] = ()
-    _payoffs: FloatArray | None = None  # which earlier releases' pickles lack
 
     def __init__(
         self,
@@ -131,7 +131,7 @@ class Evaluation(Plotted):
         evidence = Evidence(*(seen[name] for name in Evidence._fields))
         self.stability = judge_runs(scenario, evidence, periods, warmup)
         self.suite_verdict = suite_verdict(evidence.positive_deficits, periods, scenario.system, scenario.requirements)
-        self._payoffs = evidence.greatest_payoffs(scenario)
+        self.greatest_payoffs = evidence.greatest_payoffs(scenario)
         self.growth = self.stability.growth
         self.mean_total_deficit = estimate(seen["mean_total_deficit"])
         self.p99_total_deficit = estimate(seen["p99_total_deficit"])
@@ -154,10 +154,10 @@ class Evaluation(Plotted):
         self.deficits_over_time = pooled["deficits"] / len(seeds)
         self.recent_failures = kept["recent_failures"][0]
 
-    @property
-    def greatest_payoffs(self) -> FloatArray:
-        """Each user's. For a system that is a function, they are the greatest that were seen."""
-        return full_payoffs(self.scenario.system) if self._payoffs is None else self._payoffs
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "suite_verdict" not in state:  # a pickle of an earlier release, which had no other test
+            self.suite_verdict, self.greatest_payoffs = self.stability.verdict, full_payoffs(self.scenario.system)
 
     @property
     def allowances(self) -> FloatArray:
@@ -206,7 +206,7 @@ class Evaluation(Plotted):
             about["trainings"] = [{"agent": each.agent, "verdict": each.stability.verdict} for each in self.trainings]
         users: dict[str, Any] = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         users["allowances"] = self.allowances
-        told = ("verdict", "reason", "users", "still_rising", "long_run", "periods_needed")
+        told = ("verdict", "reason", "users", "drift", "long_run", "periods_needed")
         stability = {name: getattr(self.stability, name) for name in told}
         figures = {name: figure.to_dict() for name, figure in self.figures().items()}
         counts = {
@@ -215,8 +215,8 @@ class Evaluation(Plotted):
         return plain(about | users | {"stability": stability, "notes": self.notes} | figures | counts)
 
     def __repr__(self) -> str:
-        rising = " and still rising" if self.stability.still_rising else ""
+        drift = f"; the deficit is still {self.stability.drift}" if self.stability.drift else ""
         return printable(
             f"<{self.agent} on {self.scenario.name}: {self.stability.verdict}, mean total deficit "
-            f"{self.mean_total_deficit.value:.4g}{rising}, repeat failures {self.repeat_failures.value:.4g}>"
+            f"{self.mean_total_deficit.value:.4g}, repeat failures {self.repeat_failures.value:.4g}{drift}>"
         )

@@ -48,8 +48,9 @@ def _worst_stability(found: Sequence[Stability], growth: Estimate) -> Stability:
         reason=f"of {len(found)} training seeds: {counts}",
         users=tuple(map(_worst, zip(*(each.users for each in found)))),
         missed=tuple(sorted({user for each in found for user in each.missed})),
-        still_rising=any(each.still_rising for each in found),
+        drift=max(each.drift for each in found),  # "rising" before "falling" before ""
         periods_needed=max(needs, default=None),
+        unseen=max(each.unseen for each in found),
     )
 
 

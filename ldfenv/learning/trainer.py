@@ -159,7 +159,8 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
         baselines, gain = validator.baselines, validator.gain(policy)
     policy.name = path.stem
     if score.stability and score.falls_short:
-        warnings.warn(f"the trained policy is not stable on {scenario.name}: {score.stability.reason}.", stacklevel=3)
+        why = score.stability.explanation
+        warnings.warn(f"the trained policy is not stable on {scenario.name}: {why}.", stacklevel=3)
     save_policy(policy, path)
     training = Training(policy, score, baselines, state.curve, folder, gain)
     _write_curve(training)

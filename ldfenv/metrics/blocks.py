@@ -39,12 +39,17 @@ class Block(NamedTuple):
             _count_jobs(self.endings[row : row + 1], counts[row])
         return counts
 
+    def jobs_between(self, first: int, stop: int) -> IntArray:
+        """How many of each user's jobs ended in these rows, on a system with jobs."""
+        counts = np.zeros(self.failures.shape[1], np.int64)
+        _count_jobs(self.endings[first:stop], counts)
+        return counts
+
     def turns(self) -> Turns:
         periods, n = self.failures.shape
         if not self.endings.size:
             return Turns(self.failures, np.full(n, periods))
-        counts = np.zeros(n, np.int64)
-        _count_jobs(self.endings, counts)
+        counts = self.jobs_between(0, periods)
         turns = Turns(np.zeros((counts.max(), n), np.bool_), np.zeros(n, np.int64))
         _sort_jobs(self.endings, turns)
         return turns

@@ -11,7 +11,8 @@ STABLE, UNSTABLE = 0.99, 0.999  # the confidence that each verdict needs
 # the spread of its free slopes per sixteenth. The floor at 0 narrows the spread that we see, hence a little more.
 _WANDER = 0.2
 _MEMORIES_IN_A_RUN, _MEMORIES_IF_WARY = 40, 130  # times the periods in which the total deficit forgets its past
-_BIAS_THAT_MATTERS = 0.01  # as a share of the mean
+_BIAS_THAT_MATTERS, _FALL_THAT_MATTERS = 0.01, 0.2  # as shares of the mean
+_FLAT = 1e-3  # a spread that is no more than this share of the level
 
 
 def with_total(by_user: FloatArray) -> FloatArray:
@@ -68,29 +69,34 @@ class Trend:
         return least_slope * self._periods / 2 > 0.05 * self._levels[1] + 1e-9 * self._periods
 
 
-def is_still_rising(windows: FloatArray, periods: int, warmup: int, *, wary: bool = False) -> bool:
-    """Whether the start from no deficit still shows in the mean of the total, so that a longer run would give more.
+def drift_of(windows: FloatArray, periods: int, warmup: int, *, wary: bool = False) -> str:
+    """How the mean total deficit would move in a longer run: "rising", "falling", or "" if it has come to rest.
 
     A run that was lucky forgets its past sooner, and has too low a mean. So where something else says that the run
     is short, be `wary`, and ask for more.
     """
     totals = windows.sum(axis=-1)
     if totals.shape[1] < 4:
-        return False
-    memories = _MEMORIES_IF_WARY if wary else _MEMORIES_IN_A_RUN
-    if warmup + periods < memories * _memory(totals) * periods / totals.shape[1]:
-        return True
-    # A climb to a high level has too little noise for that to catch it.
+        return ""
+    # A move to a far level has too little noise for the memory below to catch it.
     means, later = totals.mean(axis=1), totals[:, totals.shape[1] // 4 :].mean(axis=1)
     bias, margin = mean_and_margin(later - means, STABLE)
     least = np.nan_to_num([margin, mean_and_margin(means, 0.975)[1] / 2, _BIAS_THAT_MATTERS * means.mean()]).max()
-    return bool(bias > least + 1e-9)
+    if bias > least + 1e-9:
+        return "rising"
+    if bias < -least - 1e-9 and -bias > _FALL_THAT_MATTERS * means.mean():
+        return "falling"
+    memories = _MEMORIES_IF_WARY if wary else _MEMORIES_IN_A_RUN
+    if warmup + periods >= memories * _memory(totals) * periods / totals.shape[1]:
+        return ""
+    # Deficits mostly start from 0, so only a clear fall is taken for one.
+    return "falling" if -bias > least or later.mean() < (1 - _FALL_THAT_MATTERS) * means.mean() else "rising"
 
 
 def _memory(series: FloatArray) -> float:
     """The windows in which each row forgets its past: the sum of its autocorrelations, until they first reach 0."""
     centred = series - series.mean(axis=1, keepdims=True)
-    if (squares := (centred**2).sum()) <= 1e-18 * (series**2).sum():
+    if (squares := (centred**2).sum()) <= _FLAT**2 * (series**2).sum():
         return 0.0
     memory = 0.0
     for lag in range(1, series.shape[1]):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.metrics.growth import Trend, with_total
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.support.arrays import FloatArray
@@ -28,9 +29,10 @@ class Stability:
         reason: Why, in words.
         users: Each user's own verdict.
         missed: The users who were shown to achieve less than they require, in runs of this length.
-        still_rising: Whether a longer run would give a greater mean deficit.
+        drift: "rising" or "falling" if a longer run would give a greater or a smaller mean deficit, and otherwise "".
         periods_needed: About how many would settle the verdict, or else bring the mean deficit to rest. None if both
             are settled, or if no run is likely to help.
+        unseen: What changes too slowly for these runs to see, each with its `cause` and the `periods` that it needs.
     """
 
     verdict: str
@@ -38,13 +40,21 @@ class Stability:
     reason: str
     users: tuple[str, ...] = ()
     missed: tuple[int, ...] = ()
-    still_rising: bool = False
+    drift: str = ""
     periods_needed: int | None = None
+    unseen: tuple[SlowChange, ...] = ()
+
+    @property
+    def explanation(self) -> str:
+        """The reason, and the periods that are needed."""
+        if (self.periods_needed or 0) <= FEWEST_PERIODS:
+            return self.reason
+        return f"{self.reason}: about {self.periods_needed:,} periods should settle it"
 
     @property
     def long_run(self) -> bool:
         """Whether the mean deficit and its interval are those of the long run."""
-        return self.verdict == "stable" and not self.still_rising
+        return self.verdict == "stable" and not self.drift
 
     @property
     def falls_short(self) -> bool:

@@ -1,5 +1,6 @@
 """Running sums over one run, in memory that does not grow with its length."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,7 @@ class Run:
     p99_total_deficit: float
     max_total_deficit: float
     turns: IntArray
+    turns_by_quarter: IntArray  # (4, users); all 0 on a system without jobs
     best_payoffs: FloatArray  # the most that each user gained in a period
     achieved: FloatArray
     failure_rate: FloatArray
@@ -55,6 +57,8 @@ class Tally:
         self._levels = np.zeros((_BINS, 2))  # each bin's count, and the greatest total that fell in it
         self._payoffs = np.zeros((2, n_users))  # their sum, and the greatest
         self._failures = FailureTally(n_users)
+        self._quarters = np.arange(5) * periods // 4
+        self._turns_by_quarter = np.zeros((4, n_users), np.int64)
         self._recent = np.zeros((0, n_users), np.bool_)
         self._m, self._k = mk or (0, 0)
         self._last_k = np.zeros((n_users, self._k), np.bool_)
@@ -66,11 +70,21 @@ class Tally:
         _add_totals(totals, totals.view(np.int64), self._levels)
         turns = block.turns()
         self._failures.add(turns)
+        if block.endings.size:
+            self._add_quarters(block, turns)
         if self._k:
             _add_windows(turns, self._m, self._last_k, self._window_counts)
         self._seen += len(totals)
         if self._seen > self._edges[-1] - RASTER:
             self._recent = np.concatenate([self._recent, block.failures[-RASTER:]])[-RASTER:]
+
+    def _add_quarters(self, block: Block, turns: Turns) -> None:
+        rows = np.clip(self._quarters - self._seen, 0, len(block.deficits))
+        for quarter, (first, stop) in enumerate(itertools.pairwise(rows.tolist())):
+            if stop - first == len(block.deficits):
+                self._turns_by_quarter[quarter] += turns.counts
+            elif first < stop:
+                self._turns_by_quarter[quarter] += block.jobs_between(first, stop)
 
     def finish(self) -> Run:
         periods = self._seen
@@ -85,6 +99,7 @@ class Tally:
             p99_total_deficit=float(greatest[np.searchsorted(counts.cumsum(), 0.99 * periods)] / TICKS),
             max_total_deficit=float(greatest.max() / TICKS),
             turns=failures.turns,
+            turns_by_quarter=self._turns_by_quarter,
             best_payoffs=self._payoffs[1] / TICKS,
             achieved=mean_over(self._payoffs[0], failures.turns) / TICKS,
             failure_rate=failures.rate,

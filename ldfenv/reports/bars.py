@@ -56,8 +56,8 @@ def _bars_of(results: Mapping[str, Evaluation], figure: str) -> list[Bar]:
         found = getattr(result, figure)
         if result.stability.verdict == "stable":
             text = f"{found.value:.2g}" if 0 < found.value < 0.01 else number(found.value, 3 + (found.value < 1))
-            if figure == DEFICIT and result.stability.still_rising:
-                text += ", rising"
+            if figure == DEFICIT and result.stability.drift:
+                text += f", {result.stability.drift}"
             bars.append(Bar(name, text, found.value, found.low, found.high, result in first))
         else:
             bars.append(Bar(name, result.stability.verdict))

@@ -32,7 +32,7 @@ def _totals(result: Evaluation, *, strict: bool) -> list[str]:
     cells = [result.agent, result.stability.verdict]
     if strict:
         cells.append(worst_use(result))
-    cells.append(so_far(deficit.value, result.stability.still_rising, deficit.high))
+    cells.append(so_far(deficit.value, result.stability.drift, deficit.high))
     cells += [number(result.p99_total_deficit.value, 3), number(result.max_total_deficit.value, 3), _growth(result)]
     cells += [_figure(result.repeat_failures, 5), number(result.worst_sd_ratio.value, 3)]
     if result.mk:
@@ -106,7 +106,7 @@ def _sweep_tables(comparison: Comparison) -> Iterator[Table]:
         found = sweeps[name].results[load]
         if found.stability.verdict != "stable":
             return found.stability.verdict
-        return so_far(found.mean_total_deficit.value, found.stability.still_rising)
+        return so_far(found.mean_total_deficit.value, found.stability.drift)
 
     rows = [[name, *(cell(name, load) for load in shared)] for name in sweeps]
     yield Table("Mean total deficit against load", ["agent", *(f"{load:g}" for load in shared)], rows)
@@ -127,7 +127,7 @@ def bracket_text(bracket: Bracket) -> str:
 
 def comparison_csv(comparison: Comparison) -> str:
     """One figure a row. A row with `minus` is a paired difference, and one with no `user` is a total."""
-    header = "format scenario agent minus verdict figure user value low high"
+    header = "format scenario agent minus verdict figure user value low high drift"
     rows: list[Sequence[Any]] = []
     groups = {(name, ""): result.figures() for name, result in comparison.results.items()}
     for (agent, minus), figures in (groups | comparison.differences()).items():
@@ -137,12 +137,10 @@ def comparison_csv(comparison: Comparison) -> str:
                 continue
             users = [""] if np.ndim(found.value) == 0 else comparison.scenario.system.names
             values = np.column_stack([found.value, found.low, found.high]).tolist()
-            rows += [[agent, minus, verdict, name, user, *row] for user, row in zip(users, values)]
+            drift = comparison.results[agent].stability.drift if name == "mean_total_deficit" and not minus else ""
+            rows += [[agent, minus, verdict, name, user, *row, drift] for user, row in zip(users, values)]
     for agent, sweep in comparison.sweeps.items():
-        rows.append([agent, "", "", "greatest_stable_load", "", None, sweep.low, sweep.high])
+        rows.append([agent, "", "", "greatest_stable_load", "", None, sweep.low, sweep.high, ""])
     for agent, room in comparison.headrooms.items():
-        rows.append([agent, "", "", "headroom", "", float(room), room.low, room.high])
-    for agent, result in comparison.results.items():
-        stability = result.stability
-        rows.append([agent, "", stability.verdict, "still_rising", "", int(stability.still_rising), None, None])
+        rows.append([agent, "", "", "headroom", "", float(room), room.low, room.high, ""])
     return csv_text([header.split(), *([FORMAT, comparison.scenario.name, *row] for row in rows)])

@@ -19,7 +19,8 @@ _SUPERLATIVES = {
 
 
 def _deficit(result: Evaluation) -> str:
-    return number(result.mean_total_deficit.value) + " and still rising" * result.stability.still_rising
+    shown, drift = number(result.mean_total_deficit.value), result.stability.drift
+    return f"{shown} and still {drift}" if drift else shown
 
 
 def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
@@ -94,9 +95,23 @@ def _reasons(results: Sequence[Evaluation]) -> Iterator[str]:
     agents_by_reason: dict[str, list[str]] = {}
     for result in results:
         if result.stability.verdict in explained and not result.trainings:
-            agents_by_reason.setdefault(result.stability.reason, []).append(result.agent)
+            agents_by_reason.setdefault(result.stability.explanation, []).append(result.agent)
     for reason, agents in list(agents_by_reason.items())[:_MOST_REASONS]:
         yield sentence(reason if len(agents) == len(results) else f"under {listed(agents)}, {reason}")
+
+
+def _drifts(results: Sequence[Evaluation]) -> Iterator[str]:
+    if rising := [result for result in results if result.stability.drift == "rising"]:
+        needed = max(result.stability.periods_needed or 0 for result in rising)
+        yield (
+            f"The mean deficit of {listed([result.agent for result in rising])} is still rising, so it is below that "
+            f"of the long run. For that, try about {needed:,} periods."
+        )
+    if falling := [result.agent for result in results if result.stability.drift == "falling"]:
+        yield (
+            f"The mean deficit of {listed(falling)} is still falling, so it is above that of the long run. A warm-up "
+            "leaves the start out."
+        )
 
 
 def remarks(comparison: Comparison) -> Iterator[str]:
@@ -111,12 +126,7 @@ def remarks(comparison: Comparison) -> Iterator[str]:
     open_cases = [result for result in results if result.stability.verdict == "inconclusive"]
     if lower := [result.agent for result in open_cases if result.mean_total_deficit.value < least]:
         yield f"So far {listed(lower)} had less deficit than any agent shown to be stable."
-    if rising := [result for result in stable(results) if result.stability.still_rising]:
-        needed = max(result.stability.periods_needed or 0 for result in rising)
-        yield (
-            f"The mean deficit of {listed([result.agent for result in rising])} is still rising, so it is below that "
-            f"of the long run. For that, try about {needed:,} periods."
-        )
+    yield from _drifts(stable(results))
     searches: list[LoadSweep | Headroom] = [*comparison.sweeps.values(), *comparison.headrooms.values()]
     yield from dict.fromkeys(note for search in searches for note in search.notes)
     if comparison.ran_longer:

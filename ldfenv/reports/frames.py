@@ -16,7 +16,7 @@ def _columns(figures: Iterable[tuple[str, Estimate]]) -> dict[str, Any]:
 
 def _totals(result: Evaluation) -> dict[str, Any]:
     totals = (item for item in result.figures().items() if not np.ndim(item[1].value))
-    return {"verdict": result.stability.verdict} | _columns(totals) | {"still_rising": result.stability.still_rising}
+    return {"verdict": result.stability.verdict} | _columns(totals) | {"drift": result.stability.drift}
 
 
 def frame_of(result: Any) -> Any:

@@ -31,8 +31,8 @@ def _with_best_tuned(comparison: Comparison) -> dict[str, Evaluation]:
 def _cell(result: Evaluation) -> str:
     if result.stability.verdict != "stable":
         return result.stability.verdict
-    rising = ", rising" if result.stability.still_rising else ""
-    return f"{number(result.mean_total_deficit.value, 3)}{rising} / {number(result.repeat_failures.value)}"
+    drift = f", {result.stability.drift}" if result.stability.drift else ""
+    return f"{number(result.mean_total_deficit.value, 3)}{drift} / {number(result.repeat_failures.value)}"
 
 
 def overview_table(comparisons: Sequence[Comparison]) -> Table:

@@ -48,7 +48,7 @@ def _comparison(comparison: Comparison) -> Pieces:
 @pieces_of.register
 def _evaluation(result: Evaluation) -> Pieces:
     yield paragraph(
-        f"{result.agent} on {result.scenario.name} is {result.stability.verdict}: {result.stability.reason}."
+        f"{result.agent} on {result.scenario.name} is {result.stability.verdict}: {result.stability.explanation}."
     )
     yield totals_table([result])
     yield users_table([result], everyone=result.scenario.n_users <= _MOST_ROWS)
@@ -102,13 +102,13 @@ def training_pieces(training: Any, name: str = "the policy") -> Pieces:
     scores = {name: training.score} | training.baselines
     rows = []
     for agent, score in scores.items():
-        deficit = so_far(score.deficit, bool(score.stability and score.stability.still_rising))
+        deficit = so_far(score.deficit, score.stability.drift if score.stability else "")
         rows.append([agent, score.verdict, deficit, number(score.repeats), number(score.sd_ratio)])
     about = training.policy.about
     header = ["agent", "verdict", "mean total deficit", "repeat failures", "worst SD ratio"]
     yield Table(f"{about.scenario}: after {about.steps:,} steps, on validation workloads", header, rows, words=2)
     if (stability := training.score.stability) and stability.verdict != "stable":
-        yield paragraph(f"The policy is {stability.verdict}: {stability.reason}.")
+        yield paragraph(f"The policy is {stability.verdict}: {stability.explanation}.")
     if training.gain:
         yield paragraph(str(training.gain))
 

@@ -59,9 +59,9 @@ def with_margin(value: float | None, high: float | None, digits: int = 4, *, sig
     return f"{text} ± {high - value:,.{len(text.partition('.')[2])}f}"
 
 
-def so_far(value: float | None, is_rising: bool, high: float | None = None) -> str:
-    """A mean deficit. One that is still rising says so, and has no interval, which would not hold the long run's."""
-    return f"{number(value)}, rising" if is_rising and value is not None else with_margin(value, high)
+def so_far(value: float | None, drift: str, high: float | None = None) -> str:
+    """A mean deficit. One that still drifts says which way, and has no interval, which would miss the long run's."""
+    return f"{number(value)}, {drift}" if drift and value is not None else with_margin(value, high)
 
 
 def load_range(low: float | None, high: float | None) -> str:

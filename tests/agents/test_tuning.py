@@ -127,7 +127,7 @@ def test_a_built_in_scenario_gets_its_shipped_rule_at_any_load_and_other_require
         (lambda text: text.replace("ldfenv rule", "rule"), '"kind" must be "ldfenv rule"'),
         (lambda text: "[1]", "not a rule file"),
         (lambda text: (ROOT / "tests/format_1/result.json").read_text(), "not a rule file"),
-        (lambda text: text.replace('"format": 1', '"format": 3'), "format 3 is newer"),
+        (lambda text: text.replace('"format": 1', '"format": 4'), "format 4 is newer"),
         (lambda text: text.replace('"weight"', '"wieght"'), 'Did you mean "weight"'),
         (lambda text: text.replace('"weight": [', '"weight": [1, '), "length 5"),
         (lambda text: text.replace('"weight": [', '"weight": [-'), "weight must be between"),

@@ -40,6 +40,9 @@ def chain(entering, leaving):
 SLOW = {"workload": 1.503, "deadline": 250}
 RING = [(link, (link + 1) % 5) for link in range(5)]
 LIGHT = [{"workload": 1e-6, "interval": 20 + 10 * number} for number in range(10)]
+# Any two of these fit. All three are released together at the start, and then only after a million periods.
+THREE = scenario_of(*({"interval": t, "workload": 10, "deadline": 29} for t in (97, 101, 103)), requirement=1)
+IN_A_FIXED_ORDER = ("a set that goes first", "time that an order wastes", "work that is cut at its deadline")
 CASES = {
     "two links": (links(2, [(0, 1)], 0.996, 0.999, interval=2, deadline=500), "backlog"),
     "a ring, of which two can send": (links(5, RING, 0.83, 0.999, interval=3, deadline=700), "backlog"),
@@ -49,6 +52,14 @@ CASES = {
         scenario_of(*[{"workload": 0.5005, "deadline": 250}] * 2, {"workload": 0.9}, requirement=[0.99, 0.99, 0]),
         "backlog",
     ),
+    "time that an order wastes": (
+        scenario_of(*[{"workload": 0.5}] * 2, {"workload": 0.501, "deadline": 250}, requirement=0.99, cores=2),
+        "still filling",
+    ),
+    "work that is cut at its deadline": (
+        scenario_of({"workload": 9, "deadline": 0.5}, {"workload": 0.5005, "deadline": 250}, requirement=[0, 0.99]),
+        "fills only",
+    ),
     "no overload but by chance": (
         scenario_of({"workload": Uniform(low=0.5, high=1.5), "deadline": 250}, requirement=0.9999),
         "backlog",
@@ -56,6 +67,7 @@ CASES = {
     "1 to 10": (in_step_but_for(100.00001), "every phase"),
     "1 to 1,000": (in_step_but_for(10_000.001), "every phase"),
     "among many intervals": (in_step_but_for(100.00001, others=LIGHT), "every phase"),
+    "three that seldom meet": (THREE, "every phase"),
     "long bursts": (with_bursts(chain(5e-8, 1e-6)), "bursts"),
     "rare bursts": (one_core([chain(2e-7, 1e-3), Constant(value=8)], [0.99995] * 2), "bursts"),
     "a burst in a trace": (
@@ -74,7 +86,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_that_is_too_short_to_see_it_is_not_stable(case):
     scenario, cause = CASES[case]
-    found = ldfenv.evaluate(scenario, "static" if case == "a set that goes first" else "edf", periods=20_000).stability
+    found = ldfenv.evaluate(scenario, "static" if case in IN_A_FIXED_ORDER else "edf", periods=20_000).stability
     assert (found.verdict != "stable", cause in found.reason) == (True, True)
 
 
@@ -82,6 +94,18 @@ def test_a_run_that_is_too_short_to_see_it_is_not_stable(case):
 def test_nor_does_it_bound_the_load(case):
     facts = ldfenv.analyze(CASES[case][0])
     assert (facts.feasible, facts.load_bounds[1], CASES[case][1] in facts.verdict) == (None, math.inf, True)
+
+
+def test_a_user_that_has_lost_what_a_whole_cycle_allows_is_unstable_within_it():
+    """Their phases pass in 100,000 periods, in which the first may fail 1,000 jobs. It fails 2,000 at once."""
+    keys = {"workload": 3, "deadline": 3}
+    scenario = scenario_of(keys | {"interval": 10.0001}, keys | {"interval": 10}, period=10, requirement=0.99)
+    verdicts = [ldfenv.evaluate(scenario, "rate-monotonic", periods=n).stability.verdict for n in (1_000, 2_000)]
+    assert verdicts == ["inconclusive", "unstable"]
+
+
+def test_a_comparison_does_not_run_longer_in_vain():
+    assert not ldfenv.compare(in_step_but_for(100.0000001), ["edf"], periods=2_000, run_longer=True).ran_longer
 
 
 def test_the_advised_run_sees_it():

@@ -5,6 +5,7 @@ is r (1 - a) / (2 (1 - r)) for r = f / a.
 """
 
 import json
+import pickle
 import re
 
 import numpy as np
@@ -94,7 +95,41 @@ def test_a_climb_to_a_high_level_is_still_rising():
     agent = ldfenv.agents.AdjustedRule(ldfenv.agents.LDF(), offset=[200, 0])
     scenario = one_core([Constant(value=6)] * 2, [0.4, 0.4])
     found = [ldfenv.evaluate(scenario, agent, periods=5_000, warmup=warmup).stability for warmup in (0, 1_000)]
-    assert [(each.verdict, each.still_rising) for each in found] == [("stable", True), ("stable", False)]
+    assert [(each.verdict, each.drift) for each in found] == [("stable", "rising"), ("stable", "")]
+
+
+def test_a_mean_that_falls_or_is_flat_is_not_said_to_rise():
+    scenario = one_core([Constant(value=6)] * 2, [0.4, 0.4])
+    falling = ldfenv.evaluate(scenario, "ldf", periods=5_000, start=[100, 100]).stability  # paid off in 1,000
+    assert (falling.verdict, falling.drift, falling.long_run, falling.periods_needed) == (
+        "stable",
+        "falling",
+        False,
+        None,
+    )
+    flat = ldfenv.evaluate(scenario.with_requirements([0.5, 0.5]), "ldf", periods=5_001, start=[100, 100])
+    assert flat.stability.long_run
+
+
+def test_a_requirement_of_1_is_not_met_by_failures_that_happen_to_come_early():
+    scenario = one_core([sometimes(4, 7, 2e-5), Constant(value=5)], [1, 1])
+    results = [ldfenv.evaluate(scenario, "ldf", periods=20_000, seeds=[seed]) for seed in range(40)]
+    verdicts = {found.stability.verdict for found in results if found.failure_rate.value.any()}
+    assert verdicts == {"inconclusive", "unstable"}
+
+
+def test_a_failure_as_every_run_starts_does_not_break_a_requirement_of_1():
+    """Only one can finish. The second loses the first tie, and its deficit puts it first from then on."""
+    scenario = one_core([Constant(value=6)] * 2, [0, 1])
+    found = ldfenv.evaluate(scenario, "ldf", periods=2_000)
+    assert (found.failure_rate.value[1], found.stability.verdict) == (pytest.approx(1 / 2_000), "stable")
+
+
+def test_an_earlier_releases_pickle_has_what_is_new():
+    found = ldfenv.evaluate(alone(0.9, 0.01), "ldf", periods=2_000)
+    del found.suite_verdict, found.greatest_payoffs
+    opened = pickle.loads(pickle.dumps(found))
+    assert (opened.suite_verdict, opened.allowances.tolist()) == ("stable", [0.1])
 
 
 def test_past_its_bound_a_comparison_says_how_many_periods_would_settle_it(monkeypatch):
@@ -102,7 +137,7 @@ def test_past_its_bound_a_comparison_says_how_many_periods_would_settle_it(monke
     scenario = colliding(0.9999, 1e-4)
     found = ldfenv.compare(scenario, ["ldf"], periods=1_000, run_longer=True)
     needed = found.results["ldf"].stability.periods_needed
-    assert (found.results["ldf"].periods <= 4_000, f"try about {needed:,} periods" in words(found)) == (True, True)
+    assert (found.results["ldf"].periods <= 4_000, f"about {needed:,} periods should" in words(found)) == (True, True)
     assert ldfenv.evaluate(scenario, "ldf", periods=needed).stability.verdict == "stable"
 
 

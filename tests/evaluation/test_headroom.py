@@ -152,6 +152,17 @@ def test_an_interval_that_stays_wide_says_why():
     assert "too few failures are allowed" in room.notes[0]
 
 
+def test_a_requirement_of_1_on_work_that_varies_has_a_caveat():
+    with pytest.warns(UserWarning, match="Longer runs may meet greater workloads"):
+        room = ldfenv.headroom(one_core([Uniform(low=1, high=5)], [1]), "ldf", periods=1_000)
+    assert float(room) == pytest.approx(2, rel=0.01)
+
+
+def test_work_that_leaves_the_range_of_a_law_is_refused_by_name():
+    with pytest.raises(InputError, match="another unit of time"):
+        ldfenv.headroom(one_core([Constant(value=1), Constant(value=1e15)], [0.4, 0]), "static", periods=1_000)
+
+
 def test_the_command_adds_it_to_every_output(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ldfenv.save_scenario(scenario_of(*LOOPS, requirement=1), "s.toml")
@@ -191,6 +202,7 @@ def test_where_the_load_tells_nothing_the_analysis_and_the_sweep_say_so_and_give
         said = " ".join(CliRunner().invoke(app, line.split()).stdout.split())
         assert "The load tells nothing here" in said
         assert "The headroom of ldf on Custom is 7" in said
+    assert not ldfenv.compare(IDLE, ["ldf"], sweep=True, periods=100).headrooms
     assert "--headroom" in ldfenv.sweep_loads(IDLE, "ldf", loads=[0.5], resolution=None, periods=10).notes[-1]
     assert ldfenv.analyze(IDLE).busy == pytest.approx({"cpu": 0.006})
     assert all(ldfenv.analyze(name).load_is_telling for name in ("SingleResource", "Wireless", "Offsets"))

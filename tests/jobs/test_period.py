@@ -130,6 +130,14 @@ def test_a_period_that_holds_a_system_back_is_named():
     assert "at a period of 1 it carries more" in found.headrooms["edf"].notes[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*every phase")
+def test_it_is_not_blamed_for_failures_that_a_shorter_span_of_time_would_miss():
+    """Three that are released together need 30, and have 29."""
+    users = ({"interval": interval, "workload": 10, "deadline": 29} for interval in (97, 101, 103))
+    found = ldfenv.compare(scenario_of(*users, requirement=1), ["edf"], periods=1_100_000, seeds=1)
+    assert (found.results["edf"].stability.verdict, found.better_period) == ("unstable", None)
+
+
 def test_it_is_not_blamed_for_too_much_work():
     scenario = scenario_of(*(loop | {"deadline": 4.5} for loop in LOOPS), period=5, requirement=1)
     assert (

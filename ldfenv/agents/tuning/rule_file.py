@@ -120,7 +120,7 @@ class Measured(Model):
     verdict: str | None = Field(default=None, exclude=True)
     reason: str = Field(default="", exclude=True)
     falls_short: bool = Field(default=False, exclude=True)
-    still_rising: bool = Field(default=False, exclude=True)
+    drift: str = Field(default="", exclude=True)
 
     @classmethod
     def of(cls, score: Score, stability: Stability) -> Self:
@@ -130,9 +130,9 @@ class Measured(Model):
             repeat_failures=repeats,
             worst_sd_ratio=None if math.isnan(sd_ratio) else sd_ratio,
             verdict=stability.verdict,
-            reason=stability.reason,
+            reason=stability.explanation,
             falls_short=stability.falls_short,
-            still_rising=stability.still_rising,
+            drift=stability.drift,
         )
 
 

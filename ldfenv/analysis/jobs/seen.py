@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.analysis.jobs.ranking import UNTUNED_PLAN, JobTerms, Ranker, ranker, typical_terms
+from ldfenv.analysis.slow.backlogs import filling_backlog
 from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.analysis.slow.guard import unseen_changes
 from ldfenv.analysis.theory.capacity import STANDARD_ERRORS
@@ -54,19 +55,21 @@ def seen_load(system: System, q: FloatArray) -> tuple[float, float]:
     assert jobs is not None
     periods, unseen = run_length(system, q)
 
-    def met(terms: JobTerms, run: int) -> FloatArray:
-        return _achieved(system, q, terms, run, periods)[asking] / q[asking]
+    def play(terms: JobTerms, run: int) -> tuple[FloatArray, IntArray]:
+        achieved, ended = _achieved(system, q, terms, run, periods)
+        return achieved[asking] / q[asking], ended
 
     rules = _rules(system)
-    best = rules[int(np.argmax(list(spread(lambda terms: met(terms, 0).min(), rules))))]
-    runs = np.array(list(spread(lambda run: met(best, run), range(1, 1 + _RUNS))))
+    best = rules[int(np.argmax(list(spread(lambda terms: play(terms, 0)[0].min(), rules))))]
+    runs, ended = map(np.array, zip(*spread(lambda run: play(best, run), range(1, 1 + _RUNS))))
+    too_short = unseen or filling_backlog(system, ended, periods)
     mean = runs.mean(axis=0)
     # Runs with few jobs may all agree by luck, so the error is also a share of one job.
     counts = np.maximum(_RUNS * jobs.expected_in(int(_COUNTED * periods))[asking], 1)
     error = runs.std(axis=0, ddof=1) / math.sqrt(_RUNS) + mean / counts
     # No run could prove a requirement of 1, so as in a verdict, it counts as met if no job failed.
     error[(q >= full_payoffs(system))[asking] & (mean >= 1) & (counts >= _FEWEST_JOBS)] = 0
-    return _load_at(mean), math.inf if unseen else _load_at(mean - STANDARD_ERRORS * error)
+    return _load_at(mean), math.inf if too_short else _load_at(mean - STANDARD_ERRORS * error)
 
 
 def run_length(system: System, q: FloatArray) -> tuple[int, SlowChange | None]:
@@ -91,8 +94,8 @@ def _rules(system: System) -> list[JobTerms]:
     return [UNTUNED_PLAN, strict, *(typical._replace(price=typical.price * factor) for factor in (0, 0.5, 1, 1.5))]
 
 
-def _achieved(system: System, q: FloatArray, terms: JobTerms, number: int, periods: int) -> FloatArray:
-    """Each user's mean payoff a job, in the run with this number."""
+def _achieved(system: System, q: FloatArray, terms: JobTerms, number: int, periods: int) -> tuple[FloatArray, IntArray]:
+    """Each user's mean payoff a job in the run with this number, and its jobs in each quarter but the warm-up."""
     jobs, n = system.jobs, system.n_users
     assert jobs is not None
     lags = _LAG * TICKS * np.array([flow.value for flow in jobs.flows]) * (q > 0)
@@ -111,11 +114,13 @@ def _achieved(system: System, q: FloatArray, terms: JobTerms, number: int, perio
     server, rule = jobs.server(), ranker(system, terms, plans=True)
     stream = system.sampler.start(analysis_stream(_FIRST_STREAM + number))[0]
     counted = int(_COUNTED * periods)
-    for length in (periods - counted, counted):
+    gained, ended = np.zeros((4, n)), np.zeros((4, n), np.int64)
+    for quarter, length in enumerate([periods - counted, *np.diff(np.arange(4) * counted // 3).tolist()]):
         run.gained[:] = run.ended[:] = 0
         for done in range(0, length, _BLOCK):
             _play_at_the_limit(server, rule, run, system.sampler.draw(stream, min(_BLOCK, length - done)))
-    return run.gained / TICKS / np.maximum(run.ended, 1)
+        gained[quarter], ended[quarter] = run.gained, run.ended
+    return gained[1:].sum(axis=0) / TICKS / np.maximum(ended[1:].sum(axis=0), 1), ended[1:]
 
 
 @kernel

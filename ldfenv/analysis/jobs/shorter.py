@@ -5,7 +5,7 @@ import contextlib
 from ldfenv.support.errors import LimitError
 from ldfenv.systems import ResourceSystem, System
 from ldfenv.systems.base import once_per_system
-from ldfenv.systems.jobs.period import depends_on_period, period_for, step_of_releases
+from ldfenv.systems.jobs.period import default_period, depends_on_period, period_for, step_of_releases
 
 
 @once_per_system
@@ -14,6 +14,8 @@ def with_shorter_periods(system: System) -> list[System]:
     if not (system.jobs and isinstance(system, ResourceSystem)) or any(map(depends_on_period, system.users)):
         return []
     users = system.with_period(system.period).users
+    if system.period <= default_period(users, system.resources):
+        return []
     short = period_for(users)
     found: list[System] = []
     for period in sorted({max(float(step_of_releases(users)), short), short}, reverse=True):

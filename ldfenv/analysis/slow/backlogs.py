@@ -1,6 +1,7 @@
 """Under a slight overload, jobs that are due after the next release all finish, until their backlog has filled.
 
-Any set of users may be the one that is overloaded, since an agent may serve that set first.
+Any set of users may be the one that is overloaded, since an agent may serve that set first. An agent may also waste
+time, which no sum of work foretells, so the runs themselves are watched too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,6 +23,8 @@ _MOST_NEIGHBOURS, _MOST_SIZES = 8, 1_000  # past that, so that thousands of user
 # Short of an overload, a backlog still fills by chance, about exp(-2 * spare time * slack / variance) of the time.
 # With this ratio, that is a millionth.
 _REACHED_BY_CHANCE = 7
+_LEAST_GROWTH = 2  # jobs. Less may be only where the runs' ends fall between releases.
+_STANDARD_ERRORS = 4
 
 
 class _Demands(NamedTuple):
@@ -45,6 +48,26 @@ def slowest_backlog(system: System) -> SlowChange:
     periods, user = max(_slowest_of(users, together, capacity, demands) for users, together, capacity in sets)
     cause = f'the backlog of user "{system.names[user]}" fills only after about {periods:,.0f} periods'
     return SlowChange(_FILLS_IN_A_RUN * periods, cause, once=True)
+
+
+def filling_backlog(system: System, ended: IntArray, periods: int) -> SlowChange | None:
+    """One that grew in each of the last three quarters of runs of `periods`, in which so many jobs `ended`."""
+    if not (jobs := system.jobs):
+        return None
+    released, seeds = jobs.rates * periods / 4, len(ended)
+    rises = released - ended  # by seed, quarter and user
+    growth = rises.sum(axis=1).mean(axis=0)
+    # Where a release may bring no job, we know only how many to expect.
+    by_chance = 3 * released * np.array([1 - flow.timing.probability for flow in jobs.flows])
+    error = np.sqrt(np.maximum(rises.sum(axis=1).var(axis=0), by_chance) / seeds)
+    is_steady = rises.mean(axis=0).min(axis=0) > growth / 6
+    fills = is_steady & (growth > _LEAST_GROWTH + _STANDARD_ERRORS * error)
+    if not fills.any():
+        return None
+    fill_times = 0.75 * periods * jobs.clock.most_waiting / np.where(fills, growth, np.inf)
+    user = int(fill_times.argmax())
+    cause = f'the backlog of user "{system.names[user]}" is still filling'
+    return SlowChange(_FILLS_IN_A_RUN * max(float(fill_times[user]), periods), cause, once=True)
 
 
 # Some users, a row for each set of them that is tried, and the most that each set can be served
@@ -110,13 +133,21 @@ def _time_brought(jobs: Jobs, user: int) -> tuple[float, float]:
     flow, rate = jobs.flows[user], jobs.rates[user]
     speed = flow.timing.varying_speed
     work_a_period = jobs.period * jobs.resources[flow.resource].core_speeds[0] * (speed.expectation if speed else 1)
-    need = min(flow.workload.expectation, 1e30) / max(work_a_period, 1e-30)
-    from_jobs = rate * need**2 * (_relative_variance(flow.workload) + 1 - flow.timing.probability)
-    from_speed = (rate * need) ** 2 * _relative_variance(speed) if speed else 0.0
+    need, spread = _work_served(flow.workload, reach=work_a_period * jobs.deadlines[user] / jobs.period)
+    need /= max(work_a_period, 1e-30)
+    from_jobs = rate * need**2 * (spread + 1 - flow.timing.probability)
+    from_speed = (rate * need) ** 2 * _relative_variance(*rounded_down(speed)) if speed else 0.0
     return rate * need, from_jobs + from_speed
 
 
-def _relative_variance(law: Law) -> float:
+def _work_served(law: Law, reach: float) -> tuple[float, float]:
+    """The mean and the relative variance of a job's work, of which no more than `reach` is done by its deadline."""
     values, masses = rounded_down(law)
+    served = np.minimum(values, reach)
+    is_cut = masses[values > reach].sum() > 1e-9  # if not, the law's own mean is more exact
+    return float(served @ masses) if is_cut else min(law.expectation, reach), _relative_variance(served, masses)
+
+
+def _relative_variance(values: FloatArray, masses: FloatArray) -> float:
     mean = values @ masses
     return float((values / mean - 1) ** 2 @ masses) if mean else 0.0

@@ -2,21 +2,24 @@
 
 import numpy as np
 
-from ldfenv.analysis.slow.backlogs import slowest_backlog
+from ldfenv.analysis.slow.backlogs import filling_backlog, slowest_backlog
 from ldfenv.analysis.slow.bursts import slowest_bursts
 from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.analysis.slow.phases import slowest_phases
 from ldfenv.analysis.theory.ceilings import allowed_failure_rates
-from ldfenv.support.arrays import FloatArray
+from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.systems import System
 
 _FIRST_JOBS_IN_A_RUN = 4  # times the wait for the last user's first job
 
 
 def unseen_changes(
-    system: System, requirements: FloatArray, *, periods: int, warmup: int, seeds: int
+    system: System, requirements: FloatArray, *, periods: int, warmup: int, seeds: int, ended: IntArray | None = None
 ) -> list[SlowChange]:
-    """Those that runs of `periods` after a `warmup` are too short for, slowest first, with the periods they need."""
+    """Those that runs of `periods` after a `warmup` are too short for, slowest first, with the periods they need.
+
+    Once the runs are made, `ended` counts each user's jobs in their last three quarters, shape (seeds, 3, users).
+    """
     allowed = float(allowed_failure_rates(system, requirements).min())
     changes = [
         slowest_backlog(system),
@@ -25,7 +28,10 @@ def unseen_changes(
         slowest_bursts(system, allowed, seeds),
     ]
     after_warmup = (change._replace(periods=change.periods - warmup) if change.once else change for change in changes)
-    return sorted((change for change in after_warmup if change.periods > periods), reverse=True)
+    unseen = [change for change in after_warmup if change.periods > periods]
+    if ended is not None and not unseen and (filling := filling_backlog(system, ended, periods)):
+        return [filling]
+    return sorted(unseen, reverse=True)
 
 
 def _latest_start(system: System) -> SlowChange:

@@ -4,6 +4,7 @@ Every seed starts at the same phase, so more seeds do not help.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ldfenv.analysis.laws import top_value
 from ldfenv.analysis.slow.change import SlowChange
+from ldfenv.support.text import listed
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs
@@ -41,11 +43,18 @@ def slowest_phases(system: System, allowed_failure_rate: float) -> SlowChange:
     enough = np.clip(_PHASES_A_FAILURE / max(allowed_failure_rate, _NEVER), _FEWEST_PHASES, _MOST_PHASES)
     found = [SlowChange()]
     for resource in range(len(jobs.resources)):
-        for short, long in _pairs_that_can_collide(jobs, resource):
-            periods = _time_to_pass(short.interval, long.interval, enough) / jobs.clock.period
-            users = f'the releases of users "{short.name}" and "{long.name}"'
-            found.append(SlowChange(periods, f"{users} pass through every phase only in {periods:,.0f} periods"))
+        beats = _beats_that_can_collide(jobs, resource)
+        for short, long in _pairs_that_matter(beats):
+            found.append(_passing([short, long], _time_to_pass(short.interval, long.interval, enough), jobs))
+        if 2 < len(beats) <= _FEW_INTERVALS:  # three may meet far more seldom than any two do
+            cycle = math.lcm(*(beat.interval for beat in beats))
+            found.append(_passing(beats, min(cycle, enough * beats[-1].interval), jobs))
     return max(found)
+
+
+def _passing(beats: list[_Beat], time: float, jobs: Jobs) -> SlowChange:
+    periods, users = time / jobs.clock.period, listed([f'"{beat.name}"' for beat in beats])
+    return SlowChange(periods, f"the releases of users {users} pass through every phase only in {periods:,.0f} periods")
 
 
 def _time_to_pass(short: int, long: int, enough: float) -> float:
@@ -63,14 +72,18 @@ def _time_to_pass(short: int, long: int, enough: float) -> float:
     return time
 
 
-def _pairs_that_can_collide(jobs: Jobs, resource: int) -> Iterator[list[_Beat]]:
+def _beats_that_can_collide(jobs: Jobs, resource: int) -> list[_Beat]:
+    """From the shortest interval to the longest."""
     users = np.flatnonzero(jobs.layout.users["resource"] == resource)
     intervals = jobs.clock.intervals[users]
     if len(set(intervals.tolist())) < 2:
-        return
+        return []
     beats = [_beat(jobs, users[intervals == interval].tolist()) for interval in np.unique(intervals)]
-    if sum(beat.time for beat in beats) <= min(beat.room for beat in beats):
-        return  # all finish in any order, at any phase
+    all_finish_in_any_order = sum(beat.time for beat in beats) <= min(beat.room for beat in beats)
+    return [] if all_finish_in_any_order else beats
+
+
+def _pairs_that_matter(beats: list[_Beat]) -> Iterator[list[_Beat]]:
     heaviest = sorted(beats, key=lambda beat: -beat.time / beat.room)[:_MOST_INTERVALS]
     for one, other in itertools.combinations(heaviest, 2):
         if len(beats) <= _FEW_INTERVALS or one.time + other.time > min(one.room, other.room) / 2:
