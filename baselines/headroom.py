@@ -1,6 +1,6 @@
-"""Print the figures of docs/headroom.md.
+"""Print the figures of docs/headroom.md, and draw its picture.
 
-python baselines/headroom.py [known] [cost] [agents] [tuning]
+python baselines/headroom.py [known] [cost] [agents] [tuning] [picture]
 """
 
 import sys
@@ -8,9 +8,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from matplotlib.figure import Figure
 from scipy import stats
 
 import ldfenv
+from ldfenv.reports.headroom_plots import draw_headrooms
 from ldfenv.reports.headroom_tables import headroom_interval
 from ldfenv.support.text import markdown_table
 from ldfenv.systems import Constant, Gamma, ResourceSystem, User
@@ -73,7 +75,14 @@ def tuning():
             )
 
 
+def picture():
+    rooms = {agent: ldfenv.headroom("Control", agent) for agent in ("ldf", "edf", "max-weight", "ppo")}
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    draw_headrooms(figure, rooms)
+    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "headroom.png", dpi=100)
+
+
 if __name__ == "__main__":
-    for section in (known, cost, agents, tuning):
+    for section in (known, cost, agents, tuning, picture):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

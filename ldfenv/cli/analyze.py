@@ -27,7 +27,7 @@ def analyze(
     from ldfenv.evaluation.summary import FORMAT
     from ldfenv.reports.analysis_tables import analysis_tables
     from ldfenv.reports.comparison_tables import bracket_text
-    from ldfenv.reports.headroom_tables import headroom_sentence
+    from ldfenv.reports.headroom_tables import first_headroom_text
 
     loaded = ldfenv.load_scenario(scenario)
     loaded = loaded if load is None else loaded.at_load(load)
@@ -49,7 +49,7 @@ def analyze(
     def shown() -> Iterator[RenderableType]:
         yield from analysis_tables(loaded.name, facts, sigmas)
         if room:
-            yield paragraph(headroom_sentence(room))
+            yield paragraph(first_headroom_text(room))
         if bracket:
             yield paragraph(bracket_text(bracket))
 

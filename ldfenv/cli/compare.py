@@ -78,7 +78,7 @@ def compare(
     found = ldfenv.compare(scenario, agents, load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
     from ldfenv.evaluation.headrooms import first_headroom
     from ldfenv.reports.comparison_tables import comparison_csv
-    from ldfenv.reports.headroom_tables import headroom_sentence
+    from ldfenv.reports.headroom_tables import first_headroom_text
     from ldfenv.reports.pieces import pieces_of
 
     for path in filter(None, (out, csv)):
@@ -98,7 +98,7 @@ def compare(
     def shown() -> Iterator[RenderableType]:
         yield from pieces_of(found)
         if sweep and not headroom and (room := first_headroom(found.scenario)) is not None:
-            yield paragraph(headroom_sentence(room))
+            yield paragraph(first_headroom_text(room))
 
     return Output(found.to_dict, shown)
 

@@ -43,9 +43,12 @@ def tune(
     title = f"{loaded.name}: {rule} orders by {found.terms.order}. On {where}:"
     tuned = found.tuning.tuned
     table = Table(title, ["rule", "verdict", *_FIGURES], rows, words=2)
+    said = f"{rule} is {tuned.verdict}: {tuned.reason}."
+    if tuned.verdict == "inconclusive" or (tuned.verdict == "stable" and tuned.drift):
+        said += f" For longer runs, use `ldfenv compare` with `--agent {out}`."
     return Output(
-        lambda: found.to_dict() | {"verdict": tuned.verdict, "reason": tuned.reason},
-        lambda: [table, paragraph(f"{rule} is {tuned.verdict}: {tuned.reason}.")],
+        lambda: found.to_dict() | {"verdict": tuned.verdict, "reason": tuned.reason, "drift": tuned.drift},
+        lambda: [table, paragraph(said)],
         status=int(tuned.falls_short),
     )
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ldfenv.agents import make
 from ldfenv.analysis.busy import has_work
+from ldfenv.analysis.jobs.shorter import with_shorter_periods
 from ldfenv.evaluation.lengthening import most_periods
 from ldfenv.evaluation.more_work import check_has_work, rebuilder, with_work_times, work_varies
 from ldfenv.evaluation.one_agent import builder_of, checked_plan, evaluate, name_of, warn_of
@@ -61,6 +63,11 @@ class Headroom(Plotted):
 
     def __format__(self, spec: str) -> str:
         return format(float(self), spec) if spec else repr(self)
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether the interval is at most 2% wide, or the search ran to its limit."""
+        return _is_narrow(self.low, self.high)
 
     @property
     def limiting_user(self) -> str | None:
@@ -130,7 +137,8 @@ def first_headroom(scenario: Scenario) -> Headroom | None:
     """Where the load tells nothing, the commands give that of a plain rule, from runs of the usual length."""
     if analyze(scenario).load_is_telling or not has_work(scenario.system):
         return None
-    return headroom(scenario, "edf" if scenario.system.jobs else "ldf", periods=PERIODS)
+    rule = "edf" if scenario.system.jobs else "ldf"
+    return search_headroom(scenario, rule, rule, make(rule, scenario), PERIODS, {"seeds": range(SEEDS)})
 
 
 def search_headroom(
@@ -151,7 +159,7 @@ def search_headroom(
             length = min(_EACH_ROUND * length, longest)
             search.close_in(length)
         search.trim(length)
-        notes = [*length_notes(scenario, length), *search.notes()]
+        notes = [*length_notes(scenario, length), *search.notes(length)]
     return Headroom(scenario, name, search.low, search.high, dict(sorted(search.results.items())), tuple(notes))
 
 
@@ -167,7 +175,7 @@ class _Search:
 
     @property
     def is_done(self) -> bool:
-        return self.high <= (1 + WIDTH) * self.low or self.low >= GREATEST or self.high <= LEAST
+        return _is_narrow(self.low, self.high)
 
     def locate(self, periods: int) -> None:
         """Guess the headroom from short runs: stride out from 1 until the answer changes, and then bisect."""
@@ -232,7 +240,7 @@ class _Search:
             self.low, self.high = low or 0.0, high or math.inf
         return self.results[multiple]
 
-    def notes(self) -> list[str]:
+    def notes(self, periods: int) -> list[str]:
         notes = []
         undecided = [found for multiple, found in self.results.items() if self.low < multiple < self.high]
         if not self.is_done and undecided:
@@ -246,15 +254,21 @@ class _Search:
                 f"A requirement of 1 counts as met where no job failed in runs of {stable.periods:,} periods. Longer "
                 "runs may meet greater workloads, and find less headroom."
             )
-        if self.high <= 1 and (shorter := stable_at_shorter_period([self.results[self.high]])):
-            agent, period = shorter
-            notes.append(f"The period holds {agent} back: at a period of {period:g} it carries more.")
+        if self.high <= 1 and with_shorter_periods(self._scenario.system):
+            beyond = self._run((1 + WIDTH) * self.high, periods)
+            if shorter := stable_at_shorter_period([beyond]):
+                agent, period = shorter
+                notes.append(f"The period holds {agent} back: at a period of {period:g} it carries more.")
         return notes
 
 
 def _luck_may_hide_failures(result: Evaluation) -> bool:
     asks_all = (result.scenario.requirements > 0) & (result.allowances == 0)
     return bool(asks_all.any()) and work_varies(result.scenario)
+
+
+def _is_narrow(low: float, high: float) -> bool:
+    return high <= (1 + WIDTH) * low or low >= GREATEST or high <= LEAST
 
 
 def _within_limits(multiple: float) -> float:

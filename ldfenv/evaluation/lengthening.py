@@ -10,7 +10,7 @@ from ldfenv.metrics.lengths import failures_are_rare
 from ldfenv.scenarios import Scenario
 
 MOST_USER_PERIODS = 2 * 10**9  # periods times seeds times users times agents: a minute or two on two cores
-_MOST_A_STEP = 10  # times the last run, since a short run's guess at what it needs is rough
+_MOST_A_STEP = 10  # times the last run, whose guess is rough, unless twice that would do
 _WORTH_A_TRY = 4  # times the bound
 
 
@@ -32,5 +32,6 @@ def longer_run(results: Sequence[Evaluation], most: int) -> int | None:
         return None
     needs = [result.stability.periods_needed or 0 for result in results]
     needed = max((need for need in needs if need <= _WORTH_A_TRY * most), default=0)
-    periods = min(needed, _MOST_A_STEP * first.periods, most)
+    step = _MOST_A_STEP * first.periods
+    periods = min(needed if needed <= 2 * step else step, most)
     return periods if periods >= 2 * first.periods else None

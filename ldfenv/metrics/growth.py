@@ -12,6 +12,7 @@ STABLE, UNSTABLE = 0.99, 0.999  # the confidence that each verdict needs
 _WANDER = 0.2
 _MEMORIES_IN_A_RUN, _MEMORIES_IF_WARY = 40, 130  # times the periods in which the total deficit forgets its past
 _BIAS_THAT_MATTERS, _FALL_THAT_MATTERS = 0.01, 0.2  # as shares of the mean
+_ERRORS_IF_ALONE = 2  # standard errors of the mean, of which that bias has about half
 _FLAT = 1e-3  # a spread that is no more than this share of the level
 
 
@@ -79,8 +80,10 @@ def drift_of(windows: FloatArray, periods: int, warmup: int, *, wary: bool = Fal
     if totals.shape[1] < 4:
         return ""
     # A move to a far level has too little noise for the memory below to catch it.
-    means, later = totals.mean(axis=1), totals[:, totals.shape[1] // 4 :].mean(axis=1)
-    bias, margin = mean_and_margin(later - means, STABLE)
+    means, later = totals.mean(axis=1), totals[:, totals.shape[1] // 4 :]
+    bias, margin = mean_and_margin(later.mean(axis=1) - means, STABLE)
+    if len(totals) == 1:  # so the run's own later windows must show its noise
+        margin = _ERRORS_IF_ALONE * later.std() * np.sqrt((1 + 2 * _memory(later)) / later.size)
     least = np.nan_to_num([margin, mean_and_margin(means, 0.975)[1] / 2, _BIAS_THAT_MATTERS * means.mean()]).max()
     if bias > least + 1e-9:
         return "rising"
@@ -89,8 +92,7 @@ def drift_of(windows: FloatArray, periods: int, warmup: int, *, wary: bool = Fal
     memories = _MEMORIES_IF_WARY if wary else _MEMORIES_IN_A_RUN
     if warmup + periods >= memories * _memory(totals) * periods / totals.shape[1]:
         return ""
-    # Deficits mostly start from 0, so only a clear fall is taken for one.
-    return "falling" if -bias > least or later.mean() < (1 - _FALL_THAT_MATTERS) * means.mean() else "rising"
+    return "falling" if -bias > least else "rising"  # deficits mostly start from 0, so only a clear fall is one
 
 
 def _memory(series: FloatArray) -> float:

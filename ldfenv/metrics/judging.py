@@ -82,7 +82,7 @@ class _Judge:
             stable &= (self._required == 0) | (self._within_allowance() & (proof is None))
 
         missed = np.flatnonzero(unstable | losses.shown_short)
-        reasons = Reasons(self._system.names, losses, self._unseen, missed)
+        reasons = Reasons(self._system, losses, self._unseen, missed)
         relaxed = relaxations(losses, periods)
         drift = drift_of(self._windows, periods, self._warmup, wary=relaxed < FEWEST_RELAXATIONS)
         needed = None

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ldfenv.analysis.jobs.shorter import short_period_clause
 from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.metrics.losses import FEWEST_FOR_GROWTH, Losses
 from ldfenv.metrics.stability import FEWEST_JOBS
 from ldfenv.support.arrays import BoolArray, IntArray
 from ldfenv.support.text import apart_from, decimals_to_show, listed
+from ldfenv.systems import System
 
 _MOST_NAMED = 3
 
@@ -18,7 +20,7 @@ _MOST_NAMED = 3
 class Reasons:
     """Each is made of clauses. `missed` lists the users who were shown to achieve less than they require."""
 
-    names: tuple[str, ...]
+    system: System
     losses: Losses
     unseen: Sequence[SlowChange]
     missed: IntArray
@@ -52,18 +54,20 @@ class Reasons:
         rare = is_open & ~few & ~losses.asks_all & (losses.allowed < FEWEST_FOR_GROWTH)
         clauses = [change.cause for change in self.unseen]
         if few.any():
-            counts = [f'"{self.names[user]}" has {losses.turns[user]:,}' for user in np.flatnonzero(few)]
+            counts = [f'"{self.system.names[user]}" has {losses.turns[user]:,}' for user in np.flatnonzero(few)]
             clauses.append(f"a user needs {FEWEST_JOBS:,} jobs over all seeds, and {listed(counts)}")
         if rare.any() and not self.unseen:
             clauses.append(f"too few failures are allowed to {self._named(rare)} in a run of this length")
         if (unclear := is_open & ~few & ~rare).any() and not self.unseen:
             whose = f" for {self._named(unclear)}" if clauses else ""
             clauses.append(f"growth is neither shown nor ruled out{whose}")
+        if (self.unseen or few.any() or rare.any()) and (short_period := short_period_clause(self.system)):
+            clauses.append(short_period)
         advice = "try more periods" if self.unseen else "try more periods or seeds"
         return "; ".join([*clauses, *self._misses(), advice if can_settle else "no run is long enough to settle it"])
 
     def _named(self, chosen: BoolArray) -> str:
-        names = [f'"{self.names[user]}"' for user in np.flatnonzero(chosen)]
+        names = [f'"{self.system.names[user]}"' for user in np.flatnonzero(chosen)]
         return f"user{'s' * (len(names) > 1)} {listed(names)}"
 
     def _misses(self) -> list[str]:
@@ -81,4 +85,4 @@ class Reasons:
         if margin > 0:
             decimals = max(len(shown.partition(".")[2]), min(decimals_to_show(margin) - 1, 9))
             shown += f" ± {margin:.{decimals}f}"
-        return f'user "{self.names[user]}" achieves {shown} of a required {required:.9g}'
+        return f'user "{self.system.names[user]}" achieves {shown} of a required {required:.9g}'

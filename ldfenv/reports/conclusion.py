@@ -50,6 +50,11 @@ def _clustering(results: Sequence[Evaluation], figure: str) -> str | None:
     return f"Within {BUDGET:g} times that deficit, {lead}.{paying}"
 
 
+def _may_settle(result: Evaluation) -> bool:
+    from_earlier_release = not result.stability.users
+    return from_earlier_release or result.stability.periods_needed is not None
+
+
 def _stability(comparison: Comparison) -> str:
     results = list(comparison.results.values())
     sound = stable(results)
@@ -59,8 +64,8 @@ def _stability(comparison: Comparison) -> str:
     open_cases = [result for result in results if result.stability.verdict == "inconclusive"]
     groups = {
         "deficits grow without bound under": [result for result in results if result.stability.verdict == "unstable"],
-        "the run is too short to judge": [result for result in open_cases if result.stability.periods_needed],
-        "no run is likely to settle": [result for result in open_cases if not result.stability.periods_needed],
+        "the run is too short to judge": [result for result in open_cases if _may_settle(result)],
+        "no run is likely to settle": [result for result in open_cases if not _may_settle(result)],
     }
     clauses += [f"{words} {listed([result.agent for result in group])}" for words, group in groups.items() if group]
     return f"On {comparison.scenario.name}, {'; '.join(clauses)}."
@@ -128,7 +133,8 @@ def remarks(comparison: Comparison) -> Iterator[str]:
         yield f"So far {listed(lower)} had less deficit than any agent shown to be stable."
     yield from _drifts(stable(results))
     searches: list[LoadSweep | Headroom] = [*comparison.sweeps.values(), *comparison.headrooms.values()]
-    yield from dict.fromkeys(note for search in searches for note in search.notes)
+    said = results[0].notes  # as warnings
+    yield from dict.fromkeys(note for search in searches for note in search.notes if note not in said)
     if comparison.ran_longer:
         yield f"This ran on to {results[0].periods:,} periods, since shorter runs could not settle the conclusion."
     if comparison.stopped_early:

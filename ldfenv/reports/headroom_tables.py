@@ -31,14 +31,22 @@ def headroom_sentence(room: Headroom) -> str:
     if room.low >= GREATEST or math.isnan(float(room)):
         return f"{opening} is {headroom_interval(room)}."
     if room.low >= 2:
-        meaning = f"it meets every requirement with up to {number(room.low, 3)} times the work"
+        meaning = f"it meets every requirement with {number(room.low, 3)} times the work"
     elif room.low >= 1:
-        meaning = f"it meets every requirement with up to {room.low - 1:.1%} more work"
+        meaning = f"it meets every requirement with {room.low - 1:.1%} more work"
     elif room.high <= 1:
         meaning = f"it falls short, and meets every requirement with {1 - room.low:.1%} less work"
-    else:
+    elif room.is_narrow:
         meaning = "it is at its limit"
+    else:
+        meaning = "these runs cannot tell whether it meets the requirements as they are"
     return f"{opening} is {headroom_value(room)}, in an interval of {headroom_interval(room)}: {meaning}."
+
+
+def first_headroom_text(room: Headroom) -> str:
+    """For a figure that was not asked for, and so had only runs of the usual length."""
+    longer = f"Longer runs may narrow it: use `ldfenv compare` with `--agent {room.agent} --headroom`."
+    return " ".join([headroom_sentence(room), *(room.notes if room.is_narrow else [longer])])
 
 
 def most_headroom(rooms: Iterable[Headroom]) -> str | None:

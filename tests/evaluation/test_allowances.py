@@ -111,6 +111,14 @@ def test_a_mean_that_falls_or_is_flat_is_not_said_to_rise():
     assert flat.stability.long_run
 
 
+def test_the_noise_of_one_seed_is_seldom_taken_for_a_drift():
+    def drifts(scenario):
+        return [ldfenv.evaluate(scenario, "ldf", periods=30_000, seeds=[seed]).stability.drift for seed in range(30)]
+
+    assert drifts(alone(0.9, 0.002)).count("") >= 28
+    assert drifts(alone(0.999, 0.0008)).count("rising") >= 28
+
+
 def test_a_requirement_of_1_is_not_met_by_failures_that_happen_to_come_early():
     scenario = one_core([sometimes(4, 7, 2e-5), Constant(value=5)], [1, 1])
     results = [ldfenv.evaluate(scenario, "ldf", periods=20_000, seeds=[seed]) for seed in range(40)]

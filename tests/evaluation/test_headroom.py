@@ -152,6 +152,11 @@ def test_an_interval_that_stays_wide_says_why():
     assert "too few failures are allowed" in room.notes[0]
 
 
+def test_only_a_narrow_interval_round_1_is_said_to_be_at_its_limit():
+    said = [str(headrooms.Headroom(IDLE, "ldf", low, 1.005, {})) for low in (0.995, 0.5)]
+    assert ["at its limit" in " ".join(text.split()) for text in said] == [True, False]
+
+
 def test_a_requirement_of_1_on_work_that_varies_has_a_caveat():
     with pytest.warns(UserWarning, match="Longer runs may meet greater workloads"):
         room = ldfenv.headroom(one_core([Uniform(low=1, high=5)], [1]), "ldf", periods=1_000)

@@ -138,6 +138,16 @@ def test_it_is_not_blamed_for_failures_that_a_shorter_span_of_time_would_miss():
     assert (found.results["edf"].stability.verdict, found.better_period) == ("unstable", None)
 
 
+@pytest.mark.filterwarnings("ignore:.*every phase")
+def test_a_period_so_short_that_runs_cover_little_time_is_named():
+    users = {"interval": 10, "workload": 2}, {"interval": 33.333, "workload": 12}
+    reasons = [
+        ldfenv.evaluate(scenario_of(*users, period=period, requirement=0.99), "edf", periods=2_000).stability.reason
+        for period in (None, 1)
+    ]
+    assert ["a longer one would let a run cover more time" in reason for reason in reasons] == [True, False]
+
+
 def test_it_is_not_blamed_for_too_much_work():
     scenario = scenario_of(*(loop | {"deadline": 4.5} for loop in LOOPS), period=5, requirement=1)
     assert (

@@ -1,7 +1,7 @@
 """Quick scores of compiled agents on shared workloads, for searches that try thousands of them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -99,10 +99,13 @@ class _Trial:
 
 
 class Trials:
-    """Runs from deficits of 0, of which the first tenth does not count. All of one call meet the same workloads."""
+    """Runs from deficits of 0, of which the first tenth does not count. All of one call meet the same workloads.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    `still_working` is called now and then in a long run, so that progress can be shown.
+    """
+
+    def __init__(self, scenario: Scenario, still_working: Callable[[], object] = lambda: None) -> None:
+        self.scenario, self._still_working = scenario, still_working
         channel = LAST_WORK if scenario.system.work_is_telling else SINCE_FAILURE
         self._options = Options(scenario, observation=observation_with(channel))
         self._start = self._options.start(None)
@@ -147,4 +150,5 @@ class Trials:
         for done in range(0, periods, length):
             workloads = feed.take(min(length, periods - done))
             list(spread(partial(play, workloads), range(len(agents)), parallel=system.is_compiled))
+            self._still_working()
         return [trial_of(index) for index in range(len(agents))]

@@ -75,7 +75,7 @@ class Tuner:
         self._scenario = scenario
         self._seed = seed
         self._effort = effort
-        self._trials = Trials(scenario)
+        self._trials = Trials(scenario, still_working=lambda: self._advance(0))
         self._order = cache(lambda order: order_agent(order, scenario))
         self._rules: dict[str, TunedRule] = {}
         self._advance: Advance = lambda _: None

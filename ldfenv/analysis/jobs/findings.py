@@ -9,14 +9,14 @@ from ldfenv.analysis.findings import Analysis
 from ldfenv.analysis.jobs.load import job_capacity
 from ldfenv.analysis.jobs.process import Process, process_of
 from ldfenv.analysis.jobs.seen import run_length
-from ldfenv.analysis.jobs.shorter import with_shorter_periods
+from ldfenv.analysis.jobs.shorter import short_period_clause, with_shorter_periods
 from ldfenv.analysis.proofs import proof_by_bounds
 from ldfenv.analysis.theory.capacity import Capacity
 from ldfenv.analysis.theory.ceilings import asking_too_much, obstacles
 from ldfenv.analysis.theory.verdicts import bounds_in_words
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.files import plain
-from ldfenv.support.text import apart_from, percent_below
+from ldfenv.support.text import apart_from, percent_below, sentence
 from ldfenv.systems import System
 
 _NO_THEOREMS = "The users have jobs of their own, so the paper's theorems do not apply, and LDF has no guarantee."
@@ -99,6 +99,8 @@ class JobAnalysis(Analysis):
             yield f"Whether the requirements can be met is undecided: the load is {bounds_in_words(low, high)}."
             if unseen := run_length(self.system, self.requirements)[1]:
                 yield f"The runs that would bound it from above are too short: {unseen.cause}."
+                if short_period := short_period_clause(self.system):
+                    yield sentence(short_period)
             else:
                 yield "No rule that was tried is sure to meet them, and no bound rules them out."
                 yield "A tuned rule may do better."
