@@ -1,7 +1,7 @@
 """Quick scores of compiled agents on shared workloads, for searches that try thousands of them."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from ldfenv.metrics.tally import Run, Tally
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.cores import spread
+from ldfenv.support.progress import working
 from ldfenv.systems.streams import workload_stream
 
 BUDGET = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost
@@ -99,13 +100,10 @@ class _Trial:
 
 
 class Trials:
-    """Runs from deficits of 0, of which the first tenth does not count. All of one call meet the same workloads.
+    """Runs from deficits of 0, of which the first tenth does not count. All of one call meet the same workloads."""
 
-    `still_working` is called now and then in a long run, so that progress can be shown.
-    """
-
-    def __init__(self, scenario: Scenario, still_working: Callable[[], object] = lambda: None) -> None:
-        self.scenario, self._still_working = scenario, still_working
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
         channel = LAST_WORK if scenario.system.work_is_telling else SINCE_FAILURE
         self._options = Options(scenario, observation=observation_with(channel))
         self._start = self._options.start(None)
@@ -126,8 +124,12 @@ class Trials:
         self, agents: Sequence[CompiledAgent], seeds: Sequence[int], periods: int
     ) -> list[tuple[Score, Stability]]:
         """Each agent's mean score over these seeds, and its stability."""
-        found, warmup = [], warmup_of(periods)
-        for own in zip(*(self.runs(agents, seed, periods) for seed in seeds)):
+        by_seed, found, warmup = [], [], warmup_of(periods)
+        with working(f"Judging on {len(seeds)} seeds of {periods:,} periods", len(seeds)) as advance:
+            for seed in seeds:
+                by_seed.append(self.runs(agents, seed, periods))
+                advance(1)
+        for own in zip(*by_seed):
             scores, runs = zip(*own)
             stability = judge_runs(self.scenario, Evidence.of(runs), periods - warmup, warmup)
             found.append((Score(*estimate(scores).value.tolist()), stability))
@@ -150,5 +152,4 @@ class Trials:
         for done in range(0, periods, length):
             workloads = feed.take(min(length, periods - done))
             list(spread(partial(play, workloads), range(len(agents)), parallel=system.is_compiled))
-            self._still_working()
         return [trial_of(index) for index in range(len(agents))]

@@ -75,7 +75,7 @@ class Tuner:
         self._scenario = scenario
         self._seed = seed
         self._effort = effort
-        self._trials = Trials(scenario, still_working=lambda: self._advance(0))
+        self._trials = Trials(scenario)
         self._order = cache(lambda order: order_agent(order, scenario))
         self._rules: dict[str, TunedRule] = {}
         self._advance: Advance = lambda _: None
@@ -191,7 +191,8 @@ class Tuner:
         tried = list(dict.fromkeys([*rules, aim.base] if aim.base else rules))
         agents, [seed] = list(map(self._agent, tried)), self._seeds(_CHOOSING, 1)
         periods = self._judging_periods(tried) * (_RARE_JUDGEMENT if self._seeks_rare_repeats(aim) else 1)
-        scores = dict(zip(tried, self._trials.scores(agents, seed, periods)))
+        with working(f"Choosing among {len(tried)} rules on {periods:,} periods"):
+            scores = dict(zip(tried, self._trials.scores(agents, seed, periods)))
         allowed = (1 + MARGIN) / 2 * aim.budget * scores[aim.base].deficit if aim.base else math.inf
 
         def standing(terms: Terms) -> tuple[bool, float]:
