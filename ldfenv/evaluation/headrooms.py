@@ -152,7 +152,7 @@ def search_headroom(
     search = _Search(scenario, rebuilder(given, scenario), plan)
     longest = periods or max(most_periods(scenario, [built], len(plan["seeds"])) // _RUNS_A_ROUND, PERIODS)
     length = periods or min(max(periods_to_allow(scenario, _ALLOWED_FAILURES), PERIODS), longest)
-    with working(f"The headroom of {name} on {scenario.name}", main=True), without_length_notes(), shown_by(None):
+    with working(f"The headroom of {name} on {scenario.name}", main=True), without_length_notes():
         search.locate(max(length // _SCOUTING, FEWEST_PERIODS))
         search.close_in(length)
         while not search.is_done and 2 * length <= longest:
@@ -235,7 +235,8 @@ class _Search:
         if multiple not in self.results or self.results[multiple].periods < periods:
             # Deficits that climb to their level from 0 would count as failures beyond the allowance.
             warmup = periods // 10
-            self.results[multiple] = evaluate(*self._built[multiple], periods=periods, warmup=warmup, **self._plan)
+            with working(f"{periods:,} periods at {multiple:g} times the work"), shown_by(None):
+                self.results[multiple] = evaluate(*self._built[multiple], periods=periods, warmup=warmup, **self._plan)
             low, high = stable_range((tried, found.stability.verdict) for tried, found in self.results.items())
             self.low, self.high = low or 0.0, high or math.inf
         return self.results[multiple]
