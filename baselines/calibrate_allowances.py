@@ -19,8 +19,9 @@ from ldfenv.support.text import markdown_table
 from ldfenv.systems import Constant, Discrete, ResourceSystem, User
 
 MULTIPLES = (0.5, 0.8, 1.25, 2)
-# Of each case, by its requirement: runs of a fixed length, and default runs of the command, which last far longer
-REPETITIONS = {0.99: (50, 50), 0.999: (50, 25), 0.9999: (50, 8)}
+REPETITIONS = 50  # of each case, at a fixed length
+# Of the command's default run, by requirement and then by multiple. Those of which there are few last a minute or two.
+DEFAULT_RUNS = {0.99: (50, 50, 50, 50), 0.999: (25, 4, 10, 25), 0.9999: (5, 1, 3, 5)}
 FIXED = {"9,000 periods": {"periods": 9_000, "warmup": 1_000}, "100,000": {}}
 
 
@@ -64,7 +65,8 @@ def cell(counts):
 
 
 def row(requirement, multiple, share):
-    fixed, by_default = (max(round(share * repetitions), 1) for repetitions in REPETITIONS[requirement])
+    planned = REPETITIONS, DEFAULT_RUNS[requirement][MULTIPLES.index(multiple)]
+    fixed, by_default = (max(round(share * repetitions), 1) for repetitions in planned)
     counts = {way: Counter() for way in (*FIXED, "default")}
     for users, has_jobs, repetition in itertools.product((1, 2), (False, True), range(fixed)):
         scenario = scenario_of(requirement, multiple, users, has_jobs)
@@ -89,5 +91,5 @@ if __name__ == "__main__":
         "default",
     ]
     print(markdown_table(header, []), end="")
-    for case in itertools.product(REPETITIONS, MULTIPLES):
+    for case in itertools.product(DEFAULT_RUNS, MULTIPLES):
         print("|", " | ".join(row(*case, float(sys.argv[1]) if sys.argv[1:] else 1)), "|", flush=True)
