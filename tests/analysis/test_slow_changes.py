@@ -28,6 +28,13 @@ def in_step_but_for(long, offset=3.5, others=()):
     return scenario_of(*users, period=10, requirement=[0.99, 0.9] + [0] * len(others))
 
 
+def three_in_step(middle, long):
+    """Any two of these jobs fit, and three do not. The offset keeps them apart while the rates add up to 1 in 10."""
+    keys = {"workload": 1.5, "deadline": 3.2}
+    users = keys | {"interval": 10, "offset": 5}, keys | {"interval": middle}, keys | {"interval": long}
+    return scenario_of(*users, period=10, requirement=0.999)
+
+
 def with_bursts(law):
     return scenario_of({"workload": 3, "deadline": 5}, {"workload": law, "deadline": 5}, period=10, requirement=0.99)
 
@@ -68,6 +75,7 @@ CASES = {
     "1 to 1,000": (in_step_but_for(10_000.001), "every phase"),
     "among many intervals": (in_step_but_for(100.00001, others=LIGHT), "every phase"),
     "three that seldom meet": (THREE, "every phase"),
+    "a rate that is the sum of two": (three_in_step(16.18034, 26.18034), "every phase"),
     "long bursts": (with_bursts(chain(5e-8, 1e-6)), "bursts"),
     "rare bursts": (one_core([chain(2e-7, 1e-3), Constant(value=8)], [0.99995] * 2), "bursts"),
     "a burst in a trace": (
@@ -90,7 +98,7 @@ def test_a_run_that_is_too_short_to_see_it_is_not_stable(case):
     assert (found.verdict != "stable", cause in found.reason) == (True, True)
 
 
-@pytest.mark.parametrize("case", ["1 to 10", "long bursts"])
+@pytest.mark.parametrize("case", ["1 to 10", "a rate that is the sum of two", "long bursts"])
 def test_nor_does_it_bound_the_load(case):
     facts = ldfenv.analyze(CASES[case][0])
     assert (facts.feasible, facts.load_bounds[1], CASES[case][1] in facts.verdict) == (None, math.inf, True)
@@ -135,6 +143,16 @@ def test_a_run_as_long_as_the_guard_asks_meets_every_phase(above, below, slip):
     periods = unseen_changes(scenario.system, scenario.requirements, periods=0, warmup=0, seeds=16)[0].periods
     phases = np.sort(np.arange(0, 10 * periods, long) % 10)
     assert np.diff(phases, append=10).max() < 0.1
+
+
+@given(st.integers(110, 190), st.integers(1, 3), st.integers(1, 9))
+def test_a_run_as_long_as_the_guard_asks_meets_every_pair_of_phases(tenths, multiple, slip):
+    middle = tenths / 10 + 0.0137
+    long = round(multiple / (1 / 10 - 1 / middle) + slip * 1e-3, 4)
+    scenario = three_in_step(middle, long)
+    periods = unseen_changes(scenario.system, scenario.requirements, periods=0, warmup=0, seeds=16)[0].periods
+    releases = np.arange(0, 10 * periods, long)
+    assert np.histogram2d(releases / 10 % 1, releases / middle % 1, bins=8, range=[[0, 1]] * 2)[0].all()
 
 
 @pytest.mark.parametrize("case", ["two links", "a set that goes first"])

@@ -5,7 +5,7 @@ Every seed starts at the same phase, so more seeds do not help.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +49,11 @@ def slowest_phases(system: System, allowed_failure_rate: float) -> SlowChange:
         if 2 < len(beats) <= _FEW_INTERVALS:  # three may meet far more seldom than any two do
             cycle = math.lcm(*(beat.interval for beat in beats))
             found.append(_passing(beats, min(cycle, enough * beats[-1].interval), jobs))
+            found += [_passing(trio, time, jobs) for trio, time in _times_of_trios(beats, enough)]
     return max(found)
 
 
-def _passing(beats: list[_Beat], time: float, jobs: Jobs) -> SlowChange:
+def _passing(beats: Sequence[_Beat], time: float, jobs: Jobs) -> SlowChange:
     periods, users = time / jobs.clock.period, listed([f'"{beat.name}"' for beat in beats])
     return SlowChange(periods, f"the releases of users {users} pass through every phase only in {periods:,.0f} periods")
 
@@ -70,6 +71,28 @@ def _time_to_pass(short: int, long: int, enough: float) -> float:
         earlier_releases, releases = releases, earlier_releases + earlier_slip // slip * releases
         earlier_slip, slip = slip, earlier_slip % slip
     return time
+
+
+def _times_of_trios(beats: list[_Beat], enough: float) -> Iterator[tuple[Sequence[_Beat], float]]:
+    """Among many trios some are nearly in step by chance, to little effect, so each is tried with fewer multiples."""
+    trios = list(itertools.combinations(beats, 3))
+    most = max(math.isqrt(round(enough / _PHASES_A_FAILURE / len(trios))), 1)
+    for short, middle, long in trios:
+        yield (short, middle, long), _time_to_pass_together(short.interval, middle.interval, long.interval, most)
+
+
+def _time_to_pass_together(short: int, middle: int, long: int, most: int) -> float:
+    """For three intervals that are nearly in step though no two are, as when one rate is the sum of the others.
+
+    At each of the long interval's releases, the other two have a phase each. If some multiples of those always add up
+    to nearly whole turns, the pairs of phases lie on a few lines, which creep on by that `slip`. Multiples over `most`
+    give lines so close that what falls between them is too rare to matter.
+    """
+    turn = short * middle
+    multiples = itertools.product(range(1, most + 1), range(-most, most + 1))
+    advances = (long * (of_short * middle + of_middle * short) % turn for of_short, of_middle in multiples)
+    slip = min((min(advance, turn - advance) for advance in advances if advance), default=math.inf)
+    return long * turn / slip
 
 
 def _beats_that_can_collide(jobs: Jobs, resource: int) -> list[_Beat]:
