@@ -84,11 +84,11 @@ def other_system(origin: Origin, scenario: Scenario) -> str:
     return f"another system ({origin.scenario}) than this {scenario.name}"
 
 
-def tell(agent: CompiledAgent, note: str) -> None:
+def tell(agent: CompiledAgent, note: str, kind: type[Warning] = UserWarning) -> None:
     """Warn of something that limits the meaning of an agent's figures, and keep it to show beside them."""
     if note not in agent.result_notes:
         agent.result_notes = (*agent.result_notes, note)
-    warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
+    warnings.warn(note, kind, stacklevel=1)  # one place, so that Python shows the same warning once
 
 
 def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = None) -> CompiledAgent:

@@ -26,7 +26,7 @@ from ldfenv.agents.tuning.rule_file import JOB_ORDERS, Number, Order, oldest_job
 from ldfenv.analysis.jobs.outlook import ranks_next_jobs
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import validate
-from ldfenv.support.errors import InputError, check_choice
+from ldfenv.support.errors import InputError, MisfitWarning, check_choice
 from ldfenv.support.files import PathLike
 
 __all__ = ["About", "CorrectedAbout", "CorrectedPolicy", "Policy", "load_policy", "read_policy", "save_policy"]
@@ -133,7 +133,7 @@ def read_policy(path: Path, scenario: Scenario | None, name: str) -> CompiledAge
     if scenario is None:
         return policy
     if own is None:
-        tell(policy, f"{name} was trained on {other_system(origin, scenario)}.{note}")
+        tell(policy, f"{name} was trained on {other_system(origin, scenario)}.{note}", MisfitWarning)
     return paired(policy, scenario, own.system.names if own else None)
 
 

@@ -24,7 +24,7 @@ from ldfenv.metrics.lengths import failures_are_rare
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import check_distinct
+from ldfenv.support.errors import RunLengthWarning, check_distinct
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working
@@ -168,7 +168,7 @@ def compare(
             solved = deficits == "truncated" and any(isinstance(agent, Optimal) for agent in built.values())
             optimum = optimal_bracket(loaded) if solved else None
             better_period = None if stable(results.values()) else stable_at_shorter_period(results.values())
-    warn_of(length_notes(loaded, main["warmup"] + main["periods"]))
+    warn_of(length_notes(loaded, main["warmup"] + main["periods"]), RunLengthWarning)
     return Comparison(
         scenario=loaded,
         results=results,

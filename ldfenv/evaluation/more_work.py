@@ -14,7 +14,7 @@ from ldfenv.analysis.busy import has_work
 from ldfenv.evaluation.one_agent import checked_trainings
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.scenarios import Scenario
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, MisfitWarning
 from ldfenv.support.names import TUNED
 from ldfenv.systems import Constant, ResourceSystem
 
@@ -63,8 +63,8 @@ def rebuilder(agent: Any, scenario: Scenario) -> Callable[[Scenario], Any]:
     policies_of = source_of_policies(scenario, transfer=True) if bare in TRAINED else None
 
     def build(changed: Scenario) -> Any:
-        with warnings.catch_warnings():  # that the system has changed, or is overloaded, is the whole point
-            warnings.filterwarnings("ignore", "(.* was (tuned for|trained on) another system|nothing that tuning)")
+        # That the system has changed, or is overloaded, is the whole point.
+        with warnings.catch_warnings(action="ignore", category=MisfitWarning):
             if bare and rules_of:
                 return shipped_rule(bare, rules_of, changed, transfer=True)
             # A shipped policy is found by the name of its scenario, now that the system differs.

@@ -20,7 +20,7 @@ from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import InputError, check_distinct, whole_number
+from ldfenv.support.errors import InputError, RunLengthWarning, check_distinct, whole_number
 from ldfenv.support.names import MAX_PERIODS, MAX_SEEDS, PERIODS, SEEDS
 from ldfenv.support.progress import working
 
@@ -90,9 +90,9 @@ def entered(scenario: Scenario, agent: Any, observation: ObservationLike | None,
     return Entrant(agent, name, playable, seen, doubts)
 
 
-def warn_of(notes: Iterable[str]) -> None:
+def warn_of(notes: Iterable[str], kind: type[Warning] = UserWarning) -> None:
     for note in notes:
-        warnings.warn(note, stacklevel=1)  # one place, so that Python shows the same warning once
+        warnings.warn(note, kind, stacklevel=1)  # one place, so that Python shows the same warning once
 
 
 def evaluate(
@@ -135,7 +135,8 @@ def evaluate(
     agent, name, playable, seen, doubts = entered(loaded, agent, observation, deficits)
     options = Options(loaded, deficits=deficits, observation=seen)
     plan = RunPlan(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
-    warn_of([*doubts, *length_notes(loaded, warmup + periods)])
+    warn_of(doubts)
+    warn_of(length_notes(loaded, warmup + periods), RunLengthWarning)
     with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds), main=True) as advance:
         runs = roll_out(plan, playable, seeds, advance)
         result = Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, plan.mk)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.metrics.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, RunLengthWarning
 from ldfenv.support.files import plain
 from ldfenv.support.shown import Plotted
 from ldfenv.support.text import printable
@@ -57,12 +57,9 @@ def _wrapping_notes(scenario: Scenario, periods: int) -> list[str]:
     ]
 
 
-@contextmanager
-def without_length_notes() -> Iterator[None]:
+def without_length_notes() -> AbstractContextManager[None]:
     """`evaluate` does not warn of them inside this."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* (wraps round a trace|pass through every phase)")
-        yield
+    return warnings.catch_warnings(action="ignore", category=RunLengthWarning)
 
 
 @contextmanager
@@ -70,7 +67,7 @@ def length_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
     """For work that evaluates many times."""
     notes = length_notes(scenario, periods)
     for note in notes:
-        warnings.warn(note, stacklevel=1)
+        warnings.warn(note, RunLengthWarning, stacklevel=1)
     with without_length_notes() if notes else nullcontext():
         yield
 

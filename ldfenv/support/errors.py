@@ -1,4 +1,4 @@
-"""The errors that users meet, and the checks that raise them."""
+"""The errors and warnings that users meet, and the checks that raise them."""
 
 import difflib
 import operator
@@ -28,6 +28,14 @@ class MissingExtraError(ImportError):
     @classmethod
     def of(cls, feature: str, extra: str) -> "MissingExtraError":
         return cls(f'{feature} needs the "{extra}" extra. In a clone of ldfenv: pip install ".[{extra}]"')
+
+
+class RunLengthWarning(UserWarning):
+    """Runs of this length wrap round a trace, or do not meet every phase."""
+
+
+class MisfitWarning(UserWarning):
+    """An agent was made for another system, or tuning found none that meets this one's requirements."""
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -21,7 +21,7 @@ from ldfenv.analysis.jobs.ranking import JobTerms
 from ldfenv.metrics.stability import Stability
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.documents import Model, check_format, read_json, validate
-from ldfenv.support.errors import InputError, LimitError, check_distinct
+from ldfenv.support.errors import InputError, LimitError, MisfitWarning, check_distinct
 from ldfenv.support.files import PathLike, to_json, write_atomically
 
 # Format 2 adds the orders for jobs. In format 3 they look past a job that cannot be preempted. A rule is written in
@@ -202,7 +202,7 @@ class TunedRule(Model):
         if known is None and self.terms.order == "ldf":  # which needs no system
             known = loaded
         agent = self.built_for(known or stand_in(origin, loaded), name)
-        tell(agent, f"{name} {note}")
+        tell(agent, f"{name} {note}", MisfitWarning)
         return paired(agent, loaded)
 
     def to_dict(self) -> dict[str, Any]:

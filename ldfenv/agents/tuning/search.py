@@ -8,7 +8,7 @@ from ldfenv.agents.tuning.rule_file import TunedRule
 from ldfenv.agents.tuning.tuner import Tuner
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import InputError, check_choice, finite_array, whole_number
+from ldfenv.support.errors import InputError, MisfitWarning, check_choice, finite_array, whole_number
 from ldfenv.support.files import PathLike, check_writable
 from ldfenv.support.names import TUNED
 from ldfenv.systems import System
@@ -55,6 +55,7 @@ def tune_rule(
         warnings.warn(
             f"nothing that tuning tried for {rule} is stable on {loaded.name}, as far as its trials show: "
             f"{tuned.reason}. `ldfenv analyze` says whether any policy can meet these requirements.",
+            MisfitWarning,
             stacklevel=1,
         )
     if out is not None:
