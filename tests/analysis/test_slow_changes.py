@@ -28,11 +28,11 @@ def in_step_but_for(long, offset=3.5, others=()):
     return scenario_of(*users, period=10, requirement=[0.99, 0.9] + [0] * len(others))
 
 
-def three_in_step(middle, long):
+def three_in_step(middle, long, others=()):
     """Any two of these jobs fit, and three do not. The offset keeps them apart while the rates add up to 1 in 10."""
     keys = {"workload": 1.5, "deadline": 3.2}
     users = keys | {"interval": 10, "offset": 5}, keys | {"interval": middle}, keys | {"interval": long}
-    return scenario_of(*users, period=10, requirement=0.999)
+    return scenario_of(*users, *others, period=10, requirement=[0.999] * 3 + [0] * len(others))
 
 
 def with_bursts(law):
@@ -76,6 +76,9 @@ CASES = {
     "among many intervals": (in_step_but_for(100.00001, others=LIGHT), "every phase"),
     "three that seldom meet": (THREE, "every phase"),
     "a rate that is the sum of two": (three_in_step(16.18034, 26.18034), "every phase"),
+    "such a sum among many": (three_in_step(16.18034, 26.18034, LIGHT), 'users "u0", "u1" and "u2" pass'),
+    "a sum with one rate doubled": (three_in_step(27.3205, 37.32054, LIGHT), 'users "u0", "u1" and "u2" pass'),
+    "beside a bystander": (in_step_but_for(100.00001, others=[{"workload": 0.01, "interval": 17}]), '"u0" and "u1"'),
     "long bursts": (with_bursts(chain(5e-8, 1e-6)), "bursts"),
     "rare bursts": (one_core([chain(2e-7, 1e-3), Constant(value=8)], [0.99995] * 2), "bursts"),
     "a burst in a trace": (
@@ -134,6 +137,12 @@ def test_the_advised_run_sees_it():
 )
 def test_it_holds_back_no_verdict_without_cause(scenario):
     assert ldfenv.evaluate(scenario, "edf", periods=20_000).stability.verdict == "stable"
+
+
+def test_three_intervals_that_are_in_step_only_by_chance_hold_back_no_verdict():
+    """The core is at most 90% busy, so EDF misses no deadline."""
+    users = ({"interval": t, "workload": Uniform(low=0.1 * t, high=0.3 * t)} for t in (18.14, 20.49, 40.01))
+    assert ldfenv.evaluate(scenario_of(*users, period=10, requirement=0.999), "edf").stability.verdict == "stable"
 
 
 @given(st.integers(1, 60), st.integers(1, 12), st.integers(1, 9))

@@ -5,7 +5,7 @@ Every seed starts at the same phase, so more seeds do not help.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ from ldfenv.systems.jobs.model import Jobs
 _PHASES_A_FAILURE, _FEWEST_PHASES, _MOST_PHASES = 4, 8, 10_000
 _FEW_INTERVALS = 8  # among more, only a pair that is heavy by itself matters
 _MOST_INTERVALS = 200  # the heaviest, whose pairs are tried
+# Past these, some three intervals are always nearly in step by chance, to little effect.
+_MOST_FOR_TRIOS, _GREATEST_MULTIPLE = 5, 4
 _NEVER = 1e-9
 
 
@@ -49,11 +51,12 @@ def slowest_phases(system: System, allowed_failure_rate: float) -> SlowChange:
         if 2 < len(beats) <= _FEW_INTERVALS:  # three may meet far more seldom than any two do
             cycle = math.lcm(*(beat.interval for beat in beats))
             found.append(_passing(beats, min(cycle, enough * beats[-1].interval), jobs))
-            found += [_passing(trio, time, jobs) for trio, time in _times_of_trios(beats, enough)]
-    return max(found)
+        for trio in _heaviest_trios(beats):
+            found.append(_passing(trio, _time_to_pass_together(*(beat.interval for beat in trio)), jobs))
+    return max(found, key=lambda change: change.periods)  # of equals the first, which names fewer or heavier users
 
 
-def _passing(beats: Sequence[_Beat], time: float, jobs: Jobs) -> SlowChange:
+def _passing(beats: list[_Beat], time: float, jobs: Jobs) -> SlowChange:
     periods, users = time / jobs.clock.period, listed([f'"{beat.name}"' for beat in beats])
     return SlowChange(periods, f"the releases of users {users} pass through every phase only in {periods:,.0f} periods")
 
@@ -73,26 +76,18 @@ def _time_to_pass(short: int, long: int, enough: float) -> float:
     return time
 
 
-def _times_of_trios(beats: list[_Beat], enough: float) -> Iterator[tuple[Sequence[_Beat], float]]:
-    """Among many trios some are nearly in step by chance, to little effect, so each is tried with fewer multiples."""
-    trios = list(itertools.combinations(beats, 3))
-    most = max(math.isqrt(round(enough / _PHASES_A_FAILURE / len(trios))), 1)
-    for short, middle, long in trios:
-        yield (short, middle, long), _time_to_pass_together(short.interval, middle.interval, long.interval, most)
-
-
-def _time_to_pass_together(short: int, middle: int, long: int, most: int) -> float:
+def _time_to_pass_together(short: int, middle: int, long: int) -> float:
     """For three intervals that are nearly in step though no two are, as when one rate is the sum of the others.
 
-    At each of the long interval's releases, the other two have a phase each. If some multiples of those always add up
-    to nearly whole turns, the pairs of phases lie on a few lines, which creep on by that `slip`. Multiples over `most`
-    give lines so close that what falls between them is too rare to matter.
+    At each of the long interval's releases, the other two have a phase each. If small multiples of those always add up
+    to nearly whole turns, the pairs of phases lie on a few lines, which creep on by that `slip` until they close the
+    gaps.
     """
     turn = short * middle
-    multiples = itertools.product(range(1, most + 1), range(-most, most + 1))
-    advances = (long * (of_short * middle + of_middle * short) % turn for of_short, of_middle in multiples)
-    slip = min((min(advance, turn - advance) for advance in advances if advance), default=math.inf)
-    return long * turn / slip
+    multiples = itertools.product(range(1, _GREATEST_MULTIPLE + 1), range(1, _GREATEST_MULTIPLE + 1), (1, -1))
+    advances = (long * (of_short * middle + sign * of_middle * short) % turn for of_short, of_middle, sign in multiples)
+    slip = min((min(advance, turn - advance) for advance in advances if advance), default=None)
+    return long * turn / slip if slip else 0.0
 
 
 def _beats_that_can_collide(jobs: Jobs, resource: int) -> list[_Beat]:
@@ -107,10 +102,18 @@ def _beats_that_can_collide(jobs: Jobs, resource: int) -> list[_Beat]:
 
 
 def _pairs_that_matter(beats: list[_Beat]) -> Iterator[list[_Beat]]:
-    heaviest = sorted(beats, key=lambda beat: -beat.time / beat.room)[:_MOST_INTERVALS]
-    for one, other in itertools.combinations(heaviest, 2):
+    for one, other in itertools.combinations(_heaviest(beats, _MOST_INTERVALS), 2):
         if len(beats) <= _FEW_INTERVALS or one.time + other.time > min(one.room, other.room) / 2:
             yield sorted((one, other), key=lambda beat: beat.interval)
+
+
+def _heaviest_trios(beats: list[_Beat]) -> Iterator[list[_Beat]]:
+    for trio in itertools.combinations(_heaviest(beats, _MOST_FOR_TRIOS), 3):
+        yield sorted(trio, key=lambda beat: beat.interval)
+
+
+def _heaviest(beats: list[_Beat], count: int) -> list[_Beat]:
+    return sorted(beats, key=lambda beat: -beat.time / beat.room)[:count]
 
 
 def _beat(jobs: Jobs, users: list[int]) -> _Beat:
