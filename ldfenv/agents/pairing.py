@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -13,7 +12,7 @@ from ldfenv.envs.state import N_CHANNELS, blank_states, memory_at, place_at, wit
 from ldfenv.scenarios import Scenario, load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, warn_of
 from ldfenv.support.jit import inlined
 
 Names = tuple[str, ...]
@@ -88,7 +87,7 @@ def tell(agent: CompiledAgent, note: str, kind: type[Warning] = UserWarning) -> 
     """Warn of something that limits the meaning of an agent's figures, and keep it to show beside them."""
     if note not in agent.result_notes:
         agent.result_notes = (*agent.result_notes, note)
-    warnings.warn(note, kind, stacklevel=1)  # one place, so that Python shows the same warning once
+    warn_of([note], kind)
 
 
 def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = None) -> CompiledAgent:

@@ -14,7 +14,7 @@ from ldfenv.envs.options import Options
 from ldfenv.evaluation.headrooms import Headroom, search_headroom
 from ldfenv.evaluation.lengthening import longer_run, most_periods
 from ldfenv.evaluation.more_work import check_has_work
-from ldfenv.evaluation.one_agent import builder_of, checked_mk, checked_plan, evaluate, name_of, warn_of
+from ldfenv.evaluation.one_agent import builder_of, checked_mk, checked_plan, evaluate, name_of
 from ldfenv.evaluation.ranking import is_settled, stable
 from ldfenv.evaluation.shorter_period import stable_at_shorter_period
 from ldfenv.evaluation.summary import FORMAT, Evaluation, length_notes, without_length_notes
@@ -24,7 +24,7 @@ from ldfenv.metrics.lengths import failures_are_rare
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import RunLengthWarning, check_distinct
+from ldfenv.support.errors import RunLengthWarning, check_distinct, warn_of
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import working

@@ -12,7 +12,7 @@ from ldfenv.analysis.busy import has_work
 from ldfenv.analysis.jobs.shorter import with_shorter_periods
 from ldfenv.evaluation.lengthening import most_periods
 from ldfenv.evaluation.more_work import check_has_work, rebuilder, with_work_times, work_varies
-from ldfenv.evaluation.one_agent import builder_of, checked_plan, evaluate, name_of, warn_of
+from ldfenv.evaluation.one_agent import builder_of, checked_plan, evaluate, name_of
 from ldfenv.evaluation.shorter_period import stable_at_shorter_period
 from ldfenv.evaluation.summary import FORMAT, Evaluation, length_notes, without_length_notes
 from ldfenv.evaluation.sweeps import stable_range
@@ -20,7 +20,7 @@ from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.metrics.stability import FEWEST_PERIODS
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze, load_scenario
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, warn_of
 from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.progress import shown_by, working

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
-from ldfenv.support.errors import InputError, RunLengthWarning, check_distinct, whole_number
+from ldfenv.support.errors import InputError, RunLengthWarning, check_distinct, warn_of, whole_number
 from ldfenv.support.names import MAX_PERIODS, MAX_SEEDS, PERIODS, SEEDS
 from ldfenv.support.progress import working
 
@@ -88,11 +87,6 @@ def entered(scenario: Scenario, agent: Any, observation: ObservationLike | None,
     if is_compiled(agent):
         seen = observation_with(*channels_of(seen), *channels_of(agent.observation))
     return Entrant(agent, name, playable, seen, doubts)
-
-
-def warn_of(notes: Iterable[str], kind: type[Warning] = UserWarning) -> None:
-    for note in notes:
-        warnings.warn(note, kind, stacklevel=1)  # one place, so that Python shows the same warning once
 
 
 def evaluate(

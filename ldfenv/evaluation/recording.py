@@ -8,13 +8,13 @@ import numpy as np
 
 from ldfenv.envs.channels import ObservationLike
 from ldfenv.envs.options import Options
-from ldfenv.evaluation.one_agent import entered, warn_of
+from ldfenv.evaluation.one_agent import entered
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.blocks import Block
 from ldfenv.scenarios import Scenario, ScenarioLike
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
-from ldfenv.support.errors import InputError, whole_number
+from ldfenv.support.errors import InputError, warn_of, whole_number
 from ldfenv.support.memory import check_memory
 from ldfenv.support.progress import working
 from ldfenv.support.shown import Plotted

@@ -16,7 +16,7 @@ from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.metrics.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.errors import InputError, RunLengthWarning
+from ldfenv.support.errors import InputError, RunLengthWarning, warn_of
 from ldfenv.support.files import plain
 from ldfenv.support.shown import Plotted
 from ldfenv.support.text import printable
@@ -66,8 +66,7 @@ def without_length_notes() -> AbstractContextManager[None]:
 def length_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
     """For work that evaluates many times."""
     notes = length_notes(scenario, periods)
-    for note in notes:
-        warnings.warn(note, RunLengthWarning, stacklevel=1)
+    warn_of(notes, RunLengthWarning)
     with without_length_notes() if notes else nullcontext():
         yield
 

@@ -10,7 +10,7 @@ from ldfenv.envs.channels import ObservationLike
 from ldfenv.envs.options import Options
 from ldfenv.envs.state import deficits_in, with_memory
 from ldfenv.evaluation.models.setups import Setup
-from ldfenv.evaluation.one_agent import entered, warn_of
+from ldfenv.evaluation.one_agent import entered
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.live.books import ReportBook
 from ldfenv.live.deciders import decider_for
@@ -18,7 +18,7 @@ from ldfenv.live.saving import Identity, Snapshot, read_snapshot, write_snapshot
 from ldfenv.live.unknown import UnknownSystem
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.errors import InputError, vector, whole_number
+from ldfenv.support.errors import InputError, vector, warn_of, whole_number
 from ldfenv.support.files import PathLike
 from ldfenv.support.text import printable
 

@@ -2,6 +2,7 @@
 
 import difflib
 import operator
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -36,6 +37,11 @@ class RunLengthWarning(UserWarning):
 
 class MisfitWarning(UserWarning):
     """An agent was made for another system, or tuning found none that meets this one's requirements."""
+
+
+def warn_of(notes: Iterable[str], kind: type[Warning] = UserWarning) -> None:
+    for note in notes:
+        warnings.warn(note, kind, stacklevel=1)  # one place, so that Python shows the same warning once
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

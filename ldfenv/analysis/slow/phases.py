@@ -51,7 +51,7 @@ def slowest_phases(system: System, allowed_failure_rate: float) -> SlowChange:
         if 2 < len(beats) <= _FEW_INTERVALS:  # three may meet far more seldom than any two do
             cycle = math.lcm(*(beat.interval for beat in beats))
             found.append(_passing(beats, min(cycle, enough * beats[-1].interval), jobs))
-        for trio in _heaviest_trios(beats):
+        for trio in _groups(beats, size=3, among=_MOST_FOR_TRIOS):
             found.append(_passing(trio, _time_to_pass_together(*(beat.interval for beat in trio)), jobs))
     return max(found, key=lambda change: change.periods)  # of equals the first, which names fewer or heavier users
 
@@ -102,18 +102,16 @@ def _beats_that_can_collide(jobs: Jobs, resource: int) -> list[_Beat]:
 
 
 def _pairs_that_matter(beats: list[_Beat]) -> Iterator[list[_Beat]]:
-    for one, other in itertools.combinations(_heaviest(beats, _MOST_INTERVALS), 2):
-        if len(beats) <= _FEW_INTERVALS or one.time + other.time > min(one.room, other.room) / 2:
-            yield sorted((one, other), key=lambda beat: beat.interval)
+    for short, long in _groups(beats, size=2, among=_MOST_INTERVALS):
+        if len(beats) <= _FEW_INTERVALS or short.time + long.time > min(short.room, long.room) / 2:
+            yield [short, long]
 
 
-def _heaviest_trios(beats: list[_Beat]) -> Iterator[list[_Beat]]:
-    for trio in itertools.combinations(_heaviest(beats, _MOST_FOR_TRIOS), 3):
-        yield sorted(trio, key=lambda beat: beat.interval)
-
-
-def _heaviest(beats: list[_Beat], count: int) -> list[_Beat]:
-    return sorted(beats, key=lambda beat: -beat.time / beat.room)[:count]
+def _groups(beats: list[_Beat], size: int, among: int) -> Iterator[list[_Beat]]:
+    """Every group of this `size` `among` so many of the heaviest, each from its shortest interval to its longest."""
+    heaviest = sorted(beats, key=lambda beat: -beat.time / beat.room)[:among]
+    for group in itertools.combinations(heaviest, size):
+        yield sorted(group, key=lambda beat: beat.interval)
 
 
 def _beat(jobs: Jobs, users: list[int]) -> _Beat:
