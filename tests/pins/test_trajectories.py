@@ -1,0 +1,24 @@
+"""What shipped never changes under its version, in any period of a long run."""
+
+import pytest
+
+from tests.pins.trajectories import agent_hash, env_hash, pinned, scenarios, versions
+
+PINS = pinned()
+
+
+@pytest.mark.parametrize("name", PINS)
+def test_the_envs_play_as_they_did(name):
+    scenario = scenarios()[name]
+    assert (scenario.fingerprint, env_hash(scenario)) == (PINS[name]["fingerprint"], PINS[name]["envs"])
+
+
+@pytest.mark.parametrize("name", PINS)
+def test_every_version_of_every_agent_plays_as_it_did(name):
+    expected = PINS[name]["agents"]
+    assert {version: agent_hash(scenarios()[name], version) for version in expected} == expected
+
+
+def test_every_scenario_and_every_version_of_every_agent_is_pinned():
+    assert PINS.keys() == scenarios().keys()
+    assert {version for pins in PINS.values() for version in pins["agents"]} == set(versions())
