@@ -16,7 +16,7 @@ import timing  # first, since it keeps NumPy to one core
 import numpy as np
 
 import ldfenv
-from ldfenv.agents.max_weight import Solving
+from ldfenv.agents.rules.max_weight import Solving
 from ldfenv.analysis.solvers.models import by_work_ahead
 from ldfenv.analysis.solvers.search import insertion_solver
 from ldfenv.systems import Discrete, Exponential, Gamma, LinkSystem, Resource, ResourceSystem, User

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import ldfenv
-from ldfenv.reports.headroom_plots import draw_headrooms
-from ldfenv.reports.headroom_tables import headroom_interval
-from ldfenv.support.text import markdown_table
+from ldfenv.reports.comparison.headroom_plots import draw_headrooms
+from ldfenv.reports.comparison.headroom_tables import headroom_interval
+from ldfenv.support.display.text import markdown_table
 from ldfenv.systems import Constant, Gamma, ResourceSystem, User
 
 RULES = ["ldf", "rate-monotonic", "edf", "max-weight"]

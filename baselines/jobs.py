@@ -21,7 +21,7 @@ from scipy import stats
 import ldfenv
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.catalogue import default_agents
-from ldfenv.support.text import markdown_table, with_margin
+from ldfenv.support.display.text import markdown_table, with_margin
 from ldfenv.systems import Constant, Gamma, Markov, ResourceSystem, User
 
 ON_TRACES = Path(__file__).with_name("on_traces")

@@ -4,7 +4,7 @@ import numpy as np
 
 import ldfenv
 from ldfenv.agents import LDF, WeightedLDF
-from ldfenv.support.text import markdown_table, with_margin
+from ldfenv.support.display.text import markdown_table, with_margin
 from ldfenv.systems import TableSystem
 
 PAPER = {

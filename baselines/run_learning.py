@@ -14,8 +14,8 @@ from pathlib import Path
 import ldfenv
 from ldfenv.benchmark import build_leaderboard, run_learner
 from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, LEARNING_REFERENCES, LEARNING_SCENARIOS, reference
-from ldfenv.reports.site import write_site
-from ldfenv.support.files import write_atomically
+from ldfenv.reports.leaderboard.site import write_site
+from ldfenv.support.storage.files import write_atomically
 
 HERE = Path(__file__).parent
 ENTRIES = ("online-max-weight", "weights-ppo", "searched-ldf", "permutation-ppo", "stock-ppo")

@@ -19,9 +19,9 @@ from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.benchmark import build_leaderboard, read_result, run_benchmark
 from ldfenv.benchmark.suite import REFERENCES, SUITE, SUITES
 from ldfenv.evaluation.comparison import frontier_rules
-from ldfenv.reports.site import write_site
-from ldfenv.support.files import write_atomically
+from ldfenv.reports.leaderboard.site import write_site
 from ldfenv.support.names import TUNED
+from ldfenv.support.storage.files import write_atomically
 
 HERE = Path(__file__).parent
 # The optimum is a line on the board, and max-weight runs its approximation wherever it must.

@@ -240,7 +240,7 @@ def peak_megabytes(code):
     command = [
         sys.executable,
         "-c",
-        f"import ldfenv, ldfenv.benchmark.jobs as jobs, ldfenv.benchmark.suite as suite; {code}; {peak}",
+        f"import ldfenv, ldfenv.benchmark.running.cases as jobs, ldfenv.benchmark.suite as suite; {code}; {peak}",
     ]
     return [int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) / 1024 for _ in range(2)][1]
 

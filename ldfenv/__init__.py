@@ -1,14 +1,16 @@
 """Gymnasium environments, baselines and a benchmark for scheduling soft real-time users."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from ldfenv.aliases import OldModules
+from ldfenv.support.display.progress import show_progress
+from ldfenv.support.display.shown import presented_by
 from ldfenv.support.errors import InputError, LimitError
 from ldfenv.support.lazy import lazy_exports
 from ldfenv.support.names import BUILT_IN
-from ldfenv.support.progress import show_progress
-from ldfenv.support.shown import presented_by
 from ldfenv.support.version import __version__
 
 if TYPE_CHECKING:
@@ -19,7 +21,9 @@ if TYPE_CHECKING:
     from ldfenv import drawing as drawing
     from ldfenv import learning as learning
     from ldfenv import metrics as metrics
+    from ldfenv import models as models
     from ldfenv import reports as reports
+    from ldfenv import simulator as simulator
     from ldfenv import traces as traces
     from ldfenv.agents import tune
     from ldfenv.evaluation import Trained, compare, evaluate, headroom, optimal_bracket, record, sweep_loads
@@ -63,13 +67,16 @@ _EXPORTED_BY = {
     "live": ("Scheduler",),
     "learning": (),
     "metrics": (),
+    "models": (),
     "reports": (),
     "scenarios": ("Scenario", "analyze", "generate_scenario", "load_scenario", "save_scenario"),
+    "simulator": (),
     "systems": (),
     "traces": (),
 }
 __getattr__, __dir__ = lazy_exports(globals(), _EXPORTED_BY)
 presented_by("ldfenv.reports.views")
+sys.meta_path.insert(0, OldModules())
 
 
 def _register(name: str, single: str, vector: str, **kwargs: Any) -> None:

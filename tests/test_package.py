@@ -19,10 +19,12 @@ LAYERS = [
     "systems",
     "analysis",
     "scenarios",
+    "simulator",
     "drawing",
     "envs",
     "metrics",
     "agents",
+    "models",
     "evaluation",
     "live",
     "learning",
@@ -162,7 +164,7 @@ print(len(compiled.buffer))"""
 
 def test_an_install_with_no_writable_folder_still_runs():
     refuse = "import tempfile\ndef no(*a, **k): raise PermissionError\ntempfile.TemporaryFile = no\n"  # Numba's probe
-    report = "from ldfenv.envs.dynamics import step_one; print(step_one.stats.cache_path)"
+    report = "from ldfenv.simulator.dynamics import step_one; print(step_one.stats.cache_path)"
     assert python("-c", refuse + STEP + report) == "None\n"
 
 

@@ -15,12 +15,13 @@ from report import ratio_to
 
 import ldfenv
 from ldfenv.agents import make
-from ldfenv.agents.job_inputs import JOB_INPUTS
+from ldfenv.agents.networks.job_inputs import JOB_INPUTS
 from ldfenv.benchmark.suite import reference
-from ldfenv.learning import Settings, corrector
-from ldfenv.learning.job_actor import JobActor
-from ldfenv.learning.slopes import Slopes
-from ldfenv.support.text import markdown_table
+from ldfenv.learning import Settings
+from ldfenv.learning.corrections import corrector
+from ldfenv.learning.corrections.job_actor import JobActor
+from ldfenv.learning.corrections.slopes import Slopes
+from ldfenv.support.display.text import markdown_table
 
 WITH_JOBS, WITH_BURSTS = ("Control", "XR"), ("Fading", "Video")
 PLAN = {"periods": 100_000, "warmup": 5_000, "seeds": range(6000, 6024)}

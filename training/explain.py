@@ -11,13 +11,13 @@ from report import ratio_to
 
 import ldfenv
 from ldfenv.agents import make
-from ldfenv.agents.job_corrections import WIDTH, JobCorrectedRule
-from ldfenv.agents.job_inputs import JOB_INPUTS
+from ldfenv.agents.networks.job_corrections import WIDTH, JobCorrectedRule
+from ldfenv.agents.networks.job_inputs import JOB_INPUTS
 from ldfenv.agents.tuning.descent import Effort, Goal, descend
 from ldfenv.agents.tuning.trials import Trials
-from ldfenv.learning.job_actor import job_network_like
+from ldfenv.learning.corrections.job_actor import job_network_like
+from ldfenv.support.display.text import markdown_table
 from ldfenv.support.seeds import generator, spawn_seeds
-from ldfenv.support.text import markdown_table
 
 CONTROL = ldfenv.load_scenario("Control")
 CYCLE = 24  # periods, after which the releases repeat

@@ -18,13 +18,13 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv import generate_scenario
-from ldfenv.agents.any_system import SharedWeights, UserDescriptions, save_generalist, sort_order
+from ldfenv.agents.networks.generalist import SharedWeights, UserDescriptions, save_generalist, sort_order
 from ldfenv.agents.tuning.prices import hasty_order, period_nanoseconds
 from ldfenv.agents.tuning.trials import Trials
 from ldfenv.scenarios.generator import FAMILIES
 from ldfenv.support.cores import spread, using_cores
-from ldfenv.support.files import check_writable
 from ldfenv.support.seeds import EVOLVING, generator, spawn_seeds
+from ldfenv.support.storage.files import check_writable
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("--out", type=Path, default=Path("generalist.safetensors"))

@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 import ldfenv
-from ldfenv.agents.shipped import POLICIES
+from ldfenv.agents.shipped import FOLDER
 from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark import read_result
 from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, UNSEEN_PLANS, reference
 from ldfenv.metrics.statistics import estimate
 from ldfenv.scenarios.generator import FAMILIES, family_of
-from ldfenv.support.text import markdown_table, number
+from ldfenv.support.display.text import markdown_table, number
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
 JOBS_PLAN = {"periods": 240_000, "warmup": 10_000, "seeds": 64}  # as in baselines/jobs.py
@@ -82,7 +82,7 @@ def ratio_to(ours, theirs, figure="mean_total_deficit"):
 
 def policies_of(agent, scenario, folders):
     """By training seed. The one that ships has seed 0."""
-    files = (file for folder in (POLICIES, *folders) for file in Path(folder).glob(f"{scenario}-{agent}@*"))
+    files = (file for folder in (FOLDER / scenario, *folders) for file in Path(folder).glob(f"{scenario}-{agent}@*"))
     return {ldfenv.agents.load_policy(file).about.settings["seed"]: file for file in files}
 
 

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from ldfenv.agents.catalogue import NEWEST
-from ldfenv.agents.shipped import POLICIES
+from ldfenv.agents.shipped import FOLDER
 from ldfenv.learning import Settings, train
 from ldfenv.support.cores import using_cores
 
@@ -21,16 +21,17 @@ SETTINGS = Path(__file__).parent / "settings"
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("names", nargs="*")
 parser.add_argument("--seed", type=int)
-parser.add_argument("--out", type=Path, default=POLICIES, help="a folder")
+parser.add_argument("--out", type=Path, help="a folder; default: the package's own")
 parser.add_argument("--jobs", type=int, help="cores to use; default: all")
 
 if __name__ == "__main__":
     args = parser.parse_args()
-    args.out.mkdir(parents=True, exist_ok=True)
     for name in args.names or sorted(path.stem for path in SETTINGS.glob("*.toml")):
         scenario, _, agent = name.partition("-")
+        destination = args.out or FOLDER / scenario
+        destination.mkdir(parents=True, exist_ok=True)
         settings = Settings.load(SETTINGS / f"{name}.toml", seed=args.seed)
         with tempfile.TemporaryDirectory() as folder, using_cores(args.jobs):
             training = train(scenario, out := Path(folder, "policy.safetensors"), settings)
-            shutil.copy(out, args.out / f"{name}@{NEWEST.get(agent, 1)}.safetensors")
+            shutil.copy(out, destination / f"{name}@{NEWEST.get(agent, 1)}.safetensors")
         print(f"{name}, after {training.policy.about.steps:,} steps: {training.score}. {training.gain}", flush=True)

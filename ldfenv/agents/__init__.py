@@ -1,20 +1,27 @@
 """The baselines, and trained policies that run without torch."""
 
-from ldfenv.agents.any_system import generalist
 from ldfenv.agents.base import Agent
 from ldfenv.agents.catalogue import make
-from ldfenv.agents.classics import EarliestDeadlineFirst, LeadTimeLDF, ModifiedLWDF, ProportionalFair, RateMonotonic
-from ldfenv.agents.family import AdjustedRule, PredictiveLDF, TimeSinceLastService
-from ldfenv.agents.firm import DistanceBasedPriority
-from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
-from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
-from ldfenv.agents.oblivious import Random, RoundRobin, Static, TimeSharing
-from ldfenv.agents.online import OnlineMaxWeight
-from ldfenv.agents.optimal import Optimal
-from ldfenv.agents.planner import JobIndex, Planner
-from ldfenv.agents.policy_file import load_policy
+from ldfenv.agents.networks.generalist import generalist
+from ldfenv.agents.networks.policy_file import load_policy
+from ldfenv.agents.rules.adjusted import AdjustedRule, PredictiveLDF, TimeSinceLastService
+from ldfenv.agents.rules.classics import (
+    EarliestDeadlineFirst,
+    LeadTimeLDF,
+    ModifiedLWDF,
+    ProportionalFair,
+    RateMonotonic,
+)
+from ldfenv.agents.rules.firm import DistanceBasedPriority
+from ldfenv.agents.rules.ldf import LDF, HierarchicalLDF, WeightedLDF
+from ldfenv.agents.rules.max_weight import ApproxMaxWeight, MaxWeight
+from ldfenv.agents.rules.oblivious import Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.rules.online import OnlineMaxWeight
+from ldfenv.agents.rules.optimal import Optimal
+from ldfenv.agents.rules.planner import JobIndex, Planner
 from ldfenv.agents.tuning.rule_file import load_rule
 from ldfenv.agents.tuning.search import tune
+from ldfenv.aliases import keep_old_names
 
 __all__ = [
     "LDF",
@@ -46,3 +53,5 @@ __all__ = [
     "make",
     "tune",
 ]
+
+keep_old_names(__name__)

@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ldfenv.agents.linking import Link
-from ldfenv.envs.channels import (
+from ldfenv.simulator.channels import (
     CHANNELS,
     Channels,
     ObservationLike,
@@ -17,10 +17,10 @@ from ldfenv.envs.channels import (
     knowledge_in,
     presets_of_size,
 )
-from ldfenv.envs.state import blank_states, places_of, restored_states, take_in, with_memory
+from ldfenv.simulator.state import blank_states, places_of, restored_states, take_in, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.compiling.jit import inlined, kernel, kernel_method, specialised
 from ldfenv.support.errors import InputError, finite_array
-from ldfenv.support.jit import inlined, kernel, kernel_method, specialised
 from ldfenv.systems.streams import agent_stream
 
 DEFICITS, HISTORY, PAYOFFS, WORKLOADS = "deficits", "failure history", "expected payoffs", "recent workloads"
@@ -42,7 +42,7 @@ class Rule(Protocol):
     """A compiled decision: a NamedTuple of arrays. Some are scratch space, so threads cannot share one."""
 
     def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
-        """Fill in `priority`. `state` is as in `ldfenv.envs.state`, and `period` counts from 0."""
+        """Fill in `priority`. `state` is as in `ldfenv.simulator.state`, and `period` counts from 0."""
 
 
 kernel_method("decide", Rule)

@@ -11,26 +11,32 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ldfenv.agents.any_system import FIRST, generalist
 from ldfenv.agents.base import WITH_JOBS, CompiledAgent
-from ldfenv.agents.classics import EarliestDeadlineFirst, LeadTimeLDF, ModifiedLWDF, ProportionalFair, RateMonotonic
-from ldfenv.agents.family import PredictiveLDF, TimeSinceLastService
-from ldfenv.agents.firm import DistanceBasedPriority
-from ldfenv.agents.ldf import LDF, HierarchicalLDF, WeightedLDF
-from ldfenv.agents.max_weight import ApproxMaxWeight, FirstApproxMaxWeight, MaxWeight
-from ldfenv.agents.oblivious import FirstTimeSharing, Random, RoundRobin, Static, TimeSharing
-from ldfenv.agents.online import OnlineMaxWeight
-from ldfenv.agents.optimal import Optimal
-from ldfenv.agents.planner import Planner, for_first_version
-from ldfenv.agents.policy_file import load_policy
+from ldfenv.agents.networks.generalist import FIRST, generalist
+from ldfenv.agents.networks.policy_file import load_policy
+from ldfenv.agents.networks.tensor_file import open_tensors
+from ldfenv.agents.rules.adjusted import PredictiveLDF, TimeSinceLastService
+from ldfenv.agents.rules.classics import (
+    EarliestDeadlineFirst,
+    LeadTimeLDF,
+    ModifiedLWDF,
+    ProportionalFair,
+    RateMonotonic,
+)
+from ldfenv.agents.rules.firm import DistanceBasedPriority
+from ldfenv.agents.rules.ldf import LDF, HierarchicalLDF, WeightedLDF
+from ldfenv.agents.rules.max_weight import ApproxMaxWeight, FirstApproxMaxWeight, MaxWeight
+from ldfenv.agents.rules.oblivious import FirstTimeSharing, Random, RoundRobin, Static, TimeSharing
+from ldfenv.agents.rules.online import OnlineMaxWeight
+from ldfenv.agents.rules.optimal import Optimal
+from ldfenv.agents.rules.planner import Planner, for_first_version
 from ldfenv.agents.shipped import built_in_at_any_load, shipped_policy, source_of_policies, tuned_rule
-from ldfenv.agents.tensor_file import open_tensors
 from ldfenv.agents.tuning.rule_file import load_rule, read_rule
 from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.errors import InputError, LimitError, suggest
-from ldfenv.support.files import PathLike
 from ldfenv.support.names import TUNED
+from ldfenv.support.storage.files import PathLike
 from ldfenv.systems.jobs.model import Jobs
 
 Builder = Callable[[Scenario], Any]

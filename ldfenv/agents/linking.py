@@ -15,10 +15,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
-from ldfenv.support.aside import compiling_aside
-from ldfenv.support.callees import AS_CALLEE
-from ldfenv.support.jit import OPTIONS, inlined, kernel, with_unique_types
-from ldfenv.support.kernel_cache import is_ours
+from ldfenv.support.compiling.aside import compiling_aside
+from ldfenv.support.compiling.callees import AS_CALLEE
+from ldfenv.support.compiling.jit import OPTIONS, inlined, kernel, with_unique_types
+from ldfenv.support.compiling.kernel_cache import is_ours
 
 types: Any = numba.types  # its stubs lack most of them
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ldfenv.agents.base import WITH_JOBS, CompiledAgent, Rule, is_compiled
-from ldfenv.envs.state import N_CHANNELS, blank_states, memory_at, place_at, with_memory
 from ldfenv.scenarios import Scenario, load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
+from ldfenv.simulator.state import N_CHANNELS, blank_states, memory_at, place_at, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.compiling.jit import inlined
 from ldfenv.support.errors import InputError, warn_of
-from ldfenv.support.jit import inlined
 
 Names = tuple[str, ...]
 

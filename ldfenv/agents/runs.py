@@ -4,12 +4,12 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule
 from ldfenv.agents.linking import Link
-from ldfenv.envs.dynamics import Simulator, begin_period, play_period
-from ldfenv.envs.options import Options
-from ldfenv.envs.state import carried_at, with_memory
 from ldfenv.metrics.blocks import Block
+from ldfenv.simulator.dynamics import Simulator, begin_period, play_period
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import carried_at, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
-from ldfenv.support.jit import compiled_if, kernel
+from ldfenv.support.compiling.jit import compiled_if, kernel
 from ldfenv.systems import System
 from ldfenv.systems.streams import agent_stream
 

@@ -5,28 +5,28 @@ from pathlib import Path
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
+from ldfenv.agents.networks.policy_file import read_policy
 from ldfenv.agents.pairing import Origin, own_system
-from ldfenv.agents.policy_file import read_policy
 from ldfenv.agents.tuning.rule_file import read_rule
 from ldfenv.agents.tuning.search import tune
 from ldfenv.scenarios import BUILT_IN, Scenario, load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.errors import InputError
 
-POLICIES = Path(__file__).parent / "policies"
-RULES = Path(__file__).parent / "rules"
+FOLDER = Path(__file__).parent / "builtin"  # which has a folder of rules and policies for each scenario
 
 
 def policy_path(name: str, scenario: str, version: int | None = None) -> Path:
     """A policy's file is named after the version that brought it, and serves until a later one replaces it."""
-    files = {int(path.stem.rpartition("@")[2]): path for path in POLICIES.glob(f"{scenario}-{name}@*.safetensors")}
+    paths = (FOLDER / scenario).glob(f"{scenario}-{name}@*.safetensors")
+    files = {int(path.stem.rpartition("@")[2]): path for path in paths}
     if not (by_then := [number for number in files if version is None or number <= version]):
         raise InputError(f"{name}@{version} has no policy for {scenario}; the first is {name}@{min(files)}")
     return files[max(by_then)]
 
 
 def rule_path(name: str, scenario: str) -> Path:
-    return RULES / f"{scenario}-{name}.json"
+    return FOLDER / scenario / f"{scenario}-{name}.json"
 
 
 def built_in_system(scenario: Scenario) -> str | None:

@@ -6,8 +6,8 @@ from typing import Any
 from ldfenv.analysis.busy import busy_shares, has_work, is_telling
 from ldfenv.analysis.theory.facts import SystemFacts
 from ldfenv.analysis.theory.verdicts import sentences
-from ldfenv.support.files import plain
-from ldfenv.support.shown import Shown
+from ldfenv.support.display.shown import Shown
+from ldfenv.support.storage.files import plain
 
 
 class Analysis(SystemFacts, Shown):

@@ -7,7 +7,8 @@ import numpy as np
 
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import Constant, Discrete, Markov, Samples, Uniform
-from ldfenv.systems.workloads import Frozen, Law
+from ldfenv.systems.workloads.laws import Law
+from ldfenv.systems.workloads.scipy_laws import Frozen
 
 _POINTS = 4_000
 _NEGLIGIBLE = 1e-12

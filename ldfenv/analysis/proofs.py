@@ -6,7 +6,7 @@ from ldfenv.analysis.jobs.floor import least_job_load
 from ldfenv.analysis.theory.bounds import least_load
 from ldfenv.analysis.theory.ceilings import obstacles
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.text import apart_from
+from ldfenv.support.display.text import apart_from
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 

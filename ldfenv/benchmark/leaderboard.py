@@ -14,9 +14,9 @@ from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, Suite, Track, referenc
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.arrays import FloatArray
+from ldfenv.support.display.shown import Plotted
 from ldfenv.support.errors import InputError, whole_number
-from ldfenv.support.files import PathLike
-from ldfenv.support.shown import Plotted
+from ldfenv.support.storage.files import PathLike
 
 MAX_ENTRIES = 500
 _RESAMPLES = 2_000

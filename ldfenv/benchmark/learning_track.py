@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ldfenv.agents.catalogue import is_factory
-from ldfenv.benchmark.campaign import Campaign
-from ldfenv.benchmark.entrant import Entrant
-from ldfenv.benchmark.jobs import Job, Outcome, Training
-from ldfenv.benchmark.outputs import journal_for, store
-from ldfenv.benchmark.provenance import versions
 from ldfenv.benchmark.results import FORMAT, Result, TrainingRun
 from ldfenv.benchmark.runner import TIMEOUT, check_workable, checked_title, known_in
+from ldfenv.benchmark.running.campaign import Campaign
+from ldfenv.benchmark.running.cases import Job, Outcome, Training
+from ldfenv.benchmark.running.entrant import Entrant
+from ldfenv.benchmark.running.outputs import journal_for, store
+from ldfenv.benchmark.running.provenance import versions
+from ldfenv.benchmark.running.workers import workers
 from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, LEARNING_SCENARIOS, LEARNING_SUITE, SUITES
-from ldfenv.benchmark.workers import workers
 from ldfenv.scenarios import load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.cores import using_cores
+from ldfenv.support.display.notices import say
 from ldfenv.support.errors import InputError, check_choice
-from ldfenv.support.files import PathLike
-from ldfenv.support.notices import say
+from ldfenv.support.storage.files import PathLike
 from ldfenv.systems.base import digest
 
 

@@ -20,10 +20,10 @@ from ldfenv.benchmark.suite import (
     Protocol,
 )
 from ldfenv.evaluation.sweeps import stable_range
-from ldfenv.support.documents import Model, check_format, read_json, validate
+from ldfenv.support.display.shown import Shown
 from ldfenv.support.errors import InputError, check_choice
-from ldfenv.support.files import PathLike, to_json, write_atomically
-from ldfenv.support.shown import Shown
+from ldfenv.support.storage.documents import Model, check_format, read_json, validate
+from ldfenv.support.storage.files import PathLike, to_json, write_atomically
 from ldfenv.systems.parts import Name
 
 # A result is written in the oldest format that holds it: its suite's own, or one that adds a track.

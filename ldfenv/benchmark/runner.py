@@ -10,19 +10,19 @@ from pydantic import TypeAdapter, ValidationError
 
 from ldfenv.agents.base import KNOWLEDGE, WORKLOADS
 from ldfenv.agents.catalogue import builder, is_factory, shipped
-from ldfenv.benchmark.campaign import Campaign
-from ldfenv.benchmark.entrant import Entrant
-from ldfenv.benchmark.jobs import Job, Outcome
-from ldfenv.benchmark.outputs import journal_for, store
-from ldfenv.benchmark.provenance import versions
 from ldfenv.benchmark.results import DEADLINES_FORMAT, Entry, Point, Result
+from ldfenv.benchmark.running.campaign import Campaign
+from ldfenv.benchmark.running.cases import Job, Outcome
+from ldfenv.benchmark.running.entrant import Entrant
+from ldfenv.benchmark.running.outputs import journal_for, store
+from ldfenv.benchmark.running.provenance import versions
+from ldfenv.benchmark.running.workers import workers
 from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, Protocol, Suite
-from ldfenv.benchmark.workers import workers
 from ldfenv.scenarios import load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, whole_number
-from ldfenv.support.files import PathLike
+from ldfenv.support.storage.files import PathLike
 from ldfenv.systems.base import digest
 from ldfenv.systems.parts import Name
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ldfenv.scenarios import Scenario, load_scenario
-from ldfenv.support.documents import Model, read_json
+from ldfenv.support.storage.documents import Model, read_json
 
 SUITE = 2
 REFERENCES = Path(__file__).with_name("references.json")

@@ -10,9 +10,9 @@ from ldfenv.benchmark.learning_track import chosen_for_learning, run_learner
 from ldfenv.benchmark.results import Entry, Result, read_result
 from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_benchmark
 from ldfenv.benchmark.suite import SUITES
+from ldfenv.support.display.notices import say
 from ldfenv.support.errors import InputError, check_choice
-from ldfenv.support.files import PathLike
-from ldfenv.support.notices import say
+from ldfenv.support.storage.files import PathLike
 
 _TWICE_IN_0_1 = ("ppo", "ppo-clustering", "approx-max-weight", "time-sharing")
 

@@ -26,8 +26,8 @@ def analyze(
     from ldfenv.evaluation.headrooms import first_headroom
     from ldfenv.evaluation.summary import FORMAT
     from ldfenv.reports.analysis_tables import analysis_tables
-    from ldfenv.reports.comparison_tables import bracket_text
-    from ldfenv.reports.headroom_tables import first_headroom_text
+    from ldfenv.reports.comparison.headroom_tables import first_headroom_text
+    from ldfenv.reports.comparison.tables import bracket_text
 
     loaded = ldfenv.load_scenario(scenario)
     loaded = loaded if load is None else loaded.at_load(load)

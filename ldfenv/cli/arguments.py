@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ldfenv.support.errors import InputError
-from ldfenv.support.files import check_writable
+from ldfenv.support.storage.files import check_writable
 
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A built-in name, generated:SEED, or the path of a scenario file.")

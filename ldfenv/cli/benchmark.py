@@ -7,8 +7,8 @@ from rich.text import Text
 from typer import Argument, Option
 
 from ldfenv.cli.terminal import AsJson, Output, note
+from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError
-from ldfenv.support.text import printable
 
 if TYPE_CHECKING:
     from ldfenv.benchmark.verification import Findings
@@ -48,8 +48,8 @@ def benchmark(
     """Score an agent on the suite, or a learner on its Learning track. The same command resumes a stopped run."""
     from ldfenv.benchmark import run_benchmark, run_learner
     from ldfenv.benchmark.verification import examine
-    from ldfenv.reports.learning_tables import learner_table
-    from ldfenv.reports.rankings import result_table
+    from ldfenv.reports.leaderboard.learning_tables import learner_table
+    from ldfenv.reports.leaderboard.rankings import result_table
 
     entrant = agent if learner is None else learner
     if entrant is None or None not in (agent, learner):
@@ -97,13 +97,13 @@ def leaderboard(
 ) -> Output:
     """Rank result files."""
     from ldfenv.benchmark import build_leaderboard
-    from ldfenv.reports import rankings
+    from ldfenv.reports.leaderboard import rankings
 
     board = build_leaderboard(results)
     for reason in board.left_out:
         note(f"left out: {reason}")
     if out is not None:
-        from ldfenv.reports.site import write_site
+        from ldfenv.reports.leaderboard.site import write_site
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
     return Output(

@@ -12,11 +12,11 @@ import ldfenv
 from ldfenv.cli.arguments import Jobs, Load, Periods, Plot, ScenarioName, Seeds, check_outputs, numbers
 from ldfenv.cli.terminal import AsJson, Output
 from ldfenv.reports.tables import paragraph
+from ldfenv.support.display.progress import working
 from ldfenv.support.errors import InputError, check_distinct
-from ldfenv.support.files import to_json, write_atomically
 from ldfenv.support.memory import without_collection
 from ldfenv.support.names import PERIODS, SEEDS
-from ldfenv.support.progress import working
+from ldfenv.support.storage.files import to_json, write_atomically
 
 _OVERVIEW = ("SingleResource", "Packing", "Video", "TwoClass")  # programs index the JSON, so a new one goes last
 _OVERVIEW_PERIODS = 15_000  # short, for a first look, but enough to show each of the three points that it makes
@@ -77,8 +77,8 @@ def compare(
     agents = _with_trainings(agent or [], trained) if trained else agent or ()
     found = ldfenv.compare(scenario, agents, load=load, sweep=sweep, frontier=drawn, transfer=transfer, **plan)
     from ldfenv.evaluation.headrooms import first_headroom
-    from ldfenv.reports.comparison_tables import comparison_csv
-    from ldfenv.reports.headroom_tables import first_headroom_text
+    from ldfenv.reports.comparison.headroom_tables import first_headroom_text
+    from ldfenv.reports.comparison.tables import comparison_csv
     from ldfenv.reports.pieces import pieces_of
 
     for path in filter(None, (out, csv)):
@@ -86,12 +86,12 @@ def compare(
         write_atomically(path, comparison_csv(found) if as_csv else to_json(found.to_dict()))
     if plot is not None:
         from ldfenv.drawing.style import save
-        from ldfenv.reports.figures import comparison_figure
+        from ldfenv.reports.comparison.figures import comparison_figure
 
         with working("Drawing"):
             save(comparison_figure(found), plot)
     if report is not None:
-        from ldfenv.reports.report import write_report
+        from ldfenv.reports.comparison.report import write_report
 
         write_report([found], report)
 
@@ -124,8 +124,8 @@ def overview(
 ) -> Output:
     """See who leads on four systems, on one screen and in a report."""
     check_outputs(None, report)
-    from ldfenv.reports.overview import SYSTEMS, overview_lines, overview_table
-    from ldfenv.reports.report import write_overview
+    from ldfenv.reports.comparison.overview import SYSTEMS, overview_lines, overview_table
+    from ldfenv.reports.comparison.report import write_overview
 
     found = {}
     with working("Comparing agents on four systems", len(_OVERVIEW), main=True) as advance:

@@ -9,8 +9,8 @@ import ldfenv
 from ldfenv.cli.arguments import Jobs, Load, ScenarioName, check_outputs
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.reports.tables import Table, paragraph
+from ldfenv.support.display.text import number, so_far
 from ldfenv.support.names import TUNED
-from ldfenv.support.text import number, so_far
 
 _FIGURES = ["mean total deficit", "repeat failures", "worst SD ratio"]
 

@@ -11,8 +11,8 @@ import ldfenv
 from ldfenv.cli.arguments import check_outputs
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.reports.tables import Table
+from ldfenv.support.display.text import number
 from ldfenv.support.errors import InputError
-from ldfenv.support.text import number
 
 _MOST_SHOWN = 100  # columns in the tables; the JSON has them all
 _KEYS_AS_OPTIONS = "Here each key is an option, as in --skip 3, --where thread=0 or --no-header."
@@ -120,7 +120,7 @@ def _open(name: str, keys: dict[str, Any], most: int | None) -> tuple[Any, list[
 
 
 def _read_trace(path: str, keys: dict[str, Any], most: int | None) -> list[Any]:
-    from ldfenv.support.documents import validate
+    from ldfenv.support.storage.documents import validate
     from ldfenv.traces import Sheet, Trace
 
     trace = validate(Trace, {"file": path} | keys, path)

@@ -14,12 +14,12 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console, RenderableType
 
+from ldfenv.support.display.notices import heard_by
+from ldfenv.support.display.progress import shown_by, wanted
+from ldfenv.support.display.screens import Board, Log, Terminal
+from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError, MissingExtraError
-from ldfenv.support.files import to_json
-from ldfenv.support.notices import heard_by
-from ldfenv.support.progress import shown_by, wanted
-from ldfenv.support.screens import Board, Log, Terminal
-from ldfenv.support.text import printable
+from ldfenv.support.storage.files import to_json
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone, in place of the tables.")]
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF, errno.EPIPE)

@@ -5,7 +5,7 @@ import string
 from rich.cells import set_cell_size
 
 from ldfenv.drawing.period import Frame
-from ldfenv.support.text import printable
+from ldfenv.support.display.text import printable
 
 _WIDTH, _NAME = 60, 14
 _MARKS = string.digits + string.ascii_letters

@@ -12,9 +12,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ldfenv.drawing.fonts import any_script
+from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError
-from ldfenv.support.files import check_writable, write_atomically
-from ldfenv.support.text import printable
+from ldfenv.support.storage.files import check_writable, write_atomically
 
 FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
 MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}

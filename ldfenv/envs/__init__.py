@@ -1,14 +1,15 @@
 """Deficits, rewards, the permutation space, the single and vector envs, and wrappers."""
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.envs.blind import blind_envs
 from ldfenv.envs.generated import DescribedUsers, GeneratedEnv, GeneratedVectorEnv
-from ldfenv.envs.safe import SafeActions, VectorSafeActions
-from ldfenv.envs.scaled import ScaledObservations, VectorScaledObservations
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.vector import SchedulingVectorEnv
-from ldfenv.envs.weights import VectorWeightActions, WeightActions
-from ldfenv.envs.wrappers import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
+from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
+from ldfenv.envs.wrappers.safe import SafeActions, VectorSafeActions
+from ldfenv.envs.wrappers.scaled import ScaledObservations, VectorScaledObservations
+from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 
 __all__ = [
     "DescribedUsers",
@@ -29,3 +30,5 @@ __all__ = [
     "WeightActions",
     "blind_envs",
 ]
+
+keep_old_names(__name__)

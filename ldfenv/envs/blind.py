@@ -10,14 +10,14 @@ from typing import Any, NoReturn
 import gymnasium as gym
 import numpy as np
 
-from ldfenv.envs.dynamics import Steps
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.vector import MAX_ENVS, SchedulingVectorEnv
 from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.simulator.dynamics import Steps
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.counts import count_at, new_count
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.seeds import BLIND_ENVS, spawn_seeds
+from ldfenv.support.storage.counts import count_at, new_count
 
 _EPISODE = 1_000  # as under `gym.make`
 

@@ -11,13 +11,14 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
-from ldfenv.envs.channels import ObservationLike
-from ldfenv.envs.options import Fact, RewardFunction
+from ldfenv.envs.configured import Fact
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.viewer import METADATA
 from ldfenv.scenarios import Scenario, generate_scenario
 from ldfenv.scenarios.generator import FAMILIES
 from ldfenv.scenarios.traits import Traits, describe
+from ldfenv.simulator.channels import ObservationLike
+from ldfenv.simulator.options import RewardFunction
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import check_choice, refuse_options, whole_number
 

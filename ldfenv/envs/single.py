@@ -7,15 +7,17 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from ldfenv.envs.channels import ObservationLike
-from ldfenv.envs.dynamics import begin_period, specialised_step
-from ldfenv.envs.feed import Feed
-from ldfenv.envs.options import OPTION_NAMES, Configured, Options, RewardFunction
+from ldfenv.envs.configured import Configured
 from ldfenv.envs.spaces import Permutation
-from ldfenv.envs.state import deficits_in, observations_of
+from ldfenv.envs.specs import restored
 from ldfenv.envs.stray_options import take_stray_options
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
+from ldfenv.simulator.channels import ObservationLike
+from ldfenv.simulator.dynamics import begin_period, specialised_step
+from ldfenv.simulator.feed import Feed
+from ldfenv.simulator.options import OPTION_NAMES, Options, RewardFunction
+from ldfenv.simulator.state import deficits_in, observations_of
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.errors import refuse_options
 from ldfenv.systems.priorities import as_priorities
@@ -74,7 +76,12 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     ) -> None:
         refuse_options("env", unknown, OPTION_NAMES)
         self._options = self._next_options = Options(
-            scenario, deficits=deficits, load=load, requirements=requirements, reward=reward, observation=observation
+            restored(scenario),
+            deficits=deficits,
+            load=load,
+            requirements=requirements,
+            reward=reward,
+            observation=observation,
         )
         system = self._options.scenario.system
         self.render_mode = render_mode
@@ -149,7 +156,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
 
     @property
     def current_states(self) -> FloatArray:
-        """For ldfenv's own wrappers: a row that `envs/state.py` can read."""
+        """For ldfenv's own wrappers: a row that `simulator/state.py` can read."""
         return self._state[None]
 
     def _draw_ahead(self) -> int:

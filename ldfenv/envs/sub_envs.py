@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import TimeLimit
 
-from ldfenv.envs.batch import Batch
-from ldfenv.envs.options import Configured
+from ldfenv.envs.configured import Configured
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.specs import spec_of_sub_env
 from ldfenv.envs.stray_options import FIXED_OPTIONS
+from ldfenv.simulator.batch import Batch
 from ldfenv.support.arrays import TICKS, IntArray
 from ldfenv.support.errors import InputError, suggest, whole_number
 

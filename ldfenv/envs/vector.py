@@ -8,15 +8,17 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from ldfenv.envs.batch import Batch
-from ldfenv.envs.channels import ObservationLike
-from ldfenv.envs.dynamics import Steps
-from ldfenv.envs.options import OPTION_NAMES, Fact, Options, RewardFunction
+from ldfenv.envs.configured import Fact
 from ldfenv.envs.spaces import Permutation
-from ldfenv.envs.state import deficits_in
+from ldfenv.envs.specs import restored
 from ldfenv.envs.sub_envs import NO_LIMIT, UNKNOWN_SEED, WithSubEnvs
 from ldfenv.envs.viewer import METADATA, Viewer
 from ldfenv.scenarios import ScenarioLike
+from ldfenv.simulator.batch import Batch
+from ldfenv.simulator.channels import ObservationLike
+from ldfenv.simulator.dynamics import Steps
+from ldfenv.simulator.options import OPTION_NAMES, Options, RewardFunction
+from ldfenv.simulator.state import deficits_in
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import InputError, check_choice, refuse_options, vector, whole_number
 from ldfenv.support.memory import check_memory
@@ -75,7 +77,7 @@ class SchedulingVectorEnv(WithSubEnvs):
         unlimited = max_episode_steps in (None, -1)
         self._limit = NO_LIMIT if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._options = self._next_options = Options(
-            scenario,
+            restored(scenario),
             deficits=deficits,
             load=None if _is_list(load) else load,  # type: ignore[arg-type]
             requirements=requirements,
@@ -177,7 +179,7 @@ class SchedulingVectorEnv(WithSubEnvs):
 
     @property
     def current_states(self) -> FloatArray:
-        """For ldfenv's own wrappers: a row for each sub-env, which `envs/state.py` can read."""
+        """For ldfenv's own wrappers: a row for each sub-env, which `simulator/state.py` can read."""
         return self._batch.states
 
     def step(self, actions: IntArray) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray, dict[str, Any]]:

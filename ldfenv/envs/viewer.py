@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ldfenv.drawing.period import RECENT, Frame
-from ldfenv.envs.state import deficits_in
 from ldfenv.scenarios import Scenario
+from ldfenv.simulator.state import deficits_in
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import check_choice
 from ldfenv.systems import Schedule

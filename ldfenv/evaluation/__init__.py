@@ -1,16 +1,14 @@
 """Rollouts and their statistics: stability and failure clustering."""
 
-import sys
-
+from ldfenv.aliases import keep_old_names
 from ldfenv.evaluation.comparison import Comparison, compare
 from ldfenv.evaluation.headrooms import Headroom, headroom
-from ldfenv.evaluation.models.trained import Trained
 from ldfenv.evaluation.one_agent import evaluate
 from ldfenv.evaluation.recording import Recording, record
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.evaluation.sweeps import LoadSweep, optimal_bracket, sweep_loads
-from ldfenv.metrics import stability, statistics
 from ldfenv.metrics.statistics import Estimate
+from ldfenv.models.trained import Trained
 
 __all__ = [
     "Comparison",
@@ -28,6 +26,4 @@ __all__ = [
     "sweep_loads",
 ]
 
-# Where pickled evaluations look for their estimates and verdicts
-sys.modules[f"{__name__}.statistics"] = statistics
-sys.modules[f"{__name__}.stability"] = stability
+keep_old_names(__name__)

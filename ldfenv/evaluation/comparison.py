@@ -10,7 +10,6 @@ from ldfenv.agents import Optimal, make
 from ldfenv.agents.base import is_compiled
 from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
 from ldfenv.agents.linking import compiling_rules
-from ldfenv.envs.options import Options
 from ldfenv.evaluation.headrooms import Headroom, search_headroom
 from ldfenv.evaluation.lengthening import longer_run, most_periods
 from ldfenv.evaluation.more_work import check_has_work
@@ -23,12 +22,13 @@ from ldfenv.evaluation.trainings import each_training, is_trainings
 from ldfenv.metrics.lengths import failures_are_rare
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze
+from ldfenv.simulator.options import Options
 from ldfenv.support.cores import using_cores
+from ldfenv.support.display.progress import working
+from ldfenv.support.display.shown import Plotted
 from ldfenv.support.errors import RunLengthWarning, check_distinct, warn_of
-from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
-from ldfenv.support.progress import working
-from ldfenv.support.shown import Plotted
+from ldfenv.support.storage.files import plain
 from ldfenv.support.version import __version__
 
 # The periods of a first look, after a warm-up. Without that, a short run's start from no deficit would bias it.

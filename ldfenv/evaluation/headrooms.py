@@ -20,11 +20,11 @@ from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.metrics.stability import FEWEST_PERIODS
 from ldfenv.scenarios import Scenario, ScenarioLike, analyze, load_scenario
 from ldfenv.support.cores import using_cores
+from ldfenv.support.display.progress import shown_by, working
+from ldfenv.support.display.shown import Plotted
 from ldfenv.support.errors import InputError, warn_of
-from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
-from ldfenv.support.progress import shown_by, working
-from ldfenv.support.shown import Plotted
+from ldfenv.support.storage.files import plain
 
 LEAST, GREATEST = 1e-6, 1e6  # the multiples that are tried
 WIDTH = 0.02  # of the interval that is sought, as a share of the headroom

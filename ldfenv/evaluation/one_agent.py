@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.catalogue import Builder, builder
-from ldfenv.agents.firm import checked_constraint
 from ldfenv.agents.pairing import paired, pairing_note, partners_of
-from ldfenv.envs.channels import ObservationLike, channels_of, observation_with
-from ldfenv.envs.options import Options
-from ldfenv.evaluation.adapters import prepared
-from ldfenv.evaluation.models.setups import Setup
+from ldfenv.agents.rules.firm import checked_constraint
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
+from ldfenv.models.adapters import prepared
+from ldfenv.models.setups import Setup
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
+from ldfenv.simulator.channels import ObservationLike, channels_of, observation_with
+from ldfenv.simulator.options import Options
 from ldfenv.support.cores import using_cores
+from ldfenv.support.display.progress import working
 from ldfenv.support.errors import InputError, RunLengthWarning, check_distinct, warn_of, whole_number
 from ldfenv.support.names import MAX_PERIODS, MAX_SEEDS, PERIODS, SEEDS
-from ldfenv.support.progress import working
 
 
 def checked_plan(periods: int, seeds: int | Iterable[int], warmup: int) -> tuple[int, list[int], int]:

@@ -7,17 +7,17 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import CompiledRun
-from ldfenv.envs.batch import Batch
-from ldfenv.envs.dynamics import begin_period, specialised_step
-from ldfenv.envs.feed import Feed
-from ldfenv.envs.ledger import Books, Ledger, books_of
-from ldfenv.envs.options import Options
-from ldfenv.envs.state import observations_of
-from ldfenv.evaluation.adapters import Adapter
-from ldfenv.evaluation.models.wrapped_runs import Log, Outcomes
 from ldfenv.metrics.blocks import Block
+from ldfenv.models.adapters import Adapter
+from ldfenv.models.wrapped_runs import Log, Outcomes
+from ldfenv.simulator.batch import Batch
+from ldfenv.simulator.dynamics import begin_period, specialised_step
+from ldfenv.simulator.feed import Feed
+from ldfenv.simulator.ledger import Books, Ledger, books_of
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import observations_of
 from ldfenv.support.arrays import FloatArray, to_ticks
-from ldfenv.support.jit import kernel
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.systems.streams import workload_stream
 
 _INT64 = np.dtype(np.int64)

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.envs.channels import ObservationLike
-from ldfenv.envs.options import Options
 from ldfenv.evaluation.one_agent import entered
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.blocks import Block
 from ldfenv.scenarios import Scenario, ScenarioLike
+from ldfenv.simulator.channels import ObservationLike
+from ldfenv.simulator.options import Options
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.display.progress import working
+from ldfenv.support.display.shown import Plotted
 from ldfenv.support.errors import InputError, warn_of, whole_number
 from ldfenv.support.memory import check_memory
-from ldfenv.support.progress import working
-from ldfenv.support.shown import Plotted
 
 _BYTES_A_CELL, _BYTES_A_PERIOD = 80, 150  # at the peak, while the blocks are joined
 

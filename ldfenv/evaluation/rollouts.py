@@ -10,17 +10,17 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.runs import block_length
-from ldfenv.envs.options import Options
-from ldfenv.envs.state import deficits_in
-from ldfenv.evaluation.adapters import Adapter
-from ldfenv.evaluation.models.calls import seeded_run
-from ldfenv.evaluation.models.setups import Setup
-from ldfenv.evaluation.models.wrapped_runs import Log, ModelRuns
 from ldfenv.evaluation.players import Booked, Compiled, InLockstep, OneByOne, OutcomePlayer, Player
 from ldfenv.metrics.tally import Run, Tally
+from ldfenv.models.adapters import Adapter
+from ldfenv.models.calls import seeded_run
+from ldfenv.models.setups import Setup
+from ldfenv.models.wrapped_runs import Log, ModelRuns
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import deficits_in
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.cores import spread
-from ldfenv.support.progress import Advance
+from ldfenv.support.display.progress import Advance
 
 _PYTHON_PERIODS = 1 << 8  # in a block of an agent in Python, which may be slow and must still show progress
 _LOCKSTEP = 64  # seeds at a time, for agents that take batches

@@ -16,10 +16,10 @@ from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.metrics.tally import Run, window_edges
 from ldfenv.scenarios import Scenario
 from ldfenv.support.arrays import FloatArray
+from ldfenv.support.display.shown import Plotted
+from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError, RunLengthWarning, warn_of
-from ldfenv.support.files import plain
-from ldfenv.support.shown import Plotted
-from ldfenv.support.text import printable
+from ldfenv.support.storage.files import plain
 from ldfenv.systems import Samples
 
 FORMAT = 1

@@ -10,11 +10,11 @@ from ldfenv.evaluation.one_agent import checked_plan, evaluate
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.metrics.statistics import Estimate
 from ldfenv.scenarios import ScenarioLike, analyze, load_scenario
+from ldfenv.support.display.progress import working
+from ldfenv.support.display.shown import Plotted, Shown
 from ldfenv.support.errors import InputError, vector
-from ldfenv.support.files import plain
 from ldfenv.support.names import PERIODS, SEEDS
-from ldfenv.support.progress import working
-from ldfenv.support.shown import Plotted, Shown
+from ldfenv.support.storage.files import plain
 
 LOADS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 1.02, 1.1)
 _LEAST_LOAD, _GREATEST_LOAD = 0.02, 8.0

@@ -2,7 +2,7 @@
 
 import torch
 
-from ldfenv.agents.tensor_file import Tensors
+from ldfenv.agents.networks.tensor_file import Tensors
 
 
 def stored_module(module: torch.nn.Module, optimiser: torch.optim.Optimizer) -> Tensors:

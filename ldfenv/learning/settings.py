@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ldfenv.support.documents import Model, check_format, read_toml, validate
-from ldfenv.support.files import PathLike
+from ldfenv.support.storage.documents import Model, check_format, read_toml, validate
+from ldfenv.support.storage.files import PathLike
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Weight = Annotated[float, Field(ge=0)]

@@ -12,22 +12,22 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from ldfenv.agents.policy_file import Policy, save_policy
-from ldfenv.agents.tensor_file import Tensors, read_tensors, write_tensors
+from ldfenv.agents.networks.policy_file import Policy, save_policy
+from ldfenv.agents.networks.tensor_file import Tensors, read_tensors, write_tensors
 from ldfenv.evaluation.summary import length_said_once
-from ldfenv.learning.corrector import CorrectionsLearner
-from ldfenv.learning.scorer import ScoresLearner
+from ldfenv.learning.corrections.corrector import CorrectionsLearner
+from ldfenv.learning.scores.scorer import ScoresLearner
 from ldfenv.learning.settings import SCORES_STEPS, Settings
 from ldfenv.learning.validation import Gain, Score, Validator
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.support.destinations import beside, destination, working_folder
+from ldfenv.support.display.notices import say
+from ldfenv.support.display.progress import shown_by, working
+from ldfenv.support.display.shown import Shown
 from ldfenv.support.errors import InputError, whole_number
-from ldfenv.support.files import PathLike, check_writable, to_json, write_atomically
-from ldfenv.support.locks import claimed
-from ldfenv.support.notices import say
-from ldfenv.support.progress import shown_by, working
 from ldfenv.support.seeds import seeded_globals
-from ldfenv.support.shown import Shown
+from ldfenv.support.storage.destinations import beside, destination, working_folder
+from ldfenv.support.storage.files import PathLike, check_writable, to_json, write_atomically
+from ldfenv.support.storage.locks import claimed
 
 MAX_TRAINED_USERS = 256
 FORMAT = 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import headline_baselines
-from ldfenv.agents.policy_file import Policy
+from ldfenv.agents.networks.policy_file import Policy
 from ldfenv.agents.tuning.space import payoff_unit
 from ldfenv.agents.tuning.trials import BUDGET
 from ldfenv.evaluation import evaluate
@@ -17,7 +17,7 @@ from ldfenv.learning.settings import Settings
 from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.metrics.stability import Stability
 from ldfenv.scenarios import Scenario
-from ldfenv.support.progress import shown_by
+from ldfenv.support.display.progress import shown_by
 from ldfenv.support.seeds import spawn_seeds
 
 _SEEDS = 8

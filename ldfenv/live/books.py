@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.envs.channels import LAST_WORK, SINCE_FAILURE
-from ldfenv.envs.ledger import Ledger, settle
-from ldfenv.envs.options import Options
-from ldfenv.envs.state import last_work_at
 from ldfenv.live.unknown import UnknownSystem
+from ldfenv.simulator.channels import LAST_WORK, SINCE_FAILURE
+from ldfenv.simulator.ledger import Ledger, settle
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import last_work_at
 from ldfenv.support.arrays import MAX_PAYOFF, TICKS, BoolArray, FloatArray
+from ldfenv.support.compiling.jit import inlined, specialised
 from ldfenv.support.errors import InputError, LimitError, told_apart, vector
-from ldfenv.support.jit import inlined, specialised
 from ldfenv.systems import LinkSystem, ResourceSystem, System
 
 _FLOAT64 = np.dtype(np.float64)

@@ -14,19 +14,19 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule, is_compiled
 from ldfenv.agents.linking import Link
-from ldfenv.envs.options import Options
 from ldfenv.envs.single import SchedulingEnv
-from ldfenv.envs.state import observations_of
-from ldfenv.evaluation.adapters import Adapter
-from ldfenv.evaluation.models.calls import checked_priorities
-from ldfenv.evaluation.models.setups import Setup
-from ldfenv.evaluation.models.unwrapping import VECTOR_TWINS
-from ldfenv.evaluation.models.wrapped_runs import WrappedModel, as_trained
 from ldfenv.live.books import ReportBook
+from ldfenv.models.adapters import Adapter
+from ldfenv.models.calls import checked_priorities
+from ldfenv.models.setups import Setup
+from ldfenv.models.unwrapping import VECTOR_TWINS
+from ldfenv.models.wrapped_runs import WrappedModel, as_trained
 from ldfenv.scenarios import Scenario
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import observations_of
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
+from ldfenv.support.compiling.jit import inlined, specialised
 from ldfenv.support.errors import InputError
-from ldfenv.support.jit import inlined, specialised
 from ldfenv.systems.streams import agent_stream, stream_from
 
 

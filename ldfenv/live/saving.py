@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.tensor_file import Tensors, open_tensors, write_tensors
-from ldfenv.envs.channels import DEFICITS, LAST_WORK, SINCE_FAILURE
-from ldfenv.envs.state import blank_states, channel_in, memory_in, with_memory
+from ldfenv.agents.networks.tensor_file import Tensors, open_tensors, write_tensors
+from ldfenv.simulator.channels import DEFICITS, LAST_WORK, SINCE_FAILURE
+from ldfenv.simulator.state import blank_states, channel_in, memory_in, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
-from ldfenv.support.documents import Model, check_format, validate
 from ldfenv.support.errors import InputError
-from ldfenv.support.files import PathLike
+from ldfenv.support.storage.documents import Model, check_format, validate
+from ldfenv.support.storage.files import PathLike
 
 FORMAT = 1
 _KIND = "scheduler"

@@ -6,21 +6,21 @@ from typing import Any, Self
 
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
-from ldfenv.envs.channels import ObservationLike
-from ldfenv.envs.options import Options
-from ldfenv.envs.state import deficits_in, with_memory
-from ldfenv.evaluation.models.setups import Setup
 from ldfenv.evaluation.one_agent import entered
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.live.books import ReportBook
 from ldfenv.live.deciders import decider_for
 from ldfenv.live.saving import Identity, Snapshot, read_snapshot, write_snapshot
 from ldfenv.live.unknown import UnknownSystem
+from ldfenv.models.setups import Setup
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
+from ldfenv.simulator.channels import ObservationLike
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import deficits_in, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError, vector, warn_of, whole_number
-from ldfenv.support.files import PathLike
-from ldfenv.support.text import printable
+from ldfenv.support.storage.files import PathLike
 
 
 class Scheduler:

@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 
 from ldfenv.support.errors import InputError
 from ldfenv.systems import System
-from ldfenv.systems.sampler import Sampler
-from ldfenv.systems.workloads import Uniform
+from ldfenv.systems.workloads.laws import Uniform
+from ldfenv.systems.workloads.sampler import Sampler
 
 
 class UnknownSystem(System):

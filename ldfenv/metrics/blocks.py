@@ -6,7 +6,7 @@ import numpy as np
 
 from ldfenv.metrics.failures import Turns
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.jit import kernel
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.systems import System
 from ldfenv.systems.jobs.queues import ending_of
 

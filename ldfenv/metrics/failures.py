@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records
-from ldfenv.support.jit import kernel
+from ldfenv.support.compiling.jit import kernel
 
 LONGEST_COUNTED = 256  # in histograms of gaps and runs, the last bin holds this length and all above
 

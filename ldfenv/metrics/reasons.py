@@ -10,7 +10,7 @@ from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.metrics.losses import FEWEST_FOR_GROWTH, Losses
 from ldfenv.metrics.stability import FEWEST_JOBS
 from ldfenv.support.arrays import BoolArray, IntArray
-from ldfenv.support.text import apart_from, decimals_to_show, listed
+from ldfenv.support.display.text import apart_from, decimals_to_show, listed
 from ldfenv.systems import System
 
 _MOST_NAMED = 3

@@ -12,8 +12,8 @@ from ldfenv.metrics.growth import Trend, with_total
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import Markov, Samples, System
-from ldfenv.systems.chains import relaxation_time
-from ldfenv.systems.correlation import drifts_slowly
+from ldfenv.systems.workloads.chains import relaxation_time
+from ldfenv.systems.workloads.correlation import drifts_slowly
 
 TOLERANCE = 1e-3  # growth per period, as a share of the requirement, that still counts as none
 FEWEST_PERIODS = FEWEST_JOBS = 1_000

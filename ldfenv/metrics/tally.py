@@ -8,7 +8,7 @@ import numpy as np
 from ldfenv.metrics.blocks import Block
 from ldfenv.metrics.failures import FailureTally, Turns, mean_over
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
-from ldfenv.support.jit import kernel
+from ldfenv.support.compiling.jit import kernel
 
 WINDOWS = 128  # a run's mean deficits are kept for this many equal stretches of it
 RASTER = 200  # the last periods, whose failures are kept for drawing

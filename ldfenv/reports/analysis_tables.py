@@ -8,7 +8,7 @@ from ldfenv.analysis import Analysis
 from ldfenv.analysis.jobs.findings import JobAnalysis
 from ldfenv.analysis.theory.facts import Facts
 from ldfenv.reports.tables import Table, paragraph
-from ldfenv.support.text import apart_from, number
+from ldfenv.support.display.text import apart_from, number
 
 _MOST_RESOURCES = 16
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ldfenv.drawing.style import Picture, label
 from ldfenv.evaluation import Comparison, Evaluation
 from ldfenv.evaluation.ranking import DEFICIT, leaders, stable, within_budget
-from ldfenv.support.text import number
+from ldfenv.support.display.text import number
 
 _LEADING, _OTHER, _UNSTABLE = "#2171b5", "#b4c3d3", "#b3261e"
 _BEYOND = 3.0  # times the median bar; a longer one is cut, so that it does not flatten the rest

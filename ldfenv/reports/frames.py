@@ -48,6 +48,6 @@ def frame_of(result: Any) -> Any:
         arrays |= {"deficit": result.deficits} | ({"jobs": result.jobs} if result.scenario.system.jobs else {})
         frames = {name: pd.DataFrame(array, columns=result.scenario.system.names) for name, array in arrays.items()}
         return pd.concat(frames, axis=1, names=["figure", "user"]).rename_axis("period")
-    from ldfenv.reports.rankings import records
+    from ldfenv.reports.leaderboard.rankings import records
 
     return pd.DataFrame(records(result))

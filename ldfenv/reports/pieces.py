@@ -10,11 +10,11 @@ from ldfenv.analysis import Analysis
 from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep, Recording
 from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.reports.analysis_tables import analysis_tables
-from ldfenv.reports.comparison_tables import bracket_text, comparison_tables, notes_of, totals_table, users_table
-from ldfenv.reports.conclusion import conclusion
-from ldfenv.reports.headroom_tables import headroom_sentence, multiples_table
+from ldfenv.reports.comparison.conclusion import conclusion
+from ldfenv.reports.comparison.headroom_tables import headroom_sentence, multiples_table
+from ldfenv.reports.comparison.tables import bracket_text, comparison_tables, notes_of, totals_table, users_table
 from ldfenv.reports.tables import Table, paragraph
-from ldfenv.support.text import apart_from, load_range, number, so_far
+from ldfenv.support.display.text import apart_from, load_range, number, so_far
 
 Pieces = Iterator[Table | Text]
 
@@ -26,7 +26,7 @@ def pieces_of(result: Any) -> Pieces:
     """The benchmark's and the trainer's results are loaded only for those who have one."""
     if type(result).__module__.startswith("ldfenv.learning"):
         return training_pieces(result)
-    from ldfenv.reports.rankings import benchmark_pieces
+    from ldfenv.reports.leaderboard.rankings import benchmark_pieces
 
     return benchmark_pieces(result)
 

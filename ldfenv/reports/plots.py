@@ -9,10 +9,10 @@ from ldfenv.benchmark import Leaderboard
 from ldfenv.drawing.style import FAILURES, Picture, colour, label, name_rows
 from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep, Recording
 from ldfenv.reports.bars import Bar, draw_bars, draw_ranking, height_of
-from ldfenv.reports.figures import MOST_LINES, MOST_NAMED, draw_agents, draw_sweeps, searches_of
-from ldfenv.reports.headroom_plots import draw_climbs
-from ldfenv.reports.headroom_tables import headroom_interval
-from ldfenv.reports.rankings import TITLES, partial_score
+from ldfenv.reports.comparison.figures import MOST_LINES, MOST_NAMED, draw_agents, draw_sweeps, searches_of
+from ldfenv.reports.comparison.headroom_plots import draw_climbs
+from ldfenv.reports.comparison.headroom_tables import headroom_interval
+from ldfenv.reports.leaderboard.rankings import TITLES, partial_score
 from ldfenv.reports.trade import draw_trades
 
 

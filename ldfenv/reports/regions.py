@@ -13,8 +13,8 @@ from ldfenv.analysis.theory.informed import payoffs_by_state, sources_mix
 from ldfenv.analysis.theory.regions import inner_bound
 from ldfenv.drawing.style import colour, label
 from ldfenv.support.arrays import FloatArray
+from ldfenv.support.display.progress import shown_by, working
 from ldfenv.support.errors import LimitError
-from ldfenv.support.progress import shown_by, working
 from ldfenv.systems.priorities import all_priorities
 
 _C, _INNER = colour(0), colour(1)

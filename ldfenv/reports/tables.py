@@ -7,7 +7,7 @@ from rich import box, table
 from rich.console import Group
 from rich.text import Text
 
-from ldfenv.support.text import markdown_table, printable
+from ldfenv.support.display.text import markdown_table, printable
 
 _STYLES = {"stable": "green", "unstable": "red", "inconclusive": "yellow", "failed": "red"}
 

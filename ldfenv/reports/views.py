@@ -1,4 +1,4 @@
-"""The forms in which Python shows a result. `support/shown.py` calls these by name."""
+"""The forms in which Python shows a result. `support/display/shown.py` calls these by name."""
 
 import io
 from typing import Any

@@ -15,8 +15,8 @@ from ldfenv.scenarios.scenario import Scenario
 from ldfenv.support.arrays import TICKS, FloatArray
 from ldfenv.support.errors import whole_number
 from ldfenv.systems import Gamma, Geometric, LinkSystem, Markov, Resource, ResourceSystem, System, Uniform, User
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.streams import generator_stream
+from ldfenv.systems.workloads.sampler import Sampler
 
 MAX_GENERATED_USERS = 1_024
 _PERIOD = 10

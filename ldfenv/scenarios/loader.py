@@ -10,10 +10,10 @@ from ldfenv.scenarios.generator import generate_scenario
 from ldfenv.scenarios.measured import read_traces
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.scenarios.schema import DOCUMENTS, FORMAT
-from ldfenv.support.documents import check_format, read_toml, validate
 from ldfenv.support.errors import InputError, check_choice, suggest
-from ldfenv.support.files import PathLike
 from ldfenv.support.names import BUILT_IN
+from ldfenv.support.storage.documents import check_format, read_toml, validate
+from ldfenv.support.storage.files import PathLike
 from ldfenv.traces import Column
 
 ScenarioLike = Scenario | PathLike

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ldfenv.support.documents import validate
 from ldfenv.support.errors import InputError, check_choice
+from ldfenv.support.storage.documents import validate
 from ldfenv.systems import Samples
-from ldfenv.systems.correlation import warn_if_correlated
+from ldfenv.systems.workloads.correlation import warn_if_correlated
 from ldfenv.traces import Column, Sheet, Trace
 
 _IN_FILES = "gamma exponential geometric constant uniform lognormal pareto discrete trace markov".split()  # noqa: SIM905

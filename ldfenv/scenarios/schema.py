@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ldfenv.support.documents import Model
 from ldfenv.support.errors import InputError, check_distinct, suggest
+from ldfenv.support.storage.documents import Model
 from ldfenv.systems import LinkSystem, Resource, ResourceSystem, System, TableSystem, User
 from ldfenv.systems.base import MAX_USERS
 from ldfenv.systems.parts import MAX_CORES, Member, Name, Payoff, Timing
 from ldfenv.systems.priorities import MAX_LISTED_USERS
-from ldfenv.systems.workloads import Positive, Probability
+from ldfenv.systems.workloads.laws import Positive, Probability
 
 FORMAT = 1
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 from ldfenv.systems import FunctionSystem, LinkSystem, ResourceSystem, System, Uniform
 from ldfenv.systems.base import once_per_system
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.streams import analysis_stream
+from ldfenv.systems.workloads.sampler import Sampler
 
 _TASK_RUNS, _FEWEST, _MOST = 4e6, 200, 4_000
 

@@ -8,7 +8,7 @@ import tomli_w
 from ldfenv.scenarios.loader import ScenarioLike, load_scenario, scenario_from
 from ldfenv.scenarios.schema import FORMAT
 from ldfenv.support.errors import InputError
-from ldfenv.support.files import PathLike, write_atomically
+from ldfenv.support.storage.files import PathLike, write_atomically
 from ldfenv.systems import LinkSystem, ResourceSystem, Timing
 
 

@@ -1,16 +1,13 @@
 """One period: workloads and a priority in, payoffs out. Nothing here knows of deficits."""
 
-import sys
-
-from ldfenv.systems import outcomes
+from ldfenv.aliases import keep_old_names
 from ldfenv.systems.base import System
 from ldfenv.systems.links import LinkSystem
-from ldfenv.systems.markov import Markov
 from ldfenv.systems.outcomes import FunctionSystem, TableSystem
 from ldfenv.systems.parts import Resource, Task, Timing, User
 from ldfenv.systems.resources import ResourceSystem
 from ldfenv.systems.schedules import Schedule
-from ldfenv.systems.workloads import (
+from ldfenv.systems.workloads.laws import (
     Constant,
     Discrete,
     Exponential,
@@ -21,6 +18,7 @@ from ldfenv.systems.workloads import (
     Samples,
     Uniform,
 )
+from ldfenv.systems.workloads.markov import Markov
 
 __all__ = [
     "Constant",
@@ -45,4 +43,4 @@ __all__ = [
     "User",
 ]
 
-sys.modules[f"{__name__}.general"] = outcomes  # where the first release's pickles look for tables and functions
+keep_old_names(__name__)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.compiling.jit import compiled_if, helper, kernel, kernel_method, with_unique_types
 from ldfenv.support.errors import InputError, check_distinct, whole_number
-from ldfenv.support.jit import compiled_if, helper, kernel, kernel_method, with_unique_types
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.schedules import Schedule, Slice  # noqa: F401  (subclasses import both from here)
-from ldfenv.systems.workloads import Law, Uniform
+from ldfenv.systems.workloads.laws import Law, Uniform
+from ldfenv.systems.workloads.sampler import Sampler
 
 MAX_USERS = 10_000
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.compiling.jit import inlined
 from ldfenv.support.errors import InputError, suggest, told_apart, vector
-from ldfenv.support.jit import inlined
 from ldfenv.systems.base import Server, System, digest, user_names
 from ldfenv.systems.jobs.model import Flow, Jobs
 from ldfenv.systems.parts import Resource, Timing
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.schedules import Schedule, Slice
-from ldfenv.systems.workloads import Constant, Geometric, Uniform
+from ldfenv.systems.workloads.laws import Constant, Geometric, Uniform
+from ldfenv.systems.workloads.sampler import Sampler
 
 _NEVER = Constant(value=1e15)  # the tries that a link with no chance of success needs
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import MAX_PAYOFF, BoolArray, FloatArray, IntArray, to_ticks
+from ldfenv.support.compiling.jit import inlined
 from ldfenv.support.errors import InputError, told_apart, vector
-from ldfenv.support.jit import inlined
 from ldfenv.support.seeds import generator
 from ldfenv.systems.base import System
 from ldfenv.systems.priorities import all_priorities, lexical_index
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.streams import pick
-from ldfenv.systems.workloads import Uniform, check_probabilities
+from ldfenv.systems.workloads.laws import Uniform, check_probabilities
+from ldfenv.systems.workloads.sampler import Sampler
 
 PayoffFunction = Callable[[IntArray, np.random.Generator], Any]
 

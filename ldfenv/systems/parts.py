@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ldfenv.support.arrays import MAX_PAYOFF, FloatArray, IntArray
-from ldfenv.support.documents import Model
 from ldfenv.support.errors import check_distinct, suggest
-from ldfenv.systems.markov import Workload
-from ldfenv.systems.workloads import Constant, Law, NonNegative, Positive
+from ldfenv.support.storage.documents import Model
+from ldfenv.systems.workloads.laws import Constant, Law, NonNegative, Positive
+from ldfenv.systems.workloads.markov import Workload
 
 MAX_CORES = 10_000
 MAX_TASKS = 100_000

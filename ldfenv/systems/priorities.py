@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.compiling.jit import helper, inlined, kernel
 from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.jit import helper, inlined, kernel
 
 MAX_LISTED_USERS = 8
 # A kernel that is specialised on this strided, read-only example is right for any int64 vector.

@@ -10,16 +10,16 @@ import numpy as np
 
 from ldfenv.support.arrays import SIMULTANEOUS, TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.errors import InputError, check_distinct, finite_array, suggest, whole_number
-from ldfenv.systems import events
+from ldfenv.systems.allocators import events
+from ldfenv.systems.allocators.parallel import ParallelAllocator
+from ldfenv.systems.allocators.serial import SerialAllocator
 from ldfenv.systems.base import Allocator, Server, System, digest
 from ldfenv.systems.jobs.model import Flow, Jobs
 from ldfenv.systems.jobs.period import default_period
-from ldfenv.systems.parallel import ParallelAllocator
 from ldfenv.systems.parts import MAX_CORES, MAX_TASKS, Resource, Task, Timing, User, keys_set
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.schedules import Schedule, Slice
-from ldfenv.systems.serial import SerialAllocator
 from ldfenv.systems.trees import tree_width
+from ldfenv.systems.workloads.sampler import Sampler
 
 # The keys that the fingerprint has fixed places for. Any other joins it by name, where it is set.
 _PLACED = frozenset(

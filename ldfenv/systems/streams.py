@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.compiling.jit import helper, inlined, kernel, wraps_around
 from ldfenv.support.errors import whole_number
-from ldfenv.support.jit import helper, inlined, kernel, wraps_around
 from ldfenv.support.seeds import AGENT_COINS, ANALYSIS, GENERATING, generator, spawn_words
 
 _LAYERS = 256

@@ -1,7 +1,7 @@
 """Tournament trees, which keep the least of some keys. Node 1 is the root, and the leaves follow the other nodes."""
 
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.jit import helper
+from ldfenv.support.compiling.jit import helper
 
 
 def tree_width(leaves: int) -> int:

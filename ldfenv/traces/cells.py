@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 from ldfenv.traces.spelling import Spelling, as_number, fold, is_word, shape_of, spell
 
 Indices = NDArray[np.int32]

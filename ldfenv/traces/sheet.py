@@ -7,15 +7,15 @@ from functools import cache
 from pathlib import Path
 
 from ldfenv.support.errors import InputError
-from ldfenv.support.files import PathLike
+from ldfenv.support.storage.files import PathLike
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.column import Column
-from ldfenv.traces.containers import contents
+from ldfenv.traces.formats.containers import contents
 from ldfenv.traces.lines import LineError
-from ldfenv.traces.reading import Reading
-from ldfenv.traces.summaries import Summaries
 from ldfenv.traces.table import Table
 from ldfenv.traces.trace import Trace
+from ldfenv.traces.values.reading import Reading
+from ldfenv.traces.values.summaries import Summaries
 
 
 class Sheet:

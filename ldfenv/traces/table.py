@@ -12,8 +12,8 @@ from ldfenv.support.arrays import BoolArray
 from ldfenv.support.errors import InputError, suggest
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.column import Account
-from ldfenv.traces.decimals import proven_mark
 from ldfenv.traces.spelling import fold
+from ldfenv.traces.values.decimals import proven_mark
 
 _MOST_SERIES = 256
 

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from ldfenv.support.documents import Model
 from ldfenv.support.errors import check_choice
+from ldfenv.support.storage.documents import Model
 from ldfenv.traces.spelling import UNITS
 
 

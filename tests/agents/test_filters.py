@@ -4,9 +4,9 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import load_policy, make
-from ldfenv.agents.filters import NO_FILTERS, filter_work, filters_of
+from ldfenv.agents.networks.filters import NO_FILTERS, filter_work, filters_of
+from ldfenv.agents.networks.tensor_file import open_tensors, write_tensors
 from ldfenv.agents.shipped import policy_path
-from ldfenv.agents.tensor_file import open_tensors, write_tensors
 from ldfenv.systems import Constant, Gamma, Geometric, Markov
 from tests.builders import one_core
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import ldfenv
 from ldfenv.agents import LDF, make
-from ldfenv.agents.any_system import SHIPPED
-from ldfenv.agents.corrections import CorrectedRule, Network, correct
+from ldfenv.agents.networks.corrections import CorrectedRule, Network, correct
+from ldfenv.agents.networks.generalist import SHIPPED
 from ldfenv.support.arrays import TICKS
 from tests.builders import ROOT, own_function, python, relisted, ring, two_users
 

@@ -9,7 +9,7 @@ import ldfenv
 from ldfenv.agents import AdjustedRule, Static
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import _play_block
-from ldfenv.support.jit import inlined
+from ldfenv.support.compiling.jit import inlined
 from tests.builders import python
 
 
@@ -54,7 +54,7 @@ def test_a_second_process_fills_the_cache_and_its_failure_costs_nothing(tmp_path
     code = """
 import sys, numpy as np, psutil
 from ldfenv.metrics.tally import _add_totals as kernel
-from ldfenv.support.aside import compiling_aside
+from ldfenv.support.compiling.aside import compiling_aside
 from ldfenv.support.cores import using_cores
 
 def counted(kind):

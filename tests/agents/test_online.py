@@ -10,7 +10,7 @@ import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import OnlineMaxWeight, make
 from ldfenv.agents.catalogue import default_agents
-from ldfenv.agents.payoff_model import model_in
+from ldfenv.agents.rules.payoff_model import model_in
 from ldfenv.systems import Gamma, Resource, ResourceSystem, Task, User
 from tests.builders import one_core, relisted
 

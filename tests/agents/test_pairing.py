@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv import InputError, Scenario
 from ldfenv.agents import LDF, AdjustedRule, MaxWeight, load_policy, load_rule, make
+from ldfenv.agents.networks.policy_file import save_policy
 from ldfenv.agents.pairing import paired
-from ldfenv.agents.policy_file import save_policy
 from ldfenv.agents.shipped import policy_path, rule_path
 from ldfenv.cli import app
 from ldfenv.systems import Gamma, ResourceSystem, TableSystem

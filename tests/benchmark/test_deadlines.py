@@ -6,7 +6,7 @@ import pytest
 
 from ldfenv import InputError
 from ldfenv.benchmark import build_leaderboard, read_result, run_benchmark, verify
-from ldfenv.reports.rankings import as_markdown
+from ldfenv.reports.leaderboard.rankings import as_markdown
 from tests.builders import ROOT
 
 RESULTS = ROOT / "baselines" / "results"

@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 from ldfenv import InputError
-from ldfenv.benchmark import guard, read_result, run_benchmark, verify
-from ldfenv.benchmark.provenance import BUILD
+from ldfenv.benchmark import read_result, run_benchmark, verify
+from ldfenv.benchmark.running import guard
+from ldfenv.benchmark.running.provenance import BUILD
 from tests.benchmark.running import TWO, gone, journalled, lay_out, lines, set_weight, start, wait_for
 from tests.builders import ROOT, python
 
@@ -104,9 +105,9 @@ def test_other_runs_leave_a_killed_runs_progress_alone(killed, caplog):
 def test_ldfenvs_own_data_counts_as_part_of_the_build(tmp_path):
     shutil.copytree(ROOT / "ldfenv", tmp_path / "ldfenv", ignore=shutil.ignore_patterns("__pycache__"))
     code = """
-from ldfenv.benchmark.provenance import package_digest
+from ldfenv.benchmark.running.provenance import package_digest
 print(package_digest())
-open("ldfenv/agents/policies/Wireless-ppo.safetensors", "ab").write(b" ")
+open("ldfenv/agents/builtin/Wireless/Wireless-ppo@1.safetensors", "ab").write(b" ")
 print(package_digest())"""
     assert [found in BUILD for found in python("-c", code, cwd=tmp_path).split()] == [True, False]
 

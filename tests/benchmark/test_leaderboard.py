@@ -10,8 +10,8 @@ from selenium.webdriver.support.wait import WebDriverWait
 from ldfenv.agents.catalogue import NAMED
 from ldfenv.benchmark import build_leaderboard, run_benchmark, verify
 from ldfenv.benchmark.suite import REFERENCES, reference
-from ldfenv.reports.rankings import as_markdown
-from ldfenv.reports.site import write_site
+from ldfenv.reports.leaderboard.rankings import as_markdown
+from ldfenv.reports.leaderboard.site import write_site
 from tests.browser import needs_browser, opened
 from tests.builders import ROOT
 

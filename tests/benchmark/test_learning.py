@@ -13,11 +13,11 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 from ldfenv.benchmark import build_leaderboard, read_result, run_learner, verify
-from ldfenv.benchmark.learners import trained_agent
 from ldfenv.benchmark.learning_board import baseline_scores
+from ldfenv.benchmark.running.learners import trained_agent
 from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, learning_reference
 from ldfenv.envs import SafeActions
-from ldfenv.reports.rankings import as_csv, as_markdown
+from ldfenv.reports.leaderboard.rankings import as_csv, as_markdown
 from tests.benchmark.running import LEARNER, journalled, lines, wait_for
 from tests.builders import ROOT
 

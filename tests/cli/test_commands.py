@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import ldfenv
 from ldfenv.cli import app
-from ldfenv.support.files import write_atomically
+from ldfenv.support.storage.files import write_atomically
 from tests.builders import ROOT
 
 

@@ -10,14 +10,14 @@ import pytest
 import ldfenv
 from ldfenv.agents import LDF
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.corrections import CorrectedRule, Network
+from ldfenv.agents.networks.corrections import CorrectedRule, Network
 from ldfenv.agents.tuning.trials import Trials
-from ldfenv.learning.mirrored import DEFICIT, MirroredRun
+from ldfenv.learning.corrections.mirrored import DEFICIT, MirroredRun
 from ldfenv.support.arrays import TICKS
-from ldfenv.support.jit import inlined
+from ldfenv.support.compiling.jit import inlined
 from ldfenv.systems import Gamma, System
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.streams import workload_stream
+from ldfenv.systems.workloads.sampler import Sampler
 
 CAPACITY, REQUIREMENTS, PERIODS, SEED = 10.0, np.array([0.7, 0.6]), 1_200, 4
 

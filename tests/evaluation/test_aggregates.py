@@ -13,7 +13,7 @@ from ldfenv import InputError
 from ldfenv.metrics import aggregates
 from ldfenv.metrics.aggregates import with_interval
 from ldfenv.metrics.statistics import estimate
-from ldfenv.reports.conclusion import conclusion
+from ldfenv.reports.comparison.conclusion import conclusion
 
 RLIABLE = json.loads(Path(__file__).with_name("rliable.json").read_text())  # by make_rliable.py
 SHORT = {"periods": 4_000, "seeds": 8}

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv.cli import app
 from ldfenv.evaluation import lengthening
-from ldfenv.support.text import apart_from, load_range, number, percent_below
+from ldfenv.support.display.text import apart_from, load_range, number, percent_below
 from ldfenv.systems import Constant, Discrete, FunctionSystem, Gamma, ResourceSystem, Task, Uniform, User
 from tests.builders import one_core
 from tests.jobs.builders import scenario_of

@@ -1,7 +1,7 @@
 import dataclasses
 from typing import NamedTuple
 
-from ldfenv.evaluation.models.unwrapping import _pickled
+from ldfenv.models.unwrapping import _pickled
 from tests.builders import python
 
 

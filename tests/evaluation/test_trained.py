@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 import ldfenv
 from ldfenv import InputError, Trained
 from ldfenv.envs import IndexActions, SafeActions, ScoreActions, VectorSafeActions, VectorScoreActions
-from ldfenv.evaluation.adapters import observation_wanted
+from ldfenv.models.adapters import observation_wanted
 from tests.plain_loops import PERIODS, SEEDS, figures, gym_loop, mean_total_deficit, wireless
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,9 +8,9 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import load_policy, load_rule, make
-from ldfenv.agents.policy_file import JobPolicy, save_policy
+from ldfenv.agents.networks.policy_file import JobPolicy, save_policy
+from ldfenv.agents.networks.tensor_file import open_tensors
 from ldfenv.agents.shipped import policy_path
-from ldfenv.agents.tensor_file import open_tensors
 from ldfenv.systems import Discrete, Gamma, Resource, ResourceSystem
 from tests.jobs.builders import scenario_of
 from tests.jobs.plain_edf import KINDS, our_failure_rates, plain_failure_rates, random_task_set

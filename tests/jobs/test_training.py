@@ -8,16 +8,16 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv import InputError, Scenario
 from ldfenv.agents import AdjustedRule, JobIndex, Planner, load_policy, make
-from ldfenv.agents.job_corrections import JobCorrectedRule
-from ldfenv.agents.job_inputs import JOB_INPUTS
+from ldfenv.agents.networks.job_corrections import JobCorrectedRule
+from ldfenv.agents.networks.job_inputs import JOB_INPUTS
+from ldfenv.agents.networks.tensor_file import open_tensors, write_tensors
 from ldfenv.agents.shipped import policy_path
-from ldfenv.agents.tensor_file import open_tensors, write_tensors
 from ldfenv.cli import app
 from ldfenv.learning import Settings, train
-from ldfenv.learning.branches import BranchedRun, Branching
-from ldfenv.learning.corrector import CorrectionsLearner
-from ldfenv.learning.job_actor import JobActor, job_network_like
-from ldfenv.learning.mirrored import DEFICIT
+from ldfenv.learning.corrections.branches import BranchedRun, Branching
+from ldfenv.learning.corrections.corrector import CorrectionsLearner
+from ldfenv.learning.corrections.job_actor import JobActor, job_network_like
+from ldfenv.learning.corrections.mirrored import DEFICIT
 from ldfenv.systems import LinkSystem, ResourceSystem, Timing
 from tests.builders import python, relisted
 from tests.jobs.builders import env_of, mixed, scenario_of
@@ -41,7 +41,9 @@ def random_policy(scenario, seed=0):
 
 @pytest.fixture
 def quick_tuning(monkeypatch):
-    monkeypatch.setattr("ldfenv.learning.corrector.make", lambda name, system: ldfenv.tune(system, name, effort=0.01))
+    monkeypatch.setattr(
+        "ldfenv.learning.corrections.corrector.make", lambda name, system: ldfenv.tune(system, name, effort=0.01)
+    )
 
 
 @pytest.mark.parametrize(("name", "rule"), [("Control", "tuned-max-weight"), ("XR", "tuned-clustering")])

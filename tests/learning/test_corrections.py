@@ -10,13 +10,13 @@ import torch
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import LDF, load_policy, make
-from ldfenv.agents.corrections import CorrectedRule, Network
-from ldfenv.agents.tensor_file import open_tensors, write_tensors
+from ldfenv.agents.networks.corrections import CorrectedRule, Network
+from ldfenv.agents.networks.tensor_file import open_tensors, write_tensors
 from ldfenv.learning import Settings, train
-from ldfenv.learning.actor_critic import Actor
-from ldfenv.learning.corrector import CorrectionsLearner
-from ldfenv.learning.costs import sd_ratio_slopes
-from ldfenv.learning.mirrored import DEFICIT, MirroredRun
+from ldfenv.learning.corrections.actor_critic import Actor
+from ldfenv.learning.corrections.corrector import CorrectionsLearner
+from ldfenv.learning.corrections.costs import sd_ratio_slopes
+from ldfenv.learning.corrections.mirrored import DEFICIT, MirroredRun
 from ldfenv.systems import Gamma, Samples
 from tests.builders import ROOT, one_core
 
@@ -65,7 +65,7 @@ def test_the_cost_of_evenness_is_the_slope_of_the_worst_sd_ratio():
 
 def test_ppo_by_itself_learns_from_an_untuned_start(monkeypatch):
     untuned = ldfenv.agents.AdjustedRule(make("max-weight", "Packing"), 5)
-    monkeypatch.setattr("ldfenv.learning.corrector.make", lambda name, scenario: untuned)
+    monkeypatch.setattr("ldfenv.learning.corrections.corrector.make", lambda name, scenario: untuned)
     learner = CorrectionsLearner(ldfenv.load_scenario("Packing"), Settings(steps=400_000, polish=0))
     for number in range(learner.rounds):
         learner.play_round(number)
@@ -94,7 +94,7 @@ def test_a_policy_for_ones_own_system_runs_without_its_scenario_and_a_bad_table_
     scenario = one_core([Samples(values=[3, 6, 5]), Gamma(shape=4, scale=1), Gamma(shape=90, scale=0.04)], [0.6] * 3)
     quick = {name: ldfenv.tune(scenario, "tuned-max-weight", effort=0.01) for name in ("tuned-max-weight", "tuned-ldf")}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ldfenv.learning.corrector.make", lambda name, _: quick[name])
+        patch.setattr("ldfenv.learning.corrections.corrector.make", lambda name, _: quick[name])
         policy = train(scenario, path := tmp_path / "p.safetensors", Settings(**SMALL)).policy
     seen = np.random.default_rng(0).exponential(size=(200, 3))
     assert policy.about.order == "max-weight"

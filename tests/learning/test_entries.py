@@ -6,7 +6,7 @@ import pytest
 from torch.distributions import Distribution
 
 import ldfenv
-from ldfenv.benchmark.learners import trained_agent
+from ldfenv.benchmark.running.learners import trained_agent
 from tests.builders import ROOT
 
 

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from ldfenv.agents.tuning.trials import Score
-from ldfenv.learning.polish import best_bonus
-from ldfenv.learning.slopes import Slopes, waits
+from ldfenv.learning.corrections.polish import best_bonus
+from ldfenv.learning.corrections.slopes import Slopes, waits
 
 
 def test_a_wait_counts_the_periods_that_end_before_the_deficit_is_next_cleared():

@@ -11,8 +11,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import ldfenv
 from ldfenv import InputError
 from ldfenv.learning import Settings, train
-from ldfenv.learning.corrector import CorrectionsLearner
-from ldfenv.learning.scorer import ScoresLearner as Learner
+from ldfenv.learning.corrections.corrector import CorrectionsLearner
+from ldfenv.learning.scores.scorer import ScoresLearner as Learner
 from tests.builders import ROOT, WITHOUT_JOBS, own_function
 
 SMALL = {"method": "scores", "envs": 32, "steps": 40_000, "validation_periods": 1_000}

@@ -3,7 +3,7 @@ import pytest
 
 import ldfenv
 from ldfenv import InputError, Scheduler
-from ldfenv.agents.tensor_file import open_tensors, write_tensors
+from ldfenv.agents.networks.tensor_file import open_tensors, write_tensors
 from tests.builders import ROOT
 
 NEEDS = [0.7, 0.6, 0.5]

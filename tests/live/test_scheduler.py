@@ -13,7 +13,7 @@ import ldfenv
 from ldfenv import InputError, Scheduler
 from ldfenv.agents import make
 from ldfenv.envs import ScaledObservations, SchedulingEnv, ScoreActions, WeightActions
-from ldfenv.envs.feed import Feed
+from ldfenv.simulator.feed import Feed
 from ldfenv.systems.streams import workload_stream
 from tests.builders import relisted
 

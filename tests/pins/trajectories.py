@@ -16,9 +16,9 @@ import numpy as np
 import ldfenv
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import NAMED, NEWEST
-from ldfenv.envs.channels import CHANNELS
-from ldfenv.envs.options import Options
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
+from ldfenv.simulator.channels import CHANNELS
+from ldfenv.simulator.options import Options
 from ldfenv.support.names import TUNED
 from ldfenv.systems import Discrete, Gamma
 from tests.jobs.builders import mixed, scenario_of

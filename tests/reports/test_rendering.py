@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import ldfenv
-from ldfenv.support.text import csv_text, number, with_margin
+from ldfenv.support.display.text import csv_text, number, with_margin
 from ldfenv.systems import Constant, ResourceSystem, User
 from tests.builders import one_core, own_function
 

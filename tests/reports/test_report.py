@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv.agents import LDF, Static
 from ldfenv.cli import app
-from ldfenv.reports.conclusion import conclusion
+from ldfenv.reports.comparison.conclusion import conclusion
 from ldfenv.reports.trade import lower_edge
 from tests.browser import needs_browser, opened
 

@@ -8,7 +8,7 @@ import pytest
 import ldfenv
 from ldfenv.drawing.style import embedded, save
 from ldfenv.reports.regions import regions_figure
-from ldfenv.support.text import printable
+from ldfenv.support.display.text import printable
 from ldfenv.systems import Gamma, ResourceSystem, User
 
 

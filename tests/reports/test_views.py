@@ -8,7 +8,7 @@ import ldfenv
 from ldfenv.benchmark import build_leaderboard, read_result
 from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.metrics.statistics import estimate
-from ldfenv.reports.rankings import as_csv
+from ldfenv.reports.leaderboard.rankings import as_csv
 from ldfenv.systems import Gamma, ResourceSystem, User
 from tests.builders import ROOT
 

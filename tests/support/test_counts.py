@@ -6,12 +6,12 @@ import sys
 import pytest
 
 from ldfenv import LimitError
-from ldfenv.support import counts
-from ldfenv.support.counts import SharedCount, count_at, new_count
+from ldfenv.support.storage import counts
+from ldfenv.support.storage.counts import SharedCount, count_at, new_count
 
 IN_THREADS = """
 import sys, threading
-from ldfenv.support.counts import count_at
+from ldfenv.support.storage.counts import count_at
 def add():
     for _ in range(50_000):
         count_at(sys.argv[1]).add(3)

@@ -4,7 +4,7 @@ import pytest
 from pydantic import Field
 
 from ldfenv import InputError
-from ldfenv.support.documents import Model, validate
+from ldfenv.support.storage.documents import Model, validate
 
 
 class Sample(Model):

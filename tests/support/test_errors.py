@@ -9,7 +9,7 @@ import pytest
 from ldfenv import Scheduler
 from ldfenv.support import memory
 from ldfenv.support.errors import told_apart
-from ldfenv.support.files import read_bytes
+from ldfenv.support.storage.files import read_bytes
 from ldfenv.systems import Constant, Discrete, LinkSystem, ResourceSystem, Timing, Uniform, User
 
 

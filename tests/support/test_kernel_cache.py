@@ -11,7 +11,7 @@ from tests.builders import ROOT, python
 
 KERNELS = """
 from typing import NamedTuple
-from ldfenv.support.jit import inlined, kernel, kernel_method
+from ldfenv.support.compiling.jit import inlined, kernel, kernel_method
 
 kernel_method("apply")
 
@@ -37,7 +37,7 @@ def call(function, x):
 """
 MINE = """
 from typing import NamedTuple
-from ldfenv.support.jit import inlined, kernel
+from ldfenv.support.compiling.jit import inlined, kernel
 
 class Double(NamedTuple):
     unused: int
@@ -79,7 +79,7 @@ def test_users_code_stays_out_of_the_cache_so_edits_count(write, tmp_path):
 def test_a_class_with_the_name_of_another_runs_its_own_code(write):
     write("three.py", "FACTOR = 3" + MINE)
     write("five.py", "FACTOR = 5" + MINE)
-    code = START + "import three, five; from ldfenv.support.jit import with_unique_types;"
+    code = START + "import three, five; from ldfenv.support.compiling.jit import with_unique_types;"
     code += "print([run(with_unique_types(Twice(kind(0))), 1) for kind in (Double, three.Double, five.Double)]);"
     code += "print(three.Double(0))"
     assert python("-c", code) == "[4, 9, 25]\nDouble(unused=0)\n"
@@ -140,7 +140,7 @@ sys.addaudithook(pause)
 
 
 def test_kernels_run_interpreted_when_numba_is_switched_off(tmp_path):
-    code = START + "from ldfenv.support.jit import specialised; rule = Twice(Double(0));"
+    code = START + "from ldfenv.support.compiling.jit import specialised; rule = Twice(Double(0));"
     code += "print(specialised(run, rule, 1)(rule, 3), type(run).__name__)"
     assert python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "12 function\n"
     assert stored(tmp_path) == []
@@ -149,7 +149,7 @@ def test_kernels_run_interpreted_when_numba_is_switched_off(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new", "figures"),
     [
-        ("ldfenv/support/jit.py", '"error_model": "numpy"', '"error_model": "python"', "6 0.5"),
+        ("ldfenv/support/compiling/jit.py", '"error_model": "numpy"', '"error_model": "python"', "6 0.5"),
         ("ldfenv/deep/constants.py", "2", "4", "12 1.0"),
     ],
 )

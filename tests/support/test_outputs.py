@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from ldfenv import InputError
-from ldfenv.support.files import check_writable, write_atomically
-from ldfenv.support.locks import claimed
+from ldfenv.support.storage.files import check_writable, write_atomically
+from ldfenv.support.storage.locks import claimed
 
 
 def test_a_link_stays_a_link_and_its_file_keeps_its_mode(write, tmp_path):
@@ -80,7 +80,7 @@ def test_a_bad_path_is_refused_with_its_cause(path, message, tmp_path, monkeypat
 def test_a_folder_that_cannot_be_entered_is_refused():
     code = """
 import os, sys
-from ldfenv.support.files import check_writable
+from ldfenv.support.storage.files import check_writable
 if os.geteuid() == 0:  # root enters every folder
     os.setuid(65534)
 check_writable(sys.argv[1])"""

@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from ldfenv.support import screens
-from ldfenv.support.screens import Board, Log
+from ldfenv.support.display import screens
+from ldfenv.support.display.screens import Board, Log
 
 SLOW = "ldfenv.evaluate('Wireless', lambda x: time.sleep(0.01) or [0, 1, 2, 3], periods=150, seeds=1)"
 

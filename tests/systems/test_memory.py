@@ -14,8 +14,8 @@ from scipy import stats
 import ldfenv
 from ldfenv import InputError, load_scenario
 from ldfenv.systems import Constant, Discrete, Gamma, Lognormal, Markov, Pareto, ResourceSystem, Samples, Task, User
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.streams import workload_stream, workload_streams
+from ldfenv.systems.workloads.sampler import Sampler
 from tests.builders import on_off, one_core, ring
 
 CUSTOM = "ldfenv/Custom-v0"

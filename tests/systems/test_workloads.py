@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from ldfenv import systems as s
-from ldfenv.systems.sampler import Sampler
 from ldfenv.systems.streams import _bits, workload_stream
+from ldfenv.systems.workloads.sampler import Sampler
 
 CONTINUOUS = [
     *((s.Gamma(shape=k, scale=2), stats.gamma(k, scale=2)) for k in (0.2, 1, 2.9, 3, 12, 100)),

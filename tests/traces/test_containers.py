@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from ldfenv.support.errors import InputError, LimitError, MissingExtraError
-from ldfenv.traces import containers, is_trace_file
+from ldfenv.traces import is_trace_file
+from ldfenv.traces.formats import containers
 
 CSV = b"run,ms\n1,4\n2,6\n3,5\n"
 # Sheet "runs" has a title, run and ms, the values 4, 6, 5.5 and their total. In sheet "broken" the 6 is #DIV/0!.

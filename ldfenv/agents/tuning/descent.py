@@ -9,7 +9,7 @@ import numpy as np
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.tuning.trials import Trials, cost
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.progress import Advance
+from ldfenv.support.display.progress import Advance
 
 MARGIN = 0.975  # of a budget is spent, so that sampling noise does not take an agent over it
 FEWEST_PERIODS, MOST_PERIODS = 300, 2_000_000  # in one trial

@@ -1,10 +1,10 @@
 """What a period costs to simulate. Searches budget by these prices in place of a clock, so that seeds reproduce."""
 
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.max_weight import MaxWeightRule, Solving
-from ldfenv.agents.planner import JobIndex, Planner
+from ldfenv.agents.rules.max_weight import MaxWeightRule, Solving
+from ldfenv.agents.rules.planner import JobIndex, Planner
 from ldfenv.scenarios import Scenario
-from ldfenv.systems.events import EventAllocator
+from ldfenv.systems.allocators.events import EventAllocator
 
 # In nanoseconds
 _TASK_IN_PYTHON = 100_000

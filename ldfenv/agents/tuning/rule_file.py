@@ -10,19 +10,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator
 
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.family import AdjustedRule
-from ldfenv.agents.ldf import LDF, HierarchicalLDF
-from ldfenv.agents.max_weight import ApproxMaxWeight, MaxWeight
 from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
-from ldfenv.agents.planner import JobIndex, Planner, for_first_version
+from ldfenv.agents.rules.adjusted import AdjustedRule
+from ldfenv.agents.rules.ldf import LDF, HierarchicalLDF
+from ldfenv.agents.rules.max_weight import ApproxMaxWeight, MaxWeight
+from ldfenv.agents.rules.planner import JobIndex, Planner, for_first_version
 from ldfenv.agents.tuning.trials import Score
 from ldfenv.analysis.jobs.outlook import ranks_next_jobs
 from ldfenv.analysis.jobs.ranking import JobTerms
 from ldfenv.metrics.stability import Stability
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.support.documents import Model, check_format, read_json, validate
 from ldfenv.support.errors import InputError, LimitError, MisfitWarning, check_distinct
-from ldfenv.support.files import PathLike, to_json, write_atomically
+from ldfenv.support.storage.documents import Model, check_format, read_json, validate
+from ldfenv.support.storage.files import PathLike, to_json, write_atomically
 
 # Format 2 adds the orders for jobs. In format 3 they look past a job that cannot be preempted. A rule is written in
 # the first format that holds it, so that more releases read the file.

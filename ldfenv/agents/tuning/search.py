@@ -3,14 +3,14 @@
 import warnings
 from pathlib import Path
 
-from ldfenv.agents.family import AdjustedRule
+from ldfenv.agents.rules.adjusted import AdjustedRule
 from ldfenv.agents.tuning.rule_file import TunedRule
 from ldfenv.agents.tuning.tuner import Tuner
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, MisfitWarning, check_choice, finite_array, whole_number
-from ldfenv.support.files import PathLike, check_writable
 from ldfenv.support.names import TUNED
+from ldfenv.support.storage.files import PathLike, check_writable
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 

@@ -7,10 +7,6 @@ from typing import NamedTuple
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import CompiledRun, block_length
-from ldfenv.envs.channels import LAST_WORK, SINCE_FAILURE, observation_with
-from ldfenv.envs.feed import Feed
-from ldfenv.envs.options import Options
-from ldfenv.envs.state import channel_in
 from ldfenv.metrics.blocks import Block
 from ldfenv.metrics.failures import Failures, FailureTally, sd_ratio
 from ldfenv.metrics.judging import Evidence, judge_runs
@@ -18,9 +14,13 @@ from ldfenv.metrics.stability import Stability
 from ldfenv.metrics.statistics import estimate
 from ldfenv.metrics.tally import Run, Tally
 from ldfenv.scenarios import Scenario
+from ldfenv.simulator.channels import LAST_WORK, SINCE_FAILURE, observation_with
+from ldfenv.simulator.feed import Feed
+from ldfenv.simulator.options import Options
+from ldfenv.simulator.state import channel_in
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.cores import spread
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 from ldfenv.systems.streams import workload_stream
 
 BUDGET = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost

@@ -27,7 +27,7 @@ from ldfenv.agents.tuning.trials import BUDGET, Trials, cost
 from ldfenv.analysis.jobs.ranking import JobTerms
 from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.scenarios import Scenario
-from ldfenv.support.progress import Advance, working
+from ldfenv.support.display.progress import Advance, working
 from ldfenv.support.seeds import TUNING, spawn_seeds
 
 MEASURES = {"tuned-clustering": "repeats", "tuned-evenness": "sd_ratio"}

@@ -15,8 +15,8 @@ from ldfenv.analysis.theory.capacity import Capacity
 from ldfenv.analysis.theory.ceilings import asking_too_much, obstacles
 from ldfenv.analysis.theory.verdicts import bounds_in_words
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.files import plain
-from ldfenv.support.text import apart_from, percent_below, sentence
+from ldfenv.support.display.text import apart_from, percent_below, sentence
+from ldfenv.support.storage.files import plain
 from ldfenv.systems import System
 
 _NO_THEOREMS = "The users have jobs of their own, so the paper's theorems do not apply, and LDF has no guarantee."

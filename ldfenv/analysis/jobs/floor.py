@@ -12,7 +12,7 @@ from ldfenv.analysis.theory.ceilings import ceilings
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import LinkSystem, Resource, System
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.workloads import Law
+from ldfenv.systems.workloads.laws import Law
 
 
 def least_job_load(system: System, q: FloatArray) -> float:

@@ -12,7 +12,7 @@ from ldfenv.analysis.jobs.seen import seen_load
 from ldfenv.analysis.theory.capacity import Capacity
 from ldfenv.analysis.theory.ceilings import gaining_nothing
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs

@@ -10,8 +10,8 @@ from ldfenv.analysis.jobs.load import job_capacity
 from ldfenv.analysis.jobs.process import Process, process_of, results_in
 from ldfenv.analysis.theory.optimum import NO_OPTIMUM, STAY, Optimum, iterate_values, lattice, total_deficits
 from ldfenv.support.arrays import FloatArray, IntArray, to_ticks
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.jit import kernel
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 

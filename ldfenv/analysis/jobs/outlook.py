@@ -7,12 +7,12 @@ import numpy as np
 
 from ldfenv.analysis.laws import chance_within, rounded_down, top_value
 from ldfenv.support.arrays import FloatArray, Records, record_type
-from ldfenv.support.jit import helper
+from ldfenv.support.compiling.jit import helper
 from ldfenv.systems import System
 from ldfenv.systems.base import digest, once_per_system
 from ldfenv.systems.jobs.model import Jobs
 from ldfenv.systems.jobs.queues import JOBS_WAITING, NEXT_RELEASE, SPEED, TIME_LEFT, WORK_DONE, WORK_LEFT, figure_at
-from ldfenv.systems.workloads import Law
+from ldfenv.systems.workloads.laws import Law
 
 _CELLS = 256
 _EXACTLY = 1 + 1e-9  # so that rounding does not put a job that just fits past its deadline

@@ -3,8 +3,8 @@
 import math
 
 from ldfenv.support.arrays import FloatArray, Records, record_type
-from ldfenv.support.bits import highest_bit
-from ldfenv.support.jit import helper, kernel
+from ldfenv.support.compiling.bits import highest_bit
+from ldfenv.support.compiling.jit import helper, kernel
 from ldfenv.systems.trees import least_leaf, set_leaf
 
 MAX_EXACT_JOBS = 10

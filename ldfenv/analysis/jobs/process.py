@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
+from ldfenv.support.compiling.jit import helper, kernel
 from ldfenv.support.errors import LimitError
-from ldfenv.support.jit import helper, kernel
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.draws import NO_JOB
 from ldfenv.systems.jobs.model import Jobs
 from ldfenv.systems.jobs.queues import FIGURES, QUEUE, QUEUE_SIZE, ending_of, show_jobs
 from ldfenv.systems.jobs.server import JobServer
-from ldfenv.systems.workloads import Constant, Law
+from ldfenv.systems.workloads.laws import Constant, Law
 
 MAX_USERS = 6
 MAX_STATES = 3_000

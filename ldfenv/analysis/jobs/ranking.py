@@ -8,7 +8,7 @@ import numpy as np
 from ldfenv.analysis.jobs.outlook import Outlook, can_run, job_in_view, need_and_chance, outlook_of
 from ldfenv.analysis.jobs.plans import CANDIDATE, choose
 from ldfenv.support.arrays import FloatArray, IntArray, Records, record_type
-from ldfenv.support.jit import helper, inlined, kernel, kernel_method
+from ldfenv.support.compiling.jit import helper, inlined, kernel, kernel_method
 from ldfenv.systems import System
 from ldfenv.systems.priorities import sort_descending
 from ldfenv.systems.trees import tree_width

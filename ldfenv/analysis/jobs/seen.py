@@ -16,8 +16,8 @@ from ldfenv.analysis.slow.guard import unseen_changes
 from ldfenv.analysis.theory.capacity import STANDARD_ERRORS
 from ldfenv.analysis.theory.ceilings import full_payoffs
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.support.cores import spread
-from ldfenv.support.jit import kernel
 from ldfenv.systems import System
 from ldfenv.systems.jobs.queues import FIGURES, queues_in, show_jobs
 from ldfenv.systems.jobs.server import JobServer

@@ -12,7 +12,7 @@ from ldfenv.analysis.payoffs.stored import stored_payoffs
 from ldfenv.analysis.payoffs.tables import BySubset, ExpectedPayoffs, Listed, Method, OnDemand
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
 from ldfenv.support.cores import spread
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 from ldfenv.systems import Exponential, FunctionSystem, Geometric, LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.priorities import MAX_LISTED_USERS, all_priorities, lexical_indices

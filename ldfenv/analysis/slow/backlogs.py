@@ -15,7 +15,7 @@ from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.workloads import Law
+from ldfenv.systems.workloads.laws import Law
 
 _FILLS_IN_A_RUN = 4
 _MOST_FOR_EVERY_SET = 12  # users

@@ -6,8 +6,8 @@ from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import Markov, Samples, System
 from ldfenv.systems.base import once_per_system
-from ldfenv.systems.chains import relaxation_time
-from ldfenv.systems.correlation import drifts_slowly
+from ldfenv.systems.workloads.chains import relaxation_time
+from ldfenv.systems.workloads.correlation import drifts_slowly
 
 _BURSTS = 10  # that each run must outlast, and that all runs together must meet of the rarest kind that matters
 _PASSES = 5  # over a trace, by all runs together, after which few of its rows can have been missed

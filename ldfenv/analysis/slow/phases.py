@@ -12,7 +12,7 @@ import numpy as np
 
 from ldfenv.analysis.laws import top_value
 from ldfenv.analysis.slow.change import SlowChange
-from ldfenv.support.text import listed
+from ldfenv.support.display.text import listed
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs

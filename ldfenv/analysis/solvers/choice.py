@@ -9,7 +9,7 @@ from ldfenv.analysis.solvers.exact import PathSolver, Solver, SortSolver, TableS
 from ldfenv.analysis.solvers.insertion import InsertionSolver
 from ldfenv.analysis.solvers.search import search_solver
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.jit import kernel
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.bits import lowest_bit
-from ldfenv.support.jit import inlined, kernel, kernel_method
+from ldfenv.support.compiling.bits import lowest_bit
+from ldfenv.support.compiling.jit import inlined, kernel, kernel_method
 from ldfenv.systems.priorities import sort_descending
 
 TIE = 1e-11  # totals this close, relatively, are tied, and go to the first priority in lexical order

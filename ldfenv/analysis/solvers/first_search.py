@@ -11,9 +11,9 @@ from scipy.optimize import isotonic_regression
 
 from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray
+from ldfenv.support.compiling.jit import inlined, kernel
+from ldfenv.support.display.progress import working
 from ldfenv.support.errors import whole_number
-from ldfenv.support.jit import inlined, kernel
-from ldfenv.support.progress import working
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.priorities import sort_descending

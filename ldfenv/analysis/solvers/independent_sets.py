@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ldfenv.analysis.solvers.insertion import rescale
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.jit import helper, kernel
+from ldfenv.support.compiling.jit import helper, kernel
 from ldfenv.systems.priorities import sort_descending
 
 _GAIN = 1e-13  # a smaller gain is rounding

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.jit import helper, kernel
+from ldfenv.support.compiling.jit import helper, kernel
 from ldfenv.systems.priorities import sort_descending
 from ldfenv.systems.streams import analysis_stream, shuffle
 

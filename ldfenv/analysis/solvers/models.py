@@ -7,12 +7,12 @@ from scipy.special import gammainc
 from ldfenv.analysis.payoffs.convolution import Lattice, lattice_for
 from ldfenv.analysis.solvers.insertion import Curves
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Stream
-from ldfenv.support.jit import kernel
-from ldfenv.support.progress import working
+from ldfenv.support.compiling.jit import kernel
+from ldfenv.support.display.progress import working
 from ldfenv.systems import ResourceSystem, System
-from ldfenv.systems.parallel import ParallelAllocator
-from ldfenv.systems.sampler import Sampler
+from ldfenv.systems.allocators.parallel import ParallelAllocator
 from ldfenv.systems.streams import analysis_stream, shuffle
+from ldfenv.systems.workloads.sampler import Sampler
 
 _POINTS = 128  # on each curve
 _CELLS = 256  # in the histogram of a user's work

@@ -7,8 +7,8 @@ from ldfenv.analysis.solvers.exact import Solver
 from ldfenv.analysis.solvers.independent_sets import LinkSolver
 from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS, Curves, InsertionSolver, solver_with
 from ldfenv.analysis.solvers.models import model_of
+from ldfenv.support.display.progress import working
 from ldfenv.support.errors import whole_number
-from ldfenv.support.progress import working
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.priorities import MAX_LISTED_USERS

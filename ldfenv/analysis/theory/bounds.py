@@ -4,7 +4,7 @@ import numpy as np
 
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import LinkSystem, ResourceSystem, System
-from ldfenv.systems.workloads import Law
+from ldfenv.systems.workloads.laws import Law
 
 _POINTS = 8_000
 

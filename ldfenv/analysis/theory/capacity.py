@@ -15,7 +15,7 @@ from ldfenv.analysis.solvers.search import search_solver
 from ldfenv.analysis.theory.bounds import greatest_payoffs, least_load
 from ldfenv.analysis.theory.mixtures import Game, Mixture, best_mixture
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 from ldfenv.support.seeds import generator
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system

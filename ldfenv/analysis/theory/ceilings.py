@@ -7,10 +7,10 @@ import numpy as np
 
 from ldfenv.analysis.laws import chance_within, greatest_value
 from ldfenv.support.arrays import TICKS, FloatArray
-from ldfenv.support.text import apart_from
+from ldfenv.support.display.text import apart_from
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
-from ldfenv.systems.workloads import Law
+from ldfenv.systems.workloads.laws import Law
 
 _NEVER = 1e-9  # a chance that no run would show
 _MOST_NAMED = 5

@@ -16,9 +16,9 @@ from ldfenv.analysis.theory.ceilings import asking_too_much
 from ldfenv.analysis.theory.informed import informed_capacity, sources_mix
 from ldfenv.analysis.theory.ratios import TOLERANCE, SubsetRatio, least_ratio, subset_ratio
 from ldfenv.support.arrays import FloatArray
+from ldfenv.support.display.progress import working
 from ldfenv.support.errors import InputError, LimitError, whole_number
-from ldfenv.support.files import plain
-from ldfenv.support.progress import working
+from ldfenv.support.storage.files import plain
 from ldfenv.systems import System
 from ldfenv.systems.priorities import MAX_LISTED_USERS, all_priorities
 

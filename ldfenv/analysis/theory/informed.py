@@ -15,11 +15,11 @@ from ldfenv.analysis.payoffs.tables import BySubset, Complete, Listed, Method
 from ldfenv.analysis.theory.capacity import Capacity, capacity_of
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.cores import spread
-from ldfenv.support.progress import shown_by, working
+from ldfenv.support.display.progress import shown_by, working
 from ldfenv.systems import Markov, ResourceSystem, Samples, System
 from ldfenv.systems.base import once_per_system
-from ldfenv.systems.chains import cycle_length
 from ldfenv.systems.priorities import MAX_LISTED_USERS
+from ldfenv.systems.workloads.chains import cycle_length
 
 MAX_JOINT_STATES = 1_024
 _MAX_CELLS = 2e7  # expected payoffs, over all joint states

@@ -16,9 +16,9 @@ import numpy as np
 from ldfenv.analysis.payoffs.expectation import expected_payoffs, outcome_chances, shared_workloads
 from ldfenv.analysis.theory.capacity import capacity
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
+from ldfenv.support.compiling.jit import kernel
+from ldfenv.support.display.progress import working
 from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.jit import kernel
-from ldfenv.support.progress import working
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.priorities import all_priorities, lexical_index

@@ -7,7 +7,7 @@ import numpy as np
 from ldfenv.analysis.payoffs.tables import Complete, users_in
 from ldfenv.analysis.theory.mixtures import maximise_last
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 
 TOLERANCE = 1e-6
 

@@ -10,7 +10,7 @@ from ldfenv.analysis.payoffs.tables import Complete, users_in
 from ldfenv.analysis.theory.capacity import STANDARD_ERRORS
 from ldfenv.analysis.theory.mixtures import GAP, best_mixture, maximise_last
 from ldfenv.support.arrays import FloatArray, IntArray
-from ldfenv.support.progress import working
+from ldfenv.support.display.progress import working
 
 MAX_REGION_USERS = 10
 _WEIGHT_RANGE = 1e6  # the definition asks for weights above 0; we allow this ratio between them

@@ -6,7 +6,7 @@ import numpy as np
 
 from ldfenv.analysis.theory.ceilings import obstacles
 from ldfenv.analysis.theory.facts import Facts, SystemFacts
-from ldfenv.support.text import apart_from, percent_below
+from ldfenv.support.display.text import apart_from, percent_below
 
 
 def sentences(facts: SystemFacts) -> Iterator[str]:

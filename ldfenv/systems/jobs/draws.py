@@ -11,13 +11,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Records, Stream
+from ldfenv.support.compiling.jit import helper, wraps_around
 from ldfenv.support.errors import InputError
-from ldfenv.support.jit import helper, wraps_around
-from ldfenv.systems.markov import Markov
 from ldfenv.systems.parts import Timing
-from ldfenv.systems.sampler import Sampler, SamplerTables, draw_workload, next_cursor
 from ldfenv.systems.streams import uniform
-from ldfenv.systems.workloads import Constant, Frozen, Law, Uniform
+from ldfenv.systems.workloads.laws import Constant, Law, Uniform
+from ldfenv.systems.workloads.markov import Markov
+from ldfenv.systems.workloads.sampler import Sampler, SamplerTables, draw_workload, next_cursor
+from ldfenv.systems.workloads.scipy_laws import Frozen
 
 NO_JOB = -1.0  # in place of a job's work
 _GREATEST = 1e30  # work or speed, so that an observation is always finite

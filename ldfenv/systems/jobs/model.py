@@ -15,7 +15,7 @@ from ldfenv.systems.jobs.ranks import WORD_BITS
 from ldfenv.systems.parts import Resource, Timing
 from ldfenv.systems.schedules import Schedule, Slice
 from ldfenv.systems.trees import tree_width
-from ldfenv.systems.workloads import Law
+from ldfenv.systems.workloads.laws import Law
 
 
 class Flow(NamedTuple):

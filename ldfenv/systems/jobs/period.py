@@ -12,7 +12,7 @@ from fractions import Fraction
 from ldfenv.support.errors import InputError
 from ldfenv.systems.jobs.clock import MAX_PERIODS
 from ldfenv.systems.parts import Resource, User
-from ldfenv.systems.workloads import Constant, Discrete
+from ldfenv.systems.workloads.laws import Constant, Discrete
 
 # Decisions in the shortest interval or deadline
 _IF_EXACT = 20  # where every such change of jobs falls on a decision

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, IntArray, Records, record_type
-from ldfenv.support.jit import helper, viewing
+from ldfenv.support.compiling.jit import helper, viewing
 
 # `value` is a finished job's payoff in ticks. `tolerance` is how near a whole quantum a finish is taken to be at it.
 USER = record_type("resource known ring ring_size", "interval deadline value tolerance")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ldfenv.support.arrays import IntArray
-from ldfenv.support.bits import highest_bit, lowest_bit
-from ldfenv.support.jit import helper
+from ldfenv.support.compiling.bits import highest_bit, lowest_bit
+from ldfenv.support.compiling.jit import helper
 
 WORD_BITS = 63  # so that a word is never negative
 NOBODY = 1 << 40  # in place of the first rank of an empty set

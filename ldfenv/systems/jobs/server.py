@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, record_type
-from ldfenv.support.jit import helper, inlined, kernel
+from ldfenv.support.compiling.jit import helper, inlined, kernel
 from ldfenv.systems.jobs.draws import NO_JOB, JobSampler, draw_job, speed_of
 from ldfenv.systems.jobs.queues import NO_POOL, Queues, add_job, end_job, queues_in
 from ldfenv.systems.jobs.ranks import NOBODY, first_in, last_in, mark

@@ -1,0 +1,113 @@
+"""Fit the Video scenario to three traces of frame sizes, and compare it with them.
+
+python baselines/fitting/fit_video.py FOLDER [--write]
+
+FOLDER holds these files from Cisco's syncodecs (github.com/cisco/syncodecs, Apache-2.0), under either name:
+elephants_dream.txt (ed_offset3900_1080p24fps_720p_1000.txt), big_buck_bunny.txt
+(bbb_offset1900_1080p24fps_720p_1000.txt) and chat.txt (chat_720p_1000.txt).
+"""
+
+import argparse
+import itertools
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+import ldfenv
+from ldfenv.scenarios.catalogue import built_in_path
+from ldfenv.support.display.text import markdown_table, number, with_margin
+from ldfenv.systems import Gamma, Markov, ResourceSystem, Samples, User
+
+FILES = {
+    "dream": ("elephants_dream.txt", "ed_offset3900_1080p24fps_720p_1000.txt"),
+    "bunny": ("big_buck_bunny.txt", "bbb_offset1900_1080p24fps_720p_1000.txt"),
+    "chat": ("chat.txt", "chat_720p_1000.txt"),
+}
+PERIOD, REQUIREMENT = 6, 0.8
+STATES, WINDOW = 6, 25  # a state is a sixth of the range of a second's moving average
+PLAN = {"periods": 60_000, "seeds": 256}
+
+
+def read(folder):
+    """Each trace's frame sizes, scaled to a mean of 1."""
+    traces = {}
+    for name, files in FILES.items():
+        path = next((folder / file for file in files if (folder / file).is_file()), None)
+        if path is None:
+            raise SystemExit(f"{folder} has neither {' nor '.join(files)}")
+        sizes = np.loadtxt(path, comments="%", usecols=4)
+        traces[name] = sizes / sizes.mean()
+    return traces
+
+
+def fit(sizes):
+    """A frame's state is the quantile of the moving average around it. Each state's sizes are gamma, by moments."""
+    level = uniform_filter1d(sizes, WINDOW, mode="wrap")
+    states = np.searchsorted(np.quantile(level, np.arange(1, STATES) / STATES), level)
+    counts = np.zeros((STATES, STATES))
+    np.add.at(counts, (states, np.roll(states, -1)), 1)
+    transitions = (counts / counts.sum(axis=1, keepdims=True)).round(4)
+    np.fill_diagonal(transitions, transitions.diagonal() + 1 - transitions.sum(axis=1))
+    moments = [(sizes[states == state].mean(), sizes[states == state].var()) for state in range(STATES)]
+    laws = [Gamma(shape=float(f"{m * m / v:.4g}"), scale=float(f"{v / m:.4g}")) for m, v in moments]
+    return Markov(transitions=transitions.round(4), states=laws)
+
+
+def streams(laws):
+    users = [User(name=f"{name} {copy}", workload=law) for name, law in laws.items() for copy in (0, 1)]
+    return ldfenv.Scenario(ResourceSystem(PERIOD, users), [REQUIREMENT] * len(users), "Video")
+
+
+def as_toml(scenario):
+    lines = [
+        "# Written by baselines/fitting/fit_video.py, from frame sizes in Cisco's syncodecs (Apache-2.0).",
+        "format = 1",
+        'name = "Video"',
+        'description = "Six bursty video streams on one link, fitted to real traces"',
+        f"period = {PERIOD}",
+        '\n[[resources]]\nname = "link"',
+    ]
+    for user in scenario.system.users:
+        lines += [f'\n[[users]]\nname = "{user.name}"\nrequirement = {REQUIREMENT}']
+        lines += ['\n[users.workload]\ndistribution = "markov"\ntransitions = [']
+        lines += [f"  {list(row)}," for row in user.workload.transitions]
+        lines += ["]\nstates = ["]
+        lines += [
+            f'  {{ distribution = "gamma", shape = {s.shape}, scale = {s.scale} }},' for s in user.workload.states
+        ]
+        lines += ["]"]
+    return "\n".join(lines) + "\n"
+
+
+def row(label, found):
+    figures = (with_margin(figure.value, figure.high) for figure in (found.mean_total_deficit, found.repeat_failures))
+    return [label, found.agent, *figures, number(found.longest_run.per_seed.max(axis=1).mean(), 2)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--write", action="store_true", help="replace the built-in scenario's file")
+    parser.add_argument("--agent", action="append", help="built for Video, and run on both; default: ldf")
+    args = parser.parse_args()
+    traces = read(args.folder)
+    model = streams({name: fit(sizes) for name, sizes in traces.items()})
+    if args.write:
+        built_in_path("Video").write_text(as_toml(model))
+    resampled, recorded = (
+        streams({name: Samples(values=sizes, order=order) for name, sizes in traces.items()})
+        for order in ("random", "recorded")
+    )
+    warnings.filterwarnings("ignore", ".*wraps round")  # said below the table
+    rows = [row("The traces, resampled", ldfenv.evaluate(resampled, "ldf", **PLAN))]
+    on_traces = []
+    for name in args.agent or ["ldf"]:
+        agent = ldfenv.agents.make(name, model)
+        on_traces.append(ldfenv.evaluate(recorded, agent, **PLAN))
+        rows += [row("The traces, in order", on_traces[-1]), row("Video", ldfenv.evaluate(model, agent, **PLAN))]
+    print(markdown_table(["Workloads", "Agent", "Mean total deficit", "Repeat failures", "Mean longest run"], rows))
+    for before, found in itertools.pairwise(on_traces):
+        print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
+    print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

@@ -1,0 +1,119 @@
+"""Fit the XR scenario's channels to three traces of channel quality, and compare it with them.
+
+python baselines/fitting/fit_xr.py FOLDER [--write]
+
+FOLDER holds these files from EdgeRIC (github.com/ucsdwcsng/EdgeRIC-A-real-time-RIC), with a CQI from 0 to 15 on each
+line: cqi_car.txt (its cqi_car_10mph_3min.txt), cqi_fast_car.txt (the same at 20 mph) and cqi_robot.txt
+(cqi_jackal_1.txt).
+"""
+
+import argparse
+import itertools
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import ldfenv
+from ldfenv.scenarios.catalogue import built_in_path
+from ldfenv.support.display.text import markdown_table, with_margin
+from ldfenv.systems import Constant, Gamma, Markov, Resource, ResourceSystem, Samples, User
+
+FILES = {"car": "cqi_car.txt", "fast car": "cqi_fast_car.txt", "robot": "cqi_robot.txt"}
+SPEED_PER_CQI = 0.1
+# 3GPP TR 38.838: 60 frames a second, due in 10 ms, whose sizes have a standard deviation of 10.5% of their mean
+INTERVAL, DEADLINE, SHAPE = 16.667, 10, 90.7
+# Each headset's channel, first release, mean milliseconds for a frame at a speed of 1, and requirement
+HEADSETS = [
+    ("car", 0, 0.5, 0.56),
+    ("robot", 1, 5.5, 0.705),
+    ("robot", 6, 5.0, 0.705),
+    ("fast car", 8, 0.4, 0.52),
+    ("robot", 9, 5.5, 0.705),
+    ("robot", 13, 4.0, 0.705),
+]
+PLAN = {"periods": 240_000, "seeds": 64}
+
+
+def fit(qualities):
+    """A state for each CQI that the trace has, and the share of its lines that each CQI follows."""
+    levels, states = np.unique(qualities, return_inverse=True)
+    counts = np.zeros((len(levels), len(levels)))
+    np.add.at(counts, (states, np.roll(states, -1)), 1)
+    transitions = (counts / counts.sum(axis=1, keepdims=True)).round(5)
+    likeliest = np.arange(len(levels)), transitions.argmax(axis=1)
+    transitions[likeliest] += 1 - transitions.sum(axis=1)
+    speeds = [Constant(value=round(SPEED_PER_CQI * level, 5)) for level in levels.tolist()]
+    return Markov(transitions=transitions.round(5), states=speeds)
+
+
+def cell(speeds):
+    users = [
+        User(
+            name=f"headset {number}",
+            interval=INTERVAL,
+            offset=offset,
+            deadline=DEADLINE,
+            known_work=True,
+            workload=Gamma(shape=SHAPE, scale=float(f"{work / SHAPE:.4g}")),
+            speed=speeds[channel],
+        )
+        for number, (channel, offset, work, _) in enumerate(HEADSETS)
+    ]
+    system = ResourceSystem(1, users, [Resource(name="cell")])
+    return ldfenv.Scenario(system, [requirement for *_, requirement in HEADSETS], "XR")
+
+
+def as_toml(scenario):
+    lines = [
+        "# Written by baselines/fitting/fit_xr.py. Frames follow 3GPP TR 38.838.",
+        "# Channels are fitted to EdgeRIC's traces.",
+        "format = 1",
+        'name = "XR"',
+        'description = "Six headsets in a radio cell, on channels fitted to real traces"',
+        "period = 1  # times are in milliseconds",
+        '\n[[resources]]\nname = "cell"',
+    ]
+    for user, (channel, offset, _, requirement) in zip(scenario.system.users, HEADSETS):
+        lines += [f'\n[[users]]\nname = "{user.name}"\nrequirement = {requirement}']
+        lines += [f"interval = {INTERVAL}\noffset = {offset}\ndeadline = {DEADLINE}\nknown_work = true"]
+        lines += [f'workload = {{ distribution = "gamma", shape = {SHAPE}, scale = {user.workload.scale} }}']
+        lines += [f'\n[users.speed]  # as from a {channel}\ndistribution = "markov"\ntransitions = [']
+        for row in user.speed.transitions:
+            lines += [f"  [{', '.join(np.format_float_positional(chance, trim='-') for chance in row)}],"]
+        lines += ["]\nstates = ["]
+        lines += [f'  {{ distribution = "constant", value = {state.value} }},' for state in user.speed.states]
+        lines += ["]"]
+    return "\n".join(lines) + "\n"
+
+
+def figures(found):
+    deficit = with_margin(found.mean_total_deficit.value, found.mean_total_deficit.high)
+    return [found.stability.verdict, deficit]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--write", action="store_true", help="replace the built-in scenario's file")
+    parser.add_argument("--agent", action="append", help="built for XR, and run on both; default: l-ldf")
+    args = parser.parse_args()
+    if missing := [file for file in FILES.values() if not (args.folder / file).is_file()]:
+        raise SystemExit(f"{args.folder} has no {missing[0]}")
+    traces = {channel: np.loadtxt(args.folder / file) for channel, file in FILES.items()}
+    model = cell({channel: fit(trace) for channel, trace in traces.items()})
+    if args.write:
+        built_in_path("XR").write_text(as_toml(model))
+    real = cell({channel: Samples(values=SPEED_PER_CQI * trace, order="recorded") for channel, trace in traces.items()})
+    warnings.filterwarnings("ignore", ".*wraps round")  # said below the table
+    agents = {name: ldfenv.agents.make(name, model) for name in args.agent or ["l-ldf"]}
+    on_traces = {name: ldfenv.evaluate(real, agent, **PLAN) for name, agent in agents.items()}
+    rows = [
+        [name, *figures(ldfenv.evaluate(model, agents[name], **PLAN)), *figures(on_traces[name])] for name in agents
+    ]
+    print(
+        markdown_table(["Agent", "On XR", "Mean total deficit", "On the traces, in order", "Mean total deficit"], rows)
+    )
+    for before, found in itertools.pairwise(on_traces.values()):
+        print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
+    print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

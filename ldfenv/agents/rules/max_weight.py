@@ -1,0 +1,87 @@
+"""Max-weight, exact and approximate: the priority with the greatest expected payoff, weighted by the deficits."""
+
+from copy import deepcopy
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ldfenv.agents.base import DEFICITS, PAYOFFS, CompiledAgent
+from ldfenv.scenarios import ScenarioLike, load_scenario
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.compiling.jit import inlined
+from ldfenv.support.errors import LimitError
+from ldfenv.systems import System
+
+if TYPE_CHECKING:
+    from ldfenv.analysis.solvers.exact import Solver
+
+_PLAN_INSTEAD = 'The agent "max-weight", which is ldfenv.agents.Planner here, plans jobs at any size.'
+
+
+class MaxWeightRule(NamedTuple):
+    solver: "Solver"
+    weights: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        for user in range(len(priority)):
+            self.weights[user] = max(state[user], 0.0)
+        self.solver.solve(self.weights, priority)
+
+
+class Solving(CompiledAgent):
+    """Max-weight by any solver."""
+
+    knows = (DEFICITS, PAYOFFS)
+
+    def __init__(self, name: str, n_users: int, solver: "Solver") -> None:
+        self._solver = solver
+        super().__init__(name, n_users)
+
+    def rule(self, n_users: int) -> MaxWeightRule:
+        return MaxWeightRule(deepcopy(self._solver), np.zeros(n_users))
+
+
+class MaxWeight(Solving):
+    """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact."""
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        from ldfenv.analysis.solvers.choice import exact_solver
+
+        loaded = load_scenario(scenario)
+        loaded.system.refuse_jobs("MaxWeight", _PLAN_INSTEAD)
+        n, solver = loaded.n_users, exact_solver(loaded.system)
+        if solver is None:
+            raise LimitError(
+                f"max-weight cannot be exact for the {n:,} users of {loaded.name}: the limit is 8 users, or 16 "
+                "where payoffs depend only on the set ahead, or any number if workloads are memoryless on one "
+                "core. Use approx-max-weight."
+            )
+        self.made_for_users = loaded.system.names
+        super().__init__("max-weight", n, solver)
+
+
+class ApproxMaxWeight(Solving):
+    """An approximation to max-weight, with no guarantee: a local search that suits the kind of system."""
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        system = load_scenario(scenario).system
+        system.refuse_jobs("approx-max-weight", _PLAN_INSTEAD)
+        self.made_for_users = system.names
+        super().__init__("approx-max-weight", system.n_users, self._solver_for(system))
+
+    @staticmethod
+    def _solver_for(system: System) -> "Solver":
+        from ldfenv.analysis.solvers.search import search_solver
+
+        return search_solver(system)
+
+
+class FirstApproxMaxWeight(ApproxMaxWeight):
+    """`approx-max-weight@1`."""
+
+    @staticmethod
+    def _solver_for(system: System) -> "Solver":
+        from ldfenv.analysis.solvers.first_search import first_solver
+
+        return first_solver(system)

@@ -1,0 +1,185 @@
+"""The unit of work: one agent on one scenario at one load. How jobs are spread changes no result."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ldfenv.agents.base import KNOWLEDGE, knowledge
+from ldfenv.agents.catalogue import import_factory
+from ldfenv.agents.rules.max_weight import ApproxMaxWeight
+from ldfenv.benchmark.running.learners import trained_agent
+from ldfenv.benchmark.running.provenance import BUILD, file_digest, versions, while_training
+from ldfenv.benchmark.suite import Plan, scenario_at
+from ldfenv.evaluation import evaluate
+from ldfenv.models.adapters import observation_wanted
+from ldfenv.simulator.channels import channels_of
+from ldfenv.support.cores import using_cores
+from ldfenv.support.errors import InputError, check_choice, whole_number
+from ldfenv.support.seeds import seeded_globals
+from ldfenv.support.storage.files import plain
+from ldfenv.systems.base import digest
+
+Outcome = dict[str, Any]
+
+_PROBE_PERIODS, _PROBE_DEFICIT, _REPLAYS = 100, 30.0, 4
+
+
+@dataclass(frozen=True)
+class Factory:
+    """A `module:factory`, in a form that other processes can follow. Only a worker process ever imports it."""
+
+    name: str
+    folder: Path
+
+    def load(self) -> Callable[..., Any]:
+        with suppress(OSError):  # on another machine, the module may be installed instead
+            os.chdir(self.folder)
+        return import_factory(self.name, self.folder)
+
+
+class Training(NamedTuple):
+    budget: int  # in periods
+    seed: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """`load` is None for the main run. `agent` is a `Factory`, or a compiled agent that is ready to run.
+
+    With a `training`, the factory is a learner, and the job trains the agent that it scores.
+    """
+
+    scenario: str
+    load: float | None
+    plan: Plan
+    agent: Any = None
+    build_seconds: float = 0.0
+    training: Training | None = None
+
+    @property
+    def key(self) -> str:
+        if self.training:
+            return f"{self.scenario}-{self.training.budget}-{self.training.seed}"
+        return f"{self.scenario.replace(':', '-')}-{self.load or 'main'}"
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Asks if the agent still behaves as it did when `job` gave this `probe`."""
+
+    job: Job
+    probe: str
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Imports the agent, and asks for the digests of these files as the worker finds them."""
+
+    agent: Factory
+    paths: tuple[str, ...]
+
+
+Task = Job | Replay | Survey
+
+
+def failure(error: BaseException | str) -> Outcome:
+    text = error if isinstance(error, str) else f"{type(error).__name__}: {error}"
+    return {"error": text[:1000].encode(errors="replace").decode()}
+
+
+def perform(task: Callable[[], Task]) -> Outcome:
+    """The outcome of the task that `task` gives, signed by this copy of ldfenv."""
+    try:
+        with using_cores(1):  # the jobs themselves fill the cores
+            match task():
+                case Job() as job:
+                    outcome = run_job(job)
+                case Replay() as replay:
+                    outcome = _replay(replay)
+                case Survey() as survey:
+                    outcome = _survey(survey)
+    except (Exception, SystemExit) as error:
+        outcome = failure(error)
+    return outcome | {"build": BUILD, "versions": versions()}
+
+
+def run_job(job: Job) -> Outcome:
+    scenario, agent = scenario_at(job.scenario, job.load), job.agent
+    outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(job.build_seconds, 3)}
+    try:
+        if job.training:
+            train = agent.load()
+            with while_training() as read_back:
+                agent, outcome["periods"], outcome["build_seconds"] = trained_agent(train, scenario, *job.training)
+            outcome["read_back"] = sorted(read_back)
+        elif isinstance(agent, Factory):
+            outcome["probe"], seconds = _probe(job)
+            outcome["build_seconds"] = round(seconds, 3)  # of the first call, since a factory may remember its work
+            agent = agent.load()(scenario)
+        outcome |= _about(agent, scenario.n_users)
+        outcome["approximate"] = isinstance(getattr(agent, "order", agent), ApproxMaxWeight)
+        result = evaluate(scenario, agent, **job.plan.model_dump())
+    except (Exception, SystemExit) as error:
+        return outcome | failure(error)
+    figures = {
+        "mean_total_deficit": result.mean_total_deficit.per_seed,
+        "repeat_failures": result.repeat_failures.per_seed,
+        "worst_sd_ratio": result.worst_sd_ratio.per_seed,
+        "longest_run": result.longest_run.per_seed.max(axis=1),
+    }
+    rounded = {name: [float(f"{value:.9g}") for value in values] for name, values in figures.items()}
+    return plain(outcome | {"figures": {"verdict": result.suite_verdict} | rounded})
+
+
+def _about(agent: Any, n_users: int) -> dict[str, Any]:
+    """What an agent says of itself, or else what can be seen."""
+    observed = knowledge(channels_of(observation_wanted(agent, n_users)))
+    knows = getattr(agent, "knows", observed)
+    knows = [knows] if isinstance(knows, str) else list(knows)
+    for item in knows:
+        check_choice("kind of knowledge", item, KNOWLEDGE)
+    steps = getattr(agent, "training_steps", getattr(agent, "num_timesteps", None))
+    return {"knows": knows, "training_steps": steps and whole_number("training_steps", int(steps), 0, 10**18)}
+
+
+def _probe(job: Job) -> tuple[str, float]:
+    """A digest of short runs from no deficits and from large ones, and the seconds taken to build their agent."""
+    scenario, build = scenario_at(job.scenario, job.load), job.agent.load()
+    far = np.linspace(0, _PROBE_DEFICIT, scenario.n_users).tolist()
+    with seeded_globals(0):  # so that an agent that draws from them can be recognised
+        begun = time.perf_counter()
+        agent = build(scenario)
+        seconds = time.perf_counter() - begun
+        seen: list[Any] = [_about(agent, scenario.n_users)]
+        for start in (None, far, far[::-1]):
+            try:
+                run = evaluate(scenario, agent, periods=_PROBE_PERIODS, seeds=job.plan.seeds[:1], start=start)
+                seen += [run.mean_total_deficit.per_seed, run.achieved.per_seed, run.repeat_rate.per_seed]
+            except Exception as error:  # the job itself may never come to these states
+                seen.append(type(error).__name__)
+    return digest(plain(seen)), seconds
+
+
+def _replay(replay: Replay) -> Outcome:
+    if (found := _probe(replay.job)[0]) == replay.probe:
+        return {"behaviour": "same"}
+    return {"behaviour": "changed" if all(_probe(replay.job)[0] == found for _ in range(_REPLAYS)) else "random"}
+
+
+def _survey(survey: Survey) -> Outcome:
+    try:
+        survey.agent.load()
+    except InputError as error:
+        return failure(str(error))
+    return {"files": {path: file_digest(path) for path in survey.paths}}
+
+
+class Workers(Protocol):
+    def __call__(self, tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
+        """Start the tasks in order. One that stops being `wanted` is dropped, and gives no outcome."""

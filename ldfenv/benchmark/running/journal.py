@@ -1,0 +1,70 @@
+"""The finished jobs of runs that have not ended, one file each, so that a killed run can resume."""
+
+import itertools
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from ldfenv.benchmark.running.cases import Job, Outcome, Training
+from ldfenv.benchmark.suite import Plan
+from ldfenv.support.storage.documents import read_json
+from ldfenv.support.storage.files import write_atomically
+from ldfenv.systems.base import digest
+
+FORMAT = 2
+_MAX_MEGABYTES = 64
+
+
+class Progress(NamedTuple):
+    """A run's finished jobs, and how many more files are `damaged`, or belong to `others`."""
+
+    jobs: list[tuple[Job, Outcome]]
+    damaged: int
+    others: int
+
+
+class Journal:
+    """`run` is a digest of what was asked for. Other runs may have files in `folder`. With none, nothing is kept."""
+
+    def __init__(self, folder: Path | None, run: str) -> None:
+        self.folder, self._run = folder, run
+
+    def _files(self, pattern: str) -> list[Path]:
+        return sorted(self.folder.glob(pattern)) if self.folder else []
+
+    def read(self) -> Progress:
+        found, own = [], self._files(f"{self._run}-*.job")
+        for path in own:
+            with suppress(ValueError, KeyError, TypeError):  # a damaged job just runs again
+                record = read_json(path, _MAX_MEGABYTES, "a finished job")
+                if record["format"] == FORMAT and record["checksum"] == digest([record["job"], record["outcome"]]):
+                    scenario, load, plan, *rest = record["job"]
+                    job = Job(scenario, load, Plan(**plan), training=Training(*rest) if rest else None)
+                    found.append((job, record["outcome"]))
+        return Progress(found, len(own) - len(found), len(self._files("*.job")) - len(own))
+
+    def add(self, job: Job, outcome: Outcome) -> None:
+        if self.folder:
+            asked = [job.scenario, job.load, job.plan.model_dump(), *(job.training or ())]
+            record = {"format": FORMAT, "job": asked, "outcome": outcome, "checksum": digest([asked, outcome])}
+            write_atomically(self.folder / f"{self._run}-{quote(job.key, safe='')}.job", json.dumps(record))
+
+    def set_aside(self) -> Path:
+        """Move this run's jobs to a new folder inside its own, where nothing reads or removes them."""
+        assert self.folder
+        names = (self.folder / f"previous-{count}" for count in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        aside.mkdir()
+        for path in self._files(f"{self._run}-*.job"):
+            path.rename(aside / path.name)
+        return aside
+
+    def clear(self) -> None:
+        """Remove this run's jobs and any half-written file. The caller holds the lock on the output."""
+        for path in self._files(f"{self._run}-*.job") + self._files(".*.tmp"):
+            path.unlink()
+        if self.folder:
+            with suppress(OSError):
+                self.folder.rmdir()

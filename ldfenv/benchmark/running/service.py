@@ -1,0 +1,76 @@
+"""The inside of a worker process: pickled tasks come in, and lines of JSON go out."""
+
+import json
+import os
+import pickle
+import sys
+import threading
+import time
+import warnings
+from contextlib import nullcontext
+from functools import partial
+from types import FrameType
+from typing import Any
+
+from numba.core import event
+
+from ldfenv.benchmark.running.cases import perform
+from ldfenv.benchmark.running.provenance import Watch, versions
+from ldfenv.support.compiling.kernel_cache import is_ours
+from ldfenv.support.display.progress import shown_by
+
+_BEAT_SECONDS = 0.2
+
+
+class _Pulse(event.Listener):  # type: ignore[misc]
+    """Tells the parent of progress: periods that were played, a call to the agent that returned, or compilation."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._out, self._lock, self._moved = os.fdopen(descriptor, "w"), threading.Lock(), False
+        threading.Thread(target=self._beat, args=(threading.get_ident(),), daemon=True).start()
+
+    def send(self, message: dict[str, Any]) -> None:
+        with self._lock:
+            print(json.dumps(message), file=self._out, flush=True)
+
+    def mark(self, _: object) -> None:
+        self._moved = True
+
+    on_start = on_end = mark
+
+    def _beat(self, thread: int) -> None:
+        call = None
+        while True:
+            time.sleep(_BEAT_SECONDS)
+            # Periods are reported in blocks of thousands, which a slow agent may take very long to finish.
+            before, call = call, _call_out(sys._current_frames().get(thread))
+            if self._moved or call is not before:
+                self._moved = False
+                self.send({})
+
+
+def _call_out(frame: FrameType | None) -> FrameType | None:
+    """The outermost call that ldfenv is making to code that is not its own."""
+    found = None
+    while frame is not None and frame.f_code is not serve.__code__:
+        found = found if is_ours(frame.f_globals.get("__name__", "")) else frame
+        frame = frame.f_back
+    return found
+
+
+def serve() -> None:
+    # The agent may print or read, so the pipes move to descriptors that it does not know.
+    tasks, pulse = os.fdopen(os.dup(0), "rb"), _Pulse(os.dup(1))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    warned: dict[str, None] = {}
+    warnings.showwarning = lambda message, *_, **__: warned.setdefault(str(message))
+    event.register("numba:run_pass", pulse)
+    versions()
+    watch = Watch()
+    pulse.send({"ready": True})
+    with shown_by(lambda *_: nullcontext(pulse.mark)):
+        while tasks.peek(1):
+            outcome = perform(partial(pickle.loads, pickle.load(tasks)))
+            pulse.send(outcome | watch.report() | {"warnings": list(warned)[:20]})

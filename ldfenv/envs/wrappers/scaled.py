@@ -1,0 +1,83 @@
+"""Observations on a scale that suits a neural network, and that stays the same however far deficits grow."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
+from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions, own_env_under
+from ldfenv.simulator.channels import TIME_LEFT, channels_of
+from ldfenv.simulator.state import channel_in
+from ldfenv.support.arrays import FloatArray
+from ldfenv.support.errors import InputError
+
+_ACTIONS = ScoreActions, IndexActions, WeightActions, VectorScoreActions, VectorIndexActions, VectorWeightActions
+_OF_A_JOB = TIME_LEFT, "speed", "work_left"
+
+
+class _Scaler:
+    """For one observation or a batch."""
+
+    def __init__(self, env: Any, wrapper: str) -> None:
+        bare = own_env_under(env, wrapper, _ACTIONS)
+        self._n = bare.requirements.shape[-1]
+        self._channels = channels_of(bare.options["observation"])
+        self._shows_jobs = set(_OF_A_JOB) <= set(self._channels)
+        size = self._n * (len(self._channels) + self._shows_jobs) + 1
+        if getattr(env, "single_observation_space", env.observation_space).shape != (self._n * len(self._channels),):
+            raise InputError(f"{wrapper} needs observations that hold channels and nothing else")
+        self.space = Box(-np.inf, np.inf, (size,), np.float32)
+
+    def scaled(self, observation: FloatArray) -> Any:
+        deficits = np.maximum(observation[..., : self._n], 0)
+        mean = deficits.mean(axis=-1, keepdims=True)
+        parts = [2 * (deficits - mean) / (mean + 0.5), np.log1p(np.maximum(observation[..., self._n :], 0))]
+        if self._shows_jobs:
+            time_left, speed, work_left = (channel_in(observation, name, self._n, self._channels) for name in _OF_A_JOB)
+            parts.append(np.sign(time_left * speed - work_left))
+        return np.concatenate([*parts, 1 / (1 + mean)], axis=-1, dtype=np.float32)
+
+
+class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+    """Fixed scaling, with no statistics to keep. With X the positive deficits and m their mean, it shows in turn
+
+    - `2 (X - m) / (m + 0.5)` for each user, which says who is behind, at any size of deficit;
+    - `log(1 + value)` for the other channels;
+    - where those describe jobs, whether each user's can still finish at its present speed: 1, -1, or 0 with no job.
+      Work that is not known counts as none, so such a job shows 1 unless its speed is 0;
+    - `1 / (1 + m)`.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._scaler = _Scaler(env, "ScaledObservations")
+        self.observation_space = self._scaler.space
+
+    def observation(self, observation: FloatArray) -> Any:
+        return self._scaler.scaled(observation)
+
+
+class VectorScaledObservations(VectorWrapper):
+    """`ScaledObservations` for a vector env, in any mode of reset."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._scaler = _Scaler(env, "VectorScaledObservations")
+        self.single_observation_space = self._scaler.space
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return self._scaler.scaled(observations), infos
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        for row in np.flatnonzero(infos.get("_final_obs", ())):
+            infos["final_obs"][row] = self._scaler.scaled(infos["final_obs"][row])
+        return self._scaler.scaled(observations), rewards, terminated, truncated, infos

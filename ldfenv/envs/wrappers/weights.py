@@ -1,0 +1,119 @@
+"""The action that stock algorithms learn best from the env alone: a weight for each user, for largest deficit first."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorActionWrapper, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ldfenv.envs.wrappers.actions import action_shape
+from ldfenv.envs.wrappers.pass_through import passes_through
+from ldfenv.envs.wrapping import chain, is_wrapper
+from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.errors import InputError, finite_array
+
+_LOG_RANGE = 2.0
+_MOST_COHESION = 0.999  # at 1, the users of a class would all tie
+
+
+class Weights(Box):
+    """The action space. A saved model keeps its class, and so is not mistaken for one that gives scores."""
+
+
+def own_env_under(env: Any, wrapper: str, allowed: tuple[type, ...] = ()) -> Any:
+    """The bare env, for a wrapper that must be shown that env's own observations."""
+    bare = env.unwrapped
+    if not hasattr(type(bare), "requirements"):
+        raise InputError(f"{wrapper} needs one of ldfenv's envs. In another library's vector env, wrap each sub-env.")
+    for inner in chain(env):
+        if is_wrapper(inner) and type(inner) not in allowed and not passes_through(inner):
+            raise InputError(f"{wrapper} needs the env's own observations, so put it under {type(inner).__name__}")
+    return bare
+
+
+class _Weigher:
+    """From actions to priorities, for one env or a batch."""
+
+    def __init__(self, env: Any, wrapper: str) -> None:
+        *self._batch, self._n = action_shape(env.action_space)
+        bare = own_env_under(env, wrapper)
+        # A generated env has other classes in each episode, so it always has a place for their cohesion.
+        self.has_classes = hasattr(bare, "episode_env") or len(set(bare.classes)) < self._n
+        self.space = Weights(-1, 1, (self._n + self.has_classes,), np.float32)
+        self._deficits: FloatArray | None = None
+
+    def see(self, observation: FloatArray) -> None:
+        self._deficits = np.maximum(observation[..., : self._n], 0)
+
+    def priorities(self, action: Any, bare: Any) -> IntArray:
+        if self._deficits is None:
+            raise ResetNeeded("call reset() before step()")
+        action, shape = finite_array("weights", action).clip(-1, 1), (*self._batch, *self.space.shape)
+        if action.shape != shape:
+            wanted = "an entry for each user" + ", and one for the classes" * self.has_classes
+            raise InputError(f"weights need {wanted}, with shape {shape}; got shape {action.shape}")
+        keys = (self._deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
+        if self.has_classes:
+            cohesion = np.clip(0.5 + action[..., self._n :], 0, _MOST_COHESION)
+            classes = bare.classes
+            together = classes[:, None] == classes
+            class_means = (keys[..., None, :] * together).sum(axis=-1) / together.sum(axis=-1)
+            keys += cohesion * (class_means - keys)
+        return np.argsort(-keys, axis=-1, kind="stable")
+
+
+class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+    """The action is a number in [-1, 1] for each user, clipped if it is not. Users are served in order of
+
+        (positive deficit + requirement) * exp(2 * action)
+
+    So an untrained policy is close to LDF, and a user that falls far behind comes first whatever the policy does.
+    Where users share classes, one more number draws each towards its class's mean: not at all below -0.5, and from
+    0.5 so far that they are served class by class. It needs no model, and promises no stability.
+    """
+
+    def __init__(self, env: gym.Env[Any, IntArray]) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._weigher = _Weigher(env, "WeightActions")
+        self.action_space = self._weigher.space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self._weigher.see(result[0])
+        return result
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        result = super().step(action)
+        self._weigher.see(result[0])
+        return result
+
+    def action(self, action: Any) -> IntArray:
+        return self._weigher.priorities(action, self.unwrapped)
+
+
+class VectorWeightActions(VectorActionWrapper):
+    """`WeightActions` for a vector env."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._weigher = _Weigher(env, "VectorWeightActions")
+        self.single_action_space = self._weigher.space
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        result = super().reset(seed=seed, options=options)
+        self._weigher.see(result[0])
+        return result
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        result = super().step(actions)
+        self._weigher.see(result[0])
+        return result
+
+    def actions(self, actions: Any) -> IntArray:
+        return self._weigher.priorities(actions, self.unwrapped)

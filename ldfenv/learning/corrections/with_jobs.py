@@ -1,0 +1,97 @@
+"""The parts of training that are for systems with jobs. `corrector.Form` says what each is for."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ldfenv.agents import AdjustedRule
+from ldfenv.agents.networks.job_corrections import JobCorrectedRule, JobNetwork
+from ldfenv.agents.networks.job_inputs import JOB_INPUTS
+from ldfenv.agents.networks.policy_file import JobAbout, JobPolicy
+from ldfenv.agents.networks.tensor_file import Tensors
+from ldfenv.agents.rules.planner import JobIndex, Planner
+from ldfenv.agents.tuning.space import directions
+from ldfenv.agents.tuning.trials import Score
+from ldfenv.learning.corrections.branches import BranchedRun, Branching, JobExperience
+from ldfenv.learning.corrections.job_actor import JobActor, job_network_like
+from ldfenv.learning.corrections.polish import Polish
+from ldfenv.learning.corrections.slopes import Slopes
+from ldfenv.learning.corrections.updates import Pairs
+from ldfenv.learning.settings import MAX_LOOKAHEAD, Settings
+from ldfenv.scenarios import Scenario
+
+_DEADLINES_AHEAD = 1.5  # shorter branches miss what an action does to other jobs, and longer ones add noise
+_MOST_A_STEP = 32  # periods of a branch for each of the run's, on average
+_LOG_SPREAD = 6.0  # the noise in the logarithm of an index is this many times the setting `exploration`
+
+
+class WithJobs:
+    """Its unit of time is the beat: the periods from one of a typical user's jobs to its next."""
+
+    periods_a_step = 2.0
+
+    def __init__(
+        self, scenario: Scenario, settings: Settings, rule: AdjustedRule, usual: Score, rng: Any, seed: int
+    ) -> None:
+        jobs, n = scenario.system.jobs, scenario.n_users
+        assert jobs is not None
+        assert isinstance(rule.order, JobIndex)
+        self._order = rule.order
+        self._beat = float(np.clip(n / jobs.rates.sum(), 1, 1_000))
+        counts_repeats = settings.objective == "clustering"
+        self._usual = torch.tensor([usual.deficit, usual.repeats][: 1 + counts_repeats], dtype=torch.float32)
+        self.first = job_network_like(rule, scenario, usual.deficit, rng)
+
+        # A repeat takes the user's next job too.
+        horizon = _DEADLINES_AHEAD * jobs.clock.deadlines.max() + counts_repeats * jobs.clock.intervals.max()
+        lookahead = settings.lookahead or min(math.ceil(horizon / jobs.clock.period), MAX_LOOKAHEAD)
+        self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats, _MOST_A_STEP / lookahead), seed)
+        self._spread = 0.0
+        self.actor = JobActor(self.first, directions(scenario))
+        self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon, self._beat)
+        self.polish: Polish | None = None  # a search of the users' weights and offsets gains nothing on PPO here
+
+    def agent(self, network: JobNetwork) -> JobCorrectedRule:
+        return JobCorrectedRule(self._order, network)
+
+    def with_bonus(self, network: JobNetwork, factor: float) -> JobNetwork:
+        return network._replace(failure_bonus=factor * network.failure_bonus)
+
+    def gather(self, agent: JobCorrectedRule, periods: int, exploration: float, seed: int) -> JobExperience:
+        self._spread = _LOG_SPREAD * exploration
+        return self._run.play(agent, periods, self._spread, seed)
+
+    def critic_losses(self, experience: JobExperience, freshness: float) -> Iterator[Tensor]:
+        return self.critic.losses(torch.from_numpy(experience.seen), experience.cleared)
+
+    @torch.no_grad()
+    def pairs(self, experience: JobExperience) -> Pairs:
+        forks = experience.forks
+        after, units = torch.from_numpy(forks.after), torch.tensor(self.first.unit, dtype=torch.float32)
+        savings = torch.tensor((forks.costs[:, 1] - forks.costs[:, 0]) / self._beat, dtype=torch.float32)
+        savings[:, 0] += self.critic.gaps(after[:, 0], after[:, 1]) @ units
+        return Pairs(
+            before=torch.from_numpy(experience.seen[forks.periods]),
+            actions=torch.from_numpy(forks.corrections),
+            spreads=torch.full(forks.noises.shape, self._spread),
+            noises=torch.from_numpy(forks.noises),
+            savings=savings[:, : len(self._usual)] / self._usual,
+        )
+
+    def policy(self, tensors: Tensors, about: dict[str, Any]) -> JobPolicy:
+        order = self._order
+        terms = {name: getattr(order.terms, name) for name in order.term_names}
+        kind = "planner" if isinstance(order, Planner) else "index"
+        own: dict[str, Any] = {"observation": "jobs", "order": kind, "terms": terms}
+        own["ranks_next_jobs"] = order.ranks_next_jobs
+        return JobPolicy(order, JobNetwork(**tensors), JobAbout.model_validate(about | own))
+
+    def stored(self) -> Tensors:
+        return self._run.stored()
+
+    def restore(self, stored: Tensors) -> None:
+        self._run.restore(stored)

@@ -1,0 +1,1 @@
+"""What Stable-Baselines3 needs for permutations: a policy, its distribution and a vector env."""

@@ -1,0 +1,63 @@
+"""Comparisons as one HTML page that needs no other file: a picture and three lines, and then the details."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ldfenv.drawing.style import embedded
+from ldfenv.evaluation import Comparison
+from ldfenv.evaluation.summary import FORMAT
+from ldfenv.reports.bars import panels_figure, ranking_figure
+from ldfenv.reports.comparison import strips
+from ldfenv.reports.comparison.conclusion import conclusion, headlines, remarks
+from ldfenv.reports.comparison.figures import searches_of
+from ldfenv.reports.comparison.overview import overview_lines, overview_panels
+from ldfenv.reports.comparison.tables import bracket_text, comparison_tables, notes_of
+from ldfenv.reports.pages import render
+from ldfenv.reports.trade import trade_figure
+from ldfenv.support.display.progress import working
+from ldfenv.support.display.text import listed
+from ldfenv.support.storage.files import PathLike, write_atomically
+
+
+def write_report(comparisons: Sequence[Comparison], path: PathLike) -> None:
+    """It opens on the first comparison."""
+    first, *others = comparisons
+    with working("Drawing the report"):
+        parts = [_part(first, list(remarks(first))), *(_part(other, conclusion(other)) for other in others)]
+        _write(path, ranking_figure(first), headlines(first), parts)
+
+
+def write_overview(comparisons: Sequence[Comparison], path: PathLike) -> None:
+    with working("Drawing the report"):
+        parts = [_part(comparison, conclusion(comparison)) for comparison in comparisons]
+        _write(path, panels_figure(overview_panels(comparisons)), overview_lines(comparisons), parts)
+
+
+def _write(path: PathLike, picture: Figure, lines: Sequence[str], parts: Sequence[dict[str, Any]]) -> None:
+    title = f"Schedulers compared on {listed([part['name'] for part in parts])}"
+    values = {"title": title, "picture": embedded(picture, "png"), "lines": lines, "parts": parts}
+    write_atomically(path, render("report.html", format=FORMAT, width=strips.WIDTH, height=strips.HEIGHT, **values))
+
+
+def _part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
+    scenario = comparison.scenario
+    charts = {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison), "png")}
+    for caption, draw in searches_of(comparison).items():
+        figure = Figure((13, 4.2), layout="constrained")
+        draw(figure)
+        charts[caption] = embedded(figure, "png")
+    totals, *details = comparison_tables(comparison, most_rows=400)
+    return {
+        "name": scenario.name,
+        "description": scenario.description.rstrip("."),
+        "sentences": sentences + ([bracket_text(comparison.optimum)] if comparison.optimum else []),
+        "notes": notes_of(comparison.results.values()),
+        "charts": charts,
+        "totals": totals,
+        "details": details,
+        "strips": list(map(strips.strip_of, comparison.results.values())),
+        "colours": strips.user_colours(scenario.system.names),
+        "n_users": scenario.n_users,
+    }

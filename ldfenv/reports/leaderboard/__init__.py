@@ -1,0 +1,1 @@
+"""What a leaderboard shows: its tables, figures and page."""

@@ -1,0 +1,1 @@
+"""What users see: progress, notices, and figures as text."""

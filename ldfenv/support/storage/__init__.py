@@ -1,0 +1,1 @@
+"""Files: reading users' documents, writing ours whole, and sharing them between processes."""

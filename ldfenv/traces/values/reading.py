@@ -1,0 +1,99 @@
+"""From a table to the values of one column, with a reason for each row that gives none."""
+
+import numpy as np
+
+from ldfenv.support.arrays import BoolArray
+from ldfenv.support.errors import InputError
+from ldfenv.traces.cells import Indices, unbroken
+from ldfenv.traces.lines import LineError
+from ldfenv.traces.spelling import as_number, is_gap
+from ldfenv.traces.table import Table
+from ldfenv.traces.trace import Trace
+from ldfenv.traces.values import units
+from ldfenv.traces.values.decimals import decimal_mark
+from ldfenv.traces.values.summaries import Summaries
+
+_SUMMARY = "a summary of other rows; footer = 0 keeps it"
+
+
+class Reading:
+    """One column as it is read. Its `cells` and its `account` narrow together."""
+
+    def __init__(self, table: Table, place: int, trace: Trace, summaries: Summaries | None) -> None:
+        self.title = f'column "{table.name(place)}"' if table.headings[place].name else table.name(place)
+        self.cells = table.cells(place)
+        self.account = table.account
+        if len(self.cells) < len(self.account.kept):
+            self.account = self.account.without(np.setdiff1d(self.account.kept, self.cells.lines), "of another column")
+        chosen = table.chosen_rows(self.cells, trace.where)
+        if trace.footer:
+            self._leave_out(np.arange(len(self.cells)) >= len(self.cells) - trace.footer, "footer")
+        self._leave_out(~chosen[: len(self.cells)], "not chosen by where")
+        if summaries:
+            self._leave_out(summaries.labelled(self.cells), _SUMMARY, warn=True)
+        in_range = self._lines_of(*trace.rows) if trace.rows else None
+        self._leave_out_gaps(trace)
+
+        mark = trace.decimal or decimal_mark(self.cells, lambda: table.decimal_marks, table.continental)
+        self.values = self.cells.numbers(mark)
+        if trace.missing == "zero":
+            self.values[self.cells.mask(is_gap)] = 0
+        if not (self.values.min() >= 0 and self.values.max() < np.inf):
+            raise self._fault(mark, table)
+        if summaries and _SUMMARY not in self.account.counts:
+            summaries.check_unlabelled(self.cells, self.values)
+        self.unit = units.convert(self.values, self.cells, table, place, trace.unit)
+        if trace.unit and not self.unit:
+            self.account = self.account.warning(f"{self.title} has no unit, so none was converted. {units.USE_SCALE}")
+        if in_range is not None:  # last, so that every range of a column takes its numbers and units alike
+            wanted = np.isin(self.cells.lines, in_range)
+            if wanted.sum() < len(in_range) and not trace.missing:  # a column that is shorter than its neighbours
+                raise self._past_the_end()
+            self._leave_out(~wanted, "outside rows")
+            self.values = self.values[wanted]
+
+    def _lines_of(self, first: int, last: int) -> Indices:
+        """Rows with a gap count too, so that a range means the same stretch in every column."""
+        if last > len(self.cells):
+            raise self._past_the_end()
+        return self.cells.lines[first - 1 : last]
+
+    def _past_the_end(self) -> InputError:
+        return InputError(f'{self.title} has {len(self.cells):,} rows, and the range in "rows" goes past its end')
+
+    def _leave_out(self, rows: BoolArray, reason: str, warn: bool = False) -> None:
+        if rows.all():
+            raise InputError(
+                f"{self.title} has no values" + (f" that are not left out ({reason})" if len(rows) else "")
+            )
+        if rows.any():
+            self.account = self.account.without(self.cells.lines[rows], reason, warn=warn)
+            self.cells = self.cells[unbroken(~rows)]
+
+    def _leave_out_gaps(self, trace: Trace) -> None:
+        gaps = self.cells.mask(is_gap)
+        if trace.missing == "skip":
+            if trace.joint and gaps.any():
+                raise InputError(f'{self.title}: missing = "skip" would put joint columns out of step')
+            self._leave_out(gaps, f"no value in {self.title}")
+        elif gaps[-1] and not trace.missing and not trace.joint:  # a column may be shorter than its neighbours
+            empty = self.cells.mask(lambda shape: not shape)
+            self._leave_out(np.logical_and.accumulate(empty[::-1])[::-1], f"no value in {self.title}", warn=True)
+
+    def _fault(self, mark: str, table: Table) -> LineError:
+        """What is wrong with the first value that is no workload."""
+        row = int((np.isfinite(self.values) & (self.values >= 0)).argmin())
+        line = int(self.cells.lines[row])
+        text = self.cells.text(row)
+        problem = f'"{text:.40}" is not a number' if text else "the cell is empty"
+        if not np.isnan(self.values[row]):
+            problem = f"a workload must be finite and not negative; got {text:.40}"
+        elif is_gap(text):
+            problem += '. Add missing = "skip" or "zero" to read past such cells.'
+        elif as_number(self.cells.shape(row)):
+            problem += f' with "{mark}" as its decimal mark'
+        elif 0 < row < min(20, len(self.cells) - 1) and text.lstrip("#%")[:1].isalpha():
+            problem += f". If this line is the header, add skip = {line}."
+        else:
+            problem += f". {table.account.how_to_drop(line)}"
+        return LineError(line, f"{self.title}: {problem}")
