@@ -107,6 +107,9 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
     def current_deficits(self) -> FloatArray:
         return self.inner.current_deficits
 
+    def _own_observation(self) -> FloatArray:
+        return self.inner._own_observation()
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:

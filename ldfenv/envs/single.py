@@ -123,10 +123,11 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
         begin_period(self._simulator, state, self._workloads[self._row])
         if self._viewer is not None:
             self._viewer.start(state)
-        info = {"payoff": np.zeros(self._shape), "failure": np.zeros(self._shape, _BOOL)} | self._options.job_info(
-            state
-        )
-        return observations_of(state, self._options.n_users, self._options.places), info
+        nothing = {"payoff": np.zeros(self._shape), "failure": np.zeros(self._shape, _BOOL)}
+        return self._own_observation(), nothing | self._options.job_info(state)
+
+    def _own_observation(self) -> FloatArray:
+        return observations_of(self._state, self._options.n_users, self._options.places)
 
     def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
         shape, row = self._shape, self._row

@@ -153,7 +153,10 @@ class SchedulingVectorEnv(WithSubEnvs):
         self._started = True
         self._restart(mask, states[mask])
         nothing = np.zeros((self.num_envs, self._options.n_users))
-        return self._batch.observe(), _infos(_only(self._outcomes(nothing, nothing.astype(np.bool_)), mask), mask)
+        return self._own_observation(), _infos(_only(self._outcomes(nothing, nothing.astype(np.bool_)), mask), mask)
+
+    def _own_observation(self) -> FloatArray:
+        return self._batch.observe()
 
     def _outcomes(self, payoffs: FloatArray, failures: BoolArray) -> dict[str, Any]:
         return {"payoff": payoffs, "failure": failures} | self._options.job_info(self._batch.states)
@@ -196,7 +199,7 @@ class SchedulingVectorEnv(WithSubEnvs):
         self._elapsed += 1
         if waiting:
             self._restart(~active, self._blank)
-            observations = self._batch.observe()
+            observations = self._own_observation()
         truncated = self._elapsed >= self._limit
         outcomes = self._outcomes(payoffs, failures)
         infos = _infos(outcomes, np.ones(self.num_envs, np.bool_))
@@ -215,7 +218,7 @@ class SchedulingVectorEnv(WithSubEnvs):
                 "_final_info": truncated.copy(),
             }
             self._restart(truncated, self._blank)
-            observations = self._batch.observe()
+            observations = self._own_observation()
         return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, infos
 
     def _play(self, priorities: IntArray, active: BoolArray) -> Steps:

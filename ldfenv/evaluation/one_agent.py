@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 from ldfenv.agents import make
@@ -10,11 +11,13 @@ from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.catalogue import Builder, builder
 from ldfenv.agents.pairing import paired, pairing_note, partners_of
 from ldfenv.agents.rules.firm import checked_constraint
+from ldfenv.aliases import keep_old_names
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
 from ldfenv.models.adapters import prepared
 from ldfenv.models.setups import Setup
+from ldfenv.models.torch_modules import training_mode_noticed
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.simulator.channels import ObservationLike, channels_of, observation_with
 from ldfenv.simulator.options import Options
@@ -62,7 +65,7 @@ def builder_of(agent: Any, transfer: bool) -> Builder:
     return lambda _: agent
 
 
-class Entrant(NamedTuple):
+class ReadyAgent(NamedTuple):
     """An agent that is ready for a scenario. `roll_out` takes `playable`, and `doubts` say what had to be assumed."""
 
     agent: Any
@@ -71,8 +74,16 @@ class Entrant(NamedTuple):
     observation: ObservationLike
     doubts: Sequence[str]
 
+    def checked_as_it_runs(self, *, any_thread: bool = False) -> AbstractContextManager[list[str]]:
+        """A block in which its torch modules are watched for training mode. It yields the warnings that were given."""
+        model = self.playable.call.model if isinstance(self.playable, Setup) else None
+        leaves_training_mode = hasattr(getattr(model, "policy", model), "set_training_mode")  # as SB3's do
+        if is_compiled(self.agent) or leaves_training_mode:
+            return nullcontext([])
+        return training_mode_noticed(self.name, keep_statistics=model is not None, any_thread=any_thread)
 
-def entered(scenario: Scenario, agent: Any, observation: ObservationLike | None, deficits: str) -> Entrant:
+
+def made_ready(scenario: Scenario, agent: Any, observation: ObservationLike | None, deficits: str) -> ReadyAgent:
     if isinstance(agent, str) or hasattr(agent, "__fspath__"):
         agent = make(agent, scenario)
     name = name_of(agent)
@@ -86,7 +97,7 @@ def entered(scenario: Scenario, agent: Any, observation: ObservationLike | None,
         doubts = [*doubts, *filter(None, [pairing_note(name, playable.users, partners, scenario)])]
     if is_compiled(agent):
         seen = observation_with(*channels_of(seen), *channels_of(agent.observation))
-    return Entrant(agent, name, playable, seen, doubts)
+    return ReadyAgent(agent, name, playable, seen, doubts)
 
 
 def evaluate(
@@ -126,17 +137,21 @@ def evaluate(
         same: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
         same |= {"start": start, "observation": observation, "mk": mk, "jobs": jobs}
         return over_trainings([evaluate(loaded, each, **same) for each in checked_trainings(agent)])
-    agent, name, playable, seen, doubts = entered(loaded, agent, observation, deficits)
-    options = Options(loaded, deficits=deficits, observation=seen)
+    ready = made_ready(loaded, agent, observation, deficits)
+    options = Options(loaded, deficits=deficits, observation=ready.observation)
     plan = RunPlan(options, options.start({"deficits": start}), warmup, periods, checked_mk(mk))
-    warn_of(doubts)
+    warn_of(ready.doubts)
     warn_of(length_notes(loaded, warmup + periods), RunLengthWarning)
-    with using_cores(jobs), working(f"{name} on {loaded.name}", (warmup + periods) * len(seeds), main=True) as advance:
-        runs = roll_out(plan, playable, seeds, advance)
-        result = Evaluation(loaded, name, runs, seeds, periods, warmup, deficits, plan.mk)
-    result.notes += doubts
-    if isinstance(agent, CompiledAgent):
-        result.notes += agent.result_notes
-        result.shipped_as = agent.shipped_as
-        result.learns = agent.learns
+    progress = working(f"{ready.name} on {loaded.name}", (warmup + periods) * len(seeds), main=True)
+    with using_cores(jobs), progress as advance, ready.checked_as_it_runs() as noticed:
+        runs = roll_out(plan, ready.playable, seeds, advance)
+        result = Evaluation(loaded, ready.name, runs, seeds, periods, warmup, deficits, plan.mk)
+    result.notes += [*ready.doubts, *noticed]
+    if isinstance(ready.agent, CompiledAgent):
+        result.notes += ready.agent.result_notes
+        result.shipped_as = ready.agent.shipped_as
+        result.learns = ready.agent.learns
     return result
+
+
+keep_old_names(__name__)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.evaluation.one_agent import entered
+from ldfenv.evaluation.one_agent import made_ready
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.blocks import Block
@@ -77,10 +77,10 @@ def record(
     check_memory(
         f"{periods:,} periods of {loaded.n_users:,} users", needed, "Record fewer; evaluate has no such limit."
     )
-    entrant = entered(loaded, agent, observation, deficits)
-    options = Options(loaded, deficits=deficits, observation=entrant.observation)
+    ready = made_ready(loaded, agent, observation, deficits)
+    options = Options(loaded, deficits=deficits, observation=ready.observation)
     plan = RunPlan(options, options.start({"deficits": start}), 0, periods)
-    warn_of(entrant.doubts)
-    with working(f"{entrant.name} on {loaded.name}", periods, main=True) as advance:
-        [arrays] = roll_out(plan, entrant.playable, [seed], advance, _Recorder())
-    return Recording(loaded, entrant.name, seed, *arrays)
+    warn_of(ready.doubts)
+    with working(f"{ready.name} on {loaded.name}", periods, main=True) as advance, ready.checked_as_it_runs():
+        [arrays] = roll_out(plan, ready.playable, [seed], advance, _Recorder())
+    return Recording(loaded, ready.name, seed, *arrays)

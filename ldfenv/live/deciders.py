@@ -19,8 +19,7 @@ from ldfenv.live.books import ReportBook
 from ldfenv.models.adapters import Adapter
 from ldfenv.models.calls import checked_priorities
 from ldfenv.models.setups import Setup
-from ldfenv.models.unwrapping import VECTOR_TWINS
-from ldfenv.models.wrapped_runs import WrappedModel, as_trained
+from ldfenv.models.wrapped_runs import RESET_IN_MID_RUN, WrappedModel, as_trained
 from ldfenv.scenarios import Scenario
 from ldfenv.simulator.options import Options
 from ldfenv.simulator.state import observations_of
@@ -103,14 +102,11 @@ class _WaitingEnv(SchedulingEnv):
         """A curriculum that was part of the training does not change what the users require."""
 
     def _outcome(self, payoffs: FloatArray, failures: Any) -> tuple[FloatArray, dict[str, Any]]:
-        observation = observations_of(self._state, self._options.n_users, self._options.places)
-        return observation, {"payoff": payoffs, "failure": failures}
+        return self._own_observation(), {"payoff": payoffs, "failure": failures}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if self.periods:
-            raise InputError(
-                "a wrapper reset the env in mid-run. A service is one long episode: leave that wrapper out."
-            )
+            raise InputError(RESET_IN_MID_RUN)
         gym.Env.reset(self, seed=seed)
         stream_from(self.np_random)  # the env's own draw, after which a wrapper's draws are those of the env
         return self._outcome(np.zeros(self._shape), np.zeros(self._shape, np.bool_))
@@ -133,17 +129,15 @@ class _ThroughWrappers:
 
     def __init__(self, setup: Setup, options: Options, book: ReportBook, seed: int) -> None:
         self.coins = np.zeros(0, np.uint64)
-        ours = all(isinstance(wrap, type) and wrap in VECTOR_TWINS for wrap in setup.wrappers)
-        self.remembers = not ours or setup.call.recurrent or hasattr(setup.call.model, "reset")
+        self.remembers = not setup.has_vector_twins or setup.call.recurrent or hasattr(setup.call.model, "reset")
         self._setup, self._book, self._seed = setup, book, seed
         self._scenario, order = as_trained(setup, options.scenario)
         self._order = np.array(order)
         self._was_cut_short = False
         self._outcomes: queue.SimpleQueue[Any] | None = None
         self._priorities: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        setup.wrap(
-            _WaitingEnv(self._scenario, setup, self._as_trained(options.start(None)), lambda _: None)
-        )  # may refuse
+        trial = _WaitingEnv(self._scenario, setup, self._as_trained(options.start(None)), lambda _: None)
+        setup.wrap(trial)  # refuses now a model that does not fit
 
     def _as_trained(self, state: FloatArray) -> FloatArray:
         return state.reshape(-1, len(self._order))[:, self._order].ravel()

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from ldfenv.agents import make
 from ldfenv.agents.base import CompiledAgent, is_compiled
-from ldfenv.evaluation.one_agent import entered
+from ldfenv.evaluation.one_agent import made_ready
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.live.books import ReportBook
 from ldfenv.live.deciders import decider_for
@@ -63,27 +63,29 @@ class Scheduler:
             raise InputError("a Scheduler takes one agent, and not a list")
         if isinstance(agent, str | os.PathLike):
             agent = make(agent, loaded, transfer=transfer)
-        agent, name, playable, observation, doubts = entered(loaded, agent, observation, deficits or "truncated")
-        warn_of(doubts)
-        self._options = Options(
-            loaded, deficits=_kind(playable, name, deficits), observation=observation, reward=_reward(playable)
-        )
-        self._compiled: CompiledAgent | None = agent if is_compiled(agent) else None
+        self._ready = ready = made_ready(loaded, agent, observation, deficits or "truncated")
+        warn_of(ready.doubts)
+        kind = _kind(ready.playable, ready.name, deficits)
+        self._options = Options(loaded, deficits=kind, observation=ready.observation, reward=_reward(ready.playable))
+        self._compiled: CompiledAgent | None = ready.agent if is_compiled(ready.agent) else None
         self._state = self._options.start({"deficits": start})
         if self._compiled:
             self._state = with_memory(self._state, loaded.n_users, self._compiled.initial_memory(loaded.n_users))
         self._seed = whole_number("the seed", seed, 0)
-        self._playable = playable
-        self._book = ReportBook(self._options, name)
-        self._decider = decider_for(playable, self._options, self._book, self._seed)
+        self._book = ReportBook(self._options, ready.name)
+        self._decider = decider_for(ready.playable, self._options, self._book, self._seed)
         self._priority: IntArray | None = None  # from the first `priority` of a period to its report
-        self._name = name
+        self._has_decided = False
         self.users = loaded.system.names
         self.period = 0
 
     def priority(self) -> IntArray:
         """The users, first served first. Until the report, asking again gives the same answer."""
-        if self._priority is None:
+        if not self._has_decided:
+            with self._ready.checked_as_it_runs(any_thread=True):  # a model under wrappers has a thread of its own
+                self._priority = self._decider.decide(self._state, self.period)
+            self._has_decided = True
+        elif self._priority is None:
             self._priority = self._decider.decide(self._state, self.period)
         return self._priority.copy()
 
@@ -113,7 +115,7 @@ class Scheduler:
         return self._options.scenario.requirements
 
     def _identity(self) -> Identity:
-        agent = getattr(self._compiled, "shipped_as", None) or self._name
+        agent = getattr(self._compiled, "shipped_as", None) or self._ready.name
         return Identity(
             users=self.users, requirements=self.requirements.tolist(), deficits=self._options.deficits, agent=agent
         )
@@ -124,7 +126,8 @@ class Scheduler:
         The agent itself is not in the file. Nor is whatever an agent in Python keeps for itself, and it warns of that.
         """
         if self._decider.remembers:
-            warn_of([f"{self._name} may keep a memory of its own, which is not saved. After restore it starts afresh."])
+            name = self._ready.name
+            warn_of([f"{name} may keep a memory of its own, which is not saved. After restore it starts afresh."])
         write_snapshot(path, self._identity(), Snapshot(self._state, self._decider.coins, self._priority, self.period))
 
     def restore(self, path: PathLike) -> Self:
@@ -132,7 +135,7 @@ class Scheduler:
 
         If another agent saved it, the deficits and the history are kept, with a warning, and the memory starts afresh.
         """
-        decider = decider_for(self._playable, self._options, self._book, self._seed)
+        decider = decider_for(self._ready.playable, self._options, self._book, self._seed)
         saved = read_snapshot(path, self._identity(), self._compiled, decider.coins)
         decider.coins[:] = saved.coins
         self._decider, self._state, self._priority, self.period = decider, saved.state, saved.priority, saved.period
@@ -142,10 +145,8 @@ class Scheduler:
         raise TypeError("a Scheduler is not pickled or copied: use save and restore")
 
     def __repr__(self) -> str:
-        total = self.deficits.clip(0).sum()
-        return printable(
-            f"<Scheduler: {self._name}, {len(self.users)} users, period {self.period:,}, total deficit {total:.4g}>"
-        )
+        name, total = printable(self._ready.name), self.deficits.clip(0).sum()
+        return f"<Scheduler: {name}, {len(self.users)} users, period {self.period:,}, total deficit {total:.4g}>"
 
 
 def _scenario_of(given: Any, classes: Sequence[Any] | None) -> Scenario:

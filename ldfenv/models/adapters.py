@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ldfenv.models.calls import checked_priorities, start_run, uses_predict
-from ldfenv.models.torch_modules import acting_function, is_module, training_mode_warnings
+from ldfenv.models.torch_modules import acting_function, is_module
 from ldfenv.models.trained import Trained
 from ldfenv.simulator.channels import ObservationLike, canonical, stated_observation
 from ldfenv.support.arrays import IntArray
@@ -26,16 +26,15 @@ def prepared(
         if observation is not None and canonical(observation) != setup.observation:
             raise InputError(f'{agent.name} was trained on observation="{setup.observation}", not "{observation}"')
         return setup, setup.observation, setup.doubts
-    doubts = training_mode_warnings(agent, getattr(agent, "__name__", type(agent).__name__))
     if stated := observation or stated_observation(agent):
-        return agent, stated, doubts
+        return agent, stated, ()
     if shape != (2 * n_users,):
-        return agent, "deficits", doubts
+        return agent, "deficits", ()
     doubt = (
         f'{type(agent).__name__} is given observation="history" only because its observation_space has that shape, '
         'as two stacked frames do too. Give it the attribute observation = "history", or use ldfenv.Trained.'
     )
-    return agent, "history", [*doubts, doubt]
+    return agent, "history", [doubt]
 
 
 def observation_wanted(agent: Any, n_users: int) -> ObservationLike:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ldfenv.models.exploration import own_generators_seeded, with_fresh_noise
-from ldfenv.models.torch_modules import acting_function, from_torch, statistics_kept, with_tensors
+from ldfenv.models.torch_modules import acting_function, from_torch, with_tensors
 from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError
 from ldfenv.support.seeds import seeded_globals
@@ -134,7 +134,6 @@ def seeded_run(model: Any, seed: int) -> Iterator[None]:
         undo.enter_context(_one_run_at_a_time)
         undo.enter_context(own_generators_seeded(model, seed % 2**32))
         if torch := sys.modules.get("torch"):
-            undo.enter_context(statistics_kept(model))
             undo.enter_context(torch.no_grad())
         undo.enter_context(seeded_globals(seed))
         yield

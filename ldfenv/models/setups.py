@@ -14,6 +14,7 @@ from ldfenv.envs.wrappers.weights import WeightActions, Weights
 from ldfenv.envs.wrapping import chain
 from ldfenv.models.calls import ModelCaller
 from ldfenv.models.replicas import Env, Wrap, name_of_wrapper, statistics_of
+from ldfenv.models.unwrapping import VECTOR_TWINS
 from ldfenv.simulator.channels import ObservationLike
 from ldfenv.simulator.options import RewardFunction
 from ldfenv.support.errors import InputError
@@ -59,6 +60,11 @@ class Setup:
     @property
     def env_options(self) -> dict[str, Any]:
         return {"observation": self.observation, "deficits": self.deficits, "reward": self.reward}
+
+    @property
+    def has_vector_twins(self) -> bool:
+        """Whether all its wrappers are ours that keep no state, and can play many seeds as one vector env."""
+        return all(isinstance(wrap, type) and wrap in VECTOR_TWINS for wrap in self.wrappers)
 
     def wrap(self, bare: Env) -> Env:
         """The env under the model's wrappers. It is refused if it does not then fit the model."""

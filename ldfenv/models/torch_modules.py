@@ -3,16 +3,15 @@
 import inspect
 import itertools
 import sys
+import threading
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
-from ldfenv.support.errors import InputError
-
-_SEARCH_DEPTH = 3  # enough for a function that names an agent that holds a module
+from ldfenv.support.errors import InputError, warn_of
 
 
 def is_module(value: Any) -> bool:
@@ -92,50 +91,15 @@ def _each_part(change: Callable[[Any], Any], observation: Any) -> Any:
     return change(observation)
 
 
-def _held_by(holder: Any) -> list[Any]:
-    """What a function names, or an object has as attributes."""
-    if inspect.ismethod(holder):
-        return [holder.__self__, *_held_by(holder.__func__)]
-    if isinstance(holder, partial):
-        return [holder.func, *holder.args, *holder.keywords.values()]
-    if inspect.isfunction(holder):
-        held = [holder.__globals__.get(name) for name in holder.__code__.co_names]
-        for cell in holder.__closure__ or ():
-            with suppress(ValueError):  # not assigned yet
-                held.append(cell.cell_contents)
-        return [*held, *(holder.__defaults__ or ())]
-    if inspect.ismodule(holder) or isinstance(holder, type):
-        return []
-    try:
-        return list(object.__getattribute__(holder, "__dict__").values())  # with no call of the user's `__getattr__`
-    except AttributeError:
-        return []
-
-
-def _modules_of(holder: Any, depth: int = _SEARCH_DEPTH) -> Iterator[Any]:
-    if is_module(holder):
-        if not hasattr(holder, "set_training_mode"):  # SB3's policies leave training mode when they predict
-            yield holder
-    elif depth:
-        for held in _held_by(holder):
-            yield from _modules_of(held, depth - 1)
-
-
 def _kind_of(layer: Any) -> str:
     return str(getattr(layer, "original_name", type(layer).__name__))  # TorchScript keeps the first
 
 
-def _layers_in_training(model: Any) -> list[Any]:
-    """Those that act otherwise than they would after `eval()`."""
-    if "torch" not in sys.modules:
-        return []
-    modules = [*_modules_of(model), *_modules_of(acting_function(model))]
-    layers = {id(layer): layer for module in modules for layer in module.modules()}
-    return [layer for layer in layers.values() if getattr(layer, "training", False) and _depends_on_mode(layer)]
-
-
-def _depends_on_mode(layer: Any) -> bool:
+def _acts_as_in_training(layer: Any) -> bool:
+    """Whether it acts otherwise than it would after `eval()`."""
     kind = _kind_of(layer)
+    if not getattr(layer, "training", False):
+        return False
     if "Dropout" in kind:
         return getattr(layer, "p", None) != 0
     dropout = getattr(layer, "dropout", None)  # of recurrent and attention layers
@@ -143,22 +107,37 @@ def _depends_on_mode(layer: Any) -> bool:
     return keeps_statistics or kind == "RReLU" or (isinstance(dropout, float) and dropout > 0)
 
 
-def training_mode_warnings(model: Any, name: str) -> tuple[str, ...]:
-    if not (kinds := sorted({_kind_of(layer) for layer in _layers_in_training(model)})):
-        return ()
-    return (
-        f"{name} has a torch module in training mode, with {' and '.join(kinds)}, and is scored so. "
-        "Call the module's eval() first, unless you mean that.",
-    )
-
-
 @contextmanager
-def statistics_kept(model: Any) -> Iterator[None]:
-    """In training mode, batch norm would learn from the run."""
-    buffers = [buffer for layer in _layers_in_training(model) for buffer in layer.buffers(recurse=False)]
-    before = [buffer.clone() for buffer in buffers]
-    try:
-        yield
-    finally:
-        for buffer, value in zip(buffers, before):
-            buffer.copy_(value)
+def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_thread: bool = False) -> Iterator[list[str]]:
+    """Warn of each module that is called in training mode within the block, and yield the list of those warnings.
+
+    Arguments:
+        name: Of the agent that calls them.
+        keep_statistics: Afterwards, put back what batch norm has learned from the calls.
+        any_thread: Also heed the calls of other threads.
+    """
+    notes: list[str] = []
+    if (torch := sys.modules.get("torch")) is None:
+        yield notes
+        return
+    thread = threading.get_ident()
+    seen: weakref.WeakSet[Any] = weakref.WeakSet()
+
+    def notice(module: Any, _: Any) -> None:
+        if torch.compiler.is_compiling() or module in seen or not (any_thread or threading.get_ident() == thread):
+            return
+        layers = [layer for layer in module.modules() if layer not in seen and _acts_as_in_training(layer)]
+        seen.update(module.modules())
+        if keep_statistics:
+            for buffer in (buffer for layer in layers for buffer in layer.buffers(recurse=False)):
+                undo.callback(buffer.copy_, buffer.clone())
+        if kinds := " and ".join(sorted(set(map(_kind_of, layers)))):
+            notes.append(
+                f"{name} has a torch module in training mode, with {kinds}, and is scored so. "
+                "Call the module's eval() first, unless you mean that."
+            )
+            warn_of(notes[-1:])
+
+    with ExitStack() as undo:
+        undo.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(notice))
+        yield notes

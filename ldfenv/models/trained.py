@@ -19,7 +19,7 @@ from ldfenv.models.loaded_models import (
 )
 from ldfenv.models.replicas import Replica, Wrap, name_of_wrapper, replica_of
 from ldfenv.models.setups import ACTIONS, KEEP_STATISTICS, Setup, missing_masks
-from ldfenv.models.torch_modules import acting_function, training_mode_warnings
+from ldfenv.models.torch_modules import acting_function
 from ldfenv.models.unwrapping import TrainingEnv, read_env
 from ldfenv.models.watching import Watch
 from ldfenv.simulator.channels import ObservationLike, canonical, stated_observation
@@ -121,7 +121,6 @@ class Trained:
             doubts += self._wrapper_warnings(training)
         else:  # the user has said what there was
             doubts = ()
-        doubts += training_mode_warnings(self.model, self.name)
         if self._call.sample:
             doubts += noise_warnings(self.model, self.name)
         needs_masks = self._needs_masks(training)
@@ -171,11 +170,20 @@ class Trained:
         remedy = f"ldfenv.Trained(model, wrappers={_listed(others)})"
         if any(not isinstance(wrap, type) for wrap in others):
             remedy += ", each as a function of an env or as the trained wrapper itself"
-        if watched := " and ".join(wrap.name for wrap in training.wrappers if isinstance(wrap, Watch)):
+        for watch in (wrap for wrap in training.wrappers if isinstance(wrap, Watch)):
+            if watch.wrapper is None:
+                treatment = (
+                    "It cannot be copied, so it is left out unchecked, and the figures are wrong if it changes "
+                    "observations or actions. If it does, list it in wrappers=. If it never does, say so"
+                )
+            else:
+                treatment = (
+                    "So a copy is played too, which is slower and may write to the same logs; the run stops if it is "
+                    "seen to change an observation or an action. If it never does, leave it out"
+                )
             doubts.append(
-                f"{self.name} was trained under {watched}, whose code does not show that it leaves observations and "
-                "actions alone. So a copy is played too, and may write to the same logs; the run stops if it changes "
-                f"either. If it never does, leave it out: {remedy}."
+                f"{self.name} was trained under {watch.name}, which has a step or a reset of its own. {treatment}: "
+                f"{remedy}."
             )
         if training.subclass is not None:
             doubts.append(

@@ -8,16 +8,23 @@ from typing import Any
 
 import cloudpickle
 import gymnasium as gym
-from gymnasium.vector import AsyncVectorEnv, VectorActionWrapper, VectorEnv, VectorObservationWrapper
+from gymnasium.vector import AsyncVectorEnv, VectorEnv
 
 from ldfenv.envs.configured import Configured
 from ldfenv.envs.generated import DescribedUsers, GeneratedEnv
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
-from ldfenv.envs.wrappers.pass_through import HARMLESS_WRAPPERS, METHODS, passes_through
 from ldfenv.envs.wrappers.safe import SafeActions, VectorSafeActions
 from ldfenv.envs.wrappers.scaled import ScaledObservations, VectorScaledObservations
 from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
-from ldfenv.envs.wrapping import KNOWN_LIBRARIES, chain, is_wrapper, library_of
+from ldfenv.envs.wrapping import (
+    HARMLESS_WRAPPERS,
+    KNOWN_LIBRARIES,
+    chain,
+    is_wrapper,
+    library_of,
+    may_pass_through,
+    passes_through,
+)
 from ldfenv.models.replicas import Wrap, name_of_wrapper, replica_of, safe_actions_like, statistics_of
 from ldfenv.models.watching import Watch, watch_of
 from ldfenv.support.errors import InputError
@@ -33,7 +40,6 @@ _OURS: dict[type, Wrap] = {kind: single for single, twin in VECTOR_TWINS.items()
 _OURS[DescribedUsers] = DescribedUsers
 # These show the episode's clock or a picture of the env that they were made on, so a copy would mislead.
 _TIED_TO_THEIR_ENV = ("TimeAwareObservation", "AddRenderObservation")
-_MADE_TO_CHANGE = gym.ObservationWrapper, gym.ActionWrapper, VectorObservationWrapper, VectorActionWrapper
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,9 @@ def _copy(wrapper: Any) -> Wrap | str:
         return safe_actions_like(wrapper)
     if library_of(kind) in KNOWN_LIBRARIES:
         return (kind.__name__ not in _TIED_TO_THEIR_ENV and replica_of(wrapper)) or kind.__name__
-    return (_may_be_harmless(wrapper) and watch_of(wrapper)) or kind.__name__
+    if may_pass_through(wrapper) and not _has_masks(wrapper) and not statistics_of(wrapper):
+        return watch_of(wrapper)
+    return kind.__name__
 
 
 def _acts_as_safe_actions(kind: type) -> bool:
@@ -98,15 +106,6 @@ def _acts_as_safe_actions(kind: type) -> bool:
         all(getattr(kind, name, None) is getattr(ours, name, None) for name in ("reset", "step", "action", "actions"))
         for ours in (SafeActions, VectorSafeActions)
     )
-
-
-def _may_be_harmless(wrapper: Any) -> bool:
-    if isinstance(wrapper, _MADE_TO_CHANGE) or _has_masks(wrapper) or statistics_of(wrapper):
-        return False
-    if any(name in vars(wrapper) for name in METHODS):  # a copy's would still be those of the training env
-        return False
-    inner = list(chain(wrapper))[1]
-    return bool(wrapper.observation_space == inner.observation_space and wrapper.action_space == inner.action_space)
 
 
 def _read_bare(env: Any) -> TrainingEnv:
@@ -172,7 +171,7 @@ def _sendable(wrap: Wrap | str) -> Wrap | str:
         try:
             _pickled(wrap)
         except Exception:  # from whatever it holds
-            return wrap.name
+            return replace(wrap, wrapper=None)
     return wrap
 
 

@@ -1,5 +1,7 @@
-"""A user's wrapper whose code does not prove it harmless. A copy plays on the run's real steps, and is checked."""
+"""A user's wrapper with a step or a reset of its own. A copy plays on the run's real steps, and is checked."""
 
+import math
+import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
@@ -14,14 +16,18 @@ from gymnasium.vector.utils import batch_space
 from ldfenv.models.replicas import Env, batch_of, copied_onto, detached
 from ldfenv.support.errors import InputError
 
+# A vector wrapper's copy is shown the run once for each sub-env, so it is checked for only this many of their steps.
+_MOST_SUB_ENV_STEPS = 100_000
+
 
 @dataclass(frozen=True)
 class Watch:
     """Puts a checked copy of a user's wrapper on an env.
 
     Attributes:
+        wrapper: The copy, or None if none could be made, as of one that holds an open file. It is then left out.
         num_envs: Of a vector wrapper, and otherwise None.
-        refusal: The message if the copy changes an observation or an action, or fails.
+        refusal: The message if the copy changes an observation or an action.
     """
 
     name: str
@@ -30,15 +36,14 @@ class Watch:
     refusal: str = ""
 
     def __call__(self, env: Env) -> Env:
-        return _Watched(env, self)
+        return env if self.wrapper is None else _Watched(env, self)
 
 
-def watch_of(wrapper: Any) -> Watch | None:
-    """None if no copy can be made, as of one that holds an open file."""
+def watch_of(wrapper: Any) -> Watch:
     try:
         copy = detached(wrapper)
     except Exception:  # from whatever it holds
-        return None
+        copy = None
     return Watch(type(wrapper).__name__, copy, None if isinstance(wrapper, gym.Env) else wrapper.num_envs)
 
 
@@ -49,7 +54,7 @@ class _Passage(NamedTuple):
     result: tuple[Any, ...]
 
 
-class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
+class _StepRecorder(gym.Wrapper[Any, Any, Any, Any]):
     """Stands under the copy. Its `error` is the env's own, and so no fault of the copy."""
 
     def __init__(self, env: Env) -> None:
@@ -77,7 +82,7 @@ class _Recorder(gym.Wrapper[Any, Any, Any, Any]):
 class _Repeated:
     """One run as a Gymnasium vector env, whose sub-envs all show that run. A wrapper's arrays need their number."""
 
-    def __init__(self, run: _Recorder, num_envs: int) -> None:
+    def __init__(self, run: _StepRecorder, num_envs: int) -> None:
         self.run = run
         self.num_envs = num_envs
         self.unwrapped = run.unwrapped
@@ -105,7 +110,7 @@ class _Repeated:
 
 
 class _RepeatedForSB3(_Repeated):
-    def __init__(self, run: _Recorder, num_envs: int) -> None:
+    def __init__(self, run: _StepRecorder, num_envs: int) -> None:
         super().__init__(run, num_envs)
         self.observation_space = run.observation_space
         self.action_space = run.action_space
@@ -131,44 +136,63 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: Env, watch: Watch) -> None:
         super().__init__(env)
-        self._refusal = watch.refusal
-        self._recorder = _Recorder(env)
+        self._watch = watch
+        self._recorder = _StepRecorder(env)
         self._vector: _Repeated | None = None
+        self._steps_to_check = math.inf
         if watch.num_envs is not None:
             kind = _RepeatedForSB3 if "venv" in vars(watch.wrapper) else _Repeated
             self._vector = kind(self._recorder, watch.num_envs)
+            self._steps_to_check = _MOST_SUB_ENV_STEPS / watch.num_envs
         self._copy = copied_onto(watch.wrapper, self._vector or self._recorder, env.unwrapped)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         self._recorder.run_seed = seed
-        if isinstance(self._vector, _RepeatedForSB3):
-            return self._checked(self._copy.reset).result
-        return self._checked(lambda: self._copy.reset(seed=seed)[0]).result
+        for_sb3 = isinstance(self._vector, _RepeatedForSB3)
+        passage = self._checked(self._copy.reset if for_sb3 else lambda: self._copy.reset(seed=seed)[0])
+        return self.env.reset(seed=seed) if passage is None else passage.result
 
     def step(self, action: Any) -> Any:
-        passage = self._checked(lambda: self._copy.step(self._for_copy(action))[0])
+        passage = None
+        if self._steps_to_check > 0:
+            self._steps_to_check -= 1
+            passage = self._checked(lambda: self._copy.step(self._for_copy(action))[0])
+        if passage is None:
+            return self.env.step(action)
         handed_down = passage.action if self._vector is None else self._vector.actions
         if not _same(handed_down, self._for_copy(action)):
-            raise InputError(f"{self._refusal} Its copy changed an action.")
+            raise InputError(f"{self._watch.refusal} Its copy changed an action.")
         return passage.result
 
     def _for_copy(self, value: Any) -> Any:
         return deepcopy(value) if self._vector is None else self._vector.repeated(value)
 
-    def _checked(self, observe_through_copy: Callable[[], Any]) -> _Passage:
-        passages = self._recorder.passages
+    def _checked(self, observe_through_copy: Callable[[], Any]) -> _Passage | None:
+        """What the env was asked and gave. None if the copy failed before it called the env."""
+        passages, refusal = self._recorder.passages, self._watch.refusal
         passages.clear()
         try:
             handed_up = observe_through_copy()
         except Exception as error:
             if error is self._recorder.error:
                 raise
-            raise InputError(f"{self._refusal} Its copy failed with {error!r:.100}.") from error
+            self._stop_checking(error)
+            if len(passages) <= 1:
+                return passages[0] if passages else None
         if len(passages) != 1:
-            raise InputError(f"{self._refusal} Its copy called the env {len(passages)} times in place of once.")
+            raise InputError(f"{refusal} Its copy called the env {len(passages)} times in place of once.")
         if not _same(handed_up, self._for_copy(passages[0].result[0])):
-            raise InputError(f"{self._refusal} Its copy changed an observation.")
+            raise InputError(f"{refusal} Its copy changed an observation.")
         return passages[0]
+
+    def _stop_checking(self, error: Exception) -> None:
+        """A harmless wrapper can fail here too, as when its log has been closed."""
+        self._steps_to_check = 0
+        warnings.warn(
+            f"the copy of {self._watch.name} failed with {error!r:.100}, so the run goes on without it. The figures "
+            "are wrong if that wrapper changes observations or actions.",
+            stacklevel=1,  # shown once
+        )
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -24,6 +24,7 @@ from ldfenv.systems.jobs.queues import renumbered
 from ldfenv.systems.priorities import as_priorities
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
+RESET_IN_MID_RUN = "a wrapper reset the env in mid-run. A run is one long episode: leave that wrapper out."
 
 Outcomes = tuple[FloatArray, BoolArray, FloatArray]  # payoffs, failures and endings, as in a `Block`
 Log = list[IntArray] | None  # where a single run adds each priority, if it is being recorded
@@ -50,8 +51,7 @@ class ModelRuns:
         self._order = np.array(order)
         start = start[order] if setup.deficits == "signed" else np.maximum(start[order], 0)
         self._runs: _VectorRuns | _WrappedRuns
-        has_twins = all(isinstance(wrap, type) and wrap in VECTOR_TWINS for wrap in setup.wrappers)
-        if len(seeds) > 1 and has_twins and own is scenario:
+        if len(seeds) > 1 and setup.has_vector_twins and own is scenario:
             self._runs = _VectorRuns(setup, scenario, start, seeds)
         else:
             feed_from = partial(Feed, scenario.system, order=None if own is scenario else order)
@@ -92,7 +92,7 @@ class _RunEnv(SchedulingEnv):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if self._has_stepped:
-            raise InputError("a wrapper reset the env in mid-run. A run is one long episode: leave that wrapper out.")
+            raise InputError(RESET_IN_MID_RUN)
         return super().reset(seed=self._run_seed, options={"deficits": self._run_start})
 
     def set_load(self, load: float) -> None:

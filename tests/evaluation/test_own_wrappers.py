@@ -11,7 +11,7 @@ from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorWrapper
 
 from ldfenv import InputError, Trained
 from ldfenv.envs import SchedulingEnv, ScoreActions, VectorScoreActions
-from ldfenv.envs.wrappers.pass_through import passes_through
+from ldfenv.envs.wrapping import passes_through
 from tests.plain_loops import PERIODS, SEEDS, figures, gym_loop, wireless
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -10,7 +10,8 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
-from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions, own_env_under
+from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
+from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 from ldfenv.simulator.channels import TIME_LEFT, channels_of
 from ldfenv.simulator.state import channel_in
 from ldfenv.support.arrays import FloatArray
@@ -23,8 +24,11 @@ _OF_A_JOB = TIME_LEFT, "speed", "work_left"
 class _Scaler:
     """For one observation or a batch."""
 
+    _check: ObservationCheck | None = None  # on the class, since earlier releases' pickles lack it
+
     def __init__(self, env: Any, wrapper: str) -> None:
         bare = own_env_under(env, wrapper, _ACTIONS)
+        self._check = ObservationCheck.if_needed(env, wrapper, _ACTIONS)
         self._n = bare.requirements.shape[-1]
         self._channels = channels_of(bare.options["observation"])
         self._shows_jobs = set(_OF_A_JOB) <= set(self._channels)
@@ -32,6 +36,11 @@ class _Scaler:
         if getattr(env, "single_observation_space", env.observation_space).shape != (self._n * len(self._channels),):
             raise InputError(f"{wrapper} needs observations that hold channels and nothing else")
         self.space = Box(-np.inf, np.inf, (size,), np.float32)
+
+    def check(self, observation: FloatArray, env: Any) -> None:
+        """Refuse the observation that `env` has just given, if a user's wrapper has changed it."""
+        if self._check is not None:
+            self._check(observation, env.unwrapped)
 
     def scaled(self, observation: FloatArray) -> Any:
         deficits = np.maximum(observation[..., : self._n], 0)
@@ -59,6 +68,16 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
         self._scaler = _Scaler(env, "ScaledObservations")
         self.observation_space = self._scaler.space
 
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._scaler.check(observation, self.env)
+        return self.observation(observation), info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self._scaler.check(observation, self.env)
+        return self.observation(observation), reward, terminated, truncated, info
+
     def observation(self, observation: FloatArray) -> Any:
         return self._scaler.scaled(observation)
 
@@ -74,10 +93,12 @@ class VectorScaledObservations(VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
+        self._scaler.check(observations, self.env)
         return self._scaler.scaled(observations), infos
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        self._scaler.check(observations, self.env)
         for row in np.flatnonzero(infos.get("_final_obs", ())):
             infos["final_obs"][row] = self._scaler.scaled(infos["final_obs"][row])
         return self._scaler.scaled(observations), rewards, terminated, truncated, infos

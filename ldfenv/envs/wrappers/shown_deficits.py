@@ -14,8 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ldfenv.envs.generated import GeneratedEnv
 from ldfenv.envs.single import SchedulingEnv
-from ldfenv.envs.wrappers.pass_through import HARMLESS_WRAPPERS, passes_through
-from ldfenv.envs.wrapping import chain, library_of
+from ldfenv.envs.wrapping import HARMLESS_WRAPPERS, chain, is_wrapper, library_of, may_pass_through, passes_through
 from ldfenv.simulator.channels import DEFICITS
 from ldfenv.simulator.state import channel_in
 from ldfenv.support.arrays import FloatArray
@@ -34,13 +33,22 @@ class ShownDeficits:
     """Follows the observations of an env, single or vector, with its wrappers.
 
     Attributes:
-        always_true: Whether the wrappers are all known to leave the env's own deficits readable.
+        always_true: Whether the wrappers leave the env's own deficits readable, as far as is known.
     """
 
     def __init__(self, env: Any) -> None:
         self._env = env
         self._observation: Any = None
-        self.always_true = _keeps_deficits(env)
+        layers = _layers_of(env)
+        unknown = [layer for layer in layers if not _keeps_deficits(layer)]
+        self.always_true = not unknown
+        if unknown and any(map(_rescales, layers)) and all(map(_may_keep_deficits, unknown)):
+            self.always_true = True
+            warnings.warn(
+                f"the safe actions cannot check that {type(unknown[0]).__name__} leaves the deficits alone, since they "
+                "are also rescaled. Max-weight is given the env's own, which may be more than the agent knows.",
+                stacklevel=3,
+            )
 
     def see(self, observation: Any) -> None:
         if not self.always_true:
@@ -79,23 +87,33 @@ class ShownDeficits:
         return bool(space == like.observation_space)
 
 
-def _keeps_deficits(env: Any) -> bool:
+def _layers_of(env: Any) -> list[Any]:
+    """All its wrappers and bare envs, with those of any sub-envs in this process."""
     *wrappers, bare = chain(env)
-    if not all(map(_is_reversible, wrappers)):
-        return False
     if isinstance(bare, SyncVectorEnv):
-        return all(map(_keeps_deficits, bare.envs))
-    if isinstance(bare, AsyncVectorEnv):  # its sub-envs are out of reach, but each prints as <Outer<Inner<...>>>
-        names = {name for text in bare.call("__str__") for name in re.findall(r"<(\w+)(?=[< ])", text)}
+        return [*wrappers, *(layer for sub_env in bare.envs for layer in _layers_of(sub_env))]
+    return [*wrappers, bare]
+
+
+def _keeps_deficits(layer: Any) -> bool:
+    if isinstance(layer, AsyncVectorEnv):  # its sub-envs are out of reach, but each prints as <Outer<Inner<...>>>
+        names = {name for text in layer.call("__str__") for name in re.findall(r"<(\w+)(?=[< ])", text)}
         return bool(names) and names <= {*_REVERSIBLE, *HARMLESS_WRAPPERS, "SchedulingEnv", "GeneratedEnv"}
-    return passes_through(bare)  # a subclass may change its observations
-
-
-def _is_reversible(wrapper: Any) -> bool:
-    kind = type(wrapper)
-    if kind.__name__ == "DtypeObservation" and not np.issubdtype(wrapper.observation_space.dtype, np.floating):
+    kind = type(layer)
+    if kind.__name__ == "DtypeObservation" and not np.issubdtype(layer.observation_space.dtype, np.floating):
         return False
-    return (library_of(kind) in ("gymnasium", "ldfenv") and kind.__name__ in _REVERSIBLE) or passes_through(wrapper)
+    return (library_of(kind) in ("gymnasium", "ldfenv") and kind.__name__ in _REVERSIBLE) or passes_through(layer)
+
+
+def _may_keep_deficits(layer: Any) -> bool:
+    """A user's own wrapper may, and so may a subclass of our envs."""
+    return may_pass_through(layer) if is_wrapper(layer) else not isinstance(layer, AsyncVectorEnv)
+
+
+def _rescales(layer: Any) -> bool:
+    """Whether it changes the deficits beyond what `_equal` recognises."""
+    name = type(layer).__name__
+    return name == "NormalizeObservation" or (name == "DtypeObservation" and layer.observation_space.dtype == np.half)
 
 
 def _equal(shown: Any, true: FloatArray) -> Any:

@@ -11,8 +11,7 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.wrappers.actions import action_shape
-from ldfenv.envs.wrappers.pass_through import passes_through
-from ldfenv.envs.wrapping import chain, is_wrapper
+from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError, finite_array
 
@@ -24,29 +23,23 @@ class Weights(Box):
     """The action space. A saved model keeps its class, and so is not mistaken for one that gives scores."""
 
 
-def own_env_under(env: Any, wrapper: str, allowed: tuple[type, ...] = ()) -> Any:
-    """The bare env, for a wrapper that must be shown that env's own observations."""
-    bare = env.unwrapped
-    if not hasattr(type(bare), "requirements"):
-        raise InputError(f"{wrapper} needs one of ldfenv's envs. In another library's vector env, wrap each sub-env.")
-    for inner in chain(env):
-        if is_wrapper(inner) and type(inner) not in allowed and not passes_through(inner):
-            raise InputError(f"{wrapper} needs the env's own observations, so put it under {type(inner).__name__}")
-    return bare
-
-
 class _Weigher:
     """From actions to priorities, for one env or a batch."""
+
+    _check: ObservationCheck | None = None  # on the class, since earlier releases' pickles lack it
 
     def __init__(self, env: Any, wrapper: str) -> None:
         *self._batch, self._n = action_shape(env.action_space)
         bare = own_env_under(env, wrapper)
+        self._check = ObservationCheck.if_needed(env, wrapper)
         # A generated env has other classes in each episode, so it always has a place for their cohesion.
         self.has_classes = hasattr(bare, "episode_env") or len(set(bare.classes)) < self._n
         self.space = Weights(-1, 1, (self._n + self.has_classes,), np.float32)
         self._deficits: FloatArray | None = None
 
-    def see(self, observation: FloatArray) -> None:
+    def see(self, observation: FloatArray, env: Any) -> None:
+        if self._check is not None:
+            self._check(observation, env.unwrapped)
         self._deficits = np.maximum(observation[..., : self._n], 0)
 
     def priorities(self, action: Any, bare: Any) -> IntArray:
@@ -54,7 +47,7 @@ class _Weigher:
             raise ResetNeeded("call reset() before step()")
         action, shape = finite_array("weights", action).clip(-1, 1), (*self._batch, *self.space.shape)
         if action.shape != shape:
-            wanted = "an entry for each user" + ", and one for the classes" * self.has_classes
+            wanted = "an entry for each user, and one for the classes" if self.has_classes else "an entry for each user"
             raise InputError(f"weights need {wanted}, with shape {shape}; got shape {action.shape}")
         keys = (self._deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
         if self.has_classes:
@@ -84,12 +77,12 @@ class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         result = super().reset(seed=seed, options=options)
-        self._weigher.see(result[0])
+        self._weigher.see(result[0], self)
         return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         result = super().step(action)
-        self._weigher.see(result[0])
+        self._weigher.see(result[0], self)
         return result
 
     def action(self, action: Any) -> IntArray:
@@ -107,12 +100,12 @@ class VectorWeightActions(VectorActionWrapper):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         result = super().reset(seed=seed, options=options)
-        self._weigher.see(result[0])
+        self._weigher.see(result[0], self)
         return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         result = super().step(actions)
-        self._weigher.see(result[0])
+        self._weigher.see(result[0], self)
         return result
 
     def actions(self, actions: Any) -> IntArray:
