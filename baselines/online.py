@@ -15,7 +15,7 @@ import timing
 
 import ldfenv
 from ldfenv.benchmark import read_result
-from ldfenv.scenarios.generator import FAMILIES, family_of
+from ldfenv.scenarios.generator import FIRST_FAMILIES, family_of
 from ldfenv.systems import ResourceSystem, User
 
 AGENT = "online-max-weight"
@@ -24,11 +24,11 @@ WINDOW = 2_000
 
 def unseen():
     ours, informed = (read_result(Path(__file__).parent / "results" / f"{name}.json") for name in (AGENT, "max-weight"))
-    ratios = {family: [] for family in FAMILIES}
+    ratios = {family: [] for family in FIRST_FAMILIES}
     for name, entry in ours.unseen.items():
         ratio = np.mean(entry.main.mean_total_deficit) / np.mean(informed.unseen[name].main.mean_total_deficit)
         ratios[family_of(int(name.partition(":")[2]))].append(ratio)
-    ratios["all without memory"] = [ratio for family in list(FAMILIES)[:-1] for ratio in ratios[family]]
+    ratios["all without memory"] = [ratio for family in FIRST_FAMILIES[:-1] for ratio in ratios[family]]
     for family, found in ratios.items():
         print(f"{family}: geometric mean {np.exp(np.log(found).mean()):.3f}, worst {max(found):.3f}")
 

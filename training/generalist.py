@@ -21,7 +21,7 @@ from ldfenv import generate_scenario
 from ldfenv.agents.networks.generalist import SharedWeights, UserDescriptions, save_generalist, sort_order
 from ldfenv.agents.tuning.prices import hasty_order, period_nanoseconds
 from ldfenv.agents.tuning.trials import Trials
-from ldfenv.scenarios.generator import FAMILIES
+from ldfenv.scenarios.generator import FIRST_FAMILIES
 from ldfenv.support.cores import spread, using_cores
 from ldfenv.support.seeds import EVOLVING, generator, spawn_seeds
 from ldfenv.support.storage.files import check_writable
@@ -38,7 +38,7 @@ parser.add_argument("--decay", type=float, default=0.1, help="the pull back towa
 parser.add_argument("--jobs", type=int, help="cores to use; default: all")
 
 SCALES = {"summary": 1.0, "constants": 0.6, "hidden": 1.0, "bias": 1.0, "output": 0.35}
-SORTED_FAMILIES = [list(FAMILIES).index(name) for name in ("several cores", "switch costs")]
+SORTED_FAMILIES = [FIRST_FAMILIES.index(name) for name in ("several cores", "switch costs")]
 
 
 class Task:
@@ -47,7 +47,7 @@ class Task:
     def __init__(self, seed, sorts):
         rng = generator(seed)
         if sorts:  # those on which a sort can beat max-weight, which past 8 users is approximate
-            seed += int(rng.choice(SORTED_FAMILIES)) - seed % len(FAMILIES)
+            seed += int(rng.choice(SORTED_FAMILIES)) - seed % len(FIRST_FAMILIES)
             users = rng.choice([rng.integers(9, 33), rng.integers(33, 97)], p=[0.95, 0.05])
         else:
             users = rng.choice([None, rng.integers(3, 9), rng.integers(33, 97)], p=[0.55, 0.4, 0.05])

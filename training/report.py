@@ -19,7 +19,7 @@ from ldfenv.agents.tuning.rule_file import max_weight_order
 from ldfenv.benchmark import read_result
 from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, UNSEEN_PLANS, reference
 from ldfenv.metrics.statistics import estimate
-from ldfenv.scenarios.generator import FAMILIES, family_of
+from ldfenv.scenarios.generator import FIRST_FAMILIES, family_of
 from ldfenv.support.display.text import markdown_table, number
 
 RESULTS = Path(__file__).parents[1] / "baselines" / "results"
@@ -143,7 +143,7 @@ def generalist(*files):
     print(markdown_table(["unseen systems", "over", "training seed", "geometric mean", "worst", "wins"], rows))
     families = [
         [
-            list(FAMILIES)[family],
+            FIRST_FAMILIES[family],
             *ratio(shipped[family::5], max_weight[family::5]),
             *ratio(tuned[family::5], max_weight[family::5]),
         ]

@@ -11,6 +11,7 @@ from ldfenv.simulator.state import carried_at, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, kernel
 from ldfenv.systems import System
+from ldfenv.systems.jobs.queues import copy_endings
 from ldfenv.systems.streams import agent_stream
 
 _BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enough that threads seldom need Python
@@ -77,7 +78,5 @@ def _play_block(
         for user in range(len(priority)):
             block.deficits[row, user] = state[user]
         if block.endings.shape[1]:
-            endings = state[carried_at(state, simulator.carried) :]
-            for place in range(1 + int(endings[0])):
-                block.endings[row, place] = endings[place]
+            copy_endings(state[carried_at(state, simulator.carried) :], block.endings[row])
     return reward

@@ -15,7 +15,7 @@ from ldfenv.envs.configured import Fact
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.viewer import METADATA
 from ldfenv.scenarios import Scenario, generate_scenario
-from ldfenv.scenarios.generator import FAMILIES
+from ldfenv.scenarios.generator import FIRST_FAMILIES
 from ldfenv.scenarios.traits import Traits, describe
 from ldfenv.simulator.channels import ObservationLike
 from ldfenv.simulator.options import RewardFunction
@@ -66,7 +66,7 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         render_mode: str | None = None,
         *,
         describe: bool = False,
-        families: Sequence[str] = tuple(FAMILIES),
+        families: Sequence[str] = FIRST_FAMILIES,
         deficits: str = "truncated",
         reward: str | RewardFunction = "deficit",
         observation: ObservationLike = "deficits",
@@ -75,9 +75,9 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         refuse_options("env", unknown, _OPTIONS)
         families = [families] if isinstance(families, str) else list(families)
         for family in families or [None]:  # type: ignore[list-item]
-            check_choice("family", family, FAMILIES)
+            check_choice("family", family, FIRST_FAMILIES)
         self._users, self._describes = whole_number("users", users, 2), bool(describe)
-        self._families, self.render_mode = [list(FAMILIES).index(family) for family in families], render_mode
+        self._families, self.render_mode = [FIRST_FAMILIES.index(family) for family in families], render_mode
         self._options: dict[str, Any] = {"deficits": deficits, "reward": reward, "observation": observation}
         self.episode_env = self._make(generate_scenario(_FIRST_SEED, users))
         self.options, self.action_space = self.inner.options, self.inner.action_space
@@ -118,7 +118,7 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         ends = [_FIRST_SEED, 0, 0], [2**60, len(self._families), 2**63]
         block, family, workloads = self.np_random.integers(*ends).tolist()
-        system = block * len(FAMILIES) + self._families[family] if asked is None else asked
+        system = block * len(FIRST_FAMILIES) + self._families[family] if asked is None else asked
         env = self._make(generate_scenario(system, self._users))
         first = env.reset(seed=workloads, options=rest)
         self.episode_env.close()

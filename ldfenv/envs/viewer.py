@@ -11,6 +11,7 @@ from ldfenv.simulator.state import deficits_in
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import check_choice
 from ldfenv.systems import Schedule
+from ldfenv.systems.jobs.first_layout import upgraded
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 
@@ -78,3 +79,9 @@ class Viewer:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_canvas": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        workloads, priority, latest, payoffs = self._latest
+        self._before = upgraded(self._before, self._scenario.system.jobs)
+        self._latest = workloads, priority, upgraded(latest, self._scenario.system.jobs), payoffs

@@ -33,7 +33,7 @@ MAX_TRAINED_USERS = 256
 FORMAT = 1
 _CURVE_POINTS = 15
 _CHECKPOINT = "checkpoint.safetensors"
-_CHECKPOINT_FORMAT = 4
+_CHECKPOINT_FORMAT, _CHECKPOINT_FORMAT_WITH_JOBS = 4, 5
 
 
 class Method(Protocol):
@@ -202,7 +202,8 @@ def _save(learner: Method, state: _Progress, path: Path) -> None:
     curve = [(steps, [*score, score.sd_ratio]) for steps, score in state.curve]
     about |= {"run": _identity(learner.scenario, learner.settings), "rounds": state.rounds, "curve": curve}
     about["best"] = state.best and state.best.about.model_dump()
-    write_tensors(path, "checkpoint", tensors | best, about, _CHECKPOINT_FORMAT)
+    version = _CHECKPOINT_FORMAT_WITH_JOBS if learner.scenario.system.jobs else _CHECKPOINT_FORMAT
+    write_tensors(path, "checkpoint", tensors | best, about, version)
 
 
 def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:

@@ -130,7 +130,7 @@ class Validator:
     def _recovers(self, policy: Policy, usual: Score) -> bool:
         periods, start = (self._settings.validation_periods, np.full(self._scenario.n_users, _SETBACK * self._unit))
         if jobs := self._scenario.system.jobs:
-            periods *= round(np.clip(1 / jobs.rates.mean(), 1, _SLOWEST_RECOVERY))
+            periods *= round(np.clip(jobs.beat, 1, _SLOWEST_RECOVERY))
         late = evaluate(
             self._scenario, policy, periods=periods, warmup=10 * periods, seeds=self._seeds[:2], start=start.tolist()
         )

@@ -8,7 +8,7 @@ from ldfenv.metrics.failures import Turns
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.compiling.jit import kernel
 from ldfenv.systems import System
-from ldfenv.systems.jobs.queues import ending_of
+from ldfenv.systems.jobs.queues import count_of, ending_at
 
 
 class Block(NamedTuple):
@@ -58,14 +58,15 @@ class Block(NamedTuple):
 @kernel
 def _count_jobs(endings: FloatArray, counts: IntArray) -> None:
     for row in range(len(endings)):
-        for place in range(1, 1 + int(endings[row, 0])):
-            counts[np.uint64(ending_of(endings[row, place])[0])] += 1
+        for number in range(count_of(endings[row])):
+            counts[np.uint64(ending_at(endings[row], number).user)] += 1
 
 
 @kernel
 def _sort_jobs(endings: FloatArray, turns: Turns) -> None:
     for row in range(len(endings)):
-        for place in range(1, 1 + int(endings[row, 0])):
-            user, failed = ending_of(endings[row, place])
-            turns.failures[np.uint64(turns.counts[user]), np.uint64(user)] = failed
+        for number in range(count_of(endings[row])):
+            ending = ending_at(endings[row], number)
+            user = np.uint64(ending.user)
+            turns.failures[np.uint64(turns.counts[user]), user] = ending.failed
             turns.counts[user] += 1

@@ -136,10 +136,12 @@ FAMILIES: dict[str, Callable[[_Dice, int], System]] = {
     "links": _links,
     "bursty workloads": _bursty,
 }
+# Those that `generated:SEED` takes in turn. A new family must not join them, or nearly every seed would change.
+FIRST_FAMILIES = ("one core", "several cores", "switch costs", "links", "bursty workloads")
 
 
 def family_of(seed: int) -> str:
-    return list(FAMILIES)[seed % len(FAMILIES)]
+    return FIRST_FAMILIES[seed % len(FIRST_FAMILIES)]
 
 
 def generate_scenario(seed: int, users: int | None = None) -> Scenario:
@@ -156,7 +158,7 @@ def _generate(seed: int, users: int | None) -> Scenario:
     dice, family = _Dice(seed), family_of(seed)
     drawn = int(dice.scaled(3, 33))
     system = FAMILIES[family](dice, users or drawn)
-    name = f"generated:{seed}" + f",{users}" * (users is not None)
+    name = f"generated:{seed}" if users is None else f"generated:{seed},{users}"
     return Scenario(system, _requirements(dice, system), name, f"Generated, version 0: {family}")
 
 

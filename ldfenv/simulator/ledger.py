@@ -8,7 +8,7 @@ from ldfenv.simulator.state import last_work_at, sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Records
 from ldfenv.support.compiling.jit import helper, inlined, kernel, kernel_method
 from ldfenv.systems import System
-from ldfenv.systems.jobs.queues import Queues, ending_of, queues_in, show_jobs
+from ldfenv.systems.jobs.queues import Queues, count_of, ending_at, queues_in, show_jobs
 
 # A workload adds `scale` times itself to its user's last work, which starts from 0 unless it is to `keep` it.
 METER = np.dtype([("workload", "i8"), ("user", "i8"), ("scale", "f8"), ("keep", "?")], align=True)
@@ -79,10 +79,10 @@ class ByJob(NamedTuple):
     ) -> float:
         n = len(payoffs)
         total, squares, repeats = 0.0, 0.0, 0
-        for entry in endings[1 : 1 + int(endings[0])]:
-            user, failed = ending_of(entry)
-            payoff = self.layout.users[user]["value"] * (not failed)
-            change, repeated = _book_one(ledger, n, user, payoff, failed, state)
+        for number in range(count_of(endings)):
+            ending = ending_at(endings, number)
+            payoff = self.layout.users[ending.user]["value"] * (not ending.failed)
+            change, repeated = _book_one(ledger, n, ending.user, payoff, ending.failed, state)
             squares += change
             repeats += repeated
         for user in range(n):

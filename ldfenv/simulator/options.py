@@ -26,6 +26,7 @@ from ldfenv.simulator.state import blank_states, channel_in, deficits_in, places
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, to_ticks
 from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array, told_apart
 from ldfenv.systems.base import System, server_of
+from ldfenv.systems.jobs.first_layout import upgraded
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
 
@@ -119,7 +120,7 @@ class Options:
 
     def restored(self, states: FloatArray) -> FloatArray:
         """A state, or a batch of them, that this or an earlier release stored."""
-        return restored_states(states, self.start(None), self.n_users)
+        return restored_states(upgraded(states, self.scenario.system.jobs), self.start(None), self.n_users)
 
     def endings(self, states: FloatArray) -> FloatArray:
         """A view of the jobs that ended in the last period of a state, or of a batch. Without jobs it is empty."""

@@ -18,7 +18,7 @@ from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.draws import NO_JOB
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.jobs.queues import FIGURES, QUEUE, QUEUE_SIZE, ending_of, show_jobs
+from ldfenv.systems.jobs.queues import FIGURES, QUEUE, QUEUE_SIZE, WAITING_JOB_SIZE, count_of, ending_at, show_jobs
 from ldfenv.systems.jobs.server import JobServer
 from ldfenv.systems.workloads.laws import Constant, Law
 
@@ -166,9 +166,10 @@ class _Explorer:
             return []
         left_at = layout.endings_size + user * QUEUE_SIZE + (QUEUE.names or ()).index("left")
         behind = ((queue["head"] + place) % facts["ring_size"] for place in range(int(queue["waiting"]) - 1))
+        work_places = (int(facts["ring"] + WAITING_JOB_SIZE * slot) for slot in behind)  # a job's work comes first
         return [
             _Unknown(left_at, _work_left(self._works[user], queue["done"], reach)),
-            *(_Unknown(int(facts["ring"] + 2 * slot), _work_left(self._works[user], 0, reach)) for slot in behind),
+            *(_Unknown(place, _work_left(self._works[user], 0, reach)) for place in work_places),
         ]
 
     def _release(self, user: int, reach: float) -> Chances:
@@ -249,8 +250,8 @@ def _play_cases(
         carried, row, next_row = cases[case, :size], cases[case, size : size + row_size], cases[case, size + row_size :]
         if len(priority):
             server.serve(row, priority, carried, payoffs, failures)
-        for entry in carried[1 : 1 + int(carried[0])]:
-            user, failed = ending_of(entry)
+        for number in range(count_of(carried)):
+            user, failed, _ = ending_at(carried, number)
             outcomes[case, 1 + user] = 3 * outcomes[case, 1 + user] + (_FAILED if failed else _FINISHED)
         server.release(next_row, carried)
         show_jobs(server.queues, carried, sight)

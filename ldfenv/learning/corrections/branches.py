@@ -10,16 +10,15 @@ import numpy as np
 
 from ldfenv.agents.networks.job_corrections import JobCorrected, JobCorrectedRule, JobCorrector, correct_keys
 from ldfenv.agents.networks.job_inputs import CAN_RUN, JOB_INPUTS
-from ldfenv.learning.corrections.mirrored import Side, copy_into
+from ldfenv.learning.corrections.mirrored import LongRun, Side, copy_into
 from ldfenv.scenarios import Scenario
-from ldfenv.simulator.dynamics import Simulator, begin_period, play_period
-from ldfenv.simulator.feed import Feed
+from ldfenv.simulator.dynamics import Simulator, play_period
 from ldfenv.simulator.options import Options
-from ldfenv.simulator.state import carried_at, restored_states, sight_in, since_failure_at
+from ldfenv.simulator.state import carried_at, sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, helper, kernel
-from ldfenv.systems.jobs.queues import ending_of
-from ldfenv.systems.streams import agent_stream, normal, uniform, workload_stream
+from ldfenv.systems.jobs.queues import count_of, ending_at
+from ldfenv.systems.streams import agent_stream, normal, uniform
 
 _SAME = 1e-9  # work that was done in another order differs by rounding
 
@@ -51,28 +50,16 @@ class JobExperience(NamedTuple):
     seen: np.ndarray  # (periods + 1, users, inputs + 2)
     cleared: BoolArray  # (periods, users): whether the deficit was cut off at 0
     forks: Forks
+    spread: float  # of the noises
 
 
-class BranchedRun:
-    """One long run, which goes on from call to call."""
-
+class BranchedRun(LongRun):
     def __init__(self, scenario: Scenario, branching: Branching, seed: int) -> None:
-        self._system = scenario.system
-        self._branching = branching
         options = Options(scenario, observation="jobs")
+        super().__init__(options, options.start(None), seed)
+        self._branching = branching
         simulator = options.simulator()
         self._simulator = simulator._replace(ledger=simulator.ledger._replace(level=0.0, drift=0.0, repeat=1.0))
-        self._feed = Feed(scenario.system, workload_stream(seed), varied=True)
-        self._state = options.start(None)
-        begin_period(self._simulator, self._state, self._feed.peek())
-
-    def stored(self) -> dict[str, np.ndarray]:
-        """All that it needs to resume."""
-        return {"state": self._state, "stream": self._feed.stream}
-
-    def restore(self, stored: dict[str, np.ndarray]) -> None:
-        self._state = restored_states(stored["state"], self._state, self._system.n_users)
-        self._feed.stream[:] = stored["stream"]
 
     def play(self, agent: JobCorrectedRule, periods: int, spread: float, seed: int) -> JobExperience:
         """`spread` is the standard deviation of the noise in the logarithm of an index."""
@@ -81,12 +68,12 @@ class BranchedRun:
         corrections, noises = np.empty((2, periods, n), np.float32)
         after = np.empty((periods, 2, *view), np.float32)
         forks = Forks(np.empty(periods, np.int64), corrections, noises, after, np.empty((periods, 2, 2)))
-        out = JobExperience(np.empty((periods + 1, *view), np.float32), np.empty((periods, n), np.bool_), forks)
+        seen, cleared = np.empty((periods + 1, *view), np.float32), np.empty((periods, n), np.bool_)
+        out = JobExperience(seen, cleared, forks, spread)
         count = compiled_if(self._system.is_compiled, _play)(
             self._simulator,
             agent.rule(n),
             self._feed.take(periods),
-            spread,
             self._branching,
             agent_stream(seed),
             Side.of(self._state, n),
@@ -123,8 +110,8 @@ def _step_the_run(simulator: Simulator, run: Side, workloads: FloatArray, row: i
         untruncated[user] = run.state[user]
     _step(simulator, run, workloads, row)
     endings = run.state[carried_at(run.state, simulator.carried) :]
-    for entry in endings[1 : 1 + int(endings[0])]:
-        user, _ = ending_of(entry)
+    for number in range(count_of(endings)):
+        user = ending_at(endings, number).user
         untruncated[user] += simulator.ledger.requirements[user]
     for user in range(len(cleared)):
         cleared[user] = run.state[user] > untruncated[user] - run.payoffs[user]
@@ -205,7 +192,6 @@ def _play(
     simulator: Simulator,
     rule: JobCorrected,
     workloads: FloatArray,
-    spread: float,
     branching: Branching,
     coins: Stream,
     run: Side,
@@ -220,7 +206,7 @@ def _play(
         copy_into(corrector.by_index.keys, run.keys)
         rule.ranker.arrange(run.priority)
         branches = has_say and uniform(coins) <= branching.share
-        if branches and _explore(rule, run.keys, sides, spread, coins, forks.noises[count]):
+        if branches and _explore(rule, run.keys, sides, out.spread, coins, forks.noises[count]):
             forks.periods[count] = row
             for user in range(len(run.keys)):
                 forks.corrections[count, user] = corrector.corrections[user]

@@ -15,6 +15,7 @@ from ldfenv.simulator.options import Options
 from ldfenv.simulator.state import carried_at, restored_states, since_failure_at, with_memory
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, helper, kernel
+from ldfenv.systems.jobs.first_layout import upgraded
 from ldfenv.systems.streams import agent_stream, normal, workload_stream
 
 DEFICIT, SINCE = -2, -1  # the places of these in a row of `Experience.seen`, after the network's inputs
@@ -45,24 +46,29 @@ class Side(NamedTuple):
         return cls(state, np.zeros(n), np.zeros(n, np.int64), np.zeros(n), np.zeros(n, np.bool_))
 
 
-class MirroredRun:
-    """One long run, which goes on from call to call."""
+class LongRun:
+    """One run from the state `start`, which goes on from call to call."""
 
-    def __init__(self, scenario: Scenario, agent: CorrectedRule, seed: int) -> None:
-        n = scenario.n_users
-        self._system = scenario.system
-        self._options = Options(scenario, observation=agent.observation)
-        self._feed = Feed(scenario.system, workload_stream(seed), varied=True)
-        self._state = with_memory(self._options.start(None), n, agent.initial_memory(n))
-        begin_period(self._options.simulator(), self._state, self._feed.peek())
+    def __init__(self, options: Options, start: FloatArray, seed: int) -> None:
+        self._system = options.scenario.system
+        self._options = options
+        self._feed = Feed(self._system, workload_stream(seed), varied=True)
+        self._state = start
+        begin_period(options.simulator(), self._state, self._feed.peek())
 
     def stored(self) -> dict[str, np.ndarray]:
         """All that it needs to resume."""
         return {"state": self._state, "stream": self._feed.stream}
 
     def restore(self, stored: dict[str, np.ndarray]) -> None:
-        self._state = restored_states(stored["state"], self._state, self._system.n_users)
+        self._state = restored_states(upgraded(stored["state"], self._system.jobs), self._state, self._system.n_users)
         self._feed.stream[:] = stored["stream"]
+
+
+class MirroredRun(LongRun):
+    def __init__(self, scenario: Scenario, agent: CorrectedRule, seed: int) -> None:
+        options, n = Options(scenario, observation=agent.observation), scenario.n_users
+        super().__init__(options, with_memory(options.start(None), n, agent.initial_memory(n)), seed)
 
     def play(self, agent: CorrectedRule, periods: int, exploration: float, seed: int) -> Experience:
         n, inputs = self._system.n_users, agent.network.hidden.shape[1]

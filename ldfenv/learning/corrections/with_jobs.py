@@ -41,16 +41,17 @@ class WithJobs:
         assert jobs is not None
         assert isinstance(rule.order, JobIndex)
         self._order = rule.order
-        self._beat = float(np.clip(n / jobs.rates.sum(), 1, 1_000))
+        self._beat = float(np.clip(jobs.beat, 1, 1_000))
         counts_repeats = settings.objective == "clustering"
-        self._usual = torch.tensor([usual.deficit, usual.repeats][: 1 + counts_repeats], dtype=torch.float32)
+        self._usual = torch.tensor(
+            [usual.deficit, usual.repeats] if counts_repeats else [usual.deficit], dtype=torch.float32
+        )
         self.first = job_network_like(rule, scenario, usual.deficit, rng)
 
         # A repeat takes the user's next job too.
         horizon = _DEADLINES_AHEAD * jobs.clock.deadlines.max() + counts_repeats * jobs.clock.intervals.max()
         lookahead = settings.lookahead or min(math.ceil(horizon / jobs.clock.period), MAX_LOOKAHEAD)
         self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats, _MOST_A_STEP / lookahead), seed)
-        self._spread = 0.0
         self.actor = JobActor(self.first, directions(scenario))
         self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon, self._beat)
         self.polish: Polish | None = None  # a search of the users' weights and offsets gains nothing on PPO here
@@ -62,8 +63,7 @@ class WithJobs:
         return network._replace(failure_bonus=factor * network.failure_bonus)
 
     def gather(self, agent: JobCorrectedRule, periods: int, exploration: float, seed: int) -> JobExperience:
-        self._spread = _LOG_SPREAD * exploration
-        return self._run.play(agent, periods, self._spread, seed)
+        return self._run.play(agent, periods, _LOG_SPREAD * exploration, seed)
 
     def critic_losses(self, experience: JobExperience, freshness: float) -> Iterator[Tensor]:
         return self.critic.losses(torch.from_numpy(experience.seen), experience.cleared)
@@ -77,7 +77,7 @@ class WithJobs:
         return Pairs(
             before=torch.from_numpy(experience.seen[forks.periods]),
             actions=torch.from_numpy(forks.corrections),
-            spreads=torch.full(forks.noises.shape, self._spread),
+            spreads=torch.full(forks.noises.shape, experience.spread),
             noises=torch.from_numpy(forks.noises),
             savings=savings[:, : len(self._usual)] / self._usual,
         )

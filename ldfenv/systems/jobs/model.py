@@ -52,9 +52,18 @@ class Jobs:
         quantum = period / clock.period
         self.intervals, self.deadlines = clock.intervals * quantum, clock.deadlines * quantum
         self.rates = np.array([timing.probability for timing in timings]) * clock.period / clock.intervals
-        endings_size = 1 + int((clock.most_waiting + clock.most_releases).sum())
-        self.layout = queues.Queues(self._user_records(endings_size), endings_size, quantum)
-        self.carried_size = int(self.layout.users["ring"][-1] + 2 * self.layout.users["ring_size"][-1])
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        clock = self.clock
+        endings_size = 1 + queues.ENDING_SIZE * int((clock.most_waiting + clock.most_releases).sum())
+        users = self._user_records(endings_size)
+        self.layout = queues.Queues(users, endings_size, self.period / clock.period)
+        self.carried_size = int(users["ring"][-1] + queues.WAITING_JOB_SIZE * users["ring_size"][-1])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._lay_out()  # which an earlier release did otherwise
 
     def _check_what_is_shared(self) -> None:
         """A chain or a trace moves a step for each job, so those who share one must have their jobs together."""
@@ -80,11 +89,17 @@ class Jobs:
         users["resource"] = [flow.resource for flow in self.flows]
         users["known"] = [flow.timing.known_work for flow in self.flows]
         users["ring_size"] = sizes = clock.most_waiting - 1
-        users["ring"] = endings_size + len(users) * queues.QUEUE_SIZE + 2 * (sizes.cumsum() - sizes)
+        first_ring = endings_size + len(users) * queues.QUEUE_SIZE
+        users["ring"] = first_ring + queues.WAITING_JOB_SIZE * (sizes.cumsum() - sizes)
         users["interval"], users["deadline"] = clock.intervals, clock.deadlines
         users["value"] = to_ticks([flow.value for flow in self.flows])
         users["tolerance"] = SIMULTANEOUS * np.maximum(clock.deadlines, clock.period)
         return users
+
+    @property
+    def beat(self) -> float:
+        """The periods from one of a typical user's jobs to its next."""
+        return float(len(self.flows) / self.rates.sum())
 
     def expected_in(self, periods: int) -> FloatArray:
         """About how many of each user's jobs end in a run of this length."""

@@ -15,7 +15,7 @@ import numpy as np
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, record_type
 from ldfenv.support.compiling.jit import helper, inlined, kernel
 from ldfenv.systems.jobs.draws import NO_JOB, JobSampler, draw_job, speed_of
-from ldfenv.systems.jobs.queues import NO_POOL, Queues, add_job, end_job, queues_in
+from ldfenv.systems.jobs.queues import NO_POOL, Ending, Queues, add_job, end_job, queues_in
 from ldfenv.systems.jobs.ranks import NOBODY, first_in, last_in, mark
 from ldfenv.systems.trees import build_tree, least_leaf, set_leaf
 
@@ -101,6 +101,7 @@ def _serve(
         else:
             _play_events(s, period)
     for user in range(len(queues)):
+        queues[user]["period"] += 1
         queues[user]["next_release"] -= s.period
         queues[user]["due"] = max(queues[user]["due"] - s.period, 0.0)
 
@@ -146,9 +147,9 @@ def _play_in_order(s: JobServer, p: _Period) -> None:
             _do_work(slot, queue, min(slot["finish"], s.period))
             now = slot["finish"] if slot["finish"] - s.instant <= s.period else math.inf
             if now < math.inf:
-                _end(s, p, slot["user"], True)
+                _end(s, p, Ending(slot["user"], False, now))
         if queue["due"] == s.period:
-            _end(s, p, slot["user"], False)
+            _end(s, p, Ending(slot["user"], True, s.period))
 
 
 @helper
@@ -221,7 +222,7 @@ def _next_event(s: JobServer, p: _Period, rank: int) -> float:
         now = min(slot["finish"], now)
         if pool != NO_POOL:
             _stop(s, p, rank, now)
-        _end(s, p, number, finishes)
+        _end(s, p, Ending(number, not finishes, now))
     else:
         _release(s, number, queue, p.workloads, p.carried)
     mark(s.sets, p.resource["waiting"], rank, (queue["waiting"] > 0) & (slot["speed"] > 0) & (queue["pool"] == NO_POOL))
@@ -235,11 +236,11 @@ def _next_event(s: JobServer, p: _Period, rank: int) -> float:
 
 
 @helper
-def _end(s: JobServer, p: _Period, number: int, finished: bool) -> None:
-    user = np.uint64(number)
-    p.payoffs[user] += s.queues.users[user]["value"] * finished
-    p.failures[user] |= not finished
-    end_job(number, s.queues.users[user], p.queues[user], p.carried, not finished)
+def _end(s: JobServer, p: _Period, ending: Ending) -> None:
+    user = np.uint64(ending.user)
+    p.payoffs[user] += s.queues.users[user]["value"] * (not ending.failed)
+    p.failures[user] |= ending.failed
+    end_job(ending, s.queues.users[user], p.queues[user], p.carried, s.period)
 
 
 @helper
