@@ -45,7 +45,7 @@ def print_comparison(scenario, agents, **plan):
 def scenarios():
     for name in ("Offsets", "Control", "XR"):
         print(name, ldfenv.analyze(name).verdict)
-        agents = default_agents(ldfenv.load_scenario(name)) + ["optimal"] * (name == "Offsets")
+        agents = default_agents(ldfenv.load_scenario(name)) + (["optimal"] if name == "Offsets" else [])
         print_comparison(name, agents, **PLAN)
 
 

@@ -50,7 +50,11 @@ def scenarios_of(agent):
     """Those on which the agent makes sense."""
     suite = SUITES[SUITE]
     names = () if agent in FOR_JOBS else tuple(suite.loads)
-    return names + suite.unseen * (agent in ON_UNSEEN) + suite.deadlines * (agent not in NOT_WITH_JOBS)
+    if agent in ON_UNSEEN:
+        names += suite.unseen
+    if agent not in NOT_WITH_JOBS:
+        names += suite.deadlines
+    return names
 
 
 def score(agent, afresh):

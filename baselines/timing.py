@@ -44,7 +44,7 @@ def cluster(users, tasks, speeds=(1.0,)):
         law = Gamma(shape=2, scale=(1 + i % 4 / 3) / tasks)
         return User(
             name=f"u{i}",
-            tasks=[Task(name=f"t{k}", workload=law, after=[f"t{k // 2 - 1}"] * (k > 1)) for k in range(tasks)],
+            tasks=[Task(name=f"t{k}", workload=law, after=[f"t{k // 2 - 1}"] if k > 1 else []) for k in range(tasks)],
         )
 
     system = ResourceSystem(

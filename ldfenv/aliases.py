@@ -115,7 +115,7 @@ ALIASES = {
     "reports.rankings": "reports.leaderboard.rankings",
     "reports.report": "reports.comparison.report",
     "reports.site": "reports.leaderboard.site",
-    "reports.strips": "reports.comparison.strips",
+    "reports.strips": "reports.comparison.figures",
     "support.aside": "support.compiling.aside",
     "support.bits": "support.compiling.bits",
     "support.callees": "support.compiling.callees",

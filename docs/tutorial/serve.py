@@ -120,7 +120,12 @@ def show(found, names):
     print(f"| Agent | | {' | '.join(REQUIREMENTS)} | Repeat failures a period |\n" + "|---" * 6 + "|")
     for name, way in itertools.product(names, ["predicted", *WAYS]):
         *rates, repeats = found[name, way].T
-        cells = [f"`{name}`" * (way == "predicted"), way, *(f"{x.mean():.3f}" for x in rates), with_margin(repeats)]
+        cells = [
+            f"`{name}`" if way == "predicted" else "",
+            way,
+            *(f"{x.mean():.3f}" for x in rates),
+            with_margin(repeats),
+        ]
         print(f"| {' | '.join(cells)} |")
     for way in ["predicted", *WAYS]:
         errors = np.array([found[name, way] - found[name, "predicted"] for name in names])[..., :-1]

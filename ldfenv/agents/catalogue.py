@@ -176,8 +176,13 @@ def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
 
 def _classics_for(jobs: Jobs) -> list[str]:
     """Rate-monotonic needs rates that differ, and the radio schedulers need speeds that do."""
-    names = ["edf", *["rate-monotonic"] * (len(set(jobs.intervals)) > 1), "l-ldf"]
-    return names + ["proportional-fair", "m-lwdf"] * any(flow.timing.varying_speed for flow in jobs.flows)
+    names = ["edf"]
+    if len(set(jobs.intervals)) > 1:
+        names.append("rate-monotonic")
+    names.append("l-ldf")
+    if any(flow.timing.varying_speed for flow in jobs.flows):
+        names += ["proportional-fair", "m-lwdf"]
+    return names
 
 
 def is_factory(name: str) -> bool:

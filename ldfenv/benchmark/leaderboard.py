@@ -91,7 +91,7 @@ def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
         except InputError as error:
             left_out.append(str(error))
     if not by_suite:
-        raise InputError("\n".join(["no result to rank" + ":" * bool(left_out), *left_out]))
+        raise InputError("\n".join(["no result to rank:", *left_out]) if left_out else "no result to rank")
     newest, *earlier = (_board(SUITES[number], by_suite[number]) for number in sorted(by_suite, reverse=True))
     return replace(newest, left_out=left_out, earlier=earlier, learning=learning_board(learners) if learners else None)
 

@@ -154,7 +154,8 @@ class Result(Shown, _Extended):
             stable = {point.load for point in entry.sweep if point.verdict == "stable"}
             loads = list(protocol.loads)
             for load in suite.beyond(protocol):
-                loads += [load] * (loads[-1] in stable)
+                if loads[-1] in stable:
+                    loads.append(load)
             _check_entry(name, entry, protocol.main, [(load, len(protocol.sweep.seeds)) for load in loads])
         for name, entry in self.unseen.items():
             check_choice("unseen system", name, suite.unseen)

@@ -105,11 +105,8 @@ def _run_again(
         training_steps=training_steps,
         **how,
     )
-    found = Findings()
-    if skipped := [name for name in claimed.entries if name not in names]:
-        found.unchecked.append(f"{', '.join(skipped)}: not run")
-    for name, entry in again.entries.items():
-        _compare_entries(name, claimed.entries[name], entry, found)
+    skipped = [name for name in claimed.entries if name not in names]
+    found = _compare_figures(claimed, again, skipped)
     if any(entry.error is None for entry in again.entries.values()):
         declared = bool(knows) and not skipped
         if again.scenarios or again.unseen:
@@ -135,12 +132,10 @@ def _train_again(claimed: Result, learner: str, scenarios: Sequence[str], how: d
     for name in names:
         check_choice("scenario of this result", name, has)
     again = run_learner(learner, name=claimed.name, scenarios=names, quick=not claimed.comparable, **how)
-    found = Findings()
-    if skipped := [name for name in has if name not in names]:
-        found.unchecked.append(f"{', '.join(skipped)}: not run")
+    skipped = [name for name in has if name not in names]
+    found = _compare_figures(claimed, again, skipped)
     for label, run in again.entries.items():
         before = claimed.entries[label]
-        _compare_entries(label, before, run, found)
         if before.error is None and run.error is None:
             found.differences += _differences(f"{label}, training_steps", before.training_steps, run.training_steps)
     if any(run.error is None for run in again.learning):
@@ -149,6 +144,15 @@ def _train_again(claimed: Result, learner: str, scenarios: Sequence[str], how: d
     elif not found.differences:
         found.differences.append("every run fails, so there is no figure to verify")
     _compare_versions(claimed, again, found)
+    return found
+
+
+def _compare_figures(claimed: Result, again: Result, skipped: list[str]) -> Findings:
+    found = Findings()
+    if skipped:
+        found.unchecked.append(f"{', '.join(skipped)}: not run")
+    for name, entry in again.entries.items():
+        _compare_entries(name, claimed.entries[name], entry, found)
     return found
 
 
@@ -191,9 +195,10 @@ def _compare_steps(claimed: Result, again: Result, declared: bool, found: Findin
             continue
         if by_flag and (before or 0) >= (now or 0):
             line = f"training_steps: {before} is the entrant's word; the agent gives {now or 'none'}"
-            found.unchecked += [line] * (line not in found.unchecked)
+            if line not in found.unchecked:
+                found.unchecked.append(line)
         else:
-            hint = ". If the entrant gave --training-steps, give it too" * by_flag
+            hint = ". If the entrant gave --training-steps, give it too" if by_flag else ""
             found.differences.append(f"{name}, training_steps: the file has {before}; this run has {now}{hint}")
 
 

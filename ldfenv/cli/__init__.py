@@ -1,5 +1,7 @@
 """The command line: argument parsing, with no logic of its own."""
 
+import gc
+
 import typer
 
 from ldfenv.cli import analyze, benchmark, compare, learn, scenarios
@@ -33,5 +35,8 @@ def _root(version: bool = typer.Option(False, "--version", callback=_show_versio
 
 
 def main() -> None:
-    with reporting_failed_output():
-        app(prog_name="ldfenv")
+    try:
+        with reporting_failed_output():
+            app(prog_name="ldfenv")
+    finally:
+        gc.freeze()  # or Python would look for garbage among millions of objects as it exits

@@ -1,6 +1,5 @@
 """`ldfenv compare`, and `ldfenv overview`, which is four comparisons."""
 
-import gc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -134,7 +133,6 @@ def overview(
             advance(1)
     shown = [found[name] for name in SYSTEMS]
     write_overview(shown, report)
-    gc.freeze()  # or Python would go through all those objects as it exits
     lines = [*overview_lines(shown), "", f"The plots and all the figures are in {report}"]
     return Output(
         lambda: [each.to_dict() for each in found.values()], lambda: [overview_table(shown), *map(paragraph, lines)]

@@ -31,7 +31,7 @@ def learning_curve(record: dict[str, Any]) -> Figure:
         for index, (name, score) in enumerate(record["baselines"].items(), 1):
             shown = score.get(key, np.nan) if name in stable else np.nan
             axes.axhline(
-                shown, color=colour(index), ls="--", label=name + f" ({score['verdict']})" * (name not in stable)
+                shown, color=colour(index), ls="--", label=name if name in stable else f"{name} ({score['verdict']})"
             )
         axes.set(xlabel="steps", ylabel=title, yscale="log" if max(values) > 10 * min(values) > 0 else "linear")
     figure.axes[0].legend(fontsize=8)

@@ -94,5 +94,5 @@ def _gantt(axes: Any, frame: Frame) -> None:
         if text := next((option for option in options if len(option) < room), ""):
             axes.text((piece.working + piece.end) / 2, piece.lane, label(text), ha="center", va="center", fontsize=8)
     axes.set(xlim=(0, schedule.period), ylim=(len(schedule.lanes) - 0.5, -0.5))
-    axes.set_xlabel("time in the period" + " (hatched: switching class)" * bool(switches))
+    axes.set_xlabel("time in the period (hatched: switching class)" if switches else "time in the period")
     name_rows(axes, schedule.lanes)

@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from ldfenv.drawing.fonts import any_script
+from ldfenv.support.arrays import BoolArray
 from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError
 from ldfenv.support.storage.files import check_writable, write_atomically
@@ -28,14 +29,20 @@ class Picture(Figure):
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(out := io.BytesIO(), format="png", dpi=100)
-        return out.getvalue()
+        return _drawn(self, format="png", dpi=100)
+
+
+def titled(title: str, width: float, height: float) -> Picture:
+    """`height` is that of what goes under the title."""
+    figure = Picture((width, height + 0.4), layout="constrained")
+    figure.suptitle(title, fontweight="bold")
+    return figure
 
 
 def label(text: str) -> str:
     """Users' text for matplotlib, which would read $...$ as mathematics and hide a leading underscore."""
     short = printable(text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
-    return " " * short.startswith("_") + short
+    return f" {short}" if short.startswith("_") else short
 
 
 def colour(index: int) -> Any:
@@ -50,15 +57,26 @@ def check_figure_path(path: Path) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     check_figure_path(path)
-    out = io.BytesIO()
+    write_atomically(path, _drawn(figure, format=path.suffix.lower()[1:], dpi=110))
+
+
+def _drawn(figure: Figure, **options: Any) -> bytes:
     with any_script(figure):
-        figure.savefig(out, format=path.suffix.lower()[1:], dpi=110)
-    write_atomically(path, out.getvalue())
+        Figure.savefig(figure, out := io.BytesIO(), **options)  # a `Picture`'s own would find the fonts again
+    return out.getvalue()
 
 
 def name_rows(axes: Axes, names: tuple[str, ...], most: int = 16) -> None:
     rows = range(0, len(names), -(-len(names) // most) or 1)
     axes.set_yticks(rows, [label(names[row]) for row in rows], fontsize=8)
+
+
+def draw_failures(axes: Axes, failures: BoolArray, names: tuple[str, ...], first_period: float) -> None:
+    """A row for each user, and a column for each period."""
+    blend = "nearest" if len(failures) <= 800 else "antialiased"  # past that, periods share pixels
+    extent = (first_period, first_period + len(failures), len(names) - 0.5, -0.5)
+    axes.imshow(failures.T, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation=blend, extent=extent)
+    name_rows(axes, names)
 
 
 def marks(index: int) -> dict[str, str]:
@@ -71,7 +89,7 @@ def marks(index: int) -> dict[str, str]:
 
 def embedded(figure: Figure, kind: str = "svg") -> str:
     """The figure as an image's source, for a page that needs no other file."""
-    out, bare = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
-    with any_script(figure), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ldfenv"}):
-        figure.savefig(out, format=kind, metadata=bare, dpi=100)
-    return f"data:image/{kind}{'+xml' * (kind == 'svg')};base64," + base64.b64encode(out.getvalue()).decode()
+    bare = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ldfenv"}):
+        image = _drawn(figure, format=kind, metadata=bare, dpi=100)
+    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(image).decode()}"

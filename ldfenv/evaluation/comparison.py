@@ -26,6 +26,7 @@ from ldfenv.simulator.options import Options
 from ldfenv.support.cores import using_cores
 from ldfenv.support.display.progress import working
 from ldfenv.support.display.shown import Plotted
+from ldfenv.support.display.text import counted
 from ldfenv.support.errors import RunLengthWarning, check_distinct, warn_of
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.storage.files import plain
@@ -148,7 +149,7 @@ def compare(
             check_has_work(loaded)
         has_notes = run_longer or length_notes(loaded, warmup + periods)
         with without_length_notes() if has_notes else nullcontext():
-            for tried in loads or [1.0] * sweep:
+            for tried in loads or ([1.0] if sweep else []):
                 loaded.at_load(tried)  # refuses now what it would refuse after the other work
             with compiling_rules() as compile_aside:
                 built = _built(loaded, builders, transfer, compile_aside)
@@ -230,7 +231,7 @@ def _short_runs_tell(scenario: Scenario, agents: Iterable[Any]) -> bool:
 
 def _evaluated(scenario: Scenario, agents: dict[str, Any], plan: dict[str, Any], doing: str) -> dict[str, Evaluation]:
     results = {}
-    count = f"{len(agents)} agent{'s' * (len(agents) > 1)}"
+    count = counted(len(agents), "agent")
     with working(f"{doing} {count} on {scenario.name}", len(agents), main=True) as advance:
         for name, agent in agents.items():
             results[name] = evaluate(scenario, agent, **plan)

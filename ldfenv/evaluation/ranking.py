@@ -25,7 +25,8 @@ def within_budget(results: Iterable[Evaluation]) -> list[Evaluation]:
 
 
 def clustering_figures(result: Evaluation) -> list[str]:
-    return ["repeat_failures", "worst_sd_ratio", *["broken_windows"] * bool(result.mk)]
+    figures = ["repeat_failures", "worst_sd_ratio"]
+    return [*figures, "broken_windows"] if result.mk else figures
 
 
 def _ranked(results: Iterable[Evaluation], figure: str) -> list[Evaluation]:

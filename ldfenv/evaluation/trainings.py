@@ -11,6 +11,7 @@ from ldfenv.evaluation.summary import Evaluation
 from ldfenv.metrics.stability import Stability
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.support.arrays import FloatArray
+from ldfenv.support.display.text import tallied
 
 
 def is_trainings(agent: Any) -> bool:
@@ -40,12 +41,11 @@ def _worst(verdicts: Sequence[str]) -> str:
 
 def _worst_stability(found: Sequence[Stability], growth: Estimate) -> Stability:
     verdicts = [each.verdict for each in found]
-    counts = ", ".join(f"{verdicts.count(each)} {each}" for each in sorted(set(verdicts)))
     needs = [each.periods_needed for each in found if each.periods_needed and each.verdict == _worst(verdicts)]
     return Stability(
         verdict=_worst(verdicts),
         growth=growth,
-        reason=f"of {len(found)} training seeds: {counts}",
+        reason=f"of {len(found)} training seeds: {tallied(verdicts)}",
         users=tuple(map(_worst, zip(*(each.users for each in found)))),
         missed=tuple(sorted({user for each in found for user in each.missed})),
         drift=max(each.drift for each in found),  # "rising" before "falling" before ""

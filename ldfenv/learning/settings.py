@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ldfenv.agents.tuning.descent import UNSPENT
 from ldfenv.support.storage.documents import Model, check_format, read_toml, validate
 from ldfenv.support.storage.files import PathLike
 
@@ -38,7 +39,7 @@ class Settings(Model):
     horizon: float = Field(default=500, ge=1)
     polish: float = Field(default=1.0, ge=0, le=1_000)
     lookahead: int = Field(default=0, ge=0, le=MAX_LOOKAHEAD)  # 0 to go by the longest deadline
-    unspent: float = Field(default=0.025, ge=0, le=0.3)
+    unspent: float = Field(default=UNSPENT, ge=0, le=0.3)
     filter: bool = True
     slopes: bool = True
 

@@ -43,9 +43,10 @@ def assumed_options(
     if "observation" in stated or (ours and shape == (n_users,)):
         return options, ()
     assumed = ", ".join(f'{key}="{value}"' for key, value in options.items())
+    wrappers = "other wrappers" if wrapped else "wrappers"
     return options, (
         f"{name} holds no env that can be read, so its shape is taken to mean {assumed}, with no "
-        f"{'other ' * wrapped}wrappers. If so, say it: ldfenv.Trained(model, {assumed}). If not, {_WITH_ENV}.",
+        f"{wrappers}. If so, say it: ldfenv.Trained(model, {assumed}). If not, {_WITH_ENV}.",
     )
 
 

@@ -8,7 +8,7 @@ from ldfenv.analysis import Analysis
 from ldfenv.analysis.jobs.findings import JobAnalysis
 from ldfenv.analysis.theory.facts import Facts
 from ldfenv.reports.tables import Table, paragraph
-from ldfenv.support.display.text import apart_from, number
+from ldfenv.support.display.text import apart_from, counted, number
 
 _MOST_RESOURCES = 16
 
@@ -24,7 +24,10 @@ def _named(facts: Facts, users: Iterable[int]) -> str:
 def _load(facts: Facts) -> str:
     low, high = facts.load_bounds
     bounds = f"between {apart_from(low, 1, 4)} and {apart_from(high, 1, 4)}"
-    return bounds if facts.load is None else apart_from(facts.load, 1, 5) + f" ({bounds})" * (high - low > 1e-4)
+    if facts.load is None:
+        return bounds
+    load = apart_from(facts.load, 1, 5)
+    return f"{load} ({bounds})" if high - low > 1e-4 else load
 
 
 def _facts_rows(facts: Facts) -> Iterator[list[str]]:
@@ -69,9 +72,7 @@ def analysis_tables(name: str, facts: Analysis, sigmas: bool) -> Iterator[Table 
     if isinstance(facts, JobAnalysis):
         rows = [["load", _load(facts)], ["found by", facts.method], ["can be met", _answer(facts.feasible)]]
         rows += [["period", f"{facts.system.period:.9g}"], *_busy_rows(facts)]
-        yield Table(
-            f"{name}: {len(facts.names):,} user{'s' * (len(facts.names) > 1)} with jobs", ["", ""], rows, words=2
-        )
+        yield Table(f"{name}: {counted(len(facts.names), 'user')} with jobs", ["", ""], rows, words=2)
         yield paragraph(facts.verdict)
         return
     rows = list(_facts_rows(facts))

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ldfenv.drawing.style import Picture, label
 from ldfenv.evaluation import Comparison, Evaluation
 from ldfenv.evaluation.ranking import DEFICIT, leaders, stable, within_budget
+from ldfenv.reports.trade import TITLES
 from ldfenv.support.display.text import number
 
 _LEADING, _OTHER, _UNSTABLE = "#2171b5", "#b4c3d3", "#b3261e"
@@ -36,12 +37,13 @@ def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool 
             axes.text(0.02 * longest, row, bar.text, va="center", color=_UNSTABLE if bar.text == "unstable" else "0.4")
             continue
         end = min(bar.value, longest)
-        axes.barh(row, end, 0.7, color=_LEADING if bar.leads else _OTHER, hatch="//" * bool(bar.value > end), ec="w")
+        hatch = "//" if bar.value > end else ""
+        axes.barh(row, end, 0.7, color=_LEADING if bar.leads else _OTHER, hatch=hatch, ec="w")
         if bar.value == end and bar.high > bar.low:
             end = bar.high
             axes.plot([bar.low, end], [row, row], color="0.15", lw=1.2)
         axes.text(end + 0.02 * longest, row, bar.text, va="center")
-    axes.set_yticks(range(len(bars)), [label(bar.name) * named for bar in bars])
+    axes.set_yticks(range(len(bars)), [label(bar.name) if named else "" for bar in bars])
     axes.set(xlim=(0, 1.3 * longest), ylim=(len(bars) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(axis="y", length=0)
@@ -55,7 +57,7 @@ def _bars_of(results: Mapping[str, Evaluation], figure: str) -> list[Bar]:
     for name, result in results.items():
         found = getattr(result, figure)
         if result.stability.verdict == "stable":
-            text = f"{found.value:.2g}" if 0 < found.value < 0.01 else number(found.value, 3 + (found.value < 1))
+            text = number(found.value, 4 if found.value < 1 else 3)
             if figure == DEFICIT and result.stability.drift:
                 text += f", {result.stability.drift}"
             bars.append(Bar(name, text, found.value, found.low, found.high, result in first))
@@ -71,7 +73,7 @@ def height_of(rows: int) -> float:
 def draw_ranking(figure: Any, comparison: Comparison) -> None:
     """By deficit, and beside it by repeats, on a figure or a part of one."""
     ordered = sorted(comparison.results.items(), key=lambda item: item[1].mean_total_deficit.value)
-    titles = {DEFICIT: "mean total deficit", "repeat_failures": "repeat failures a period"}
+    titles = {DEFICIT: "mean total deficit", "repeat_failures": TITLES["repeat_failures"]}
     for axes, (measure, title) in zip(figure.subplots(1, 2), titles.items()):
         draw_bars(axes, _bars_of(dict(ordered), measure), named=measure == DEFICIT)
         axes.set_xlabel(title)

@@ -23,12 +23,11 @@ _MOST_ROWS = 40
 
 @singledispatch
 def pieces_of(result: Any) -> Pieces:
-    """The benchmark's and the trainer's results are loaded only for those who have one."""
-    if type(result).__module__.startswith("ldfenv.learning"):
-        return training_pieces(result)
+    """The benchmark's and the trainer's results are not registered, since that would load both for everyone."""
+    from ldfenv.benchmark import Leaderboard, Result
     from ldfenv.reports.leaderboard.rankings import benchmark_pieces
 
-    return benchmark_pieces(result)
+    return benchmark_pieces(result) if isinstance(result, Leaderboard | Result) else training_pieces(result)
 
 
 @pieces_of.register
@@ -93,7 +92,8 @@ def _recording(run: Recording) -> Pieces:
         for name, required, payoffs, jobs, failures, deficits in columns
     ]
     title = f"{run.agent} on {run.scenario.name}: {len(run.deficits):,} periods of seed {run.seed}"
-    title += f", the first {_MOST_ROWS} of {len(names):,} users" * (len(names) > _MOST_ROWS)
+    if len(names) > _MOST_ROWS:
+        title += f", the first {_MOST_ROWS} of {len(names):,} users"
     header = ["user", "required", "achieved", "periods with a failure", "mean deficit", "last deficit"]
     yield Table(title, header, rows[:_MOST_ROWS])
 

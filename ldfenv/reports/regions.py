@@ -60,7 +60,8 @@ def _regions(facts: Analysis, payoffs: Complete) -> list[tuple[Any, bool, Any, s
             (payoffs, True, _C, "C: some policy can meet it"),
             (payoffs, False, _INNER, "R_IB: every w-LDF meets it"),
         ]
-    informed, average = payoffs_by_state(facts.system), ", on average over seeds" * (not sources_mix(facts.system))
+    informed = payoffs_by_state(facts.system)
+    average = "" if sources_mix(facts.system) else ", on average over seeds"
     blind = (payoffs, True, _C, f"time-sharing, which ignores memory, meets it{average}")
     return [(informed, True, colour(2), "can be met, knowing the chains' last states"), blind][informed is None :]
 

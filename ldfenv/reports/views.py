@@ -5,9 +5,11 @@ from typing import Any
 
 from rich.console import Console
 
-from ldfenv.reports.frames import frame_of
+from ldfenv.reports.frames import frame_of as as_frame
 from ldfenv.reports.pages import render
 from ldfenv.reports.pieces import with_notes
+
+__all__ = ["as_figure", "as_frame", "as_html", "as_text"]
 
 _WIDTH = 130  # as when a command is piped
 
@@ -22,10 +24,6 @@ def as_text(result: Any) -> str:
 
 def as_html(result: Any) -> str:
     return render("notebook.html", pieces=with_notes(result))
-
-
-def as_frame(result: Any) -> Any:
-    return frame_of(result)
 
 
 def as_figure(result: Any) -> Any:

@@ -50,7 +50,8 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(str(name).casefold(), by_fold, n=1):
         return f'Did you mean "{by_fold[close[0]]}"?'
     options = list(by_fold.values())
-    return f"Choose from: {', '.join(options[:20])}{', ...' * (len(options) > 20)}." if options else ""
+    shown = [*options[:20], "..."] if len(options) > 20 else options
+    return f"Choose from: {', '.join(shown)}." if options else ""
 
 
 def told_apart(value: float, limit: float, digits: int = 6) -> str:

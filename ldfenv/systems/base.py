@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
@@ -69,6 +69,11 @@ class CarryingNothing(NamedTuple):
         self.allocator.allocate(workloads, priority, payoffs, failures)
 
 
+def class_numbers(labels: Iterable[T]) -> dict[T, int]:
+    """From 0, in order of first appearance."""
+    return {label: number for number, label in enumerate(dict.fromkeys(labels))}
+
+
 class System(ABC):
     """One period: workloads and a priority in, payoffs out. Immutable, and knows nothing of deficits.
 
@@ -91,7 +96,7 @@ class System(ABC):
             raise InputError(f"classes must name one class for each of {self.n_users} users; got {len(classes)}")
         labels = [None] * self.n_users if classes is None else classes
         keys = [(False, name) if label is None else (True, str(label)) for name, label in zip(self.names, labels)]
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        numbers = class_numbers(keys)
         self.classes = tuple(numbers[key] for key in keys)
         self.class_names = tuple(name for _, name in numbers)
         self.sampler = sampler

@@ -161,7 +161,7 @@ class Cells:
                 whole += stream[place:].take(starts)
             values = (whole - ord("0") * (10**size // 9)) / 10.0**spelling.decimals
         else:
-            shape = "0" * (size - spelling.decimals) + "." + "0" * spelling.decimals + "e" * bool(spelling.power)
+            shape = "0" * (size - spelling.decimals) + "." + "0" * spelling.decimals + ("e" if spelling.power else "")
             template = np.frombuffer((shape + spelling.power).encode(), np.uint8)
             places = np.flatnonzero(template == ord("0"))
             texts = np.tile(template, (len(starts), 1))

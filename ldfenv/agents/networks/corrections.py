@@ -12,15 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, Rule, knowledge
-from ldfenv.agents.networks.filters import FILTER_INPUTS, NO_FILTERS, Filters, filter_work
+from ldfenv.agents.networks.filters import FILTER_INPUTS, MEAN_EXPECTED, NO_FILTERS, Filters, filter_work
+from ldfenv.agents.networks.layers import dot
 from ldfenv.simulator.channels import LAST_WORK, channels_of
 from ldfenv.simulator.state import last_work_at, memory_at, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import helper, inlined, kernel
 
-INPUTS = {"deficits": 8, "history": 12, "workloads": 16}
-JUST_FAILED, GAP, RECENT_WORK = 8, 9, 12  # the inputs that the tuned rules also use
-EXPECTED_WORK = INPUTS["workloads"]  # the first of the inputs that a network with filters adds
+# A user's inputs. Each kind of observation adds some, and so do filters, whose own places `filters.py` names.
+DEFICIT_TO_1, WASTED, SMALL_DEFICIT, LARGE_DEFICIT, SMALL_MEAN, LARGE_MEAN, ABOVE_MEAN, FRACTION = range(8)
+JUST_FAILED, GAP, SINCE_FAILURE, SHARE_THAT_FAILED = range(8, 12)
+RECENT_WORK, LATEST_WORK, SLOW_WORK, MEAN_WORK = range(12, 16)
+EXPECTED_WORK = 16  # the first of the filters'
+INPUTS = {"deficits": JUST_FAILED, "history": RECENT_WORK, "workloads": EXPECTED_WORK}
 HIDDEN = 12
 OFFSET, SLOPE, SCALE = OUTPUTS = range(3)
 
@@ -47,7 +51,7 @@ class Network(NamedTuple):
     @staticmethod
     def shapes(n: int, observation: str, states: int = 0) -> dict[str, tuple[int, ...]]:
         """`states` is the most that its filters have."""
-        inputs = INPUTS[observation] + FILTER_INPUTS * (states > 0)
+        inputs = INPUTS[observation] + (FILTER_INPUTS if states else 0)
         layers = [(HIDDEN, inputs), (n, HIDDEN), (n, len(OUTPUTS), HIDDEN + inputs + 1)]
         shapes = dict(zip(Network._fields, [(n,), (n,), (n,), (n,), (1,), *layers]))
         return shapes | Filters.shapes(n, states) if states else shapes
@@ -80,12 +84,15 @@ def _read_deficits(state: FloatArray, net: Network, units: FloatArray) -> None:
     for user in range(n):
         x, inputs = units[user, 0], units[user, HIDDEN:]
         due = x + net.requirement[user]
-        inputs[0], inputs[1] = 2 * min(x, 1.0) - 1, 4 * min(due, 1.0) - 4
-        inputs[2], inputs[3] = 3 * x / (x + 2) - 1, 3 * x / (x + 10) - 0.5
-        inputs[4], inputs[5] = 3 * mean / (mean + 1) - 1, 3 * mean / (mean + 8) - 0.5
-        inputs[6] = 2 * (x - mean) / (abs(x - mean) + 0.5 + mean)
+        inputs[DEFICIT_TO_1] = 2 * min(x, 1.0) - 1
+        inputs[WASTED] = 4 * min(due, 1.0) - 4
+        inputs[SMALL_DEFICIT] = 3 * x / (x + 2) - 1
+        inputs[LARGE_DEFICIT] = 3 * x / (x + 10) - 0.5
+        inputs[SMALL_MEAN] = 3 * mean / (mean + 1) - 1
+        inputs[LARGE_MEAN] = 3 * mean / (mean + 8) - 0.5
+        inputs[ABOVE_MEAN] = 2 * (x - mean) / (abs(x - mean) + 0.5 + mean)
         # Payoffs come in whole units, so a small deficit's fractional part decides how much of one is wasted.
-        inputs[7] = (4 * abs(due - np.floor(due) - 0.5) - 1) * max(1 - x * 0.125, 0.0)
+        inputs[FRACTION] = (4 * abs(due - np.floor(due) - 0.5) - 1) * max(1 - x * 0.125, 0.0)
 
 
 @helper
@@ -96,8 +103,10 @@ def _read_failures(state: FloatArray, net: Network, units: FloatArray) -> None:
     for user in range(n):
         since, inputs = max(state[since_failure_at(n, user)], 0.0), units[user, HIDDEN:]
         share = (since + 1) / net.gap[user]
-        inputs[JUST_FAILED], inputs[GAP] = since == 0, max(1 - share, 0.0)
-        inputs[10], inputs[11] = 3 * share / (share + 1) - 1.5, 3 * failed / n - 1
+        inputs[JUST_FAILED] = since == 0
+        inputs[GAP] = max(1 - share, 0.0)
+        inputs[SINCE_FAILURE] = 3 * share / (share + 1) - 1.5
+        inputs[SHARE_THAT_FAILED] = 3 * failed / n - 1
 
 
 @helper
@@ -109,10 +118,11 @@ def _read_work(state: FloatArray, net: Network, units: FloatArray) -> None:
         state[fast] += net.smoothing[0] * (last - state[fast])
         state[slow] += _SLOW * (min(last, 10.0) - state[slow])
         inputs[RECENT_WORK] = math.log(min(max(state[fast], 1e-6), 1e6))
-        inputs[13], inputs[14] = 2 - 4 / (last + 1), 3 - 6 / (state[slow] + 1)
+        inputs[LATEST_WORK] = 2 - 4 / (last + 1)
+        inputs[SLOW_WORK] = 3 - 6 / (state[slow] + 1)
         mean += state[fast]
     for user in range(n):
-        units[user, HIDDEN + 15] = 4 - 8 / (mean / n + 1)
+        units[user, HIDDEN + MEAN_WORK] = 4 - 8 / (mean / n + 1)
 
 
 @helper
@@ -124,17 +134,7 @@ def _read_beliefs(state: FloatArray, net: Network, units: FloatArray) -> None:
         memory, inputs = state[first : first + size], units[user, HIDDEN + EXPECTED_WORK :]
         mean += filter_work(filters, user, state[last_work_at(n, user)], memory, inputs) / n
     for user in range(n):
-        units[user, HIDDEN + EXPECTED_WORK + 3] = 6 - 12 / (mean + 1)
-
-
-@helper
-def _dot(a: FloatArray, b: FloatArray, length: int) -> float:
-    """Of a length that is a multiple of 4. The order of the sum is fixed, so all machines agree."""
-    total = 0.0
-    for quarter in range(length // 4):
-        k = 4 * quarter
-        total += (a[k] * b[k] + a[k + 1] * b[k + 1]) + (a[k + 2] * b[k + 2] + a[k + 3] * b[k + 3])
-    return total
+        units[user, HIDDEN + EXPECTED_WORK + MEAN_EXPECTED] = 6 - 12 / (mean + 1)
 
 
 @helper
@@ -142,13 +142,13 @@ def _apply(state: FloatArray, net: Network, units: FloatArray, count: int, keys:
     for user in range(len(keys)):
         own, output, size = units[user], net.output[user], HIDDEN + count
         for j in range(HIDDEN):
-            total = net.bias[user, j] + _dot(net.hidden[j], own[HIDDEN:], count)
+            total = net.bias[user, j] + dot(net.hidden[j], own[HIDDEN:], count)
             own[j] = total if total > 0 else 0.0
         weight, unit = net.weight[user], TICKS * net.unit[user]
         if count > RECENT_WORK:
-            weight *= math.exp(min(max(output[SCALE, size] + _dot(output[SCALE], own, size), -50.0), 50.0))
-        offset = output[OFFSET, size] + _dot(output[OFFSET], own, size)
-        slope = output[SLOPE, size] + _dot(output[SLOPE], own, size)
+            weight *= math.exp(min(max(output[SCALE, size] + dot(output[SCALE], own, size), -50.0), 50.0))
+        offset = output[OFFSET, size] + dot(output[OFFSET], own, size)
+        slope = output[SLOPE, size] + dot(output[SLOPE], own, size)
         keys[user] = weight * (state[user] + unit * offset + min(max(state[user], 0.0), REACH * unit) * slope)
 
 
@@ -183,8 +183,8 @@ class CorrectedRule(CompiledAgent):
         self.network = network
         self.observation = observation
         self.training_steps: int | None = None
-        knows_the_laws = network.transitions.size > 0
-        self.knows = knowledge(channels_of(observation), *order.knows, *[PAYOFFS] * knows_the_laws)
+        from_filters = [PAYOFFS] if network.transitions.size else []  # they know the laws
+        self.knows = knowledge(channels_of(observation), *order.knows, *from_filters)
         super().__init__(name, len(network.weight))
 
     def initial_memory(self, n_users: int) -> FloatArray:

@@ -14,7 +14,9 @@ from ldfenv.support.compiling.jit import helper, kernel
 
 Float32Array = NDArray[np.float32]
 
-COUNTS = {"deficits": 9, "history": 11}
+LOG_DEFICIT, SHARE_OF_GREATEST, DEFICIT_TO_1, DEFICIT_TO_4, ABOVE_MEAN, RANK, CLASS_RANK = range(7)
+FRACTION, SHIFTED_FRACTION, JUST_FAILED, RECENCY = range(7, 11)
+COUNTS = {"deficits": 9, "history": 11}  # only a history has the last two
 
 # Scores are continuous, so between two good priorities lies a thin band of poor ones. Large deficits move
 # slowly relative to their size and can settle in such a band. A fast ripple in the inputs keeps them out.
@@ -60,19 +62,20 @@ def describe_users(seen: FloatArray, unit: float, classes: IntArray, sums: Float
         deficit = seen[user] / unit
         deficit *= 1 + blur * _wave(math.e * total + (math.pi + user) * deficit)
         owed = max(deficit, 0.0)
-        out[user, 0] = 0.5 * math.log(1 + owed)
-        out[user, 1] = 2 * owed / (1 + greatest) - 1
-        out[user, 2] = 2 * min(owed, 1.0) - 1
-        out[user, 3] = 0.5 * min(owed, 4.0) - 1
-        out[user, 4] = 0.5 * _signed_log(deficit - total / n)
-        out[user, 5] = _rank(seen[:n], seen[user], 1e-10 * unit)
-        out[user, 6] = _rank(sums, sums[classes[user]], 1e-9) if len(sums) < n else 0.0
+        out[user, LOG_DEFICIT] = 0.5 * math.log(1 + owed)
+        out[user, SHARE_OF_GREATEST] = 2 * owed / (1 + greatest) - 1
+        out[user, DEFICIT_TO_1] = 2 * min(owed, 1.0) - 1
+        out[user, DEFICIT_TO_4] = 0.5 * min(owed, 4.0) - 1
+        out[user, ABOVE_MEAN] = 0.5 * _signed_log(deficit - total / n)
+        out[user, RANK] = _rank(seen[:n], seen[user], 1e-10 * unit)
+        out[user, CLASS_RANK] = _rank(sums, sums[classes[user]], 1e-9) if len(sums) < n else 0.0
         # Payoffs come in whole units, so a small deficit's fractional part decides how much of one is wasted.
         fade = 1.5 * max(1 - owed / 8, 0.0)
-        out[user, 7], out[user, 8] = fade * _wave(owed), fade * _wave(owed + 0.25)
-        if out.shape[1] > 9:
-            out[user, 9] = 2.0 * (seen[since_failure_at(n, user)] == 0)
-            out[user, 10] = 1 / (1 + abs(seen[since_failure_at(n, user)]))
+        out[user, FRACTION] = fade * _wave(owed)
+        out[user, SHIFTED_FRACTION] = fade * _wave(owed + 0.25)
+        if out.shape[1] > JUST_FAILED:
+            out[user, JUST_FAILED] = 2.0 * (seen[since_failure_at(n, user)] == 0)
+            out[user, RECENCY] = 1 / (1 + abs(seen[since_failure_at(n, user)]))
 
 
 def describe_batch(observations: FloatArray, unit: float, classes: IntArray) -> Float32Array:

@@ -17,6 +17,7 @@ from ldfenv.systems.workloads.sampler import Sampler
 MAX_FILTERED_STATES = 32
 BINS = 32
 FILTER_INPUTS = 4
+LOG_EXPECTED, EXPECTED, CHANCE_OF_LIGHT, MEAN_EXPECTED = range(FILTER_INPUTS)  # the last is over all users
 
 _DRAWS = 20_000  # from each state, to fill its bins
 _DOUBT = 1e-4  # added to each likelihood, so that work which the model rules out is survived
@@ -89,7 +90,7 @@ def filter_work(filters: Filters, user: int, work: float, memory: FloatArray, in
         memory[state] = min(chance / total, 1.0)
         expected += memory[state] * filters.expectations[user, state, 0]
         light += memory[state] * filters.expectations[user, state, 1]
-    inputs[0] = math.log(min(max(expected, 1e-6), 1e6))
-    inputs[1] = 4 - 8 / (expected + 1)
-    inputs[2] = 4 * light - 2.5
+    inputs[LOG_EXPECTED] = math.log(min(max(expected, 1e-6), 1e6))
+    inputs[EXPECTED] = 4 - 8 / (expected + 1)
+    inputs[CHANCE_OF_LIGHT] = 4 * light - 2.5
     return expected

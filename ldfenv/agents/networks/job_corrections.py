@@ -12,7 +12,7 @@ import numpy as np
 from ldfenv.agents.base import CompiledAgent, knowledge
 from ldfenv.agents.networks.features import Float32Array
 from ldfenv.agents.networks.job_inputs import CAN_RUN, FARTHEST, JOB_INPUTS, Reader, read_jobs
-from ldfenv.agents.networks.scores import dense_layer
+from ldfenv.agents.networks.layers import dense_layer, dot
 from ldfenv.agents.rules.planner import JobIndex
 from ldfenv.analysis.jobs.ranking import OnCores, OnLinks, Ranker, rank_by_index
 from ldfenv.simulator.channels import channels_of
@@ -119,17 +119,8 @@ def _run_network(c: JobCorrector) -> None:
             for j in range(WIDTH):
                 own_bias[j] = net.second_bias[user, j] + context[j]
             dense_layer(c.firsts[user], net.second, own_bias, second, 0.0)
-            total = _dot(second, net.output) + _dot(inputs[user], net.linear)
+            total = dot(second, net.output, WIDTH) + dot(inputs[user], net.linear, len(net.linear))
         c.corrections[user] = total if abs(total) < 1e6 else 0.0  # also for NaN
-
-
-@helper
-def _dot(a: Float32Array, b: Float32Array) -> float:
-    """Of a length that is a multiple of 4. The order of the sum is fixed, so all machines agree."""
-    total = 0.0
-    for k in range(0, len(a), 4):
-        total += (a[k] * b[k] + a[k + 1] * b[k + 1]) + (a[k + 2] * b[k + 2] + a[k + 3] * b[k + 3])
-    return total
 
 
 class JobCorrectedRule(CompiledAgent):

@@ -44,9 +44,10 @@ JOB_INPUTS = (
     "is first",
     "has value to the rule",
 )
-CAN_RUN, JUST_FAILED = JOB_INPUTS.index("can run"), JOB_INPUTS.index("just failed")
-_OF_JOB, _OF_RIVALS = JOB_INPUTS.index("chance"), JOB_INPUTS.index("slack behind earlier deadlines")
-
+# Their places, in the same three groups
+CAN_RUN, WAITING, JUST_FAILED, DEFICIT_TO_1, WASTED, SMALL_DEFICIT, LARGE_DEFICIT, MEAN_DEFICIT, WEIGHT = range(9)
+CHANCE, NEED, TIME_LEFT, SLACK, SLACK_AT_MEAN_SPEED, WORK_DONE, SPEED, TO_NEXT_RELEASE = range(9, 17)
+BEHIND_EARLIER, BEHIND_RANKED, BEHIND_HEAVIER, WEIGHT_TO_COME, FROM_THE_TOP, IS_FIRST, HAS_VALUE = range(17, 24)
 FARTHEST = 6.0  # below the top: the logarithm of an index is raised to this, so that a correction can reach it
 
 # Times are in periods, and `weight` is a share of the users' mean. `start` is when the job is released, if that is
@@ -80,11 +81,11 @@ def read_jobs(
         _read_job(reader, sight_in(state, len(ranked)), user)
     for place in range(len(ranked)):
         _read_rivals(reader, ranked, place)
-        user, inputs = ranked[place], reader.inputs[ranked[place], _OF_RIVALS:]
+        user, inputs = ranked[place], reader.inputs[ranked[place]]
         runs = reader.views[user]["can_run"]
-        inputs[4] = min(keys[ranked[0]] - keys[user], FARTHEST) / 3 - 1 if runs else 1.0
-        inputs[5] = place == 0
-        inputs[6] = prospects[user]["value"] > 0
+        inputs[FROM_THE_TOP] = min(keys[ranked[0]] - keys[user], FARTHEST) / 3 - 1 if runs else 1.0
+        inputs[IS_FIRST] = place == 0
+        inputs[HAS_VALUE] = prospects[user]["value"] > 0
 
 
 @helper
@@ -105,12 +106,12 @@ def _read_users(reader: Reader, state: FloatArray, weights: FloatArray) -> None:
         deficit, inputs = max(state[user], 0.0) / (TICKS * reader.unit[user]), reader.inputs[user]
         weight = reader.views[user]["weight"] = max(weights[user], 1.0) / mean_weight
         inputs[JUST_FAILED] = state[since_failure_at(n, user)] == 0
-        inputs[3] = 2 * min(deficit, 1.0) - 1
-        inputs[4] = 4 * min(deficit + reader.requirement[user], 1.0) - 4
-        inputs[5] = 4 * deficit / (deficit + 2) - 1
-        inputs[6] = 4 * deficit / (deficit + 10) - 0.5
-        inputs[7] = 6 * mean_deficit / (mean_deficit + 1.5) - 2
-        inputs[8] = 4 * weight / (weight + 1) - 2
+        inputs[DEFICIT_TO_1] = 2 * min(deficit, 1.0) - 1
+        inputs[WASTED] = 4 * min(deficit + reader.requirement[user], 1.0) - 4
+        inputs[SMALL_DEFICIT] = 4 * deficit / (deficit + 2) - 1
+        inputs[LARGE_DEFICIT] = 4 * deficit / (deficit + 10) - 0.5
+        inputs[MEAN_DEFICIT] = 6 * mean_deficit / (mean_deficit + 1.5) - 2
+        inputs[WEIGHT] = 4 * weight / (weight + 1) - 2
 
 
 @helper
@@ -121,18 +122,18 @@ def _read_job(reader: Reader, sight: FloatArray, user: int) -> None:
     need, chance = need_and_chance(outlook, user, job, speed)
     view["can_run"], view["need"], view["claim"] = can_run(job), need, min(need, job.window) * chance
     view["start"], view["due"], view["window"] = job.due - job.window, job.due, job.window
-    reader.inputs[user, CAN_RUN] = view["can_run"]
-    reader.inputs[user, 1] = min(job.waiting, 4.0) - 0.5
-    inputs = reader.inputs[user, _OF_JOB:]
-    inputs[0] = 2 * chance - 1
-    inputs[1] = _squashed(2 * need * per_need - 2)
-    inputs[2] = _squashed(math.log(max(job.due * per_need, 1e-9)) * 1.5 - 1)
-    inputs[3] = _squashed((job.window - need) * per_need * 2 - 1)
-    inputs[4] = _squashed((job.window - need * speed / facts["mean_speed"]) * per_need * 2 - 1)
-    inputs[5] = _squashed(2 * job.done / facts["mean_work"])
-    inputs[6] = _squashed(3 * job.speed / facts["mean_speed"] - 3)
+    inputs = reader.inputs[user]
+    inputs[CAN_RUN] = view["can_run"]
+    inputs[WAITING] = min(job.waiting, 4.0) - 0.5
+    inputs[CHANCE] = 2 * chance - 1
+    inputs[NEED] = _squashed(2 * need * per_need - 2)
+    inputs[TIME_LEFT] = _squashed(math.log(max(job.due * per_need, 1e-9)) * 1.5 - 1)
+    inputs[SLACK] = _squashed((job.window - need) * per_need * 2 - 1)
+    inputs[SLACK_AT_MEAN_SPEED] = _squashed((job.window - need * speed / facts["mean_speed"]) * per_need * 2 - 1)
+    inputs[WORK_DONE] = _squashed(2 * job.done / facts["mean_work"])
+    inputs[SPEED] = _squashed(3 * job.speed / facts["mean_speed"] - 3)
     next_release = sight[figure_at(NEXT_RELEASE, len(reader.views), user)] / outlook.period
-    inputs[7] = _squashed(next_release * per_need - 1.5)
+    inputs[TO_NEXT_RELEASE] = _squashed(next_release * per_need - 1.5)
 
 
 @helper
@@ -151,8 +152,8 @@ def _read_rivals(reader: Reader, ranked: IntArray, place: int) -> None:
         heavier += overlap * (other["weight"] > own["weight"])
         to_come += overlap * other["weight"] * (1 - other["can_run"])
     slack, share = own["due"] - own["need"], 1 / facts[user]["cores"]
-    inputs, per_need = reader.inputs[user, _OF_RIVALS:], 1 / reader.usual_need
-    inputs[0] = _squashed((slack - share * earlier) * per_need * 2)
-    inputs[1] = _squashed((slack - share * ahead) * per_need * 2)
-    inputs[2] = _squashed((slack - share * heavier) * per_need * 2)
-    inputs[3] = _squashed(share * to_come * per_need - 1)
+    inputs, per_need = reader.inputs[user], 1 / reader.usual_need
+    inputs[BEHIND_EARLIER] = _squashed((slack - share * earlier) * per_need * 2)
+    inputs[BEHIND_RANKED] = _squashed((slack - share * ahead) * per_need * 2)
+    inputs[BEHIND_HEAVIER] = _squashed((slack - share * heavier) * per_need * 2)
+    inputs[WEIGHT_TO_COME] = _squashed(share * to_come * per_need - 1)

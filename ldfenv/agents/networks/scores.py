@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
 from ldfenv.agents.networks.features import Float32Array, describe_users
+from ldfenv.agents.networks.layers import dense_layer
 from ldfenv.simulator.channels import channels_of
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
-from ldfenv.support.compiling.jit import helper, kernel
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.support.storage.documents import Model
 from ldfenv.systems.priorities import sort_descending
 
@@ -65,25 +66,6 @@ class Weights(NamedTuple):
     def shapes(n: int, features: int, width: int, own: int) -> dict[str, tuple[int, ...]]:
         joint = [(n * features, width), (width,), (width, width), (width,), (width, n), (n,)]
         return dict(zip(Weights._fields, [*joint, (features, own), (n, own), (n, own), (n, features)]))
-
-
-@helper
-def dense_layer(
-    inputs: Float32Array, matrix: Float32Array, bias: Float32Array, out: Float32Array, floor: float
-) -> None:
-    for j in range(len(out)):
-        out[j] = bias[j]
-    for i in range(0, len(inputs) - 3, 4):  # four rows at a time, to load and store `out` less often
-        a, b, c, d = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
-        ra, rb, rc, rd = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        for j in range(len(out)):
-            out[j] += (a * ra[j] + b * rb[j]) + (c * rc[j] + d * rd[j])
-    for i in range(len(inputs) // 4 * 4, len(inputs)):
-        a, ra = inputs[i], matrix[i]
-        for j in range(len(out)):
-            out[j] += a * ra[j]
-    for j in range(len(out)):
-        out[j] = out[j] if out[j] > np.float32(floor) else np.float32(floor)  # also turns NaN into a number
 
 
 class Scorer(NamedTuple):

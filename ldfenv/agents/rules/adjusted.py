@@ -110,7 +110,7 @@ class AdjustedRule(CompiledAgent):
         self.order = order
         self.made_for_users = order.made_for_users
         self.smoothing = float(share)
-        channels = [DEFICITS, *JOB_CHANNELS * self._sees_jobs]
+        channels = [DEFICITS, *JOB_CHANNELS] if self._sees_jobs else [DEFICITS]
         if any(self.terms[key].any() for key in _BONUSES):
             channels.append(SINCE_FAILURE)
         if self.terms["work_power"].any():
@@ -126,7 +126,7 @@ class AdjustedRule(CompiledAgent):
         return canonical(self.order.observation) == "jobs"
 
     def initial_memory(self, n_users: int) -> FloatArray:
-        return np.repeat([0.0, 1.0], n_users * self._remembers)
+        return np.repeat([0.0, 1.0], n_users) if self._remembers else np.zeros(0)
 
     def rule(self, n_users: int) -> Adjusted:
         terms = np.zeros(n_users, _TERMS)

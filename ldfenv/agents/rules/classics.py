@@ -6,24 +6,69 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
-from ldfenv.analysis.jobs.outlook import Outlook, is_lost, job_in_view, outlook_of
+from ldfenv.analysis.jobs.outlook import Job, Outlook, is_lost, job_in_view, outlook_of
 from ldfenv.analysis.theory.ceilings import full_payoffs
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.simulator.channels import DEFICITS, JOB_CHANNELS, LAST_WORK, observation_with
 from ldfenv.simulator.state import last_work_at, memory_at, sight_in
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
-from ldfenv.support.compiling.jit import inlined
+from ldfenv.support.compiling.jit import helper, inlined
 from ldfenv.support.errors import InputError, finite_array
 from ldfenv.systems.priorities import sort_descending
 
-_DEADLINE, _RATE, _LEAD_TIME, _FAIRNESS, _DELAY = range(5)
 _STEPS = 1e6  # in a period. Times are compared in whole steps, so that rounding does not decide a tie.
 
 
-class Classic(NamedTuple):
-    """One type for all five, which are then compiled once. `factors` are the part of each key that never changes."""
+class ByDeadline(NamedTuple):
+    outlook: Outlook
+    keys: FloatArray
 
-    kind: int
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        n = len(priority)
+        sight, tie_breaker = sight_in(state, n), _tie_breaker(state, n)
+        for user in range(n):
+            job, facts = job_in_view(self.outlook, sight, user), self.outlook.users[user]
+            key = tie_breaker * max(state[user], 0.0) - np.rint(job.due * _STEPS)
+            self.keys[user] = _unless_lost(facts, job, key)
+        sort_descending(self.keys, priority)
+
+
+class ByInterval(NamedTuple):
+    outlook: Outlook
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        n = len(priority)
+        sight, tie_breaker = sight_in(state, n), _tie_breaker(state, n)
+        for user in range(n):
+            job, facts = job_in_view(self.outlook, sight, user), self.outlook.users[user]
+            key = tie_breaker * max(state[user], 0.0) - np.rint(facts["interval"] * _STEPS)
+            self.keys[user] = _unless_lost(facts, job, key)
+        sort_descending(self.keys, priority)
+
+
+class ByLeadTime(NamedTuple):
+    """Here and below, `factors` are the part of each user's key that never changes."""
+
+    outlook: Outlook
+    factors: FloatArray
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        sight = sight_in(state, len(priority))
+        for user in range(len(priority)):
+            job, facts = job_in_view(self.outlook, sight, user), self.outlook.users[user]
+            urgency = max(state[user], 0.0) * job.speed / max(job.due, 1 / _STEPS)
+            self.keys[user] = _unless_lost(facts, job, self.factors[user] * urgency)
+        sort_descending(self.keys, priority)
+
+
+class ByFairness(NamedTuple):
+    """Its memory is each user's running average of the work that it was served."""
+
     outlook: Outlook
     factors: FloatArray
     smoothing: float
@@ -32,34 +77,49 @@ class Classic(NamedTuple):
     @inlined
     def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
         n = len(priority)
-        sight, total = sight_in(state, n), 1.0
+        sight = sight_in(state, n)
         for user in range(n):
-            total += max(state[user], 0.0)
-        tie_breaker = 0.5 / total  # times a deficit, it is less than a step
-        for user in range(n):
-            job, facts, key = job_in_view(self.outlook, sight, user), self.outlook.users[user], self.factors[user]
-            if self.kind == _DEADLINE:
-                key = tie_breaker * max(state[user], 0.0) - np.rint(job.due * _STEPS)
-            elif self.kind == _RATE:
-                key = tie_breaker * max(state[user], 0.0) - np.rint(facts["interval"] * _STEPS)
-            elif self.kind == _LEAD_TIME:
-                key *= max(state[user], 0.0) * job.speed / max(job.due, 1 / _STEPS)
-            elif self.kind == _FAIRNESS:
-                average = memory_at(n, user)
-                state[average] += self.smoothing * (state[last_work_at(n, user)] - state[average])
-                key *= job.speed / max(state[average], 1e-30)
-            else:
-                key *= job.speed * (facts["deadline"] - job.due + 1)
-            self.keys[user] = -math.inf if is_lost(facts, job) else key
+            job, facts = job_in_view(self.outlook, sight, user), self.outlook.users[user]
+            average = memory_at(n, user)
+            state[average] += self.smoothing * (state[last_work_at(n, user)] - state[average])
+            advantage = job.speed / max(state[average], 1e-30)
+            self.keys[user] = _unless_lost(facts, job, self.factors[user] * advantage)
         sort_descending(self.keys, priority)
+
+
+class ByDelay(NamedTuple):
+    outlook: Outlook
+    factors: FloatArray
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        sight = sight_in(state, len(priority))
+        for user in range(len(priority)):
+            job, facts = job_in_view(self.outlook, sight, user), self.outlook.users[user]
+            delay = facts["deadline"] - job.due + 1
+            self.keys[user] = _unless_lost(facts, job, self.factors[user] * (job.speed * delay))
+        sort_descending(self.keys, priority)
+
+
+@helper
+def _tie_breaker(state: FloatArray, n_users: int) -> float:
+    """Times any user's deficit, it is less than a step."""
+    total = 1.0
+    for user in range(n_users):
+        total += max(state[user], 0.0)
+    return 0.5 / total
+
+
+@helper
+def _unless_lost(facts: np.void, job: Job, key: float) -> float:
+    return -math.inf if is_lost(facts, job) else key
 
 
 class _ClassicAgent(CompiledAgent):
     observation = "jobs"
     knows = knowledge((DEFICITS, *JOB_CHANNELS))
     _name: str
-    _kind: int
-    _smoothing = 0.0
 
     def __init__(self, scenario: ScenarioLike) -> None:
         loaded = load_scenario(scenario)
@@ -71,30 +131,36 @@ class _ClassicAgent(CompiledAgent):
     def _factors_for(self, scenario: Scenario) -> FloatArray:
         return np.ones(scenario.n_users)
 
-    def rule(self, n_users: int) -> Classic:
-        return Classic(self._kind, self._outlook, self._factors, self._smoothing, np.zeros(n_users))
-
 
 class EarliestDeadlineFirst(_ClassicAgent):
     """Ties go to the larger deficit. A user with no job waiting goes by its next, which may come within the period."""
 
-    _name, _kind = "edf", _DEADLINE
+    _name = "edf"
+
+    def rule(self, n_users: int) -> ByDeadline:
+        return ByDeadline(self._outlook, np.zeros(n_users))
 
 
 class RateMonotonic(_ClassicAgent):
     """The shortest interval first (Liu and Layland), with ties to the larger deficit."""
 
-    _name, _kind = "rate-monotonic", _RATE
+    _name = "rate-monotonic"
+
+    def rule(self, n_users: int) -> ByInterval:
+        return ByInterval(self._outlook, np.zeros(n_users))
 
 
 class LeadTimeLDF(_ClassicAgent):
     """L-LDF: the largest deficit times speed, over mean work and time left (Deng, Wang, Chen and Zhao)."""
 
-    _name, _kind = "l-ldf", _LEAD_TIME
+    _name = "l-ldf"
     knows = knowledge((DEFICITS, *JOB_CHANNELS), PAYOFFS)
 
     def _factors_for(self, scenario: Scenario) -> FloatArray:
         return 1 / self._outlook.users["mean_work"]
+
+    def rule(self, n_users: int) -> ByLeadTime:
+        return ByLeadTime(self._outlook, self._factors, np.zeros(n_users))
 
 
 class ProportionalFair(_ClassicAgent):
@@ -103,7 +169,7 @@ class ProportionalFair(_ClassicAgent):
     The average forgets in about `window` periods, and starts at the work that the user brings.
     """
 
-    _name, _kind = "proportional-fair", _FAIRNESS
+    _name = "proportional-fair"
     observation = observation_with(LAST_WORK, *JOB_CHANNELS)  # type: ignore[assignment]
     knows = knowledge((LAST_WORK, *JOB_CHANNELS))
 
@@ -124,6 +190,9 @@ class ProportionalFair(_ClassicAgent):
     def initial_memory(self, n_users: int) -> FloatArray:
         return np.ones(n_users)
 
+    def rule(self, n_users: int) -> ByFairness:
+        return ByFairness(self._outlook, self._factors, self._smoothing, np.zeros(n_users))
+
 
 class ModifiedLWDF(_ClassicAgent):
     """M-LWDF (Andrews and others): the greatest delay times speed over mean speed, times -log(misses) / deadline.
@@ -131,7 +200,7 @@ class ModifiedLWDF(_ClassicAgent):
     The delay is the oldest job's as the period ends, and `misses` is the share of jobs that the user may lose.
     """
 
-    _name, _kind = "m-lwdf", _DELAY
+    _name = "m-lwdf"
     knows = knowledge(JOB_CHANNELS)
 
     def _factors_for(self, scenario: Scenario) -> FloatArray:
@@ -139,3 +208,6 @@ class ModifiedLWDF(_ClassicAgent):
         payoffs[~np.isfinite(payoffs) | (payoffs == 0)] = 1
         misses = np.clip(1 - scenario.requirements / payoffs, 1e-9, 1)
         return -np.log(misses) / (self._outlook.users["deadline"] * self._outlook.users["mean_speed"])
+
+    def rule(self, n_users: int) -> ByDelay:
+        return ByDelay(self._outlook, self._factors, np.zeros(n_users))

@@ -11,6 +11,7 @@ from ldfenv.agents.base import CompiledAgent
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import inlined, kernel
 from ldfenv.support.errors import InputError, check_choice, vector
+from ldfenv.systems.base import class_numbers
 from ldfenv.systems.priorities import sort_descending
 from ldfenv.systems.streams import shuffle
 
@@ -59,7 +60,9 @@ class WeightedLDF(CompiledAgent):
         self._weights = None if weights is None else _whole_weights("weights", weights, None)
         self._ties = ties
         name = "ldf" if weights is None else "w-ldf:" + ",".join(f"{float(weight):g}" for weight in weights)
-        super().__init__(name + " (random ties)" * (ties == "random"), None if weights is None else len(weights), seed)
+        if ties == "random":
+            name += " (random ties)"
+        super().__init__(name, None if weights is None else len(weights), seed)
 
     def rule(self, n_users: int) -> Largest:
         return _largest(np.ones(n_users) if self._weights is None else self._weights, self._ties)
@@ -123,7 +126,7 @@ class HierarchicalLDF(CompiledAgent):
         seed: int | None = None,
     ) -> None:
         check_choice("way to break ties", ties, ("index", "random"))
-        numbers = {label: number for number, label in enumerate(dict.fromkeys(classes))}
+        numbers = class_numbers(classes)
         n, count = len(classes), len(numbers)
         self._classes, self._ties = np.array([numbers[label] for label in classes], np.int64), ties
         self._weights = _whole_weights("weights", [1] * n if weights is None else weights, n)

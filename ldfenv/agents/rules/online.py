@@ -23,6 +23,7 @@ from ldfenv.simulator.state import memory_in, since_failure_at
 from ldfenv.support.arrays import MAX_PAYOFF, TICKS, FloatArray, IntArray, Stream, to_ticks
 from ldfenv.support.compiling.jit import helper, inlined, kernel
 from ldfenv.support.errors import InputError, LimitError, told_apart, vector, whole_number
+from ldfenv.systems.base import class_numbers
 from ldfenv.systems.streams import uniform
 
 # The chance that two users swap places falls from 1, to a quarter after this many periods, and then to its least.
@@ -143,7 +144,7 @@ class OnlineMaxWeight(CompiledAgent):
         labels = list(range(n) if classes is None else classes)
         if len(labels) != n:
             raise InputError(f"classes must have an entry for each of the {n} users; got {len(labels)}")
-        numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+        numbers = class_numbers(labels)
         self._classes = np.array([numbers[label] for label in labels], np.int64)
         self._first_memory = first_memory(n)
         super().__init__("online-max-weight", n)

@@ -52,7 +52,7 @@ class JobIndex(CompiledAgent):
             raise InputError(f"the {self._name} is for jobs, and no user of {loaded.name} has timing of its own")
         self._system = loaded.system
         on_cores = loaded.system.jobs.neighbours is None
-        self.term_names = INDEX_TERMS + PLAN_TERMS * (self._plans and on_cores)
+        self.term_names = INDEX_TERMS + PLAN_TERMS if self._plans and on_cores else INDEX_TERMS
         self.terms = self._untuned._replace(**self._checked(terms))
         self.made_for_users = loaded.system.names
         self.rule(loaded.n_users)  # refuses now a system that is too large

@@ -11,7 +11,8 @@ from ldfenv.agents.tuning.trials import Trials, cost
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.display.progress import Advance
 
-MARGIN = 0.975  # of a budget is spent, so that sampling noise does not take an agent over it
+UNSPENT = 0.025  # of the deficit limit, so that sampling noise does not take an agent over it
+MARGIN = 1 - UNSPENT
 FEWEST_PERIODS, MOST_PERIODS = 300, 2_000_000  # in one trial
 _POPULATION = 12
 _FIRST_STEP = 0.7

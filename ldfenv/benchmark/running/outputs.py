@@ -91,5 +91,5 @@ def _other_suite(path: Path) -> str | None:
 
 def _unused(path: Path, suffix: str) -> Path:
     """It does not end in .json, so that a leaderboard of the folder passes over it."""
-    names = (beside(path, suffix + f".{count}" * (count > 1)) for count in itertools.count(1))
+    names = (beside(path, f"{suffix}.{count}" if count > 1 else suffix) for count in itertools.count(1))
     return next(name for name in names if not name.exists() and not name.is_symlink())

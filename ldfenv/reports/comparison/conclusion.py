@@ -23,10 +23,7 @@ def _deficit(result: Evaluation) -> str:
     return f"{shown} and still {drift}" if drift else shown
 
 
-def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
-    group, next_best = leaders(results, figure)
-    if not group:
-        return None
+def _lead(group: Sequence[Evaluation], next_best: Evaluation | None, figure: str) -> str:
     best = getattr(group[0], figure)
     digits = 3 if figure == "worst_sd_ratio" else 4
     shown = _deficit(group[0]) if figure == DEFICIT else "none" if best.value == 0 else number(best.value, digits)
@@ -42,12 +39,13 @@ def _lead(results: Sequence[Evaluation], figure: str) -> str | None:
 
 def _clustering(results: Sequence[Evaluation], figure: str) -> str | None:
     fair = within_budget(results)
-    if len(fair) < 2 or not (lead := _lead(fair, figure)):
+    group, next_best = leaders(fair, figure)
+    if len(fair) < 2 or not group:
         return None
     least = min(result.mean_total_deficit.value for result in fair)
-    price = leaders(fair, figure)[0][0].mean_total_deficit.value / least if least else 1.0
-    paying = f" It pays with {price:.2f} times the least deficit." * (price >= 1 + MATTERS)
-    return f"Within {BUDGET:g} times that deficit, {lead}.{paying}"
+    price = group[0].mean_total_deficit.value / least if least else 1.0
+    paying = f" It pays with {price:.2f} times the least deficit." if price >= 1 + MATTERS else ""
+    return f"Within {BUDGET:g} times that deficit, {_lead(group, next_best, figure)}.{paying}"
 
 
 def _may_settle(result: Evaluation) -> bool:
@@ -80,7 +78,7 @@ def headlines(comparison: Comparison) -> list[str]:
         [only] = sound
         lines.append(f"Only {only.agent} was shown to be stable, at a deficit of {_deficit(only)}.")
     if len(sound) > 1:
-        lines.append(f"Of the stable agents, {_lead(sound, DEFICIT)}.")
+        lines.append(f"Of the stable agents, {_lead(*leaders(sound, DEFICIT), DEFICIT)}.")
         alone = f"No other agent is within {BUDGET:g} times that deficit, so none is ranked on clustering."
         lines.append(_clustering(results, "repeat_failures") or alone)
     if comparison.better_period:

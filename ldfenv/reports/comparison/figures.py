@@ -5,30 +5,36 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ldfenv.drawing.style import FAILURES, colour, label, name_rows
+from ldfenv.drawing.style import Picture, colour, draw_failures, label, titled
 from ldfenv.evaluation import Comparison, Evaluation, LoadSweep
 from ldfenv.metrics.failures import LONGEST_COUNTED
 from ldfenv.reports.comparison.headroom_plots import draw_headrooms
 from ldfenv.reports.trade import draw_trades
 
 MOST_NAMED, MOST_LINES = 10, 200  # users
+Part = tuple[float, Callable[[Any], None]]  # of a figure: its height, and what draws it
 
 
-def comparison_figure(comparison: Comparison) -> Figure:
+def comparison_figure(comparison: Comparison) -> Picture:
     """Clustering against deficit, then any headrooms and sweeps, then each agent by itself."""
-    searches = searches_of(comparison)
-    heights = [4.2, *[4.0] * len(searches), 2.0 * len(comparison.results) + 0.4]
-    figure = Figure((13, sum(heights) + 0.4), layout="constrained")
-    figure.suptitle(label(comparison.scenario.name), fontweight="bold")
-    trades, *parts, agents = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    draw_trades(trades, comparison)
-    for draw, part in zip(searches.values(), parts):
-        draw(part)
-    draw_agents(agents, list(comparison.results.values()))
+    results = list(comparison.results.values())
+    agents = height_of_agents(results), lambda figure: draw_agents(figure, results)
+    return stacked(comparison, 13, [*trades_and_searches(comparison, height=4.2), agents])
+
+
+def stacked(comparison: Comparison, width: float, parts: Sequence[Part]) -> Picture:
+    heights = [height for height, _ in parts]
+    figure = titled(label(comparison.scenario.name), width, sum(heights))
+    for place, (_, draw) in zip(figure.subfigures(len(parts), height_ratios=heights, squeeze=False)[:, 0], parts):
+        draw(place)
     return figure
+
+
+def trades_and_searches(comparison: Comparison, height: float) -> list[Part]:
+    drawings = [lambda figure: draw_trades(figure, comparison), *searches_of(comparison).values()]
+    return [(height, draw) for draw in drawings]
 
 
 def searches_of(comparison: Comparison) -> dict[str, Callable[[Any], None]]:
@@ -40,6 +46,10 @@ def searches_of(comparison: Comparison) -> dict[str, Callable[[Any], None]]:
         limits = comparison.inner_limit, comparison.outer_limit
         searches["Deficit against load"] = lambda figure: draw_sweeps(figure.add_subplot(), comparison.sweeps, *limits)
     return searches
+
+
+def height_of_agents(results: Sequence[Evaluation]) -> float:
+    return 2.0 * len(results) + 0.4
 
 
 def draw_agents(figure: Any, results: Sequence[Evaluation]) -> None:
@@ -60,14 +70,10 @@ def draw_agents(figure: Any, results: Sequence[Evaluation]) -> None:
         over_time.set(
             xlabel="period", ylabel="mean deficit", ylim=(min(result.deficits_over_time.min() * 1.05, 0), None)
         )
-        end = result.warmup + result.periods
-        extent = (end - len(result.recent_failures), end, len(names) - 0.5, -0.5)
-        raster.imshow(
-            result.recent_failures.T, FAILURES, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
-        )
+        first_shown = result.warmup + result.periods - len(result.recent_failures)
+        draw_failures(raster, result.recent_failures, names, first_shown)
         raster.set_xlabel("period (failures in red, first seed)")
         raster.ticklabel_format(axis="x", useOffset=False, style="plain")
-        name_rows(raster, names)
         gaps.set(xlabel=f"{turns} between failures", ylabel="share of gaps")
         if counts.any():
             gaps.set_yscale("log")

@@ -9,9 +9,8 @@ from ldfenv.drawing.style import embedded
 from ldfenv.evaluation import Comparison
 from ldfenv.evaluation.summary import FORMAT
 from ldfenv.reports.bars import panels_figure, ranking_figure
-from ldfenv.reports.comparison import strips
 from ldfenv.reports.comparison.conclusion import conclusion, headlines, remarks
-from ldfenv.reports.comparison.figures import searches_of
+from ldfenv.reports.comparison.figures import draw_agents, height_of_agents, searches_of
 from ldfenv.reports.comparison.overview import overview_lines, overview_panels
 from ldfenv.reports.comparison.tables import bracket_text, comparison_tables, notes_of
 from ldfenv.reports.pages import render
@@ -25,23 +24,32 @@ def write_report(comparisons: Sequence[Comparison], path: PathLike) -> None:
     """It opens on the first comparison."""
     first, *others = comparisons
     with working("Drawing the report"):
-        parts = [_part(first, list(remarks(first))), *(_part(other, conclusion(other)) for other in others)]
+        parts = [_part(first, list(remarks(first)), _each_agent(first))]
+        parts += [_part(other, conclusion(other), _each_agent(other)) for other in others]
         _write(path, ranking_figure(first), headlines(first), parts)
 
 
 def write_overview(comparisons: Sequence[Comparison], path: PathLike) -> None:
+    """It leaves out each agent's own plots, which would take longer to draw than the comparisons take to run."""
     with working("Drawing the report"):
-        parts = [_part(comparison, conclusion(comparison)) for comparison in comparisons]
+        parts = [_part(comparison, conclusion(comparison), None) for comparison in comparisons]
         _write(path, panels_figure(overview_panels(comparisons)), overview_lines(comparisons), parts)
 
 
 def _write(path: PathLike, picture: Figure, lines: Sequence[str], parts: Sequence[dict[str, Any]]) -> None:
     title = f"Schedulers compared on {listed([part['name'] for part in parts])}"
     values = {"title": title, "picture": embedded(picture, "png"), "lines": lines, "parts": parts}
-    write_atomically(path, render("report.html", format=FORMAT, width=strips.WIDTH, height=strips.HEIGHT, **values))
+    write_atomically(path, render("report.html", format=FORMAT, **values))
 
 
-def _part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
+def _each_agent(comparison: Comparison) -> str:
+    results = list(comparison.results.values())
+    figure = Figure((13, height_of_agents(results)), layout="constrained")
+    draw_agents(figure, results)
+    return embedded(figure, "png")
+
+
+def _part(comparison: Comparison, sentences: list[str], each_agent: str | None) -> dict[str, Any]:
     scenario = comparison.scenario
     charts = {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison), "png")}
     for caption, draw in searches_of(comparison).items():
@@ -57,7 +65,5 @@ def _part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
         "charts": charts,
         "totals": totals,
         "details": details,
-        "strips": list(map(strips.strip_of, comparison.results.values())),
-        "colours": strips.user_colours(scenario.system.names),
-        "n_users": scenario.n_users,
+        "each_agent": each_agent,
     }

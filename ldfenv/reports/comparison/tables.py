@@ -47,12 +47,14 @@ def _by_user(result: Evaluation, everyone: bool) -> Iterator[list[str]]:
     digits = {"gap_mean": 3, "gap_sd": 3, "sd_ratio": 3, "longest_run": 2, "repeat_rate": 4}
     for row, user in enumerate(range(len(names)) if everyone else worst):
         figures = (number(getattr(result, name).value[user], n) for name, n in digits.items())
-        yield [result.agent * (row == 0), names[user], verdicts[user], *against_allowance[user], *figures]
+        yield [result.agent if row == 0 else "", names[user], verdicts[user], *against_allowance[user], *figures]
 
 
 def totals_table(results: Sequence[Evaluation]) -> Table:
     first, strict = results[0], any(map(is_strict, results))
-    plan = f"{len(first.seeds)} seeds of {first.periods:,} periods" + f" after {first.warmup:,}" * bool(first.warmup)
+    plan = f"{len(first.seeds)} seeds of {first.periods:,} periods"
+    if first.warmup:
+        plan += f" after {first.warmup:,}"
     title = f"{first.scenario.name}: means over {plan}, {first.deficits} deficits, 95% intervals"
     header = ["agent", "verdict", *([f"worst {loss_heading(first)}, of allowance"] if strict else [])]
     header += ["mean total deficit", "99th pct", "mean greatest", "growth", "repeat failures"]

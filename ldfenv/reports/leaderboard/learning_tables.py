@@ -19,7 +19,7 @@ from ldfenv.benchmark.suite import LEARNING_SCENARIOS, LEARNING_SUITE
 from ldfenv.metrics.aggregates import Interval, interquartile_mean
 from ldfenv.reports.tables import Sortable, Table, rank_cell
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.display.text import UNDEFINED, markdown, number
+from ldfenv.support.display.text import UNDEFINED, markdown, number, tallied
 
 RULES = (
     f"A learner trains {len(PROTOCOL.training_seeds)} times on each of {len(LEARNING_SCENARIOS)} scenarios, with no "
@@ -28,6 +28,7 @@ RULES = (
     "score. Intervals and bands are at 95%, by a stratified bootstrap over training seeds. LDF learns nothing, and "
     "max-weight is told the payoffs."
 )
+NOT_COMPARABLE = "(quick run: not comparable)"
 BASELINE_TITLES = {"ldf": "LDF, with no learning", "max-weight": "max-weight, told the payoffs"}
 
 
@@ -63,7 +64,8 @@ def overall_table(board: LearningBoard, budget: int) -> Table:
 
 def _median(scores: FloatArray) -> str:
     stable, median = int(np.count_nonzero(scores)), float(np.median(scores))
-    return Sortable(f"{median:.2f}" + f" ({stable} of {len(scores)})" * (0 < stable < len(scores)), median)
+    only_some = f" ({stable} of {len(scores)})" if 0 < stable < len(scores) else ""
+    return Sortable(f"{median:.2f}{only_some}", median)
 
 
 def scenario_table(board: LearningBoard, budget: int) -> Table:
@@ -127,13 +129,14 @@ def learner_table(result: Result) -> Table:
     for (scenario, budget), group in itertools.groupby(result.learning, lambda run: (run.scenario, run.budget)):
         runs = list(group)
         deficits = [float(np.mean(run.main.mean_total_deficit)) for run in runs if run.main]
-        verdicts = [run.verdict for run in runs]
-        counts = ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in sorted(set(verdicts)))
+        counts = tallied([run.verdict for run in runs])
         row = [scenario, f"{budget:,}", counts, number(float(np.median(deficits))) if deficits else UNDEFINED]
         if result.comparable:
             ldf = baseline_scores("ldf")[0, LEARNING_SCENARIOS.index(scenario)]
             row += [f"{np.median([score_of(run) for run in runs]):.2f}", f"{ldf:.2f}"]
         rows.append(row)
-    header = ["scenario", "budget", "runs", "median deficit", *["median score", "LDF's score"] * result.comparable]
-    title = f"{result.name}, Learning track" + " (quick run: not comparable)" * (not result.comparable)
-    return Table(title, header, rows, (0, 2))
+    header = ["scenario", "budget", "runs", "median deficit"]
+    if result.comparable:
+        header += ["median score", "LDF's score"]
+    title = f"{result.name}, Learning track"
+    return Table(title if result.comparable else f"{title} {NOT_COMPARABLE}", header, rows, (0, 2))

@@ -41,9 +41,12 @@ TITLES = {
 def _figure(found: Estimate | None, digits: int = 4, entry: Entry | None = None) -> str:
     if found is None or found.value != found.value:
         return UNDEFINED
-    return Sortable(
-        with_margin(found.value, found.high, digits) + " ≈" * bool(entry and entry.approximate), found.value
-    )
+    return Sortable(marked(with_margin(found.value, found.high, digits), entry), found.value)
+
+
+def marked(figure: str, entry: Entry | None) -> str:
+    """With a sign, if it rests on approximate max-weight."""
+    return f"{figure} ≈" if entry and entry.approximate else figure
 
 
 def beside(entry: Entry | None, figure: str) -> Estimate | None:
@@ -75,27 +78,25 @@ def partial_score(board: Leaderboard, track: str, row: Overall) -> str:
 
 
 def overall_table(board: Leaderboard, track: str) -> Table:
-    rows, unseen = [], board.suite.tracks[track].unseen
     partial = {row.name: partial_score(board, track, row) for row in board.overall[track]}
-    any_partial = any(partial.values())
+    rows = []
     for row in board.overall[track]:
         result = board.results[row.name]
-        rows.append(
-            [
-                rank_cell(row.rank),
-                row.name,
-                Sortable(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score),
-                *[partial[row.name]] * any_partial,
-                Sortable(f"{row.stable} of {len(board.standings[track])}", row.stable),
-                ", ".join(_knew(board, track, result)) or "nothing",
-                Sortable(f"{_steps(result) / 1e6:,.1f} M" if _steps(result) else "none", _steps(result)),
-                *[Sortable(f"{_build_seconds(result):,.1f} s", _build_seconds(result))] * unseen,
-            ]
-        )
-    header = ["rank", "agent", "score", *["partial entry"] * any_partial, "ranked on", "knew", "most training steps"]
-    header += ["time to build"] * unseen
-    suite = f"Suite {board.suite.number}: " * (board.suite.number != SUITE)
-    return Table(f"{suite}{TITLES[track][0]} track, by {TITLES[track][1]}", header, rows, (1, header.index("knew")))
+        cells = {"rank": rank_cell(row.rank), "agent": row.name}
+        cells["score"] = Sortable(f"{row.score:.3f} ({row.low:.3f} to {row.high:.3f})", row.score)
+        if any(partial.values()):
+            cells["partial entry"] = partial[row.name]
+        cells["ranked on"] = Sortable(f"{row.stable} of {len(board.standings[track])}", row.stable)
+        cells["knew"] = ", ".join(_knew(board, track, result)) or "nothing"
+        steps = _steps(result)
+        cells["most training steps"] = Sortable(f"{steps / 1e6:,.1f} M" if steps else "none", steps)
+        if board.suite.tracks[track].unseen:
+            cells["time to build"] = Sortable(f"{_build_seconds(result):,.1f} s", _build_seconds(result))
+        rows.append(cells)
+    header, title = list(rows[0]), f"{TITLES[track][0]} track, by {TITLES[track][1]}"
+    if board.suite.number != SUITE:
+        title = f"Suite {board.suite.number}: {title}"
+    return Table(title, header, [list(cells.values()) for cells in rows], (1, header.index("knew")))
 
 
 def status(standing: Standing) -> str:
@@ -174,7 +175,8 @@ def as_markdown(board: Leaderboard) -> str:
     parts = []
     for each in board.by_suite:
         parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
-        parts += [leaders_table(each).as_markdown()] * bool(each.results)
+        if each.results:
+            parts.append(leaders_table(each).as_markdown())
         parts += [overall_table(each, track).as_markdown() for track in each.overall]
         parts += learning_tables.as_markdown(each.learning) if each.learning else []
         for scenario in built_in_on(each):
@@ -198,8 +200,8 @@ def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
                     "score_low": round(row.low, 6),
                     "score_high": round(row.high, 6),
                 }
-                if partial_score(each, track, row):
-                    scores = _scores_where_run(each, track, row.name)
+                scores = _scores_where_run(each, track, row.name)
+                if 0 < len(scores) < len(each.standings[track]):
                     record |= {"scenarios_run": len(scores), "score_where_run": round(fmean(scores), 6)}
                 record |= {"knew": "; ".join(_knew(each, track, result)), "training_steps": _steps(result)}
                 yield record | ({"build_seconds": round(_build_seconds(result), 3)} if track == "unseen" else {})
@@ -248,7 +250,9 @@ def result_table(result: Result) -> Table:
                 number(sd_ratio.value if sd_ratio else None, 3),
             ]
         )
-    title = f"{result.name}, suite {result.suite}" + " (quick run: not comparable)" * (not result.comparable)
+    title = f"{result.name}, suite {result.suite}"
+    if not result.comparable:
+        title += f" {learning_tables.NOT_COMPARABLE}"
     header = ["scenario", "verdict", "mean total deficit", "gap to optimum", "greatest stable load"]
     return Table(title, [*header, "repeat failures", "worst SD ratio"], rows, (0, 1))
 

@@ -100,8 +100,8 @@ def _tile(standing: Standing) -> dict[str, Any]:
         return {"text": rankings.status(standing), "shade": None}
     depth = min(abs(np.log(max(standing.score, 1e-9))) / 0.7, 1) ** 0.5
     shade = f"rgb({'33 113 181' if standing.score > 1 else '230 120 30'} / {0.6 * depth:.2f})"
-    approximate = " ≈" * bool(standing.entry and standing.entry.approximate)
-    return {"text": f"{standing.score:.2f}{approximate}", "shade": shade, "leads": standing.rank == 1}
+    text = rankings.marked(f"{standing.score:.2f}", standing.entry)
+    return {"text": text, "shade": shade, "leads": standing.rank == 1}
 
 
 def _scenario(board: Leaderboard, name: str, styles: Styles) -> dict[str, Any]:

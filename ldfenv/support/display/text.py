@@ -16,7 +16,7 @@ def number(value: float | None, digits: int = 4, *, sign: bool = False) -> str:
     """With `digits` in all, counting the 0 before the point. A small value gets more, so that two of its own show."""
     if value is None or math.isnan(value):
         return UNDEFINED
-    plus = "+" * sign
+    plus = "+" if sign else ""
     if math.isinf(value):
         return "infinite"
     if abs(value) >= 10 ** (digits - 1):
@@ -78,6 +78,15 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def tallied(words: Sequence[str]) -> str:
+    """As in "3 stable, 2 unstable"."""
+    return ", ".join(f"{words.count(word)} {word}" for word in sorted(set(words)))
+
+
 def sentence(clause: str) -> str:
     return f"{clause[0].upper()}{clause[1:]}."
 
@@ -112,7 +121,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+            return f"'{printable(value)}" if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
         return "" if value is None or not math.isfinite(value) else value
 
     out = io.StringIO()

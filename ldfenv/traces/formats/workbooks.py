@@ -57,6 +57,6 @@ def _text(cell: object, trace: Trace) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
         # A fourth decimal keeps 1.234 from looking like thousands.
-        return (text + "0" * (text[-4:-3] == "." and "e" not in text)).replace(".", trace.decimal or ".")
+        return (f"{text}0" if text[-4:-3] == "." and "e" not in text else text).replace(".", trace.decimal or ".")
     text = " ".join(str(cell).split())
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
