@@ -67,7 +67,7 @@ def drawn(family, n, seed):
 
 def deficit(scenario, agent, periods=20_000):
     return ldfenv.evaluate(
-        scenario, agent, periods=periods, seeds=2, warmup=periods // 10, jobs=1
+        scenario, agent, periods=periods, seeds=2, warmup=periods // 10, cpus=1
     ).mean_total_deficit.value
 
 
@@ -112,7 +112,7 @@ def costs():
         start = time.perf_counter()
         agents = ldfenv.agents.make(AGENT, scenario), ldfenv.agents.LDF()
         built, periods = time.perf_counter() - start, max(2_000, 600_000 // scenario.n_users)
-        runs = (partial(ldfenv.evaluate, scenario, agent, periods=periods, seeds=1, jobs=1) for agent in agents)
+        runs = (partial(ldfenv.evaluate, scenario, agent, periods=periods, seeds=1, cpus=1) for agent in agents)
         ours, ldf = timing.race(*(lambda run=run: run().periods for run in runs), rounds=2)
         near, plain = (deficit(scenario, agent, periods // 2) for agent in agents)
         detail = f"{ours * 1e6:.1f} us; built in {built:.2f} s; deficit {near:.2f}, LDF's {plain:.2f}"

@@ -75,7 +75,7 @@ def costs():
         for name, scenario in scenarios.items():
             if scenario.n_users == users:
                 agents = (ldfenv.agents.make(agent, scenario) for agent in (AGENT, "approx-max-weight"))
-                runs = [partial(ldfenv.evaluate, scenario, agent, periods=20_000, seeds=1, jobs=1) for agent in agents]
+                runs = [partial(ldfenv.evaluate, scenario, agent, periods=20_000, seeds=1, cpus=1) for agent in agents]
                 ours, theirs = timing.race(*(lambda run=run: run().periods for run in runs), rounds=3)
                 what = f"{AGENT} over approx-max-weight: {users}, {name}"
                 timing.report(what, ours / theirs, 3, f"{ours * 1e6:.1f} us", at_most=True)

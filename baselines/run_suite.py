@@ -15,7 +15,7 @@ import numpy as np
 import ldfenv
 from ldfenv.agents.base import KNOWLEDGE
 from ldfenv.agents.catalogue import FOR_JOBS, NAMED, shipped
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.benchmark import build_leaderboard, read_result, run_benchmark
 from ldfenv.benchmark.suite import REFERENCES, SUITE, SUITES
 from ldfenv.evaluation.comparison import frontier_rules
@@ -79,7 +79,7 @@ def pin():
         runs = {rule: main for rule, main in runs.items() if main.verdict == "stable"} or runs
         pinned[name] = {"mean_total_deficit": best(runs, "mean_total_deficit")}
         if name in suite.built_in:
-            allowed = BUDGET * np.mean(pinned[name]["mean_total_deficit"]["per_seed"])
+            allowed = DEFICIT_LIMIT * np.mean(pinned[name]["mean_total_deficit"]["per_seed"])
             fair = {rule: main for rule, main in runs.items() if np.mean(main.mean_total_deficit) <= allowed}
             pinned[name] |= {figure: best(fair, figure) for figure in FIGURES[1:]}
             plan = suite.main_plan(name, comparable=True).model_dump()

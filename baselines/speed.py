@@ -105,8 +105,8 @@ def envs():
         print("EnvPool is not installed, so that ratio was not measured")
 
 
-def evaluating(scenario, periods, seeds=4, jobs=1):
-    return lambda: ldfenv.evaluate(scenario, "ldf", periods=periods, seeds=seeds, jobs=jobs).periods * seeds
+def evaluating(scenario, periods, seeds=4, cpus=1):
+    return lambda: ldfenv.evaluate(scenario, "ldf", periods=periods, seeds=seeds, cpus=cpus).periods * seeds
 
 
 def numpy_draws(periods=400_000, gammas=GAMMAS):
@@ -240,7 +240,7 @@ def peak_megabytes(code):
     command = [
         sys.executable,
         "-c",
-        f"import ldfenv, ldfenv.benchmark.running.cases as jobs, ldfenv.benchmark.suite as suite; {code}; {peak}",
+        f"import ldfenv, ldfenv.benchmark.running.cases as cases, ldfenv.benchmark.suite as suite; {code}; {peak}",
     ]
     return [int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) / 1024 for _ in range(2)][1]
 
@@ -249,8 +249,10 @@ def memory():
     if not Path("/proc/self/status").exists():
         print("peak memory is measured only on Linux")
         return
-    job = "jobs.run_job(jobs.Job('Packing', None, suite.Plan(seeds=(0, 1), periods={}, warmup=0), ldfenv.agents.LDF()))"
-    for what, code in (("evaluate", "ldfenv.evaluate('SingleResource', 'ldf', periods={})"), ("a benchmark job", job)):
+    plan = "suite.Plan(seeds=(0, 1), periods={}, warmup=0)"
+    case = f"cases.run_case(cases.Case('Packing', None, {plan}, ldfenv.agents.LDF()))"
+    evaluation = "ldfenv.evaluate('SingleResource', 'ldf', periods={})"
+    for what, code in (("evaluate", evaluation), ("a benchmark's case", case)):
         short, long = (peak_megabytes(code.format(periods)) for periods in (100_000, 1_000_000))
         report(
             f"peak memory of {what} at ten times the periods",
@@ -306,11 +308,11 @@ def training():
 def cores():
     seeds = itertools.count()  # a new one each time, since a tuned rule is remembered
     for what, run in {
-        "evaluate": lambda jobs: ldfenv.evaluate("SingleResource", "ldf", periods=1_000_000, jobs=jobs),
-        "compare": lambda jobs: ldfenv.compare("Packing", ["ldf", "max-weight", "tuned-max-weight"], jobs=jobs),
-        "tune": lambda jobs: ldfenv.tune("Packing", seed=next(seeds), jobs=jobs),
+        "evaluate": lambda cpus: ldfenv.evaluate("SingleResource", "ldf", periods=1_000_000, cpus=cpus),
+        "compare": lambda cpus: ldfenv.compare("Packing", ["ldf", "max-weight", "tuned-max-weight"], cpus=cpus),
+        "tune": lambda cpus: ldfenv.tune("Packing", seed=next(seeds), cpus=cpus),
     }.items():
-        one, two = race(*(lambda jobs=jobs, run=run: bool(run(jobs)) for jobs in (1, 2)), rounds=3)
+        one, two = race(*(lambda cpus=cpus, run=run: bool(run(cpus)) for cpus in (1, 2)), rounds=3)
         report(f"{what} on two cores, against one", one / two, 1.8, f"{two:.2f} s against {one:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "mine.py").write_text("def make(scenario):\n    return lambda deficits: (-deficits).argsort()\n")
@@ -324,7 +326,7 @@ def cores():
             ["ldf", "--suite", "1"],
             ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"],
         ):
-            one, two = race(*(running(agent, *options, "--jobs", jobs) for jobs in "12"), rounds=0)
+            one, two = race(*(running(agent, *options, "--cpus", cpus) for cpus in "12"), rounds=0)
             report(
                 f"benchmark of {agent} on two cores, against one", one / two, 1.7, f"{two:.0f} s against {one:.0f} s"
             )

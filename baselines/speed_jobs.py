@@ -13,7 +13,7 @@ from tests.jobs.references import simpy_model
 def evaluating(scenario, agent, periods):
     scenario = ldfenv.load_scenario(scenario)
     agent = ldfenv.agents.make(agent, scenario)
-    return lambda: ldfenv.evaluate(scenario, agent, periods=periods, seeds=2, jobs=1).periods * 2
+    return lambda: ldfenv.evaluate(scenario, agent, periods=periods, seeds=2, cpus=1).periods * 2
 
 
 def control_in_simpy(periods=2_000):

@@ -4,14 +4,18 @@ When you move or rename a module, a class or a public function, add a row to `AL
 is, but loses a name, also calls `keep_old_names(__name__)`, as does a package that loses a module.
 """
 
+import functools
 import importlib
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # From an old place to today's, both under `ldfenv.`. A place is "module" or "module:name". The row for "module:*"
 # is for a module that became a package, and says where the rest of its names went.
@@ -28,6 +32,7 @@ ALIASES = {
     "agents.job_inputs": "agents.networks.job_inputs",
     "agents.ldf": "agents.rules.ldf",
     "agents.learned": "agents.networks.scores",
+    "agents.learned:Weights": "agents.networks.scores:ScorerWeights",
     "agents.max_weight": "agents.rules.max_weight",
     "agents.max_weight:Heaviest": "agents.rules.max_weight:MaxWeightRule",
     "agents.oblivious": "agents.rules.oblivious",
@@ -37,17 +42,23 @@ ALIASES = {
     "agents.planner": "agents.rules.planner",
     "agents.policy_file": "agents.networks.policy_file",
     "agents.tensor_file": "agents.networks.tensor_file",
+    "agents.tuning.trials:BUDGET": "agents.tuning.trials:DEFICIT_LIMIT",
     "benchmark.audit": "benchmark.running.audit",
     "benchmark.campaign": "benchmark.running.campaign",
     "benchmark.cluster": "benchmark.running.cluster",
     "benchmark.entrant": "benchmark.running.entrant",
     "benchmark.guard": "benchmark.running.guard",
     "benchmark.jobs": "benchmark.running.cases",
+    "benchmark.jobs:Job": "benchmark.running.cases:Case",
+    "benchmark.jobs:Task": "benchmark.running.cases:Errand",
+    "benchmark.jobs:Training": "benchmark.running.cases:TrainingPlan",
+    "benchmark.jobs:run_job": "benchmark.running.cases:run_case",
     "benchmark.journal": "benchmark.running.journal",
     "benchmark.learners": "benchmark.running.learners",
     "benchmark.outputs": "benchmark.running.outputs",
     "benchmark.processes": "benchmark.running.processes",
     "benchmark.provenance": "benchmark.running.provenance",
+    "benchmark.provenance:Watch": "benchmark.running.provenance:FileWatch",
     "benchmark.service": "benchmark.running.service",
     "benchmark.workers": "benchmark.running.workers",
     "envs.batch": "simulator.batch",
@@ -82,12 +93,14 @@ ALIASES = {
     "evaluation.models.wrapped_runs": "models.wrapped_runs",
     "evaluation.one_agent:Entrant": "evaluation.one_agent:ReadyAgent",
     "evaluation.one_agent:entered": "evaluation.one_agent:made_ready",
+    "evaluation.ranking:within_budget": "evaluation.ranking:within_deficit_limit",
     "evaluation.stability": "metrics.stability",
     "evaluation.statistics": "metrics.statistics",
     "learning.actor_critic": "learning.corrections.actor_critic",
     "learning.advantages": "learning.scores.advantages",
     "learning.branches": "learning.corrections.branches",
     "learning.corrector": "learning.corrections.corrector",
+    "learning.corrector:Schedule": "learning.corrections.corrector:Timetable",
     "learning.costs": "learning.corrections.costs",
     "learning.distribution": "learning.sb3.distribution",
     "learning.imitation": "learning.scores.imitation",
@@ -99,7 +112,9 @@ ALIASES = {
     "learning.scorer": "learning.scores.scorer",
     "learning.slopes": "learning.corrections.slopes",
     "learning.torch_features": "learning.sb3.torch_features",
+    "learning.trainer:Method": "learning.trainer:TrainingMethod",
     "learning.updates": "learning.corrections.updates",
+    "learning.validation:Score": "learning.validation:ValidationScore",
     "learning.vec_env": "learning.sb3.vec_env",
     "learning.with_jobs": "learning.corrections.with_jobs",
     "learning.without_jobs": "learning.corrections.without_jobs",
@@ -116,6 +131,8 @@ ALIASES = {
     "reports.report": "reports.comparison.report",
     "reports.site": "reports.leaderboard.site",
     "reports.strips": "reports.comparison.figures",
+    "scenarios.schema:Link": "scenarios.schema:LinkUser",
+    "scenarios.schema:Outcome": "scenarios.schema:ListedOutcome",
     "support.aside": "support.compiling.aside",
     "support.bits": "support.compiling.bits",
     "support.callees": "support.compiling.callees",
@@ -129,6 +146,7 @@ ALIASES = {
     "support.notices": "support.display.notices",
     "support.progress": "support.display.progress",
     "support.screens": "support.display.screens",
+    "support.screens:Task": "support.display.screens:Activity",
     "support.shown": "support.display.shown",
     "support.text": "support.display.text",
     "systems.chains": "systems.workloads.chains",
@@ -155,6 +173,7 @@ ALIASES = {
     "traces.reading": "traces.values.reading",
     "traces.splitting": "traces.layouts.splitting",
     "traces.summaries": "traces.values.summaries",
+    "traces.table:Table": "traces.table:DataTable",
     "traces.text": "traces.layouts.text",
     "traces.tools": "traces.layouts.tools",
     "traces.units": "traces.values.units",
@@ -192,3 +211,20 @@ class OldModules(MetaPathFinder, Loader):
         old = placeholder.__name__
         sys.modules[old] = importlib.import_module(f"ldfenv.{ALIASES[old.removeprefix('ldfenv.')]}")
         keep_old_names(old)
+
+
+def formerly(**new_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Let a function go on taking keywords that it has renamed, as in `@formerly(jobs="cpus")`."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        @functools.wraps(function)
+        def with_old_names(*args: P.args, **kwargs: P.kwargs) -> R:
+            for old in new_names.keys() & kwargs.keys():
+                if new_names[old] in kwargs:
+                    raise TypeError(f"{old}= is the old name of {new_names[old]}=, so give only one of them")
+                kwargs[new_names[old]] = kwargs.pop(old)
+            return function(*args, **kwargs)
+
+        return with_old_names
+
+    return decorate

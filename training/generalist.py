@@ -35,7 +35,7 @@ parser.add_argument("--pairs", type=int, default=64, help="of mirrored perturbat
 parser.add_argument("--noise", type=float, default=0.08, help="the size of a perturbation")
 parser.add_argument("--rate", type=float, default=0.02, help="the size of a step, which falls to a tenth of this")
 parser.add_argument("--decay", type=float, default=0.1, help="the pull back toward the first network")
-parser.add_argument("--jobs", type=int, help="cores to use; default: all")
+parser.add_argument("--cpus", "--jobs", type=int, help="cores to use; default: all")
 
 SCALES = {"summary": 1.0, "constants": 0.6, "hidden": 1.0, "bias": 1.0, "output": 0.35}
 SORTED_FAMILIES = [FIRST_FAMILIES.index(name) for name in ("several cores", "switch costs")]

@@ -41,7 +41,7 @@ def against_reference(agent, scenario, figure):
     main, pinned = entries(agent)[scenario].main, reference(scenario)
     over = np.mean(main.mean_total_deficit) > 1.5 * pinned.mean_total_deficit.value and figure != "mean_total_deficit"
     if main.verdict != "stable" or over:
-        return "over budget" if over else main.verdict
+        return "over limit" if over else main.verdict
     if getattr(main, figure) == getattr(pinned, figure).per_seed:
         return "the rule itself"
     return change(getattr(main, figure), getattr(reference(scenario), figure).per_seed)

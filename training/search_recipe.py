@@ -71,7 +71,7 @@ def trained(scenario, change, seed):
 
 
 def deficit(scenario, agent):
-    return ldfenv.evaluate(scenario, agent, jobs=1, **PLAN).mean_total_deficit.value
+    return ldfenv.evaluate(scenario, agent, cpus=1, **PLAN).mean_total_deficit.value
 
 
 if __name__ == "__main__":

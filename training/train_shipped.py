@@ -22,7 +22,7 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("names", nargs="*")
 parser.add_argument("--seed", type=int)
 parser.add_argument("--out", type=Path, help="a folder; default: the package's own")
-parser.add_argument("--jobs", type=int, help="cores to use; default: all")
+parser.add_argument("--cpus", "--jobs", type=int, help="cores to use; default: all")
 
 if __name__ == "__main__":
     args = parser.parse_args()
@@ -31,7 +31,7 @@ if __name__ == "__main__":
         destination = args.out or FOLDER / scenario
         destination.mkdir(parents=True, exist_ok=True)
         settings = Settings.load(SETTINGS / f"{name}.toml", seed=args.seed)
-        with tempfile.TemporaryDirectory() as folder, using_cores(args.jobs):
+        with tempfile.TemporaryDirectory() as folder, using_cores(args.cpus):
             training = train(scenario, out := Path(folder, "policy.safetensors"), settings)
             shutil.copy(out, destination / f"{name}@{NEWEST.get(agent, 1)}.safetensors")
         print(f"{name}, after {training.policy.about.steps:,} steps: {training.score}. {training.gain}", flush=True)

@@ -95,7 +95,7 @@ def rounds(names, count):
         busy.append(trace.sum(axis=1).mean() / period)
         scenario = described(trace, period)
         for name, agent in agents.items():
-            predicted = ldfenv.evaluate(scenario, agent, periods=ROWS, jobs=1)
+            predicted = ldfenv.evaluate(scenario, agent, periods=ROWS, cpus=1)
             found[name, "predicted"].append([*predicted.failure_rate.value, predicted.repeat_failures.value])
         rng = np.random.default_rng(number)
         rows = np.roll(range(ROWS), rng.integers(ROWS)).tolist()

@@ -1,5 +1,6 @@
 """The baselines, and trained policies that run without torch."""
 
+from ldfenv.agents import compiled
 from ldfenv.agents.base import Agent
 from ldfenv.agents.catalogue import make
 from ldfenv.agents.networks.generalist import generalist
@@ -47,6 +48,7 @@ __all__ = [
     "TimeSharing",
     "TimeSinceLastService",
     "WeightedLDF",
+    "compiled",
     "generalist",
     "load_policy",
     "load_rule",

@@ -32,27 +32,49 @@ _ANY_OBSERVATION = np.broadcast_to(np.zeros(1), 2)  # strided and read-only, so 
 
 
 class Agent(Protocol):
-    """Anything with `act`. docs/agents.md lists the optional `reset`, `observation` and `batched`."""
+    """Anything with `act`.
+
+    It may also have `observation`, the env's option that it needs; `batched = True`, if it takes the observations of
+    several runs at once; and `reset(seed)`, which is called before each run.
+    """
 
     def act(self, observation: FloatArray) -> IntArray:
         """A priority for one observation, or a row of them for a batch."""
 
 
 class Rule(Protocol):
-    """A compiled decision: a NamedTuple of arrays. Some are scratch space, so threads cannot share one."""
+    """A compiled decision: a NamedTuple of numbers and arrays, whose `decide` is a kernel.
+
+    A kernel cannot allocate, so some of the arrays are scratch space, and threads cannot share a rule.
+    """
 
     def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
-        """Fill in `priority`. `state` is as in `ldfenv.simulator.state`, and `period` counts from 0."""
+        """Choose a period's priority.
+
+        Arguments:
+            state: It starts with the users' deficits, times `TICKS`. `place_at` finds the other channels, and
+                `memory_at` the agent's memory, which is all that a rule may change.
+            period: Counted from 0.
+            stream: The agent's own coins, for `uniform`.
+            priority: To be filled in with each user once, the first served first. Nothing checks that it is.
+        """
 
 
 kernel_method("decide", Rule)
 
 
 class CompiledAgent(ABC):
-    """An agent that `evaluate` can run without returning to Python. `act` runs the same rule.
+    """The base of agents that `evaluate` can run without returning to Python. `act` runs the same rule.
 
-    An agent that knows its number of users also accepts, and ignores, more of an observation than it asks for.
-    One that remembers expects a call of `act` for each period, and keeps a memory for each row of a batch.
+    A subclass gives `rule`, and sets `observation` to the channels that the rule reads. `ldfenv.agents.compiled` has
+    what a rule is written with. An agent that knows its number of users also accepts, and ignores, more of an
+    observation than it asks for. One that remembers expects a call of `act` for each period, and keeps a memory for
+    each row of a batch.
+
+    Arguments:
+        name: For reports.
+        n_users: How many it is for, or None for any number.
+        seed: Of its own coins.
 
     Attributes:
         made_for_users: Their names, if it was made for some. `evaluate` matches a scenario's users to them.

@@ -190,9 +190,23 @@ def is_factory(name: str) -> bool:
 
 
 def make(name: PathLike, scenario: ScenarioLike, *, transfer: bool = False) -> Any:
-    """The agent that `--agent name` means: a name in docs/agents.md, a rule or policy file, or `module:factory`.
+    """The agent that `--agent name` means.
 
-    `transfer` lets a rule file or a shipped policy be tried on a changed system.
+    Arguments:
+        name: That of an agent that ships, such as "ldf", "ppo@2" or "w-ldf:10,1,1"; the path of a rule or policy file;
+            or "module:factory", for a function from a scenario to an agent.
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        transfer: Lets a rule file or a shipped policy be tried on a system that has changed since it was made.
+
+    Returns:
+        An agent, with `act`.
+
+    Raises:
+        InputError: If there is no such agent, or it cannot run on this scenario.
+
+    Example:
+        >>> ldfenv.agents.make("max-weight", "Packing")
+        <MaxWeight max-weight>
     """
     return builder(str(name), transfer=transfer)(load_scenario(scenario))
 

@@ -11,7 +11,15 @@ from ldfenv.support.storage.files import plain
 
 
 class Analysis(SystemFacts, Shown):
-    """What theory says of a scenario. docs/analysis.md lists every attribute, and each is computed when first read."""
+    """What theory says of a scenario, as `ldfenv.analyze` returns it. Each attribute is computed when first read.
+
+    The main ones are `verdict`, in plain words; `feasible`, whether any policy can meet the requirements; and `load`,
+    which is 1 at the edge of what can be met. `to_dict` has them all.
+
+    Arguments:
+        system: One of those in `ldfenv.systems`.
+        requirements: The mean payoff that each user needs.
+    """
 
     name = "The system"  # `analyze` sets the scenario's
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.benchmark.learning_board import LearningBoard, learning_board
 from ldfenv.benchmark.ranks import MAX_SCORE, shared_ranks
 from ldfenv.benchmark.results import Entry, Result, TrainingRun, read_result
@@ -33,7 +33,7 @@ class Standing:
     figure: Estimate | None
     gap: Estimate | None
     score: float = 0.0
-    over_budget: bool = False
+    over_budget: bool = False  # over the deficit limit; the CSV has this name too
 
     @property
     def verdict(self) -> str:
@@ -54,10 +54,16 @@ class Overall:
 
 @dataclass(frozen=True, repr=False)
 class Leaderboard(Plotted):
-    """Rankings by track, and for `standings` by scenario too. `left_out` names each unusable file, and why.
+    """Rankings of results, as `build_leaderboard` returns them. It prints, plots and gives a frame.
 
-    It is of the newest suite among the results. Those of older suites are ranked apart, in `earlier`.
-    Learners are ranked apart too, in `learning`, and are not among `results`.
+    Attributes:
+        results: Those of agents, by name.
+        overall: For each track, the agents' scores, best first.
+        standings: For each track and then each scenario, the agents' figures, best first.
+        left_out: Each file that could not be used, and why.
+        suite: The newest among the results, which these rankings are of.
+        earlier: The rankings of older suites.
+        learning: Those of learners, which are not among `results`.
     """
 
     results: dict[str, Result]
@@ -74,7 +80,17 @@ class Leaderboard(Plotted):
 
 
 def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
-    """Rank the result files at `paths`, each a file or a folder of `*.json`."""
+    """Rank result files.
+
+    Arguments:
+        paths: Each a file, or a folder of `*.json`.
+
+    Returns:
+        A `Leaderboard`. It names any file that it had to leave out.
+
+    Raises:
+        InputError: If a path does not exist, or no file can be ranked.
+    """
     by_suite: dict[int, dict[str, Result]] = {}
     learners: dict[str, Result] = {}
     left_out = []
@@ -142,7 +158,11 @@ def _standings(
     figures = {name: estimate(getattr(main, track.figure)) for name, main in ran.items()}
     deficits = {name: float(np.mean(main.mean_total_deficit)) for name, main in ran.items()}
     stable = {name for name in ran if ran[name].verdict == "stable"}
-    over = {n for n in stable if track.budgeted and deficits[n] > BUDGET * reference(scenario).mean_total_deficit.value}
+    over = {
+        n
+        for n in stable
+        if track.limits_deficit and deficits[n] > DEFICIT_LIMIT * reference(scenario).mean_total_deficit.value
+    }
     # A figure that some seed lacks, as an SD ratio may, is not ranked.
     eligible = [name for name in ran if name in stable - over and np.isfinite(figures[name].per_seed).all()]
     eligible.sort(key=lambda name: figures[name].value)

@@ -1,14 +1,15 @@
-"""Scoring a learner: one job for each scenario, budget and training seed, which trains an agent and then scores it."""
+"""Scoring a learner: one case for each scenario, budget and training seed, which trains an agent and then scores it."""
 
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
 from ldfenv.agents.catalogue import is_factory
+from ldfenv.aliases import formerly
 from ldfenv.benchmark.results import FORMAT, Result, TrainingRun
 from ldfenv.benchmark.runner import TIMEOUT, check_workable, checked_title, known_in
 from ldfenv.benchmark.running.campaign import Campaign
-from ldfenv.benchmark.running.cases import Job, Outcome, Training
+from ldfenv.benchmark.running.cases import Case, Outcome, TrainingPlan
 from ldfenv.benchmark.running.entrant import Entrant
 from ldfenv.benchmark.running.outputs import journal_for, store
 from ldfenv.benchmark.running.provenance import versions
@@ -23,6 +24,7 @@ from ldfenv.support.storage.files import PathLike
 from ldfenv.systems.base import digest
 
 
+@formerly(jobs="cpus")
 def run_learner(
     learner: str,
     out: PathLike | None = None,
@@ -30,14 +32,27 @@ def run_learner(
     name: str | None = None,
     scenarios: Sequence[str] = (),
     quick: bool = False,
-    jobs: int | None = None,
+    cpus: int | None = None,
     scheduler: str | None = None,
     timeout: float = TIMEOUT,
 ) -> Result:
-    """Enter "module:train" on the Learning track, where `train(make_env, steps, seed)` returns an agent.
+    """Enter a learner on the Learning track, which trains it afresh for each scenario, budget and seed.
 
-    The other arguments are those of `run_benchmark`. Finished runs are kept in a folder beside `out` until they are
-    all in one result with no failure, so the same call trains only what is missing or has failed.
+    Finished runs are kept in a folder beside `out` until they are all in one result with no failure, so the same call
+    trains only what is missing or has failed.
+
+    Arguments:
+        learner: "module:train", where `train(make_env, steps, seed)` returns an agent.
+        out: Where to write the result, if anywhere.
+        name: The entry's name on a leaderboard; by default the learner's.
+        scenarios: Run only these.
+        quick: A short run, whose result is marked as not comparable.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
+        scheduler: The address of a Dask cluster to run on, in place of this machine.
+        timeout: The seconds to wait for an agent that makes no progress, or for a cluster with no workers.
+
+    Returns:
+        A `Result`, with an entry for each training run in `learning`.
     """
     if not isinstance(learner, str) or not is_factory(learner):
         raise InputError(
@@ -49,13 +64,13 @@ def run_learner(
     protocol = LEARNING_PROTOCOLS[not quick]
     runs = itertools.product(chosen_for_learning(scenarios), protocol.budgets, protocol.training_seeds)
     planned = [
-        Job(scenario, None, protocol.plan_for(scenario), training=Training(budget, seed))
+        Case(scenario, None, protocol.plan_for(scenario), training=TrainingPlan(budget, seed))
         for scenario, budget, seed in runs
     ]
     path = None if out is None else Path(out)
     # The scenarios are no part of this, so that a run on some of them is of use to a run on more.
     asked = digest(["learner", learner, str(Path.cwd()), protocol.model_dump()])
-    with using_cores(jobs), journal_for(path, asked) as journal:
+    with using_cores(cpus), journal_for(path, asked) as journal:
         with workers(scheduler, float(timeout)) as run:
             campaign = Campaign(Entrant(learner, SUITES[LEARNING_SUITE], learns=True), run, journal)
             campaign.begin()
@@ -70,12 +85,12 @@ def run_learner(
             versions=versions(),
             protocol=protocol,
             scenarios={},
-            learning=tuple(_run_of(job, campaign.outcomes[job.key]) for job in planned),
+            learning=tuple(_run_of(case, campaign.outcomes[case.key]) for case in planned),
         )
         if path is not None:
             store(result, path)
             finished = {key for key, outcome in campaign.outcomes.items() if "error" not in outcome}
-            if finished and finished != {job.key for job in planned}:
+            if finished and finished != {case.key for case in planned}:
                 say(f"The finished runs stay in {journal.folder}, and will not be trained again.")
             else:
                 journal.clear()
@@ -89,9 +104,12 @@ def chosen_for_learning(scenarios: Sequence[str]) -> list[str]:
     return [name for name in LEARNING_SCENARIOS if name in names or not names]
 
 
-def _run_of(job: Job, outcome: Outcome) -> TrainingRun:
-    assert job.training
-    which = {"scenario": job.scenario, "fingerprint": load_scenario(job.scenario).fingerprint} | job.training._asdict()
+def _run_of(case: Case, outcome: Outcome) -> TrainingRun:
+    assert case.training
+    which = {
+        "scenario": case.scenario,
+        "fingerprint": load_scenario(case.scenario).fingerprint,
+    } | case.training._asdict()
     if "error" in outcome:
         return TrainingRun.model_validate(which | {"error": outcome["error"]})
     spent = {"training_steps": outcome["periods"], "build_seconds": outcome["build_seconds"]}

@@ -105,11 +105,19 @@ class TrainingRun(Entry):
 
 
 class Result(Shown, _Extended):
-    """An agent on a suite, or a learner on its Learning track. `comparable` is False for a quick run.
+    """An agent on a suite, or a learner on its Learning track: the contents of a result file.
 
-    `versions` holds those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".
-    `knows_with_jobs` is what the agent knew on the Deadlines track, and `knows` what it knew on the others.
-    A learner's result has `learning`, with an entry for each training run, and no other entries.
+    Attributes:
+        format: The version of the file's layout.
+        suite: The suite's number.
+        comparable: False for a quick run.
+        name: The entry's name on a leaderboard.
+        knows: What the agent used, such as "deficits" or "expected payoffs".
+        knows_with_jobs: The same on the Deadlines track.
+        versions: Those of ldfenv and its libraries, and under "agent", that of an agent that ships, as "ppo@2".
+        protocol: The seeds and lengths of its runs.
+        scenarios, unseen, deadlines: Its entries by scenario: built in, generated, and with jobs.
+        learning: For a learner, in place of those, an entry for each training run.
     """
 
     added = ("unseen", "deadlines", "knows_with_jobs", "learning")
@@ -197,6 +205,17 @@ def _check_entry(name: str, entry: Entry, main: Plan, sweep: list[tuple[float, i
 
 
 def read_result(path: PathLike) -> Result:
+    """Read a result file, of this release or an earlier one.
+
+    Arguments:
+        path: Of the file.
+
+    Returns:
+        A `Result`.
+
+    Raises:
+        InputError: If the file is damaged, or does not follow its suite's protocol.
+    """
     path = Path(path)
     what = "a result of `ldfenv benchmark`"
     raw = read_json(path, MAX_MEGABYTES, what)

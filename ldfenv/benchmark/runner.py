@@ -10,9 +10,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from ldfenv.agents.base import KNOWLEDGE, WORKLOADS
 from ldfenv.agents.catalogue import builder, is_factory, shipped
+from ldfenv.aliases import formerly
 from ldfenv.benchmark.results import DEADLINES_FORMAT, Entry, Point, Result
 from ldfenv.benchmark.running.campaign import Campaign
-from ldfenv.benchmark.running.cases import Job, Outcome
+from ldfenv.benchmark.running.cases import Case, Outcome
 from ldfenv.benchmark.running.entrant import Entrant
 from ldfenv.benchmark.running.outputs import journal_for, store
 from ldfenv.benchmark.running.provenance import versions
@@ -29,6 +30,7 @@ from ldfenv.systems.parts import Name
 TIMEOUT = 600.0
 
 
+@formerly(jobs="cpus")
 def run_benchmark(
     agent: PathLike,
     out: PathLike | None = None,
@@ -38,18 +40,30 @@ def run_benchmark(
     quick: bool = False,
     knows: Sequence[str] = (),
     training_steps: int | None = None,
-    jobs: int | None = None,
+    cpus: int | None = None,
     scheduler: str | None = None,
     timeout: float = TIMEOUT,
     suite: int = SUITE,
 ) -> Result:
-    """Run the named agent on the suite, or on some of its scenarios, and write the result to `out`.
+    """Score an agent on the suite, or on some of its scenarios.
 
-    Among `scenarios`, "unseen" stands for all the generated systems of that track, and "deadlines" for those with jobs.
-    Until the result is written, finished jobs are kept in a folder beside `out`, and the same call resumes from them.
-    `knows` and `training_steps` add to what the agent says of itself. `jobs` is the number of cores.
-    `timeout` is the seconds to wait for an agent that makes no progress, or for a cluster with no workers.
-    A result that failed where the one in `out` did not is written beside it, as `OUT.failed`.
+    Until the result is written, finished cases are kept in a folder beside `out`, and the same call resumes from them.
+
+    Arguments:
+        agent: The name of one that ships, a rule or policy file, or "module:factory".
+        out: Where to write the result, if anywhere. One that failed where the file there did not goes to `OUT.failed`.
+        name: The entry's name on a leaderboard; by default the agent's.
+        scenarios: Run only these. "unseen" stands for all the generated systems, and "deadlines" for those with jobs.
+        quick: A short run, whose result is marked as not comparable.
+        knows: What the agent used, beyond what it says of itself, such as "expected payoffs".
+        training_steps: The env steps that it trained for, on each scenario.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
+        scheduler: The address of a Dask cluster to run on, in place of this machine.
+        timeout: The seconds to wait for an agent that makes no progress, or for a cluster with no workers.
+        suite: The suite's number.
+
+    Returns:
+        A `Result`. A scenario on which the agent failed has an entry with the error.
     """
     agent = agent_name(agent)
     chosen_suite = SUITES[whole_number("the suite", suite, 1, SUITE)]
@@ -69,17 +83,17 @@ def run_benchmark(
     path = None if out is None else Path(out)
     protocol = QUICK if quick else FULL
     folder = str(Path.cwd()) if is_factory(agent) or Path(agent[:250]).is_file() else ""
-    with using_cores(jobs), journal_for(path, digest([agent, folder, suite, protocol.model_dump(), chosen])) as journal:
+    with using_cores(cpus), journal_for(path, digest([agent, folder, suite, protocol.model_dump(), chosen])) as journal:
         with workers(scheduler, float(timeout)) as run:
             campaign = Campaign(Entrant(agent, chosen_suite), run, journal)
             campaign.begin()
-            jobs_of = _play(campaign, chosen_suite, protocol, chosen)
+            cases_of = _play(campaign, chosen_suite, protocol, chosen)
             campaign.confirm()
         outcomes = campaign.outcomes
-        entries = {name: _entry(chosen_suite, jobs_of[name], outcomes, training_steps) for name in chosen}
+        entries = {name: _entry(chosen_suite, cases_of[name], outcomes, training_steps) for name in chosen}
         deadlines = {name: entries[name] for name in chosen if name in chosen_suite.deadlines}
-        known = known_in(knows, [job for name in chosen if name not in deadlines for job in jobs_of[name]], outcomes)
-        known_with_jobs = known_in(knows, [job for name in deadlines for job in jobs_of[name]], outcomes)
+        known = known_in(knows, [case for name in chosen if name not in deadlines for case in cases_of[name]], outcomes)
+        known_with_jobs = known_in(knows, [case for name in deadlines for case in cases_of[name]], outcomes)
         result = Result.model_validate(
             {
                 "format": _format(chosen_suite, known, bool(deadlines)),
@@ -108,8 +122,8 @@ def check_workable(agent: str, timeout: float) -> None:
         raise InputError(f'agent "{agent}": worker processes cannot import __main__; put the factory in a module')
 
 
-def known_in(declared: Sequence[str], jobs: list[Job], outcomes: dict[str, Outcome]) -> list[str]:
-    found = {*declared, *(item for job in jobs for item in outcomes[job.key].get("knows", ()))}
+def known_in(declared: Sequence[str], cases: list[Case], outcomes: dict[str, Outcome]) -> list[str]:
+    found = {*declared, *(item for case in cases for item in outcomes[case.key].get("knows", ()))}
     return [item for item in KNOWLEDGE if item in found]
 
 
@@ -153,30 +167,30 @@ def checked_title(name: str) -> str:
         raise InputError(f"the entry's name must be 1 to 200 printable characters; got {name!r:.60}") from None
 
 
-def _play(campaign: Campaign, suite: Suite, protocol: Protocol, scenarios: list[str]) -> dict[str, list[Job]]:
-    """Run every job, and return each scenario's: the main run, and then the sweep."""
-    jobs = {name: [Job(name, None, suite.main_plan(name, protocol is FULL))] for name in scenarios}
+def _play(campaign: Campaign, suite: Suite, protocol: Protocol, scenarios: list[str]) -> dict[str, list[Case]]:
+    """Run every case, and return each scenario's: the main run, and then the sweep."""
+    cases = {name: [Case(name, None, suite.main_plan(name, protocol is FULL))] for name in scenarios}
     going = [name for name in scenarios if name in suite.loads]
     for name in going:
-        jobs[name] += [Job(name, load, protocol.sweep) for load in protocol.loads]
-    campaign.run([job for listed in jobs.values() for job in listed])
+        cases[name] += [Case(name, load, protocol.sweep) for load in protocol.loads]
+    campaign.run([case for listed in cases.values() for case in listed])
     for load in suite.beyond(protocol):
-        going = [n for n in going if campaign.outcomes[jobs[n][-1].key].get("figures", {}).get("verdict") == "stable"]
+        going = [n for n in going if campaign.outcomes[cases[n][-1].key].get("figures", {}).get("verdict") == "stable"]
         for name in going:
-            jobs[name].append(Job(name, load, protocol.sweep))
-        campaign.run([jobs[name][-1] for name in going])
-    return jobs
+            cases[name].append(Case(name, load, protocol.sweep))
+        campaign.run([cases[name][-1] for name in going])
+    return cases
 
 
-def _entry(suite: Suite, jobs: list[Job], outcomes: dict[str, Outcome], training_steps: int | None) -> Entry:
-    fingerprint = load_scenario(name := jobs[0].scenario).fingerprint
-    main, *sweep = (outcomes[job.key] for job in jobs)
+def _entry(suite: Suite, cases: list[Case], outcomes: dict[str, Outcome], training_steps: int | None) -> Entry:
+    fingerprint = load_scenario(name := cases[0].scenario).fingerprint
+    main, *sweep = (outcomes[case.key] for case in cases)
     for outcome in (main, *sweep):
         if "error" in outcome:
             return Entry(fingerprint=fingerprint, error=outcome["error"])
     points = tuple(
-        Point(load=job.load, **{key: found["figures"][key] for key in ("verdict", "mean_total_deficit")})  # type: ignore[arg-type]
-        for job, found in zip(jobs[1:], sweep)
+        Point(load=case.load, **{key: found["figures"][key] for key in ("verdict", "mean_total_deficit")})  # type: ignore[arg-type]
+        for case, found in zip(cases[1:], sweep)
     )
     return Entry(
         fingerprint=fingerprint,

@@ -96,12 +96,17 @@ LEARNING_PROTOCOLS = {
 
 
 class Track(NamedTuple):
-    """It ranks stable agents by `figure`: if it is `budgeted`, only those within the budget of deficit."""
+    """It ranks stable agents by `figure`: if it `limits_deficit`, only those within the deficit limit."""
 
     figure: str
-    budgeted: bool = False
+    limits_deficit: bool = False
     unseen: bool = False
     deadlines: bool = False
+
+    @property
+    def budgeted(self) -> bool:
+        """The old name of `limits_deficit`."""
+        return self.limits_deficit
 
 
 @dataclass(frozen=True)
@@ -155,8 +160,8 @@ SUITES = {
         loads=LOADS,
         tracks={
             "stability": Track("mean_total_deficit"),
-            "clustering": Track("repeat_failures", budgeted=True),
-            "evenness": Track("worst_sd_ratio", budgeted=True),
+            "clustering": Track("repeat_failures", limits_deficit=True),
+            "evenness": Track("worst_sd_ratio", limits_deficit=True),
             "unseen": Track("mean_total_deficit", unseen=True),
             "deadlines": Track("mean_total_deficit", deadlines=True),
         },

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ldfenv.agents.catalogue import shipped
+from ldfenv.aliases import formerly
 from ldfenv.benchmark.learning_track import chosen_for_learning, run_learner
 from ldfenv.benchmark.results import Entry, Result, read_result
 from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_benchmark
@@ -23,6 +24,7 @@ class Findings:
     unchecked: list[str] = field(default_factory=list)
 
 
+@formerly(jobs="cpus")
 def verify(
     result: PathLike,
     agent: PathLike,
@@ -30,15 +32,25 @@ def verify(
     scenarios: Sequence[str] = (),
     knows: Sequence[str] = (),
     training_steps: int | None = None,
-    jobs: int | None = None,
+    cpus: int | None = None,
     scheduler: str | None = None,
     timeout: float = TIMEOUT,
 ) -> list[str]:
-    """Run a result again with the agent or learner that the caller names, and describe each difference.
+    """Run a result again, and describe each difference. What cannot be checked is logged.
 
-    Give `knows` and `training_steps` as the entrant did, to hold the file to them. What cannot be checked is logged.
+    Arguments:
+        result: The path of its file.
+        agent: The agent or learner that it claims to be of, as `run_benchmark` or `run_learner` takes it.
+        scenarios: Run only these again.
+        knows, training_steps: As the entrant gave them, to hold the file to them.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
+        scheduler: The address of a Dask cluster to run on, in place of this machine.
+        timeout: The seconds to wait for an agent that makes no progress, or for a cluster with no workers.
+
+    Returns:
+        A sentence for each difference, and so an empty list if all agrees.
     """
-    found = examine(result, agent, scenarios, knows, training_steps, jobs=jobs, scheduler=scheduler, timeout=timeout)
+    found = examine(result, agent, scenarios, knows, training_steps, cpus=cpus, scheduler=scheduler, timeout=timeout)
     for line in found.unchecked:
         say(f"Not checked: {line}")
     return found.differences

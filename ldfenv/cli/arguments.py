@@ -13,7 +13,7 @@ ScenarioName = Annotated[
 ]
 Load = Annotated[float | None, Option(help="Scale the requirements to this load.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a figure to this .png, .svg or .pdf file.")]
-Jobs = Annotated[int | None, Option(help="Cores to use. Default: all.")]
+Cpus = Annotated[int | None, Option("--cpus", "--jobs", help="Cores of this machine to use. Default: all.")]
 Periods = Annotated[int, Option(help="Periods for each seed.")]
 Seeds = Annotated[int, Option(help="How many seeds, counted from 0.")]
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from rich.text import Text
 from typer import Argument, Option
 
+from ldfenv.cli.arguments import Cpus
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError
@@ -37,7 +38,7 @@ def benchmark(
         ),
     ] = None,
     training_steps: Annotated[int | None, Option(help="Env steps that it trained for, on each scenario.")] = None,
-    jobs: Annotated[int | None, Option(help="Cores to use. Default: all.")] = None,
+    cpus: Cpus = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")] = None,
     timeout: Annotated[
         float | None,
@@ -58,7 +59,7 @@ def benchmark(
         raise InputError("--learner is for suite 2, and takes no --knows or --training-steps: it finds both itself")
     if verify is not None and out is not None:
         raise InputError("--verify writes no result, so it takes no --out")
-    how: dict[str, Any] = {"scenarios": scenario or (), "jobs": jobs, "scheduler": scheduler}
+    how: dict[str, Any] = {"scenarios": scenario or (), "cpus": cpus, "scheduler": scheduler}
     how |= {} if timeout is None else {"timeout": timeout}
     declared: dict[str, Any] = {"knows": knows or (), "training_steps": training_steps}
     if verify is not None:

@@ -8,7 +8,7 @@ from rich.console import RenderableType
 from typer import Option
 
 import ldfenv
-from ldfenv.cli.arguments import Jobs, Load, Periods, Plot, ScenarioName, Seeds, check_outputs, numbers
+from ldfenv.cli.arguments import Cpus, Load, Periods, Plot, ScenarioName, Seeds, check_outputs, numbers
 from ldfenv.cli.terminal import AsJson, Output
 from ldfenv.reports.tables import paragraph
 from ldfenv.support.display.progress import working
@@ -64,12 +64,12 @@ def compare(
     transfer: Annotated[
         bool, Option("--transfer", help="Try rules and policies on a changed system, such as a second trace.")
     ] = False,
-    jobs: Jobs = None,
+    cpus: Cpus = None,
     json: AsJson = False,
 ) -> Output:
     """Compare agents on stability and failure clustering, on the same workloads."""
     check_outputs(plot, out, csv, report)
-    plan: dict[str, Any] = {"seeds": seeds, "warmup": warmup, "deficits": deficits, "jobs": jobs, "headroom": headroom}
+    plan: dict[str, Any] = {"seeds": seeds, "warmup": warmup, "deficits": deficits, "cpus": cpus, "headroom": headroom}
     plan |= {"stop_early": True, "run_longer": True} if periods is None else {"periods": periods}
     plan |= {"loads": numbers("--loads", loads, float, "0.8,0.9"), "mk": tuple(numbers("--mk", mk, int, "3,5")) or None}
     drawn = frontier and (plot is not None or report is not None)
@@ -118,7 +118,7 @@ def overview(
     report: Annotated[Path, Option(metavar="FILE", help="Where to write the report.")] = Path("report.html"),
     periods: Periods = _OVERVIEW_PERIODS,
     seeds: Seeds = SEEDS,
-    jobs: Jobs = None,
+    cpus: Cpus = None,
     json: AsJson = False,
 ) -> Output:
     """See who leads on four systems, on one screen and in a report."""
@@ -129,7 +129,7 @@ def overview(
     found = {}
     with working("Comparing agents on four systems", len(_OVERVIEW), main=True) as advance:
         for name in _OVERVIEW:
-            found[name] = ldfenv.compare(name, _CONTENDERS.split(), periods=periods, seeds=seeds, jobs=jobs)
+            found[name] = ldfenv.compare(name, _CONTENDERS.split(), periods=periods, seeds=seeds, cpus=cpus)
             advance(1)
     shown = [found[name] for name in SYSTEMS]
     write_overview(shown, report)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import ldfenv
-from ldfenv.cli.arguments import Jobs, Load, ScenarioName, check_outputs
+from ldfenv.cli.arguments import Cpus, Load, ScenarioName, check_outputs
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.reports.tables import Table, paragraph
 from ldfenv.support.display.text import number, so_far
@@ -22,7 +22,7 @@ def tune(
     seed: Annotated[int, Option(help="Reproduces the rule.")] = 0,
     effort: Annotated[float, Option(help="Multiplies the periods that the search simulates.")] = 1.0,
     load: Load = None,
-    jobs: Jobs = None,
+    cpus: Cpus = None,
     json: AsJson = False,
 ) -> Output:
     """Tune a simple rule for a scenario. Its file is then an --agent."""
@@ -30,7 +30,7 @@ def tune(
     from ldfenv.agents.tuning.search import tune_rule
 
     loaded = ldfenv.load_scenario(scenario)
-    found = tune_rule(loaded if load is None else loaded.at_load(load), rule, out, seed=seed, effort=effort, jobs=jobs)
+    found = tune_rule(loaded if load is None else loaded.at_load(load), rule, out, seed=seed, effort=effort, cpus=cpus)
     note(f"Wrote {out}.")
     assert found.tuning is not None
     scores = {rule: found.tuning.tuned, "untuned": found.tuning.untuned}
@@ -63,7 +63,7 @@ def train(
     seed: Annotated[int | None, Option(help="Reproduces the run. Default: 0.")] = None,
     load: Load = None,
     restart: Annotated[bool, Option("--restart", help="Start afresh, even if there is a checkpoint.")] = False,
-    jobs: Jobs = None,
+    cpus: Cpus = None,
     json: AsJson = False,
 ) -> Output:
     """Train a policy for a scenario. The same command resumes a run that was stopped."""
@@ -72,7 +72,7 @@ def train(
     from ldfenv.support.cores import using_cores
 
     chosen = learning.Settings.load(settings, objective=objective, method=method, steps=steps, seed=seed)
-    with using_cores(jobs):
+    with using_cores(cpus):
         training = learning.train(loaded if load is None else loaded.at_load(load), out, chosen, restart=restart)
     note(f"Wrote {out}. The learning curve, logs and checkpoint are in {training.folder}.")
     from ldfenv.reports.pieces import training_pieces

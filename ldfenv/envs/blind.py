@@ -152,9 +152,18 @@ class EnvMaker:
 
 @contextmanager
 def blind_envs(scenario: ScenarioLike, steps: int, seed: int = 0) -> Iterator[EnvMaker]:
-    """The `make_env` of one training run, as the benchmark gives it. Its envs play only within the block.
+    """The `make_env` of one training run, as the benchmark gives it. Its envs play only within the `with` block.
 
-    On leaving, it raises if they played more than `steps` periods, even if the learner caught that error itself.
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        steps: The budget: the periods that all its envs may play together.
+        seed: The training seed, from which the envs' own seeds follow.
+
+    Returns:
+        A context manager that yields `make_env`. That takes an env's options, and `num_envs` for a vector env.
+
+    Raises:
+        InputError: On leaving, if the envs played more than `steps` periods, even if the learner caught that error.
     """
     steps, seed = whole_number("steps", steps, 1), whole_number("the seed", seed, 0)
     with new_count() as path:

@@ -27,7 +27,11 @@ _FIRST_SEED = 2**32  # smaller ones are left to people, and to the benchmark's u
 
 
 class DescribedUsers(gym.ObservationWrapper[FloatArray, Any, FloatArray], RecordConstructorArgs):
-    """Appends the users' traits to the observation: the first trait of every user, then the second, and so on."""
+    """Appends the users' traits to the observation: the first trait of every user, then the second, and so on.
+
+    Arguments:
+        env: One of ldfenv's single envs.
+    """
 
     def __init__(self, env: gym.Env[FloatArray, Any]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -136,7 +140,14 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
 
 
 class GeneratedVectorEnv(SyncVectorEnv):
-    """Many copies of `GeneratedEnv`, whose options it takes. Each has a system of its own, so they step in turn."""
+    """Many copies of `GeneratedEnv`. Each has a system of its own, so they step in turn.
+
+    Arguments:
+        num_envs: How many.
+        max_episode_steps: Periods until truncation; None or -1 for no limit.
+        autoreset_mode: Any of Gymnasium's three.
+        **options: Those of `GeneratedEnv`.
+    """
 
     def __init__(
         self,

@@ -58,6 +58,13 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             last period over its long-run mean (1 at the start); or "jobs", which is "history" and then each
             user's jobs waiting, the oldest's time left, work done and work left (0 if not known), the time to the
             next release, and its speed. Or a list of channels, by the names in docs/environments.md.
+
+    Example:
+        >>> env = ldfenv.envs.SchedulingEnv("SingleResource")
+        >>> deficits, info = env.reset(seed=0)
+        >>> deficits, reward, terminated, truncated, info = env.step([2, 0, 1])
+        >>> bool(abs(reward + deficits.sum()) < 1e-9)
+        True
     """
 
     metadata = METADATA

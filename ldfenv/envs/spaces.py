@@ -19,9 +19,14 @@ else:  # older releases of Gymnasium take no subscript
 
 
 class Permutation(_MultiDiscrete):
-    """Orders of `n` users, the first served first. `batch` is the shape of a stack of them.
+    """The action space: orders of the users, the first served first.
 
     It is a `MultiDiscrete` so that Stable-Baselines3 and `flatten` accept it.
+
+    Arguments:
+        n: The number of users.
+        seed: For `sample`.
+        batch: The shape of a stack of orders, as a vector env takes.
     """
 
     def __init__(self, n: int, seed: int | np.random.Generator | None = None, *, batch: tuple[int, ...] = ()) -> None:

@@ -43,6 +43,8 @@ class SchedulingVectorEnv(WithSubEnvs):
     no sub-env moves. `options={"deficits": ...}` takes one vector for all, or a row for each.
 
     Arguments:
+        num_envs: How many copies.
+        scenario, render_mode, deficits, requirements, reward, observation: As for `SchedulingEnv`.
         max_episode_steps: Periods until truncation; None or -1 for no limit.
         autoreset_mode: Any of Gymnasium's three. The dummy step of a next-step reset is not a period.
         load: One for all, or one for each sub-env, here and in `set_load`. With one for each, `requirements` has a

@@ -10,6 +10,7 @@ from ldfenv.agents import Optimal, make
 from ldfenv.agents.base import is_compiled
 from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
 from ldfenv.agents.linking import compiling_rules
+from ldfenv.aliases import formerly
 from ldfenv.evaluation.headrooms import Headroom, search_headroom
 from ldfenv.evaluation.lengthening import longer_run, most_periods
 from ldfenv.evaluation.more_work import check_has_work
@@ -38,14 +39,16 @@ EARLY = {"warmup": 1_000, "periods": 9_000}
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Plotted):
-    """Results by agent name.
+    """Several agents on the same workloads, as `compare` returns them. It prints, plots and gives a frame.
 
     Attributes:
+        scenario: With the requirements at which they ran.
+        results: Each agent's `Evaluation`, by its name.
         sweeps: Each agent at several loads, if they were asked for.
         inner_limit: With sweeps, the load below which the inner bound makes every w-LDF stable, if known.
-        outer_limit: With sweeps, the load above which no policy is stable, if known.
-        frontier: If it was asked for, rules that were tuned for clustering at several budgets of deficit.
         optimum: If `optimal` is among the agents, the bracket on the least mean total deficit.
+        outer_limit: With sweeps, the load above which no policy is stable, if known.
+        frontier: If it was asked for, rules that were tuned for clustering at several deficit limits.
         stopped_early: Whether the results are those of a first look, which settled the conclusion.
         ran_longer: Whether the runs were made longer than was asked, to settle it.
         headrooms: Each agent's, if they were asked for.
@@ -99,6 +102,7 @@ class Comparison(Plotted):
         )
 
 
+@formerly(jobs="cpus")
 def compare(
     scenario: ScenarioLike,
     agents: Sequence[Any] | Mapping[str, Any] = (),
@@ -112,22 +116,29 @@ def compare(
     loads: Sequence[float] = (),
     mk: tuple[int, int] | None = None,
     frontier: bool = False,
-    jobs: int | None = None,
+    cpus: int | None = None,
     transfer: bool = False,
     stop_early: bool = False,
     run_longer: bool = False,
     headroom: bool = False,
 ) -> Comparison:
-    """Evaluate agents on the same workloads. The arguments that are not listed here are those of `evaluate`.
+    """Evaluate agents on the same workloads, so that their differences are paired.
 
     Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         agents: As `evaluate` takes them; by default the headline baselines and all that ships ready. A mapping gives
             them names. A list under one name holds the agents of several training seeds, and gets intervals over them.
+        load: Scales the requirements to this load.
         periods: By default 100,000. If it is given, it also bounds the runs of a headroom.
+        seeds: The seeds, or how many, counted from 0.
+        deficits: "truncated" at 0 or "signed", for the figures. A trained policy sees the kind that it was trained on.
+        warmup: Periods that run first and do not count.
         sweep: Also search for each one's greatest stable load.
         loads: Also run at just these loads.
+        mk: A pair (m, k). Also count the windows of k periods in which a user has fewer than m successes.
         frontier: Also run the tuned rules that show what clustering costs in deficit, and first tune them if the
             scenario is not built in.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
         transfer: Let rule files and shipped policies be tried on a system that has changed since they were made, as
             by a second trace.
         stop_early: First run 9,000 periods after a warm-up of 1,000, where so short a run can be trusted, and run no
@@ -135,6 +146,17 @@ def compare(
         run_longer: Where failures are rare, go on to longer runs until the verdicts are in and the mean deficits have
             come to rest. The longest has at most two billion periods, summed over seeds, users and agents.
         headroom: Also find how much more work each can carry, as `ldfenv.headroom` does.
+
+    Returns:
+        A `Comparison`, with an `Evaluation` for each agent in `results`. It prints, plots and gives a frame.
+
+    Raises:
+        InputError: For an unknown scenario or agent, or an agent that does not fit the scenario.
+
+    Example:
+        >>> found = ldfenv.compare("Packing", ["ldf", "max-weight"], periods=5_000, seeds=4)
+        >>> found.differences()["max-weight", "ldf"]["mean_total_deficit"].high < 0
+        True
     """
     longest_for_headroom = None if run_longer else periods
     periods, seeds, warmup = checked_plan(PERIODS if periods is None else periods, seeds, warmup)
@@ -143,7 +165,7 @@ def compare(
     named = _named(agents)
     loads = list(loads)
     builders = {name: builder_of(agent, transfer) for name, agent in named.items()}
-    with using_cores(jobs):
+    with using_cores(cpus):
         loaded = Options(scenario, deficits=deficits, load=load).scenario
         if headroom:
             check_has_work(loaded)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ldfenv.agents import make
+from ldfenv.aliases import formerly
 from ldfenv.analysis.busy import has_work
 from ldfenv.analysis.jobs.shorter import with_shorter_periods
 from ldfenv.evaluation.lengthening import most_periods
@@ -42,6 +43,8 @@ class Headroom(Plotted):
     At 1.25 the cores could be a fifth slower. Below 1 the agent falls short, and the figure says by how much.
 
     Attributes:
+        scenario: With its work as it was given.
+        agent: Its name.
         low: The greatest multiple at which the agent was found stable, or 0 if it never was.
         high: The least at which it was found unstable, or infinity if it never was.
         results: The longest run at each multiple that was tried.
@@ -88,6 +91,7 @@ class Headroom(Plotted):
         return plain(about | figures | {"notes": self.notes, "multiples": points})
 
 
+@formerly(jobs="cpus")
 def headroom(
     scenario: ScenarioLike,
     agent: Any,
@@ -95,7 +99,7 @@ def headroom(
     periods: int | None = None,
     seeds: int | Iterable[int] = SEEDS,
     deficits: str = "truncated",
-    jobs: int | None = None,
+    cpus: int | None = None,
     transfer: bool = False,
 ) -> Headroom:
     """Find how much more work a system can carry under an agent, by running it with all workloads multiplied.
@@ -109,7 +113,7 @@ def headroom(
         periods: Of the longest runs. By default they grow until the interval is 2% wide, within a bound.
         seeds: The seeds, or how many, counted from 0.
         deficits: "truncated" or "signed".
-        jobs: The cores that a compiled agent may use; by default all. The figures do not depend on it.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
         transfer: Lets a rule file or a shipped policy be tried on a system that has changed since it was made.
 
     Returns:
@@ -126,7 +130,7 @@ def headroom(
     _, seeds, _ = checked_plan(PERIODS if periods is None else periods, seeds, 0)
     loaded = load_scenario(scenario)
     check_has_work(loaded)
-    with using_cores(jobs):
+    with using_cores(cpus):
         built = builder_of(agent, transfer)(loaded)
         found = search_headroom(loaded, name_of(built), agent, built, periods, {"seeds": seeds, "deficits": deficits})
     warn_of(found.notes)

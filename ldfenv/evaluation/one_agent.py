@@ -11,7 +11,7 @@ from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.catalogue import Builder, builder
 from ldfenv.agents.pairing import paired, pairing_note, partners_of
 from ldfenv.agents.rules.firm import checked_constraint
-from ldfenv.aliases import keep_old_names
+from ldfenv.aliases import formerly, keep_old_names
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
@@ -100,6 +100,7 @@ def made_ready(scenario: Scenario, agent: Any, observation: ObservationLike | No
     return ReadyAgent(agent, name, playable, seen, doubts)
 
 
+@formerly(jobs="cpus")
 def evaluate(
     scenario: ScenarioLike,
     agent: Any,
@@ -111,7 +112,7 @@ def evaluate(
     start: Sequence[float] | None = None,
     observation: ObservationLike | None = None,
     mk: tuple[int, int] | None = None,
-    jobs: int | None = None,
+    cpus: int | None = None,
     load: float | None = None,
 ) -> Evaluation:
     """Run an agent once for each seed, on the workloads that an env with that seed would give.
@@ -119,23 +120,35 @@ def evaluate(
     An agent that was made for a scenario's users is matched to these by name.
 
     Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         agent: An object with `act`, a function, an SB3 model, a `Trained`, or a name for `agents.make`.
             Or a list of these, one for each training seed: the intervals then cover the luck of training too.
+        periods: Of each seed's run.
         seeds: The seeds, or how many, counted from 0.
         deficits: "truncated" or "signed", for the figures. A trained policy sees the kind that it was trained on.
         warmup: Periods that run first and do not count.
         start: The starting deficits.
         observation: The env's option: a preset or a list of channels. By default, what the agent asks for.
         mk: Also count the windows of k periods in which a user has fewer than m successes.
-        jobs: The cores that a compiled agent may use; by default all. The figures do not depend on it.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
         load: Scales the requirements to this load.
+
+    Returns:
+        An `Evaluation`, with the verdict in `stability` and figures such as `mean_total_deficit`.
+
+    Raises:
+        InputError: For an unknown scenario or agent, or an action that is not a permutation of the users.
+
+    Example:
+        >>> ldfenv.evaluate("SingleResource", "ldf", periods=20_000).stability.verdict
+        'stable'
     """
     periods, seeds, warmup = checked_plan(periods, seeds, warmup)
-    with using_cores(jobs):
+    with using_cores(cpus):
         loaded = load_scenario(scenario) if load is None else load_scenario(scenario).at_load(load)
     if is_trainings(agent):
         same: dict[str, Any] = {"periods": periods, "seeds": seeds, "deficits": deficits, "warmup": warmup}
-        same |= {"start": start, "observation": observation, "mk": mk, "jobs": jobs}
+        same |= {"start": start, "observation": observation, "mk": mk, "cpus": cpus}
         return over_trainings([evaluate(loaded, each, **same) for each in checked_trainings(agent)])
     ready = made_ready(loaded, agent, observation, deficits)
     options = Options(loaded, deficits=deficits, observation=ready.observation)
@@ -143,7 +156,7 @@ def evaluate(
     warn_of(ready.doubts)
     warn_of(length_notes(loaded, warmup + periods), RunLengthWarning)
     progress = working(f"{ready.name} on {loaded.name}", (warmup + periods) * len(seeds), main=True)
-    with using_cores(jobs), progress as advance, ready.checked_as_it_runs() as noticed:
+    with using_cores(cpus), progress as advance, ready.checked_as_it_runs() as noticed:
         runs = roll_out(plan, ready.playable, seeds, advance)
         result = Evaluation(loaded, ready.name, runs, seeds, periods, warmup, deficits, plan.mk)
     result.notes += [*ready.doubts, *noticed]

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
+from ldfenv.aliases import keep_old_names
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.metrics.statistics import estimate
 
@@ -17,11 +18,11 @@ def stable(results: Iterable[Evaluation]) -> list[Evaluation]:
     return [result for result in results if result.stability.verdict == "stable"]
 
 
-def within_budget(results: Iterable[Evaluation]) -> list[Evaluation]:
+def within_deficit_limit(results: Iterable[Evaluation]) -> list[Evaluation]:
     """The agents that are ranked on clustering."""
     sound = stable(results)
     least = min((result.mean_total_deficit.value for result in sound), default=0.0)
-    return [result for result in sound if result.mean_total_deficit.value <= BUDGET * least]
+    return [result for result in sound if result.mean_total_deficit.value <= DEFICIT_LIMIT * least]
 
 
 def clustering_figures(result: Evaluation) -> list[str]:
@@ -51,13 +52,13 @@ def is_settled(results: Sequence[Evaluation]) -> bool:
     """Whether every verdict is in, no mean is still rising, and each agent's place is known on every figure."""
     if any(result.stability.verdict == "inconclusive" or _may_catch_up(result, results) for result in results):
         return False
-    sound, fair = stable(results), within_budget(results)
+    sound, fair = stable(results), within_deficit_limit(results)
     if not sound:
         return True
     if any(result.stability.drift == "rising" for result in sound):
         return False
-    budget = estimate(BUDGET * _ranked(sound, DEFICIT)[0].mean_total_deficit.per_seed)
-    over = (result.mean_total_deficit - budget for result in sound)
+    limit = estimate(DEFICIT_LIMIT * _ranked(sound, DEFICIT)[0].mean_total_deficit.per_seed)
+    over = (result.mean_total_deficit - limit for result in sound)
     return (
         not any(amount.low < 0 < amount.high for amount in over)
         and _places_are_known(sound, DEFICIT)
@@ -82,3 +83,6 @@ def _places_are_known(results: Sequence[Evaluation], figure: str) -> bool:
         if not (difference.low >= MATTERS * own.value or difference.high - difference.value <= CLOSE * own.value):
             return False
     return True
+
+
+keep_old_names(__name__)

@@ -27,6 +27,9 @@ class Recording(Plotted):
     """One run. Each array has a row for each period, and all but `priorities` have a column for each user.
 
     Attributes:
+        scenario: With the requirements at which it ran.
+        agent: Its name.
+        seed: That of the run.
         priorities: The agent's action: the users, first served first.
         payoffs: As in the env's `info["payoff"]`.
         failures: As in `info["failure"]`.
@@ -68,7 +71,28 @@ def record(
     start: Sequence[float] | None = None,
     observation: ObservationLike | None = None,
 ) -> Recording:
-    """The run that `evaluate` plays with `seeds=[seed]`, period by period. The other arguments are `evaluate`'s."""
+    """The run that `evaluate` plays with `seeds=[seed]`, period by period.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        agent: As `evaluate` takes it, but not a list.
+        periods: How many to play.
+        seed: Of the workloads, and of the agent's own coins.
+        load: Scales the requirements to this load.
+        deficits: "truncated" at 0 or "signed", for the figures. A trained policy sees the kind that it was trained on.
+        start: The starting deficits; by default 0.
+        observation: What the agent sees, as in the env: a preset or a list of channels. By default, what it asks for.
+
+    Returns:
+        A `Recording`, with a row for each period. It prints, plots and gives a frame.
+
+    Raises:
+        LimitError: If the run would not fit in memory.
+
+    Example:
+        >>> ldfenv.record("Packing", "ldf", periods=100).deficits.shape
+        (100, 5)
+    """
     periods, seed = whole_number("periods", periods, 1), whole_number("the seed", seed, 0)
     if is_trainings(agent):
         raise InputError("record takes one agent, and not a list")

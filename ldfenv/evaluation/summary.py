@@ -72,7 +72,12 @@ def length_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
 
 
 class Evaluation(Plotted):
-    """One agent on one scenario. docs/metrics.md defines each figure.
+    """One agent on one scenario, as `evaluate` returns it. It prints, plots and gives a frame.
+
+    Arguments:
+        scenario, seeds, periods, warmup, deficits, mk: As `evaluate` took them. Each is also an attribute.
+        agent: Its name, which is also an attribute.
+        runs: What was counted in each seed's run.
 
     Attributes:
         stability: The verdict and its reason, each user's own, and whether the mean deficit is that of the long run.

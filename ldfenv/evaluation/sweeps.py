@@ -32,8 +32,10 @@ def stable_range(verdicts: Iterable[tuple[float, str]]) -> tuple[float | None, f
 class LoadSweep(Plotted):
     """An agent at several loads. Its greatest stable load lies between `low` and `high`.
 
-    It was found stable at `low` and unstable at `high`. Either is None if no load tried gave that verdict.
-    `notes` say so if the load tells nothing of this scenario.
+    Attributes:
+        results: The `Evaluation` at each load that was tried.
+        low, high: The loads at which it was found stable and unstable. Either is None if no load gave that verdict.
+        notes: They say so if the load tells nothing of this scenario.
     """
 
     results: dict[float, Evaluation]
@@ -60,10 +62,19 @@ def sweep_loads(
     seeds: int | Iterable[int] = SEEDS,
     **options: Any,
 ) -> LoadSweep:
-    """Evaluate an agent at `loads`, then bisect for its greatest stable load down to `resolution`.
+    """Evaluate an agent at several loads, and then bisect for its greatest stable load.
 
-    The same agent runs at every load, except that a `module:factory` name is built again for each.
-    Other options go to `evaluate`.
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        agent: As `evaluate` takes it. The same one runs at every load, but a `module:factory` is built again for each.
+        loads: Those to try first.
+        resolution: How closely to bisect. With None, only `loads` are run.
+        periods: Of each seed's run, at each load.
+        seeds: The seeds, or how many, counted from 0.
+        **options: Others of `evaluate`, such as `warmup`.
+
+    Returns:
+        A `LoadSweep`, whose `low` and `high` the greatest stable load lies between.
     """
     periods, seeds, _ = checked_plan(periods, seeds, 0)
     if resolution is not None and not resolution >= 1e-6:
@@ -113,7 +124,19 @@ class Bracket(Shown):
 
 
 def optimal_bracket(scenario: ScenarioLike, *, cap: float | None = None, periods: int = 2_000_000) -> Bracket:
-    """Bracket the least mean total deficit of any policy. Raises `LimitError` at once if the lattice is too large."""
+    """Bracket the least mean total deficit of any policy, by value iteration and a simulation of its policy.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        cap: The greatest deficit on the lattice. By default, one that suits the scenario.
+        periods: Of each of the 32 simulated runs.
+
+    Returns:
+        A bracket, whose `low` and `high` the optimum lies between.
+
+    Raises:
+        LimitError: At once, if the lattice is too large.
+    """
     agent = Optimal(scenario, cap=cap)
     periods = periods if load_scenario(scenario).system.is_compiled else periods // 200
     simulated = evaluate(scenario, agent, periods=periods, seeds=32, warmup=1000).mean_total_deficit

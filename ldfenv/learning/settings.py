@@ -25,7 +25,38 @@ _FOR_CORRECTIONS = {"exploration", "step_size", "horizon", "polish", "lookahead"
 
 
 class Settings(Model):
-    """The keys of a settings file. docs/training.md says what each is for."""
+    """The settings of a training run, which are also the keys of a settings file.
+
+    Those from `exploration` to `slopes` are for the method of corrections, and those from `teacher` on for the method
+    of scores. Giving one of the latter chooses that method.
+
+    Arguments:
+        format: The version of a settings file. Format 1 means the method of scores.
+        method: "corrections" improves on a tuned rule. "scores" is SB3's PPO on a network that scores each user.
+        objective: The least "deficit", the fewest repeat failures ("clustering"), or the most even ones ("evenness").
+        seed: Of the whole run.
+        steps: The periods that PPO plays.
+        validation_periods: Of each run that scores the policy on the way. The final choice runs five times as many.
+        exploration: The noise, as a share of each corrected deficit.
+        step_size: Adam's rate for the policy, which falls to 0.
+        horizon: The periods that the critic looks ahead; with jobs, a typical user's jobs.
+        polish: The time for the final search, about as a multiple of PPO's; 0 skips it.
+        lookahead: With jobs, the most periods for which to play an action and its mirror; 0 goes by the deadlines.
+        unspent: The share of the deficit limit to leave, so that sampling noise does not take the policy over it.
+        filter: Whether to give the network each Markov workload's likely state.
+        slopes: Whether the critic learns the cost of one more unit of deficit, where that applies.
+        teacher: The baseline to imitate first, or "none". With "auto", the best stable one, if LDF is not stable.
+        envs: The number of sub-envs.
+        rollout: The periods between updates.
+        episode: The periods between fresh starts.
+        recovery, recovery_weight: The share of envs that start at large deficits, and the weight of their advantages.
+        width: Of the hidden layers.
+        learning_rate, temperature: Adam's rate and the entropy bonus, which both fall to 0.
+        batch, epochs, discount, gae_lambda: PPO's own.
+        pairing, pairs: The share of the advantage that comes from playing rivals on the same workloads, and how many.
+        replays: Fresh workloads over which to average each step.
+        level_cost, repeat_cost: The weights of total deficit and of repeat failures in the reward.
+    """
 
     format: Literal[1, 2] = 2
     method: Literal["corrections", "scores"] = "corrections"

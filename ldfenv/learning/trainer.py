@@ -14,11 +14,12 @@ from torch.utils.tensorboard import SummaryWriter
 
 from ldfenv.agents.networks.policy_file import Policy, save_policy
 from ldfenv.agents.networks.tensor_file import Tensors, read_tensors, write_tensors
+from ldfenv.aliases import keep_old_names
 from ldfenv.evaluation.summary import length_said_once
 from ldfenv.learning.corrections.corrector import CorrectionsLearner
 from ldfenv.learning.scores.scorer import ScoresLearner
 from ldfenv.learning.settings import SCORES_STEPS, Settings
-from ldfenv.learning.validation import Gain, Score, Validator
+from ldfenv.learning.validation import Gain, ValidationScore, Validator
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.display.notices import say
 from ldfenv.support.display.progress import shown_by, working
@@ -36,7 +37,7 @@ _CHECKPOINT = "checkpoint.safetensors"
 _CHECKPOINT_FORMAT, _CHECKPOINT_FORMAT_WITH_JOBS = 4, 5
 
 
-class Method(Protocol):
+class TrainingMethod(Protocol):
     """A way of learning, advanced a round at a time. `rivals` are the tuned rules from which it starts, if any."""
 
     scenario: Scenario
@@ -74,9 +75,9 @@ class Training(Shown):
     """
 
     policy: Policy
-    score: Score
-    baselines: dict[str, Score]
-    curve: list[tuple[int, Score]]
+    score: ValidationScore
+    baselines: dict[str, ValidationScore]
+    curve: list[tuple[int, ValidationScore]]
     folder: Path
     gain: Gain | None = None
 
@@ -96,17 +97,28 @@ class _Progress:
     """What a checkpoint holds beside the learner."""
 
     rounds: int = 0
-    curve: list[tuple[int, Score]] = field(default_factory=list)
+    curve: list[tuple[int, ValidationScore]] = field(default_factory=list)
     best: Policy | None = None
 
 
 def train(
     scenario: ScenarioLike, out: PathLike, settings: Settings | None = None, *, restart: bool = False
 ) -> Training:
-    """Train a policy and write it to `out`. The run's other files go in a folder beside it, named `*.run`.
+    """Train a policy for a scenario.
 
     A run that was stopped resumes from its last checkpoint, and ends with the policy that it would have had.
-    `restart` sets that checkpoint aside. A second run on a busy `out` is refused.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        out: Where to write the policy. The run's other files go in a folder beside it, named `*.run`.
+        settings: By default, `Settings()`.
+        restart: Start afresh, in place of resuming from a checkpoint.
+
+    Returns:
+        The finished run, with its `policy`, that one's `score`, and the `curve`. It prints as a table.
+
+    Raises:
+        InputError: If another run is writing `out`, or its checkpoint is from a run with other settings.
     """
     loaded = load_scenario(scenario)
     settings = (settings or Settings()).settled()
@@ -141,7 +153,8 @@ def _train(scenario: Scenario, settings: Settings, path: Path, folder: Path, res
         settings = _as_stored(scenario, settings, stored[1]["run"], checkpoint)
     # The learners seed the global generators as they go, and the program gets its own back afterwards.
     with seeded_globals(0), _one_thread(), length_said_once(scenario, settings.validation_periods):
-        learner: Method = (ScoresLearner if settings.method == "scores" else CorrectionsLearner)(scenario, settings)
+        method = ScoresLearner if settings.method == "scores" else CorrectionsLearner
+        learner: TrainingMethod = method(scenario, settings)
         state = _Progress() if stored is None else _resume(learner, *stored, checkpoint)
         validator = Validator(scenario, settings, learner.rivals)
         if not state.rounds:
@@ -178,7 +191,7 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _play_round(learner: Method, validator: Validator, state: _Progress) -> dict[str, float]:
+def _play_round(learner: TrainingMethod, validator: Validator, state: _Progress) -> dict[str, float]:
     with shown_by(None):
         scalars = learner.play_round(state.rounds)
     state.rounds += 1
@@ -195,7 +208,7 @@ def _identity(scenario: Scenario, settings: Settings) -> dict[str, Any]:
     return {"scenario": scenario.fingerprint} | settings.model_dump(exclude={"format"})
 
 
-def _save(learner: Method, state: _Progress, path: Path) -> None:
+def _save(learner: TrainingMethod, state: _Progress, path: Path) -> None:
     weights = state.best.weights._asdict() if state.best else {}
     best = {f"best.{name}": tensor for name, tensor in weights.items() if tensor.size}
     tensors, about = learner.state()
@@ -226,9 +239,9 @@ def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path
     return settings
 
 
-def _resume(learner: Method, tensors: Tensors, about: dict[str, Any], path: Path) -> _Progress:
+def _resume(learner: TrainingMethod, tensors: Tensors, about: dict[str, Any], path: Path) -> _Progress:
     learner.restore(tensors, about)
-    state = _Progress(about["rounds"], [(steps, Score(*score)) for steps, score in about["curve"]])
+    state = _Progress(about["rounds"], [(steps, ValidationScore(*score)) for steps, score in about["curve"]])
     if about["best"]:
         best = {key.removeprefix("best."): np.array(x) for key, x in tensors.items() if key.startswith("best.")}
         state.best = learner.revive(best, about["best"])
@@ -243,3 +256,6 @@ def _write_curve(training: Training) -> None:
     record = training.to_dict()
     write_atomically(training.folder / "curve.json", to_json(record))
     save(learning_curve(record), training.folder / "curve.png")
+
+
+keep_old_names(__name__)

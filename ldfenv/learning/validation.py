@@ -11,7 +11,8 @@ from ldfenv.agents import make
 from ldfenv.agents.catalogue import headline_baselines
 from ldfenv.agents.networks.policy_file import Policy
 from ldfenv.agents.tuning.space import payoff_unit
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
+from ldfenv.aliases import keep_old_names
 from ldfenv.evaluation import evaluate
 from ldfenv.learning.settings import Settings
 from ldfenv.metrics.lengths import periods_to_allow
@@ -34,7 +35,7 @@ class _Figures(NamedTuple):
     repeats: float
 
 
-class Score(_Figures):
+class ValidationScore(_Figures):
     """It unpacks to those three. `sd_ratio` is the worst user's, if that is defined.
 
     `stability` has the reason for the verdict. A score from a checkpoint lacks it.
@@ -82,7 +83,7 @@ class Gain(NamedTuple):
 
 
 class Validator:
-    """`rivals` are the tuned rules from which training began. The first sets the budget, and the last is the start."""
+    """`rivals` are the tuned rules that it began from. The first sets the deficit limit; the last is the start."""
 
     def __init__(self, scenario: Scenario, settings: Settings, rivals: Sequence[Any] = ()) -> None:
         self._scenario, self._settings, self._unit = scenario, settings, payoff_unit(scenario)
@@ -94,32 +95,34 @@ class Validator:
         self._allowed = {False: math.inf, True: math.inf}
         if rivals and settings.objective != "deficit":
             usual = {False: self.quick(rivals[0]), True: self.baselines[rivals[0].name]}
-            budget = (1 - settings.unspent / 2) * BUDGET
-            self._allowed = {long: budget * score.deficit for long, score in usual.items()}
+            limit = (1 - settings.unspent / 2) * DEFICIT_LIMIT
+            self._allowed = {long: limit * score.deficit for long, score in usual.items()}
 
-    def _score(self, agent: Any, periods: int) -> Score:
+    def _score(self, agent: Any, periods: int) -> ValidationScore:
         result = evaluate(self._scenario, agent, periods=periods, seeds=self._seeds)
         worst = None if math.isnan(ratio := result.worst_sd_ratio.value) else ratio
-        score = Score(result.stability.verdict, result.mean_total_deficit.value, result.repeat_failures.value, worst)
+        score = ValidationScore(
+            result.stability.verdict, result.mean_total_deficit.value, result.repeat_failures.value, worst
+        )
         score.stability = result.stability
         return score
 
-    def quick(self, agent: Any) -> Score:
+    def quick(self, agent: Any) -> ValidationScore:
         with shown_by(None):
             return self._score(agent, self._settings.validation_periods)
 
-    def thorough(self, agent: Any) -> Score:
+    def thorough(self, agent: Any) -> ValidationScore:
         return self._score(agent, self._long_periods)
 
-    def cost(self, score: Score, *, long: bool = False) -> tuple[bool, float]:
-        """Lower is better. Clustering counts for nothing unless the policy is stable and within the budget."""
+    def cost(self, score: ValidationScore, *, long: bool = False) -> tuple[bool, float]:
+        """Lower is better. Clustering counts for nothing unless the policy is stable and within the deficit limit."""
         # A short run is often inconclusive, and only PPO's policies can be unstable without its deficit showing it.
         steady = score.verdict == "stable" or (bool(self._rivals) and score.verdict != "unstable")
         sound = steady and score.deficit <= self._allowed[long]
         measures = {"deficit": score.deficit, "clustering": score.repeats, "evenness": score.sd_ratio or math.inf}
         return (not sound, measures[self._settings.objective] if sound else score.deficit)
 
-    def choose(self, candidates: list[Policy]) -> tuple[Policy, Score]:
+    def choose(self, candidates: list[Policy]) -> tuple[Policy, ValidationScore]:
         """The best of these: sound before all else, then able to recover, then by the objective."""
         each_once = {policy.about.steps: policy for policy in candidates}.values()
         scored = [(policy, self.thorough(policy)) for policy in each_once]
@@ -127,7 +130,7 @@ class Validator:
         sound = [pair for pair in scored if not self.cost(pair[1], long=True)[0]] or scored
         return next((pair for pair in sound if len(sound) == 1 or self._recovers(*pair)), sound[0])
 
-    def _recovers(self, policy: Policy, usual: Score) -> bool:
+    def _recovers(self, policy: Policy, usual: ValidationScore) -> bool:
         periods, start = (self._settings.validation_periods, np.full(self._scenario.n_users, _SETBACK * self._unit))
         if jobs := self._scenario.system.jobs:
             periods *= round(np.clip(jobs.beat, 1, _SLOWEST_RECOVERY))
@@ -158,6 +161,9 @@ class Validator:
         return min(stable, key=stable.__getitem__) if stable and "ldf" not in stable else None
 
     @cached_property
-    def baselines(self) -> dict[str, Score]:
+    def baselines(self) -> dict[str, ValidationScore]:
         agents = {name: make(name, self._scenario) for name in headline_baselines(self._scenario)} | self._rivals
         return {name: self.thorough(agent) for name, agent in agents.items()}
+
+
+keep_old_names(__name__)

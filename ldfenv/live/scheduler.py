@@ -43,6 +43,14 @@ class Scheduler:
     Attributes:
         period: How many periods have been reported.
         users: Their names. Priorities and reports number them in this order.
+
+    Example:
+        >>> scheduler = ldfenv.Scheduler([0.5, 0.5], "ldf")
+        >>> scheduler.priority().tolist()
+        [0, 1]
+        >>> scheduler.report([1, 0])
+        >>> scheduler.priority().tolist()
+        [1, 0]
     """
 
     def __init__(

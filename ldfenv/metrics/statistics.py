@@ -16,8 +16,11 @@ class Estimate:
 
     NaN means undefined. Seeds in which a figure is undefined are left out, and an interval needs two.
 
-    For agents from several training seeds, `per_seed` is the mean over those, and `per_training` holds the mean of
-    each. A difference between two such lists has both. The interval then covers the luck of training too.
+    Attributes:
+        value: The mean.
+        low, high: The ends of the interval.
+        per_seed: The figure in each seed's run. For agents from several training seeds, it is the mean over those.
+        per_training: For such agents, the mean of each. The interval then covers the luck of training too.
     """
 
     value: Any

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ldfenv.drawing.style import Picture, label
 from ldfenv.evaluation import Comparison, Evaluation
-from ldfenv.evaluation.ranking import DEFICIT, leaders, stable, within_budget
+from ldfenv.evaluation.ranking import DEFICIT, leaders, stable, within_deficit_limit
 from ldfenv.reports.trade import TITLES
 from ldfenv.support.display.text import number
 
@@ -52,7 +52,7 @@ def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool 
 
 def _bars_of(results: Mapping[str, Evaluation], figure: str) -> list[Bar]:
     """Those that lead are marked, by the rule of the conclusion."""
-    ranked = stable(results.values()) if figure == DEFICIT else within_budget(results.values())
+    ranked = stable(results.values()) if figure == DEFICIT else within_deficit_limit(results.values())
     first, bars = leaders(ranked, figure)[0], []
     for name, result in results.items():
         found = getattr(result, figure)

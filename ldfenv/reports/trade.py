@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.drawing.style import label, marks
 from ldfenv.evaluation import Comparison, Estimate
 
@@ -43,13 +43,15 @@ def draw_trade(
     agents: Mapping[str, tuple[Estimate, Estimate]],
     styles: Mapping[str, Mapping[str, Any]],
     family: Iterable[Point],
-    budget: float | None,
+    limit: float | None,
 ) -> None:
     """`agents` holds each stable agent's deficit and measure, and `family` those of tuned rules."""
     if edge := lower_edge(family):
         axes.plot(*zip(*edge), ".-", color="0.45", lw=1.2, ms=4, zorder=1, label="frontier of the tuned rules")
-    if budget:
-        axes.axvline(budget, color="0.45", ls=":", lw=1.2, label=f"{BUDGET:g} times the best tuned rule's deficit")
+    if limit:
+        axes.axvline(
+            limit, color="0.45", ls=":", lw=1.2, label=f"{DEFICIT_LIMIT:g} times the best tuned rule's deficit"
+        )
     for name, (x, y) in agents.items():
         margins = {"xerr": x.high - x.value, "yerr": y.high - y.value}
         axes.errorbar(x.value, y.value, **margins, ls="", ms=7, alpha=0.85, label=label(name), **styles[name])
@@ -70,11 +72,11 @@ def draw_trades(figure: Any, comparison: Comparison) -> None:
     styles = {name: marks(index) for index, name in enumerate(results)}
     sound = {name: result for name, result in results.items() if result.stability.verdict == "stable"}
     family = [result for result in comparison.frontier if result.stability.verdict == "stable"]
-    budget = BUDGET * min((result.mean_total_deficit.value for result in family), default=0.0)
+    limit = DEFICIT_LIMIT * min((result.mean_total_deficit.value for result in family), default=0.0)
     for axes, (measure, title) in zip(figure.subplots(1, len(titles)), titles.items()):
         agents = {name: (result.mean_total_deficit, getattr(result, measure)) for name, result in sound.items()}
         points = [(result.mean_total_deficit.value, getattr(result, measure).value) for result in family]
-        draw_trade(axes, title, agents, styles, points, budget)
+        draw_trade(axes, title, agents, styles, points, limit)
     for name in (name for name in results if name not in sound):
         axes.plot([], [], " ", label=f"{label(name)}: {results[name].stability.verdict}")
     axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=8.5)

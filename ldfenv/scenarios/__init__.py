@@ -15,7 +15,18 @@ __all__ = ["BUILT_IN", "Scenario", "ScenarioLike", "analyze", "generate_scenario
 
 
 def analyze(scenario: ScenarioLike) -> "Analysis":
-    """Whether the requirements can be met, whether LDF is sure to meet them, and what to fix if not."""
+    """Whether the requirements can be met, whether LDF is sure to meet them, and what to fix if not.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+
+    Returns:
+        An `Analysis`. It prints its `verdict`, and has `load` and `feasible` among much else.
+
+    Example:
+        >>> ldfenv.analyze("SingleResource").feasible
+        True
+    """
     from ldfenv.analysis import Analysis
     from ldfenv.analysis.jobs.findings import JobAnalysis
 

@@ -145,9 +145,14 @@ def family_of(seed: int) -> str:
 
 
 def generate_scenario(seed: int, users: int | None = None) -> Scenario:
-    """The scenario `generated:SEED`: a feasible system of 3 to 32 users, or of as many as you ask for.
+    """The scenario `generated:SEED`: a feasible system that is the same on every machine.
 
-    The seed's remainder by 5 picks the family: one core, several cores, switch costs, links or bursty workloads.
+    Arguments:
+        seed: Its remainder by 5 picks the family: one core, several cores, switch costs, links or bursty workloads.
+        users: How many, from 2 to 1,024. By default the seed picks from 3 to 32.
+
+    Returns:
+        A `Scenario`.
     """
     count = None if users is None else whole_number("the number of generated users", users, 2, MAX_GENERATED_USERS)
     return _generate(whole_number("a generated scenario's seed", seed, 0, 2**128), count)

@@ -20,7 +20,21 @@ ScenarioLike = Scenario | PathLike
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
-    """A built-in or generated scenario by name, or a TOML file by path. A `Scenario` is returned as it is."""
+    """A built-in or generated scenario by its name, or your own from its file.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", or the path of a TOML file. A `Scenario` is returned as it is.
+
+    Returns:
+        A `Scenario`.
+
+    Raises:
+        InputError: If there is no such scenario, or its file has a mistake. The message gives the place.
+
+    Example:
+        >>> ldfenv.load_scenario("Packing")
+        <Scenario Packing: 5 users>
+    """
     if isinstance(scenario, Scenario):
         return scenario
     if isinstance(scenario, str) and (name := built_in_name(scenario)):

@@ -13,7 +13,20 @@ from ldfenv.systems.base import digest
 
 @dataclass(frozen=True, eq=False, init=False)
 class Scenario:
-    """A system plus the long-run mean payoff that each user requires, kept to nine decimal places."""
+    """A system plus the long-run mean payoff that each user requires, kept to nine decimal places.
+
+    Arguments:
+        system: One of those in `ldfenv.systems`: the users, and how a priority decides their payoffs.
+        requirements: For each user, the mean payoff that it needs in a period, or with jobs in a job.
+        name: For reports.
+        description: A sentence for reports.
+
+    Example:
+        >>> from ldfenv.systems import Gamma, ResourceSystem, User
+        >>> users = [User(name=name, workload=Gamma(shape=4, scale=1)) for name in ("voice", "video")]
+        >>> ldfenv.Scenario(ResourceSystem(10, users), [0.9, 0.7], name="Call")
+        <Scenario Call: 2 users>
+    """
 
     system: System
     name: str

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.support.errors import InputError, check_distinct, suggest
 from ldfenv.support.storage.documents import Model
 from ldfenv.systems import LinkSystem, Resource, ResourceSystem, System, TableSystem, User
@@ -47,20 +48,20 @@ class ResourceDocument(Document):
         return ResourceSystem(self.period, self.users, self.resources)
 
 
-class Link(Timing, Asking):
+class LinkUser(Timing, Asking):
     success: Probability = 1.0
     conflicts: tuple[Name, ...] = ()
 
 
 class LinkDocument(Document):
-    users: tuple[Link, ...] = Field(min_length=1, max_length=MAX_USERS)
+    users: tuple[LinkUser, ...] = Field(min_length=1, max_length=MAX_USERS)
 
     def build(self) -> System:
         conflicts = [(link.name, other) for link in self.users for other in link.conflicts]
         return LinkSystem([link.success for link in self.users], conflicts, timing=self.users, **self.members())
 
 
-class Outcome(Model):
+class ListedOutcome(Model):
     probability: Probability = 1.0
     payoffs: tuple[Payoff, ...]
     failures: tuple[Name, ...] | None = None
@@ -68,7 +69,7 @@ class Outcome(Model):
 
 class Priority(Model):
     order: tuple[Name, ...]
-    outcomes: tuple[Outcome, ...] = Field(min_length=1)
+    outcomes: tuple[ListedOutcome, ...] = Field(min_length=1)
 
 
 class TableDocument(Document):
@@ -94,3 +95,6 @@ class TableDocument(Document):
 
 
 DOCUMENTS: dict[str, type[Document]] = {"resources": ResourceDocument, "links": LinkDocument, "table": TableDocument}
+
+
+keep_old_names(__name__)

@@ -13,7 +13,15 @@ from ldfenv.systems import LinkSystem, ResourceSystem, Timing
 
 
 def save_scenario(scenario: ScenarioLike, path: PathLike) -> None:
-    """Write a system of resources or links as a file that opens with the same fingerprint."""
+    """Write a system of resources or links as a file that opens with the same fingerprint.
+
+    Arguments:
+        scenario: A `Scenario`, or a name or a path for `load_scenario`.
+        path: Of the TOML file, which is replaced whole or not at all.
+
+    Raises:
+        InputError: If a file cannot hold this system, or the path cannot be written.
+    """
     loaded = load_scenario(scenario)
     system = loaded.system
     document: dict[str, Any] = {"format": FORMAT, "name": loaded.name, "description": loaded.description}

@@ -16,6 +16,7 @@ import numpy as np
 from ldfenv.simulator.channels import CHANNELS, DEFICITS, JOB_CHANNELS, LAST_WORK, SINCE_FAILURE, Channels
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.compiling.jit import helper, viewing
+from ldfenv.support.errors import check_choice
 
 Array = TypeVar("Array", bound=Any)  # of NumPy or of torch
 
@@ -26,6 +27,19 @@ _SINCE_FAILURE = _ALL.index(SINCE_FAILURE)
 _LAST_WORK = _ALL.index(LAST_WORK)
 _SIGHT, _SIGHT_STOP = _ALL.index(JOB_CHANNELS[0]), _ALL.index(JOB_CHANNELS[-1]) + 1
 _STARTS = np.array([channel.start for channel in CHANNELS.values()])
+
+
+def channel_number(name: str) -> int:
+    """What a kernel knows a channel by. Call it outside the kernel, for a constant.
+
+    Arguments:
+        name: As in an env's `observation`, such as "since_failure" or "time_left".
+
+    Returns:
+        The number to give to `place_at`.
+    """
+    check_choice("channel", name, _ALL)
+    return _ALL.index(name)
 
 
 def channel_in(array: Array, name: str, n_users: int, channels: Channels = _ALL) -> Array:
@@ -98,7 +112,16 @@ def states_of(observations: FloatArray, n_users: int, places: IntArray) -> Float
 
 @helper
 def place_at(channel: int, n_users: int, user: int) -> np.uint64:
-    """`channel` counts through `CHANNELS`."""
+    """For a kernel: where a state has one user's entry in a channel.
+
+    Arguments:
+        channel: As `channel_number` gives it.
+        n_users: How many there are.
+        user: Its number.
+
+    Returns:
+        The index. It is unsigned, which spares kernels a check for negative ones.
+    """
     return np.uint64(channel * n_users + user)
 
 
@@ -120,6 +143,15 @@ def sight_in(state: FloatArray, n_users: int) -> FloatArray:
 
 @helper
 def memory_at(n_users: int, entry: int) -> np.uint64:
+    """For a kernel: where a state has an entry of the agent's memory, as `initial_memory` laid that out.
+
+    Arguments:
+        n_users: How many there are.
+        entry: Counted from 0.
+
+    Returns:
+        The index.
+    """
     return place_at(N_CHANNELS, n_users, entry)
 
 

@@ -8,6 +8,7 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
+from ldfenv.aliases import formerly
 from ldfenv.support.errors import whole_number
 
 T = TypeVar("T")
@@ -27,10 +28,11 @@ def allowed_cores() -> int:
     return _allowed.get() or _available(os.getpid())
 
 
+@formerly(jobs="cpus")
 @contextmanager
-def using_cores(jobs: int | None) -> Iterator[None]:
-    """Limit the work inside to `jobs` cores. None changes nothing."""
-    token = _allowed.set(_allowed.get() if jobs is None else whole_number("jobs", jobs, 1, 4096))
+def using_cores(cpus: int | None) -> Iterator[None]:
+    """Limit the work inside to `cpus` cores. None changes nothing."""
+    token = _allowed.set(_allowed.get() if cpus is None else whole_number("cpus", cpus, 1, 4096))
     try:
         yield
     finally:

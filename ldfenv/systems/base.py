@@ -77,6 +77,11 @@ def class_numbers(labels: Iterable[T]) -> dict[T, int]:
 class System(ABC):
     """One period: workloads and a priority in, payoffs out. Immutable, and knows nothing of deficits.
 
+    Arguments:
+        users: Their number, or their names.
+        classes: Each user's class, as any label, or None.
+        sampler: What draws each period's workloads.
+
     Attributes:
         names: The users' names.
         classes: Each user's class, numbered by first appearance.

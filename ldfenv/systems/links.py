@@ -39,13 +39,15 @@ class LinkAllocator(NamedTuple):
 
 
 class LinkSystem(System):
-    """In priority order, a link transmits unless one that it conflicts with already does.
+    """Links that interfere. In priority order, a link transmits unless one that it conflicts with already does.
 
-    It then gains 1 with its probability of `success`. Any other period is a failure for it.
-    `conflicts` are pairs of links, by number or by name.
-
-    With a `timing` for each link, in whole periods, a job is a packet that is sent until it gets through or is due.
-    Its work is the tries that it needs, and a link with no packet is silent.
+    Arguments:
+        success: For each link, the chance that it gains 1 when it transmits. Any other period is a failure for it.
+        conflicts: Pairs of links, by number or by name.
+        names: The links' names.
+        classes: Each link's class, as any label.
+        timing: A `Timing` for each link, in whole periods. A job is then a packet that is sent until it gets through or
+            is due. Its work is the tries that it needs, and a link with no packet is silent.
     """
 
     timing: tuple[Timing, ...] | None = None  # on the class, since pickles of ldfenv 0.1 lack it

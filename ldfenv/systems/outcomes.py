@@ -51,7 +51,14 @@ class TableAllocator(NamedTuple):
 
 
 class TableSystem(System):
-    """A list of outcomes, `(probability, payoffs)` or `(probability, payoffs, failures)`, for every priority."""
+    """A system that is given by listing what may happen under every priority.
+
+    Arguments:
+        outcomes: For each priority, as a tuple, a list of `(probability, payoffs)` or `(probability, payoffs,
+            failures)`.
+        names: The users' names.
+        classes: Each user's class, as any label.
+    """
 
     def __init__(
         self,
@@ -115,10 +122,14 @@ class FunctionAllocator:
 
 
 class FunctionSystem(System):
-    """`function(priority, rng)` returns one period's payoffs, or a pair of payoffs and failures.
+    """A system whose periods your own Python plays.
 
-    It is plain Python, and must take all its randomness from `rng`, a NumPy generator. Unless it says
-    otherwise, a user fails if it gains nothing. `users` is their number or their names.
+    Arguments:
+        function: `function(priority, rng)` returns one period's payoffs, or a pair of payoffs and failures. Unless it
+            says otherwise, a user fails if it gains nothing. It must take all its randomness from `rng`, a NumPy
+            generator.
+        users: Their number, or their names.
+        classes: Each user's class, as any label.
     """
 
     def __init__(

@@ -31,7 +31,16 @@ Number = Annotated[float, Field(strict=True)]
 
 
 class Resource(Model):
-    """`cores` of one `speed` (work per unit of time), or one core for each of `speeds`."""
+    """Cores on which tasks run.
+
+    Arguments:
+        name: By which tasks ask for it.
+        cores: How many; by default one.
+        speed: The work that each does in a unit of time; by default 1.
+        speeds: In place of those two, one core for each of these speeds.
+        preemptive: Whether a task of higher priority takes the core of one that is running.
+        switch_cost: The time that a core loses when it turns to a user of another class.
+    """
 
     name: Name = "cpu"
     cores: Annotated[int, Field(ge=1, le=MAX_CORES, strict=True)] | None = None
@@ -64,7 +73,15 @@ class Resource(Model):
 
 
 class Task(Model):
-    """Ready once the tasks in `after` have finished. It runs on the first resource unless it names one."""
+    """One piece of a user's work in a period.
+
+    Arguments:
+        name: By which the user's other tasks refer to it.
+        workload: The law of its work, such as a `Gamma`, or a frozen SciPy distribution.
+        resource: The name of the one that it runs on; by default the first.
+        value: What it pays if it finishes, where its user's payoff is "sum".
+        after: The names of the tasks that must finish before it is ready.
+    """
 
     name: Name
     workload: Workload
@@ -88,7 +105,7 @@ def _constant_if_number(speed: Any) -> Any:
 class Timing(Model):
     """When a user's jobs come and are due, in the unit of the period. The system checks these, and names the user.
 
-    Attributes:
+    Arguments:
         interval: Between releases; by default the period.
         offset: The time of the first release.
         deadline: After the release; by default the interval.
@@ -141,9 +158,15 @@ class Timing(Model):
 
 
 class User(Timing, Member):
-    """A `workload` (one task, on the first resource) or `tasks`, and the keys of `Timing`.
+    """A user of a `ResourceSystem`. Give it either a `workload` or `tasks`.
 
-    Its payoff is 1 if "all" its tasks finish, or the "sum" of the values of those that do.
+    Arguments:
+        name: For reports, and for matching an agent's users to a scenario's.
+        class_name: Its class, which decides switch costs and hierarchical-LDF's groups. By default it is alone in one.
+        workload: The law of the work of its one task, which runs on the first resource.
+        tasks: A graph of several `Task`s.
+        payoff: With "all" it gains 1 if all its tasks finish, and with "sum" the values of those that do.
+        interval, offset, deadline, probability, known_work, speed: Those of `Timing`, for a user with jobs.
     """
 
     workload: Workload | None = None

@@ -92,7 +92,12 @@ def lexical_indices(priorities: IntArray) -> IntArray:
 
 @helper
 def sort_descending(keys: FloatArray, order: IntArray) -> None:
-    """Fill `order` with the indices of `keys`, largest first and ties to the lower index. No key is NaN."""
+    """For a kernel: sort indices by their keys, largest first, and ties to the lower index.
+
+    Arguments:
+        keys: None is NaN.
+        order: It is filled with the indices, and is as long as `keys`.
+    """
     if len(keys) > 96:
         _merge_sort(keys, order)
     elif len(keys) > 4:

@@ -17,7 +17,13 @@ class Slice(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Who had each core or link, and when, in one period."""
+    """Who had each core or link, and when, in one period.
+
+    Attributes:
+        period: Its length.
+        lanes: The names of the cores or links.
+        slices: Each stretch of time for which a user had a lane.
+    """
 
     period: float
     lanes: tuple[str, ...]

@@ -78,7 +78,14 @@ def _bits(stream: Stream) -> np.uint64:
 
 @helper
 def uniform(stream: Stream) -> float:
-    """Strictly between 0 and 1."""
+    """For a kernel: draw a number that is uniform, and strictly between 0 and 1.
+
+    Arguments:
+        stream: The one that `decide` was given.
+
+    Returns:
+        The number.
+    """
     return (np.int64(_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 

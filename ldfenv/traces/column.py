@@ -19,7 +19,13 @@ _NEAR_AN_END = 50  # rows
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A line that gave no value. Lines count from 1."""
+    """A line that gave no value.
+
+    Attributes:
+        line: Its number, from 1.
+        text: What it says.
+        reason: Why it was left out.
+    """
 
     line: int
     text: str
@@ -74,8 +80,14 @@ class Account:
 class Column:
     """The values of one column in the file's order, before any `scale`.
 
-    `account` counts every line of the file once: as a "value", the "header", "blank", or under the reason why it was
-    left out. `left_out` lists the first lines for each such reason, and `left_out_count` counts them all.
+    Attributes:
+        file: Its path.
+        name: The column's heading.
+        values: The numbers.
+        unit: Theirs, if it is known.
+        left_out: For each reason why lines gave no value, the first of those lines.
+        left_out_count: How many such lines there are in all.
+        account: It counts every line of the file once: as a "value", the "header", "blank", or under such a reason.
     """
 
     file: Path

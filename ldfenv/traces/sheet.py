@@ -12,7 +12,7 @@ from ldfenv.traces.cells import Cells
 from ldfenv.traces.column import Column
 from ldfenv.traces.formats.containers import contents
 from ldfenv.traces.lines import LineError
-from ldfenv.traces.table import Table
+from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
 from ldfenv.traces.values.reading import Reading
 from ldfenv.traces.values.summaries import Summaries
@@ -21,7 +21,9 @@ from ldfenv.traces.values.summaries import Summaries
 class Sheet:
     """A data file, opened and laid out once however many of its columns are read.
 
-    The keys of `trace` that are in `Trace.opening` hold for every column.
+    Arguments:
+        path: Of the file.
+        trace: Its keys for the file's layout, such as `delimiter` and `sheet`, hold for every column.
     """
 
     def __init__(self, path: PathLike, trace: Trace | None = None) -> None:
@@ -34,8 +36,8 @@ class Sheet:
         self._line_word = "line"
         with self._naming_the_file():
             found = contents(self._path, self._trace)
-        self._table = (lambda _: found) if isinstance(found, Table) else found.table
-        self._line_word = "row" if isinstance(found, Table) else "line"
+        self._table = (lambda _: found) if isinstance(found, DataTable) else found.table
+        self._line_word = "row" if isinstance(found, DataTable) else "line"
 
     def column(self, trace: Trace) -> Column:
         with self._naming_the_file():
@@ -62,7 +64,7 @@ class Sheet:
             self._warn(str(fault))
         return columns
 
-    def _read(self, table: Table, place: int, trace: Trace) -> Column:
+    def _read(self, table: DataTable, place: int, trace: Trace) -> Column:
         footer = self._trace.footer
         summaries = self._summaries(table) if footer is None and not table.series else None
         reading = Reading(table, place, trace.model_copy(update={"footer": footer}), summaries)

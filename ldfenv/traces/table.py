@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.support.arrays import BoolArray
 from ldfenv.support.errors import InputError, suggest
 from ldfenv.traces.cells import Cells
@@ -26,7 +27,7 @@ class Heading:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     headings: list[Heading]
     cells: Callable[[int], Cells]  # of the column at a place, from 0; it may have cells in only some of the rows
     account: Account  # which keeps the rows
@@ -120,3 +121,6 @@ class Table:
             if len(values := (cells[rows] if len(cells) == len(rows) else cells).different_texts(most)) > 1:
                 return [{self.headings[place].name or str(place + 1): value} for value in values]
         return []
+
+
+keep_old_names(__name__)

@@ -11,7 +11,28 @@ from ldfenv.traces.spelling import UNITS
 
 
 class Trace(Model):
-    """A column of a data file. All `joint` columns of one file take the same row in each period."""
+    """A column of a data file, as a scenario file names it for a workload.
+
+    The keys from `sheet` on settle what a file leaves open about its own layout. The reader asks for them.
+
+    Arguments:
+        file: Its path, from the scenario file's folder.
+        column: A heading, or a position from 1. Leave it out if the file has one column of numbers.
+        order: "random" resamples the rows, and "recorded" plays them in their order.
+        joint: All such columns of one file take the same row in each period.
+        scale: Multiplies the values.
+        where: Keeps only the rows that have these values in these columns.
+        rows: Keeps only those from the first to the last of this pair, counted from 1.
+        unit: The one to convert the values to, such as "ms".
+        missing: Whether to "skip" an empty cell or count it as "zero".
+        sheet: Of a workbook or an archive, by name or position.
+        encoding: A legacy code page, such as "cp1251".
+        delimiter: What parts the columns.
+        decimal: The decimal mark.
+        header: Whether the first line holds names.
+        comments: Whether a line that begins with # is a comment.
+        skip, footer: So many lines at the top, and rows at the end, are not data.
+    """
 
     distribution: Literal["trace"] = "trace"
     file: str = Field(min_length=1, pattern=r"^[^\x00]*$")

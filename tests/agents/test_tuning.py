@@ -39,7 +39,7 @@ def test_tuned_max_weight_is_as_good_as_the_best_known_rule(name, known):
 @pytest.mark.parametrize(
     ("rule", "figure"), [("tuned-clustering", "repeat_failures"), ("tuned-evenness", "worst_sd_ratio")]
 )
-def test_within_the_budget_the_shipped_rules_beat_ldf_and_max_weight_on_their_measure(rule, figure):
+def test_within_the_deficit_limit_the_shipped_rules_beat_ldf_and_max_weight_on_their_measure(rule, figure):
     wins = []
     for name in WITHOUT_JOBS:
         plan = {"periods": 1_500 if name == "Cloud" else 20_000, "warmup": 1_000, "seeds": range(700, 708)}
@@ -68,7 +68,7 @@ def test_a_seed_gives_one_file_on_any_number_of_cores_and_never_sees_the_suites_
     )
     for name, seed, jobs in (("a", 1000, 1), ("b", 1000, 2), ("c", 1, 2)):
         ldfenv.tune(
-            random_one_core(3, 4), "tuned-clustering", tmp_path / f"{name}.json", seed=seed, effort=0.02, jobs=jobs
+            random_one_core(3, 4), "tuned-clustering", tmp_path / f"{name}.json", seed=seed, effort=0.02, cpus=jobs
         )
     a, b, c = ((tmp_path / f"{name}.json").read_text() for name in "abc")
     assert a == b != c

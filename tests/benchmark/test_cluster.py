@@ -127,4 +127,4 @@ def test_a_worker_that_builds_another_scenario_is_refused(tmp_path, monkeypatch,
     patch = "import ldfenv.benchmark.suite as suite; suite.LOADS['Wireless'] = 0.5\n"
     write("meddling.py", patch + "import ldfenv; make = lambda scenario: ldfenv.agents.LDF()")
     with pytest.raises(InputError, match="built Wireless with the fingerprint"):
-        run_benchmark("meddling:make", scenarios=["Wireless"], quick=True, jobs=1)
+        run_benchmark("meddling:make", scenarios=["Wireless"], quick=True, cpus=1)

@@ -41,7 +41,7 @@ def stopped(tmp_path_factory):
         lay_out()
         Path("hold").touch()
         Path("link.json").symlink_to("result.json")
-        with start("agent:make", "--jobs", "1") as process:
+        with start("agent:make", "--cpus", "1") as process:
             try:
                 wait_for(lambda: len(journalled()) == 3)
                 with pytest.raises(InputError) as refusal:
@@ -69,7 +69,7 @@ def test_a_second_run_on_a_busy_output_is_refused(stopped):
 
 def test_a_killed_run_repeats_nothing_that_had_finished(killed, caplog):
     assert run() == run("ldf", None)
-    assert "Resuming: keeping 3 finished jobs" in caplog.text
+    assert "Resuming: keeping 3 finished cases" in caplog.text
     assert len(lines("calls")) == 3 + 2 * 5 + 8  # a probe of each kept job, five jobs with probes, and a last check
     assert len(lines("imports")) == 1
     assert not [name for name in os.listdir() if "result" in name and name != "result.json"]
@@ -82,7 +82,7 @@ def test_a_killed_run_repeats_nothing_that_had_finished(killed, caplog):
 def test_a_resume_uses_nothing_from_an_agent_that_has_changed(killed, caplog, place, reason):
     set_weight(place, 9)
     assert run() == {"SingleResource": built_in("w-ldf:9,1,1", TWO[0]), "Wireless": built_in("w-ldf:9,1,1,1")}
-    assert "discarding 3 finished jobs" in caplog.text
+    assert "discarding 3 finished cases" in caplog.text
     assert reason in caplog.text
 
 
@@ -91,7 +91,7 @@ def test_a_damaged_job_runs_again(killed, caplog):
     record["outcome"]["figures"]["mean_total_deficit"][0] += 1
     path.write_text(json.dumps(record))
     assert run() == run("ldf", None)
-    assert "keeping 2 finished jobs" in caplog.text
+    assert "keeping 2 finished cases" in caplog.text
 
 
 def test_other_runs_leave_a_killed_runs_progress_alone(killed, caplog):
@@ -99,7 +99,7 @@ def test_other_runs_leave_a_killed_runs_progress_alone(killed, caplog):
     run(scenarios=["Wireless"])
     run("ldf", scenarios=["Wireless"], quick=False)
     assert journalled() == before
-    assert "also holds 3 finished jobs of other runs" in caplog.text
+    assert "also holds 3 finished cases of other runs" in caplog.text
 
 
 def test_ldfenvs_own_data_counts_as_part_of_the_build(tmp_path):
@@ -157,7 +157,7 @@ def test_a_hang_on_import_ends_in_a_message(fresh, write):
 
 
 def test_a_hung_worker_and_its_own_child_end_with_a_killed_parent(fresh):
-    with start("agent:hangs", "--jobs", "1") as process:
+    with start("agent:hangs", "--cpus", "1") as process:
         try:
             wait_for(lambda: lines("hung"))
             assert not any(map(gone, lines("hung")[0]))

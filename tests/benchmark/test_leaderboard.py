@@ -55,7 +55,7 @@ def test_a_score_is_1_level_with_the_reference_at_most_2_and_the_same_whoever_el
 
 
 @pytest.mark.parametrize(("track", "figure"), [("clustering", "repeat_failures"), ("evenness", "worst_sd_ratio")])
-def test_clustering_counts_only_within_the_budget(entry, track, figure):
+def test_clustering_counts_only_within_the_deficit_limit(entry, track, figure):
     pinned = np.array(reference("Wireless").mean_total_deficit.per_seed)
     paths = [entry(f"at {x}", mean_total_deficit=pinned * x, **{figure: np.full(16, 0.01 / x)}) for x in (1.49, 1.51)]
     rows = build_leaderboard(paths).standings[track]["Wireless"]
@@ -99,7 +99,7 @@ def test_the_unseen_track_records_the_time_to_build(write, monkeypatch):
         "slow_start.py", "import time, ldfenv\ndef make(s):\n    time.sleep(0.3)\n    return ldfenv.agents.LDF()"
     )
     monkeypatch.chdir(module.parent)
-    result = run_benchmark("slow_start:make", "r.json", scenarios=["generated:1003"], quick=True, jobs=1)
+    result = run_benchmark("slow_start:make", "r.json", scenarios=["generated:1003"], quick=True, cpus=1)
     assert (result.scenarios, result.unseen["generated:1003"].build_seconds >= 0.3) == ({}, True)
     assert verify("r.json", "ldf") == []
 

@@ -45,7 +45,7 @@ def test_each_run_trains_once_is_counted_and_is_scored_on_the_suites_seeds():
     record = json.loads(Path("result.json").read_text())
     record["learning"][1]["training_steps"] = 3
     Path("modest.json").write_text(json.dumps(record))
-    assert verify("modest.json", "learner:train", jobs=1) == [
+    assert verify("modest.json", "learner:train", cpus=1) == [
         "SingleResource after 10,000 periods, seed 1, training_steps: the file has 3; this run has 31"
     ]
 
@@ -65,7 +65,7 @@ def test_a_run_past_its_budget_fails_alone_and_only_it_trains_again():
 @pytest.mark.usefixtures("_learner")
 def test_a_killed_run_keeps_what_it_finished_even_if_the_learner_is_then_edited():
     Path("hold").touch()
-    command = [sys.executable, "-m", "ldfenv", "benchmark", "--learner", "learner:train", "--quick", "--jobs", "1"]
+    command = [sys.executable, "-m", "ldfenv", "benchmark", "--learner", "learner:train", "--quick", "--cpus", "1"]
     with subprocess.Popen([*command, "--scenario", "SingleResource"], stderr=subprocess.DEVNULL) as process:
         wait_for(journalled)
         process.send_signal(signal.SIGKILL)

@@ -44,7 +44,7 @@ def module(tmp_path, write, monkeypatch):
 
 @pytest.fixture(scope="module")
 def ldf():
-    return run_benchmark("ldf", scenarios=THREE, quick=True, jobs=1).scenarios
+    return run_benchmark("ldf", scenarios=THREE, quick=True, cpus=1).scenarios
 
 
 def test_a_result_holds_what_evaluate_finds_for_each_seed(tmp_path):
@@ -58,21 +58,21 @@ def test_a_result_holds_what_evaluate_finds_for_each_seed(tmp_path):
 
 
 def test_results_are_the_same_however_the_work_is_split(module, ldf):
-    assert run_benchmark("ldf", scenarios=THREE, quick=True, jobs=2).scenarios == ldf
+    assert run_benchmark("ldf", scenarios=THREE, quick=True, cpus=2).scenarios == ldf
     assert (
-        run_benchmark(f"{module}:ldf", scenarios=["Packing"], quick=True, jobs=2).scenarios["Packing"] == ldf["Packing"]
+        run_benchmark(f"{module}:ldf", scenarios=["Packing"], quick=True, cpus=2).scenarios["Packing"] == ldf["Packing"]
     )
 
 
 def test_a_faulty_agent_fails_only_its_own_entries(module, ldf):
-    found = run_benchmark(f"{module}:faulty", scenarios=THREE, quick=True, jobs=1).scenarios
+    found = run_benchmark(f"{module}:faulty", scenarios=THREE, quick=True, cpus=1).scenarios
     assert "no such luck" in found["Packing"].error
     assert "not a permutation" in found["SingleResource"].error
     assert found["Wireless"] == ldf["Wireless"]
 
 
 def test_a_lost_worker_loses_no_result(module, ldf, tmp_path):
-    assert run_benchmark(f"{module}:dies_once", scenarios=THREE, quick=True, jobs=2).scenarios == ldf
+    assert run_benchmark(f"{module}:dies_once", scenarios=THREE, quick=True, cpus=2).scenarios == ldf
     assert (tmp_path / "died").exists()
 
 
@@ -152,7 +152,7 @@ def test_a_finished_result_is_never_lost(tmp_path, monkeypatch):
 
 
 def test_a_script_needs_no_main_guard_and_can_write_to_a_pipe(module, ldf, write, tmp_path):
-    call = f"run_benchmark('{module}:ldf', '/dev/fd/1', scenarios=['Wireless'], quick=True, jobs=1)"
+    call = f"run_benchmark('{module}:ldf', '/dev/fd/1', scenarios=['Wireless'], quick=True, cpus=1)"
     script = write("script.py", f"from ldfenv.benchmark import run_benchmark\n{call}\n")
     assert read_result(write("piped", python(script))).scenarios == {"Wireless": ldf["Wireless"]}
     assert set(os.listdir()) - {"__pycache__"} == {f"{module}.py", "script.py", "piped"}

@@ -136,7 +136,7 @@ def test_memory_does_not_grow_with_the_periods():
     peaks = []
     for periods in (10, 50_000, 500_000):
         tracemalloc.start()
-        ldfenv.evaluate("SingleResource", "ldf", periods=periods, seeds=2, jobs=1)  # threads peak at varying times
+        ldfenv.evaluate("SingleResource", "ldf", periods=periods, seeds=2, cpus=1)  # threads peak at varying times
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.1 * peaks[1]
@@ -198,13 +198,13 @@ def test_compare_takes_names_and_agents_alike():
 
 
 def figures_of_a_child(_):
-    return ldfenv.evaluate("Fading", "predictive-ldf", periods=3_000, jobs=2).to_dict()
+    return ldfenv.evaluate("Fading", "predictive-ldf", periods=3_000, cpus=2).to_dict()
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_the_figures_are_the_same_on_any_number_of_cores_and_after_a_fork():
     alone, threaded = (
-        ldfenv.evaluate("Fading", "predictive-ldf", periods=3_000, jobs=1).to_dict(),
+        ldfenv.evaluate("Fading", "predictive-ldf", periods=3_000, cpus=1).to_dict(),
         figures_of_a_child(0),
     )
     with multiprocessing.get_context("fork").Pool(1) as pool:

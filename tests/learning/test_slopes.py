@@ -38,6 +38,6 @@ def test_the_critic_learns_the_mean_wait_of_a_random_walk():
     ("repeats", "allowed", "factor"),
     [([3, 2, 1], 2.5, 2**1.5), ([3, 2, 1], 9, 4), ([3, 1, 2], 9, 2), ([3, 2, 1], 0.5, 1), ([0, 0, 0], 9, 1)],
 )
-def test_the_bonus_has_the_fewest_repeats_within_the_budget_or_else_the_least_deficit(repeats, allowed, factor):
+def test_the_bonus_has_the_fewest_repeats_within_the_deficit_limit_or_else_the_least_deficit(repeats, allowed, factor):
     scores = [Score(deficit, count, 1.0) for deficit, count in zip([1, 2, 3], repeats)]
     assert best_bonus([1, 2, 4], scores, allowed) == pytest.approx(factor, rel=0.005)

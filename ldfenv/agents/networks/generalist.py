@@ -141,7 +141,15 @@ def read_generalist(path: PathLike) -> tuple[SharedWeights, SharedWeights | None
 
 
 def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRule:
-    """The shipped generalist, or one that training/generalist.py wrote, set up for a scenario."""
+    """One trained policy for every system without jobs, set up for a scenario.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        path: Its file: by default the one that ships, or else one that training/generalist.py wrote.
+
+    Returns:
+        An agent.
+    """
     from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 
     loaded = load_scenario(scenario)

@@ -16,7 +16,7 @@ from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.networks.corrections import CorrectedRule, Network
 from ldfenv.agents.networks.features import COUNTS
 from ldfenv.agents.networks.job_corrections import JobCorrectedRule, JobNetwork
-from ldfenv.agents.networks.scores import About, LearnedPolicy, Provenance, Weights
+from ldfenv.agents.networks.scores import About, LearnedPolicy, Provenance, ScorerWeights
 from ldfenv.agents.networks.tensor_file import USUAL_FORMAT, Tensors, check_tensors, read_tensors, write_tensors
 from ldfenv.agents.pairing import Origin, known_system, other_system, own_system, paired, stand_in, tell
 from ldfenv.agents.rules.ldf import LDF, HierarchicalLDF
@@ -100,7 +100,19 @@ def _format_of(policy: Policy, tensors: Tensors) -> int:
 
 
 def load_policy(path: PathLike, scenario: ScenarioLike | None = None) -> Any:
-    """Read a policy file. With a `scenario`, match its users by name, and warn if it has another system."""
+    """Read a policy file, as `train` and `export_policy` write them. No file can run code.
+
+    Arguments:
+        path: Of the file.
+        scenario: If it is given, its users are matched to the policy's by name, with a warning if its system is
+            another. A policy for a system with jobs of your own needs it.
+
+    Returns:
+        An agent, named after the file.
+
+    Raises:
+        InputError: If the file is damaged, or is for another number of users.
+    """
     return read_policy(Path(path), None if scenario is None else load_scenario(scenario), Path(path).stem)
 
 
@@ -142,10 +154,10 @@ def _known_system(about: Provenance) -> Scenario | None:
     return found if found and found.n_users == len(about.classes) else None
 
 
-def _checked_weights(path: Path, tensors: Tensors, about: About) -> Weights:
+def _checked_weights(path: Path, tensors: Tensors, about: About) -> ScorerWeights:
     width, own = (tensors[key].shape[-1] if key in tensors and tensors[key].ndim else 0 for key in ("b1", "own_w"))
-    check_tensors(path, tensors, Weights.shapes(len(about.classes), COUNTS[about.observation], width, own))
-    return Weights(**{name: np.array(tensor) for name, tensor in tensors.items()})
+    check_tensors(path, tensors, ScorerWeights.shapes(len(about.classes), COUNTS[about.observation], width, own))
+    return ScorerWeights(**{name: np.array(tensor) for name, tensor in tensors.items()})
 
 
 def _checked_network(path: Path, tensors: Tensors, about: CorrectedAbout) -> Network:

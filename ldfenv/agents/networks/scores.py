@@ -44,7 +44,7 @@ class About(Provenance):
     unit: float = Field(gt=0)
 
 
-class Weights(NamedTuple):
+class ScorerWeights(NamedTuple):
     """A user's score is the sum of two networks' outputs and a linear term in its own features.
 
     The joint network (`w1` to `b3`) sees all users. The shared one (`own_`) sees one user at a time, and
@@ -65,11 +65,11 @@ class Weights(NamedTuple):
     @staticmethod
     def shapes(n: int, features: int, width: int, own: int) -> dict[str, tuple[int, ...]]:
         joint = [(n * features, width), (width,), (width, width), (width,), (width, n), (n,)]
-        return dict(zip(Weights._fields, [*joint, (features, own), (n, own), (n, own), (n, features)]))
+        return dict(zip(ScorerWeights._fields, [*joint, (features, own), (n, own), (n, own), (n, features)]))
 
 
 class Scorer(NamedTuple):
-    weights: Weights
+    weights: ScorerWeights
     unit: float
     classes: IntArray
     sums: FloatArray
@@ -106,7 +106,7 @@ class LearnedPolicy(CompiledAgent):
 
     trained_deficits = "truncated"
 
-    def __init__(self, weights: Weights, about: About, name: str = "ppo") -> None:
+    def __init__(self, weights: ScorerWeights, about: About, name: str = "ppo") -> None:
         self.weights = weights
         self.about = about
         self.observation = about.observation

@@ -65,14 +65,20 @@ class AdjustedRule(CompiledAgent):
 
     Each term is one number for all users, or one for each.
 
-    Attributes:
-        frontier: For a rule that was tuned for clustering, those tuned at other budgets of deficit.
-
     Arguments:
+        order: A compiled agent that looks at deficits alone, or at jobs too.
+        n_users: How many there are. By default it is told by the order, the terms or the observation.
+        weight: Multiplies the whole.
+        offset: Added to the deficit, in units of payoff.
         failure_bonus: Added if the user failed in the last period.
         run_bonus: Added for each period since its last success.
         gap_bonus, gap: Adds `gap_bonus * max(1 - (periods since its last failure + 1) / gap, 0)`.
+        work_power: 0 ignores the user's work, and 1 divides by its running average.
         smoothing: The share of the last period's work in the running average, which starts at the long-run mean.
+        name: For reports.
+
+    Attributes:
+        frontier: For a rule that was tuned for clustering, those tuned at other deficit limits.
     """
 
     def __init__(
@@ -146,14 +152,24 @@ def _checked(key: str, value: PerUser, n_users: int | None) -> FloatArray:
 
 
 class PredictiveLDF(AdjustedRule):
-    """Largest deficit over a running average of recent work first, so that a user in a bad spell waits it out."""
+    """Largest deficit over a running average of recent work first, so that a user in a bad spell waits it out.
+
+    Arguments:
+        n_users: How many there are. By default it is told by the size of the observation.
+        smoothing: The share of the last period's work in the running average.
+    """
 
     def __init__(self, n_users: int | None = None, *, smoothing: float = 0.5) -> None:
         super().__init__(LDF(), n_users, work_power=1.0, smoothing=smoothing, name="predictive-ldf")
 
 
 class TimeSinceLastService(AdjustedRule):
-    """Largest deficit plus `gamma` times the periods since the last success first (Li, Li and Eryilmaz)."""
+    """Largest deficit plus `gamma` times the periods since the last success first (Li, Li and Eryilmaz).
+
+    Arguments:
+        gamma: The deficit that a period without success is worth.
+        n_users: How many there are. By default it is told by the size of the observation.
+    """
 
     def __init__(self, gamma: float, n_users: int | None = None) -> None:
         if (value := finite_array("gamma", gamma)).ndim or not 0 <= value <= _LARGEST:

@@ -133,7 +133,13 @@ class _ClassicAgent(CompiledAgent):
 
 
 class EarliestDeadlineFirst(_ClassicAgent):
-    """Ties go to the larger deficit. A user with no job waiting goes by its next, which may come within the period."""
+    """EDF: the job that is due soonest first, with ties to the larger deficit.
+
+    A user with no job waiting goes by its next, which may come within the period.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+    """
 
     _name = "edf"
 
@@ -142,7 +148,11 @@ class EarliestDeadlineFirst(_ClassicAgent):
 
 
 class RateMonotonic(_ClassicAgent):
-    """The shortest interval first (Liu and Layland), with ties to the larger deficit."""
+    """The shortest interval first (Liu and Layland), with ties to the larger deficit.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+    """
 
     _name = "rate-monotonic"
 
@@ -151,7 +161,11 @@ class RateMonotonic(_ClassicAgent):
 
 
 class LeadTimeLDF(_ClassicAgent):
-    """L-LDF: the largest deficit times speed, over mean work and time left (Deng, Wang, Chen and Zhao)."""
+    """L-LDF: the largest deficit times speed, over mean work and time left (Deng, Wang, Chen and Zhao).
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+    """
 
     _name = "l-ldf"
     knows = knowledge((DEFICITS, *JOB_CHANNELS), PAYOFFS)
@@ -164,9 +178,11 @@ class LeadTimeLDF(_ClassicAgent):
 
 
 class ProportionalFair(_ClassicAgent):
-    """The greatest speed over a running average of the work that the user was served.
+    """The greatest speed over a running average of the work that the user was served. It needs a system with jobs.
 
-    The average forgets in about `window` periods, and starts at the work that the user brings.
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        window: The periods in which the average forgets, about. It starts at the work that the user brings.
     """
 
     _name = "proportional-fair"
@@ -198,6 +214,9 @@ class ModifiedLWDF(_ClassicAgent):
     """M-LWDF (Andrews and others): the greatest delay times speed over mean speed, times -log(misses) / deadline.
 
     The delay is the oldest job's as the period ends, and `misses` is the share of jobs that the user may lose.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
     """
 
     _name = "m-lwdf"

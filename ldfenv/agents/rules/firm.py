@@ -55,6 +55,11 @@ class DistanceBasedPriority(CompiledAgent):
 
     A user's distance is the number of failures in a row that would leave it with fewer than `m` successes in its
     last `k` periods.
+
+    Arguments:
+        m: The successes that each user needs in a window.
+        k: The periods in a window.
+        n_users: How many there are. By default it is told by the size of the observation.
     """
 
     observation = observation_with(SINCE_FAILURE)

@@ -50,9 +50,12 @@ def _largest(weights: FloatArray, ties: str) -> Largest:
 
 
 class WeightedLDF(CompiledAgent):
-    """w-LDF: serve users by weight times deficit, largest first. With no weights, it is LDF.
+    """w-LDF: serve users by weight times deficit, largest first.
 
-    `ties` go to the lower "index", or are broken at "random", from `seed`.
+    Arguments:
+        weights: One for each user, above 0. With none, it is LDF.
+        ties: They go to the lower "index", or are broken at "random".
+        seed: Of the random ties.
     """
 
     def __init__(self, weights: Sequence[float] | None = None, *, ties: str = "index", seed: int | None = None) -> None:
@@ -69,7 +72,16 @@ class WeightedLDF(CompiledAgent):
 
 
 class LDF(WeightedLDF):
-    """Serve users by deficit, largest first."""
+    """Serve users by deficit, largest first.
+
+    Arguments:
+        ties: They go to the lower "index", or are broken at "random".
+        seed: Of the random ties.
+
+    Example:
+        >>> ldfenv.agents.LDF().act([0.2, 0.9, 0.5]).tolist()
+        [1, 2, 0]
+    """
 
     def __init__(self, *, ties: str = "index", seed: int | None = None) -> None:
         super().__init__(ties=ties, seed=seed)
@@ -113,6 +125,8 @@ class HierarchicalLDF(CompiledAgent):
         weights: One for each user. They order users within a class, and do not enter its sum.
         class_weights: One for each class, in order of first appearance.
         class_order: Labels. If given, classes are always served in this order.
+        ties: They go to the lower "index", or are broken at "random".
+        seed: Of the random ties.
     """
 
     def __init__(

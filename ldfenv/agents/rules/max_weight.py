@@ -43,7 +43,14 @@ class Solving(CompiledAgent):
 
 
 class MaxWeight(Solving):
-    """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact."""
+    """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+
+    Raises:
+        LimitError: If the system has too many users for it to be exact.
+    """
 
     def __init__(self, scenario: ScenarioLike) -> None:
         from ldfenv.analysis.solvers.choice import exact_solver
@@ -62,7 +69,11 @@ class MaxWeight(Solving):
 
 
 class ApproxMaxWeight(Solving):
-    """An approximation to max-weight, with no guarantee: a local search that suits the kind of system."""
+    """An approximation to max-weight, with no guarantee: a local search that suits the kind of system.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+    """
 
     def __init__(self, scenario: ScenarioLike) -> None:
         system = load_scenario(scenario).system

@@ -53,7 +53,11 @@ def _users(n_users: int | None) -> int | None:
 
 
 class Static(CompiledAgent):
-    """Always the same priority: by default, the users' own order."""
+    """Always the same priority.
+
+    Arguments:
+        priority: The users, first served first. By default, their own order.
+    """
 
     knows = ()
 
@@ -66,7 +70,11 @@ class Static(CompiledAgent):
 
 
 class RoundRobin(CompiledAgent):
-    """The users' own order, with the first moved to the back after each period."""
+    """The users' own order, with the first moved to the back after each period.
+
+    Arguments:
+        n_users: How many there are. By default it is told by the size of the observation.
+    """
 
     knows = ()
 
@@ -78,7 +86,12 @@ class RoundRobin(CompiledAgent):
 
 
 class Random(CompiledAgent):
-    """Every priority equally likely."""
+    """Every priority equally likely.
+
+    Arguments:
+        n_users: How many there are. By default it is told by the size of the observation.
+        seed: Of its coins.
+    """
 
     knows = ()
 
@@ -90,7 +103,12 @@ class Random(CompiledAgent):
 
 
 class TimeSharing(CompiledAgent):
-    """Draw each priority from the mixture that the linear program for the load finds."""
+    """Draw each priority from the mixture that the linear program for the load finds.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        seed: Of its coins.
+    """
 
     knows = (PAYOFFS,)
 

@@ -65,8 +65,15 @@ def _priced_planner(scenario: Scenario) -> Planner:
 class Optimal(CompiledAgent):
     """The least mean total deficit, for small lattices. Near the lattice's `cap` it hands over to max-weight.
 
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        cap: The greatest deficit on the lattice. By default, one that suits the scenario.
+
     Attributes:
         lower_bound: The capped problem's value, which no policy beats.
+
+    Raises:
+        LimitError: If the lattice is too large.
     """
 
     knows: tuple[str, ...] = (DEFICITS, PAYOFFS)

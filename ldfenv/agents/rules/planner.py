@@ -39,7 +39,15 @@ class ByRanker(NamedTuple):
 class JobIndex(CompiledAgent):
     """Largest index first: the deficit, times powers of what is known of the user's job.
 
-    docs/jobs.md lists the `terms`, such as `need_power=-1`. A job that cannot finish goes after all that can.
+    A job's need is the time that it is expected to take still, and its chance is that of finishing if it goes first. A
+    job that cannot finish goes after all that can.
+
+    Arguments:
+        scenario: One with jobs: a name, a path or a `Scenario`.
+        **terms: Numbers, each 0 by default. `chance_power`, `need_power`, `time_power`, `slack_power`, `speed_power`
+            and `waiting_power` are the powers of the chance, the need, the time left, 1 plus the slack, the speed and
+            the jobs waiting. `price` lowers the deficit for the time that the job would take. `reversion`, from 0 to 1,
+            is how far the speed is expected to return to its mean.
     """
 
     observation = "jobs"
@@ -86,6 +94,12 @@ class Planner(JobIndex):
 
     Untuned, it serves that set by earliest deadline, and then the rest by deficit times chance over need. The set is
     exact among up to 10 jobs on a resource. On links it is a set with no conflict, which a local search finds.
+
+    Arguments:
+        scenario: One with jobs: a name, a path or a `Scenario`.
+        **terms: Those of `JobIndex`, and on cores three more. `margin` multiplies each need in the plan. A job in the
+            set gains `plan_bonus` in the logarithm of its index, and `deadline_power` as a further power of its time
+            left.
     """
 
     _name, _plans, _untuned = "planner", True, UNTUNED_PLAN

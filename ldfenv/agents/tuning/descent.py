@@ -19,11 +19,11 @@ _FIRST_STEP = 0.7
 
 
 class Goal(NamedTuple):
-    """The least `measure`, a field of `Score`, at no more than `budget` times the deficit of `reference`, if any."""
+    """The least `measure`, a field of `Score`, at no more than `limit` times the deficit of `reference`, if any."""
 
     measure: str
     reference: CompiledAgent | None
-    budget: float
+    limit: float
     margin: float = MARGIN
 
 
@@ -64,7 +64,7 @@ def descend(
     for seed in workload_seeds:
         points = [optimiser.ask() for _ in range(_POPULATION)]
         scores = trials.scores([*map(agent_at, points), *references], seed, periods)
-        allowed = goal.margin * goal.budget * scores[-1].deficit if references else math.inf
+        allowed = goal.margin * goal.limit * scores[-1].deficit if references else math.inf
         optimiser.tell([(point, cost(score, goal.measure, allowed)) for point, score in zip(points, scores)])
         means.append(optimiser.mean.copy())
         advance(1 / generations)

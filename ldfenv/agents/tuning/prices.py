@@ -1,4 +1,4 @@
-"""What a period costs to simulate. Searches budget by these prices in place of a clock, so that seeds reproduce."""
+"""What a period costs to simulate. Searches go by these prices in place of a clock, so that seeds reproduce."""
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.rules.max_weight import MaxWeightRule, Solving

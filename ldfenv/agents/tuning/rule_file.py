@@ -146,7 +146,7 @@ class Tuning(Model):
 
 
 class TunedRule(Model):
-    """A rule file. `frontier` holds rules that were tuned for the same measure at other budgets of deficit."""
+    """A rule file. `frontier` holds rules that were tuned for the same measure at other deficit limits."""
 
     format: Annotated[int, Field(ge=1, strict=True)] = 1
     kind: Literal["ldfenv rule"] = "ldfenv rule"
@@ -226,9 +226,18 @@ def read_rule(path: PathLike) -> TunedRule:
 
 
 def load_rule(path: PathLike, scenario: ScenarioLike, *, transfer: bool = False) -> Any:
-    """The agent in a rule file, named after the file, with the scenario's users matched to its own by name.
+    """Read a rule file, as `tune` writes them.
 
-    It is refused for any system but its own, unless you ask to `transfer` it.
+    Arguments:
+        path: Of the file.
+        scenario: A name, a path or a `Scenario`. Its users are matched to the rule's by name.
+        transfer: Lets the rule be tried on a system that has changed since it was tuned.
+
+    Returns:
+        An agent, named after the file.
+
+    Raises:
+        InputError: If the file is damaged, or is for another system and `transfer` is not set.
     """
     rule = read_rule(path)
     loaded = load_scenario(scenario)

@@ -6,6 +6,7 @@ from pathlib import Path
 from ldfenv.agents.rules.adjusted import AdjustedRule
 from ldfenv.agents.tuning.rule_file import TunedRule
 from ldfenv.agents.tuning.tuner import Tuner
+from ldfenv.aliases import formerly
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, MisfitWarning, check_choice, finite_array, whole_number
@@ -15,6 +16,7 @@ from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 
 
+@formerly(jobs="cpus")
 def tune(
     scenario: ScenarioLike,
     rule: str = "tuned-max-weight",
@@ -22,17 +24,32 @@ def tune(
     *,
     seed: int = 0,
     effort: float = 1.0,
-    jobs: int | None = None,
+    cpus: int | None = None,
 ) -> AdjustedRule:
-    """Tune a rule for a scenario, write its file to `out` if that is given, and return it as an agent.
+    """Tune a rule for a scenario. It warns if the best that it found misses a requirement, and says which.
 
-    The same seed gives the same rule, on any number of cores. `effort` multiplies the periods that are simulated.
-    It warns if the best rule that it found misses a requirement, and says which.
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+        rule: For the least deficit, "w-ldf", "tuned-ldf" or "tuned-max-weight". For fewer repeat failures or more even
+            ones, "tuned-clustering" or "tuned-evenness".
+        out: Where to write the rule's file, if anywhere.
+        seed: Of the search. The same seed gives the same rule.
+        effort: Multiplies the periods that are simulated, from 0.01 to 1,000.
+        cpus: The cores of this machine to use; by default all. The figures do not depend on it.
+
+    Returns:
+        The rule, as an agent.
+
+    Example:
+        >>> rule = ldfenv.tune("SingleResource", "w-ldf", effort=0.01)
+        >>> sorted(rule.act([0.5, 0.1, 0.3]).tolist())
+        [0, 1, 2]
     """
     loaded = load_scenario(scenario)
-    return tune_rule(loaded, rule, out, seed=seed, effort=effort, jobs=jobs).built_for(loaded, rule)
+    return tune_rule(loaded, rule, out, seed=seed, effort=effort, cpus=cpus).built_for(loaded, rule)
 
 
+@formerly(jobs="cpus")
 def tune_rule(
     scenario: ScenarioLike,
     rule: str,
@@ -40,7 +57,7 @@ def tune_rule(
     *,
     seed: int = 0,
     effort: float = 1.0,
-    jobs: int | None = None,
+    cpus: int | None = None,
 ) -> TunedRule:
     check_choice("rule", rule, TUNED)
     if (times := finite_array("the effort", effort)).ndim or not 0.01 <= times <= 1000:
@@ -49,7 +66,7 @@ def tune_rule(
         check_writable(Path(out))
     loaded = load_scenario(scenario)
     tuner = _tuner(loaded.system, tuple(loaded.requirements.tolist()), whole_number("the seed", seed, 0), float(times))
-    with using_cores(jobs):
+    with using_cores(cpus):
         found = tuner.tuned(rule, loaded.name)
     if found.tuning and (tuned := found.tuning.tuned).falls_short:
         warnings.warn(

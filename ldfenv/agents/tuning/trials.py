@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import CompiledRun, block_length
+from ldfenv.aliases import keep_old_names
 from ldfenv.metrics.blocks import Block
 from ldfenv.metrics.failures import Failures, FailureTally, sd_ratio
 from ldfenv.metrics.judging import Evidence, judge_runs
@@ -23,9 +24,9 @@ from ldfenv.support.cores import spread
 from ldfenv.support.display.progress import working
 from ldfenv.systems.streams import workload_stream
 
-BUDGET = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost
+DEFICIT_LIMIT = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost
 _MOST_CELLS = 1 << 22  # workloads held at a time
-_OVERSPENDING = 8  # the price of deficit above the budget, in logarithms
+_OVERSPENDING = 8  # the price of deficit above the deficit limit, in logarithms
 
 
 class Score(NamedTuple):
@@ -153,3 +154,6 @@ class Trials:
             workloads = feed.take(min(length, periods - done))
             list(spread(partial(play, workloads), range(len(agents)), parallel=system.is_compiled))
         return [trial_of(index) for index in range(len(agents))]
+
+
+keep_old_names(__name__)

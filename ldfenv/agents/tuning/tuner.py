@@ -23,7 +23,7 @@ from ldfenv.agents.tuning.rule_file import (
     order_agent,
 )
 from ldfenv.agents.tuning.space import Space, job_terms_at_start, payoff_unit, with_terms
-from ldfenv.agents.tuning.trials import BUDGET, Trials, cost
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT, Trials, cost
 from ldfenv.analysis.jobs.ranking import JobTerms
 from ldfenv.metrics.lengths import periods_to_allow
 from ldfenv.scenarios import Scenario
@@ -43,8 +43,8 @@ _VERDICT_SEEDS = 8
 # An order for jobs has up to eleven terms of its own, so its search takes this many times the effort and generations
 _JOB_EFFORT, _JOB_GENERATIONS = 10, 3
 
-# The budgets of deficit for clustering, in the order of their search, and each one's share of the effort
-_SHARES = {BUDGET: 0.55, 1.2: 0.15, 1.05: 0.15, 2.5: 0.15}
+# The deficit limits for clustering, in the order of their search, and each one's share of the effort
+_SHARES = {DEFICIT_LIMIT: 0.55, 1.2: 0.15, 1.05: 0.15, 2.5: 0.15}
 _BONUS_SIZES = (0.5, 2, 8)  # to start from, in units of payoff
 # With jobs, repeats can be too rare for a search's short trials to see. So these multiples of the bonus are tried too,
 # and the trials that choose among them are this many times as long.
@@ -55,11 +55,11 @@ _CHOOSING, _REPORTING, _FAILURE_RATES, _SEARCHING = 1, 2, 3, 4
 
 
 class Aim(NamedTuple):
-    """The least `measure`, a field of `Score`, at no more than `budget` times the deficit of `base`, if any."""
+    """The least `measure`, a field of `Score`, at no more than `limit` times the deficit of `base`, if any."""
 
     measure: str = "deficit"
     base: Terms | None = None
-    budget: float = 0
+    limit: float = 0
 
 
 class Tuned(NamedTuple):
@@ -127,26 +127,26 @@ class Tuner:
         return Tuned(best=self._best(candidates, Aim()), untuned=untuned[0])
 
     def _for_clustering(self, measure: str, bases: list[Terms]) -> Tuned:
-        """`bases` are the rules tuned for deficit. The better sets the budgets."""
+        """`bases` are the rules tuned for deficit. The better sets the limits."""
         base = self._best(bases, Aim())
         untuned = [Terms(order=order) for order in dict.fromkeys([bases[-1].order, "ldf"])]
         varied = ["weight", "offset", "failure_bonus"] + (["gap_bonus", "gap"] if measure == "sd_ratio" else [])
-        centre = self._best(self._starts(measure, bases, base), Aim(measure, base, BUDGET))
-        by_budget: dict[float, Terms] = {}
-        for budget, share in _SHARES.items():
-            aim = Aim(measure, base, budget)
-            if budget > BUDGET:  # each tighter budget starts from the last, and a looser one from the usual
-                centre = by_budget[BUDGET]
+        centre = self._best(self._starts(measure, bases, base), Aim(measure, base, DEFICIT_LIMIT))
+        by_limit: dict[float, Terms] = {}
+        for limit, share in _SHARES.items():
+            aim = Aim(measure, base, limit)
+            if limit > DEFICIT_LIMIT:  # each tighter limit starts from the last, and a looser one from the usual
+                centre = by_limit[DEFICIT_LIMIT]
             watches_work = ["work_power", "smoothing"] if centre.work_power is not None else []
             of_order = [key for key in centre.given if key in JobTerms._fields]
             searched = self._search(centre, varied + watches_work + of_order, aim, share)
-            rivals = [base, *untuned] if budget == BUDGET else [base]
+            rivals = [base, *untuned] if limit == DEFICIT_LIMIT else [base]
             if self._seeks_rare_repeats(aim) and centre.failure_bonus is not None:
                 bonus = np.array(centre.failure_bonus)
                 rivals += [with_terms(centre, {"failure_bonus": factor * bonus}) for factor in _BONUS_FACTORS]
-            centre = by_budget[budget] = self._best([*rivals, centre, *searched], aim)
-        others = [by_budget[budget] for budget in sorted(by_budget) if budget != BUDGET]
-        return Tuned(best=by_budget[BUDGET], untuned=untuned[0], frontier=(base, *others))
+            centre = by_limit[limit] = self._best([*rivals, centre, *searched], aim)
+        others = [by_limit[limit] for limit in sorted(by_limit) if limit != DEFICIT_LIMIT]
+        return Tuned(best=by_limit[DEFICIT_LIMIT], untuned=untuned[0], frontier=(base, *others))
 
     def _seeks_rare_repeats(self, aim: Aim) -> bool:
         return self._scenario.system.jobs is not None and aim.measure == "repeats"
@@ -187,13 +187,13 @@ class Tuner:
         return [Measured.of(score, stability) for score, stability in judged]
 
     def _best(self, rules: Sequence[Terms], aim: Aim) -> Terms:
-        """Any rule within the budget beats all that are over it."""
+        """Any rule within the deficit limit beats all that are over it."""
         tried = list(dict.fromkeys([*rules, aim.base] if aim.base else rules))
         agents, [seed] = list(map(self._agent, tried)), self._seeds(_CHOOSING, 1)
         periods = self._judging_periods(tried) * (_RARE_JUDGEMENT if self._seeks_rare_repeats(aim) else 1)
         with working(f"Choosing among {len(tried)} rules on {periods:,} periods"):
             scores = dict(zip(tried, self._trials.scores(agents, seed, periods)))
-        allowed = (1 + MARGIN) / 2 * aim.budget * scores[aim.base].deficit if aim.base else math.inf
+        allowed = (1 + MARGIN) / 2 * aim.limit * scores[aim.base].deficit if aim.base else math.inf
 
         def standing(terms: Terms) -> tuple[bool, float]:
             return scores[terms].deficit > allowed, cost(scores[terms], aim.measure, allowed)
@@ -208,7 +208,7 @@ class Tuner:
         reference: CompiledAgent | None
         if aim.base is None:
             reference = None
-        elif aim.base.order == centre.order:  # on the same rough order, so that the budget is fair
+        elif aim.base.order == centre.order:  # on the same rough order, so that the deficit limit is fair
             reference = adjusted(order, n, aim.base.given)
         else:
             reference = self._agent(aim.base)
@@ -220,9 +220,9 @@ class Tuner:
             self._trials,
             agent_at=lambda point: adjusted(order, n, space.arguments(point)),
             size=space.size,
-            goal=Goal(aim.measure, reference, aim.budget),
+            goal=Goal(aim.measure, reference, aim.limit),
             effort=Effort(periods, generations),
-            seeds=partial(self._seeds, _SEARCHING + round(100 * aim.budget)),
+            seeds=partial(self._seeds, _SEARCHING + round(100 * aim.limit)),
             advance=lambda part: self._advance(share * part),
         )
         return [space.terms(point) for point in endpoints]

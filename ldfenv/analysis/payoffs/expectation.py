@@ -20,8 +20,8 @@ from ldfenv.systems.streams import analysis_stream
 
 MAX_SUBSET_USERS = 16
 
-# Simulation is budgeted in task runs, never in seconds, so that every machine finds the same estimates.
-_BUDGET = 5e7
+# Simulation is measured in task runs, never in seconds, so that every machine finds the same estimates.
+_TASK_RUNS = 5e7
 _MOST_WORK = 4e9
 _FUNCTION_CALL = 400  # the task runs that one call of a Python function costs
 _FEWEST_SAMPLES, _MOST_SAMPLES = 200, 200_000
@@ -29,7 +29,14 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 200, 200_000
 
 @once_per_system
 def expected_payoffs(system: System) -> ExpectedPayoffs:
-    """Computed once for each system, however many requirements and agents then use it."""
+    """The mean payoffs of every priority. They are computed once for each system, however many agents use them.
+
+    Arguments:
+        system: One without jobs, such as a scenario's `system`.
+
+    Returns:
+        A table. Its `of(priority)` gives each user's mean payoff, and `standard_error(priority)` the error of that.
+    """
     system.refuse_jobs("the expected payoff of a priority")
     return stored_payoffs(system) or find_payoffs(system)
 
@@ -150,8 +157,8 @@ def sample_means(system: System, workloads: FloatArray, priority: IntArray) -> t
 
 
 def shared_workloads(system: System, priorities: int, use: int) -> FloatArray:
-    """As many periods as the budget allows for estimating this many priorities."""
-    samples = int(np.clip(_BUDGET / (priorities * period_cost(system)), _FEWEST_SAMPLES, _MOST_SAMPLES))
+    """As many periods as can be afforded for estimating this many priorities."""
+    samples = int(np.clip(_TASK_RUNS / (priorities * period_cost(system)), _FEWEST_SAMPLES, _MOST_SAMPLES))
     return system.sampler.resample(
         analysis_stream(use), min(samples, max(_FEWEST_SAMPLES, 2**23 // system.sampler.size))
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ldfenv.benchmark.running.cases import Job, Outcome, Replay, Survey, Task, Workers
+from ldfenv.benchmark.running.cases import Case, Errand, Outcome, Replay, Survey, Workers
 from ldfenv.benchmark.running.entrant import Entrant
 from ldfenv.benchmark.running.provenance import BUILD, Sources, differing, file_digest, package_digest, versions
 from ldfenv.benchmark.suite import scenario_at
@@ -18,7 +18,7 @@ _ON_RESUMING = {"changed": "behaves differently", "failed": "now fails", "random
 
 
 class Finished(NamedTuple):
-    job: Job
+    case: Case
     outcome: Outcome
 
 
@@ -40,11 +40,11 @@ class Audit:
         """With all that a later run needs in order to tell whether it may keep this."""
         return outcome | self._setup | {"sources": self._sources}
 
-    def admit(self, task: Task, outcome: Outcome) -> None:
+    def admit(self, errand: Errand, outcome: Outcome) -> None:
         """Refuse an outcome from another ldfenv, another scenario or another agent."""
         if outcome.get("lost"):
             return
-        _check_worker(task, outcome)
+        _check_worker(errand, outcome)
         if self._entrant.factory:
             sources = outcome.get("sources", {})
             if edited := differing(self._sources, sources) or outcome["edited"]:
@@ -68,7 +68,7 @@ class Audit:
             raise InputError(f"{self._entrant.name} changed during the run. {_MIXED}")
 
     def reason_to_discard(self, earlier: Sequence[Finished]) -> str | None:
-        """Why an earlier run's jobs cannot be kept, if they cannot. It also checks that the agent imports."""
+        """Why an earlier run's cases cannot be kept, if they cannot. It also checks that the agent imports."""
         recorded: Sources = {}
         for _, outcome in earlier:
             _merge(recorded, outcome["sources"])
@@ -98,20 +98,20 @@ class Audit:
         if factory is None:
             return {path: file_digest(path) for path in recorded}
         with working(f"Importing {name}"):
-            [(task, outcome)] = self._workers([Survey(factory, tuple(recorded))], lambda _: True)
-        self.admit(task, outcome)
+            [(errand, outcome)] = self._workers([Survey(factory, tuple(recorded))], lambda _: True)
+        self.admit(errand, outcome)
         if error := outcome.get("error"):
             raise InputError(error if error.startswith("agent") else f'agent "{name}" was not imported: {error}')
         return outcome["files"]
 
     def _other_setup(self, earlier: Sequence[Finished]) -> str | None:
-        for job, outcome in earlier:
+        for case, outcome in earlier:
             if outcome["build"] != BUILD or outcome["package"] != self._setup["package"]:
                 return "ldfenv has changed"
             if changed := [name for name, found in versions().items() if outcome["client"].get(name) != found]:
                 return f"the version of {changed[0]} has changed"
-            if outcome["fingerprint"] != scenario_at(job.scenario, job.load).fingerprint:
-                return f"{job.scenario} has changed"
+            if outcome["fingerprint"] != scenario_at(case.scenario, case.load).fingerprint:
+                return f"{case.scenario} has changed"
         return None
 
     def _other_files(self, recorded: Sources, now: Sources) -> str | None:
@@ -133,13 +133,13 @@ class Audit:
         found: dict[str, str] = {}
         if self._entrant.factory is None or self._entrant.learns or not finished:
             return found
-        replays = [Replay(replace(job, agent=self._entrant.factory), outcome["probe"]) for job, outcome in finished]
+        replays = [Replay(replace(case, agent=self._entrant.factory), outcome["probe"]) for case, outcome in finished]
         with working(f"Checking that {self._entrant.name} has not changed", len(replays)) as advance:
             for replay, outcome in self._workers(replays, lambda _: not ("changed" in found or "failed" in found)):
                 assert isinstance(replay, Replay)
                 self.admit(replay, outcome)
                 cause = f" ({outcome['error']})" if "error" in outcome else ""
-                found[outcome.get("behaviour", "failed")] = f"on {replay.job.scenario}{cause}"
+                found[outcome.get("behaviour", "failed")] = f"on {replay.case.scenario}{cause}"
                 advance(1)
         return found
 
@@ -149,18 +149,18 @@ class Audit:
             warnings.warn(text, stacklevel=2)
 
 
-def _check_worker(task: Task, outcome: Outcome) -> None:
+def _check_worker(errand: Errand, outcome: Outcome) -> None:
     worker = f"the worker {outcome['worker']}" if "worker" in outcome else "a worker process"
     if outcome.get("build") != BUILD:
         raise InputError(
             f"{worker} has ldfenv {outcome.get('build')}, but this run has {BUILD}. Their figures cannot be "
             "mixed: give both the same ldfenv, and start again."
         )
-    if isinstance(task, Job) and "fingerprint" in outcome:
-        ours = scenario_at(task.scenario, task.load).fingerprint
+    if isinstance(errand, Case) and "fingerprint" in outcome:
+        ours = scenario_at(errand.scenario, errand.load).fingerprint
         if outcome["fingerprint"] != ours:
             raise InputError(
-                f"{worker} built {task.scenario} with the fingerprint {outcome['fingerprint']}, but this run "
+                f"{worker} built {errand.scenario} with the fingerprint {outcome['fingerprint']}, but this run "
                 f"has {ours}. Their figures cannot be mixed: give both the same ldfenv and libraries."
             )
 

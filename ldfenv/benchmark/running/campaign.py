@@ -1,21 +1,22 @@
-"""The jobs of one run, in any number of waves, kept in a journal as they finish."""
+"""The cases of one run, in any number of waves, kept in a journal as they finish."""
 
 from collections.abc import Sequence
 
 from ldfenv.benchmark.running.audit import Audit, Finished
-from ldfenv.benchmark.running.cases import Job, Outcome, Task, Workers, failure
+from ldfenv.benchmark.running.cases import Case, Errand, Outcome, Workers, failure
 from ldfenv.benchmark.running.entrant import Entrant
 from ldfenv.benchmark.running.journal import Journal
 from ldfenv.benchmark.suite import scenario_at
 from ldfenv.support.display.notices import say
 from ldfenv.support.display.progress import working
+from ldfenv.support.display.text import counted
 
 
 class Campaign:
-    """Call `begin`, then `run` for each wave of jobs, then `confirm` before the outcomes are used.
+    """Call `begin`, then `run` for each wave of cases, then `confirm` before the outcomes are used.
 
     Attributes:
-        outcomes: By the job's key. Each has "figures" or an "error".
+        outcomes: By the case's key. Each has "figures" or an "error".
     """
 
     def __init__(self, entrant: Entrant, workers: Workers, journal: Journal) -> None:
@@ -25,14 +26,14 @@ class Campaign:
         self._journal = journal
         self._audit = Audit(entrant, workers)
         self._finished: list[Finished] = []
-        self._has_run_a_job = False
+        self._has_run_a_case = False
         self._with_errors: set[str] = set()  # scenarios
         self._given_up: dict[str, Outcome] = {}  # by scenario: the refusal, hang or death that ended it
 
     def begin(self) -> None:
-        """Check that the agent imports, and take up the journal's jobs if they are this agent's."""
+        """Check that the agent imports, and take up the journal's cases if they are this agent's."""
         progress, folder = self._journal.read(), self._journal.folder
-        earlier = [Finished(job, outcome) for job, outcome in progress.jobs]
+        earlier = [Finished(case, outcome) for case, outcome in progress.cases]
         reason = self._audit.reason_to_discard(earlier)
         if progress.others:
             say(f"{folder} also holds {_counted(progress.others)} of other runs, which this one leaves alone.")
@@ -46,69 +47,69 @@ class Campaign:
             self._journal.clear()
         elif earlier:
             say(f"Resuming: keeping {_counted(len(earlier))} from {folder}.")
-            for job, outcome in earlier:
-                self._audit.admit(job, outcome)
-                self._keep(job, outcome)
+            for case, outcome in earlier:
+                self._audit.admit(case, outcome)
+                self._keep(case, outcome)
 
-    def run(self, jobs: Sequence[Job]) -> None:
-        """Give each job an outcome. The jobs need no `agent`, and those that have an outcome do not run again."""
+    def run(self, cases: Sequence[Case]) -> None:
+        """Give each case an outcome. The cases need no `agent`, and those that have an outcome do not run again."""
         # The longest go first, so that no core is left alone with one at the end.
-        pending = sorted((job for job in jobs if job.key not in self.outcomes), key=_length, reverse=True)
-        with working(f"Benchmark of {self._entrant.name}", len(jobs)) as advance:
-            if unbuilt := [job.scenario for job in pending if not self._entrant.is_built_for(job.scenario)]:
+        pending = sorted((case for case in cases if case.key not in self.outcomes), key=_length, reverse=True)
+        with working(f"Benchmark of {self._entrant.name}", len(cases)) as advance:
+            if unbuilt := [case.scenario for case in pending if not self._entrant.is_built_for(case.scenario)]:
                 self._given_up |= self._entrant.build(unbuilt)
                 self._audit.check_file()
-            ready = [self._entrant.equipped(job) for job in pending if self._is_wanted(job)]
-            advance(len(jobs) - len(ready))
-            for job, outcome in self._workers(ready, self._is_wanted):
-                assert isinstance(job, Job)
-                self._finish(job, outcome)
+            ready = [self._entrant.equipped(case) for case in pending if self._is_wanted(case)]
+            advance(len(cases) - len(ready))
+            for case, outcome in self._workers(ready, self._is_wanted):
+                assert isinstance(case, Case)
+                self._finish(case, outcome)
                 advance(1)
-        for job in pending:
-            if job.key not in self.outcomes:
-                self.outcomes[job.key] = self._given_up[job.scenario]
+        for case in pending:
+            if case.key not in self.outcomes:
+                self.outcomes[case.key] = self._given_up[case.scenario]
 
     def confirm(self) -> None:
         """Refuse the outcomes unless they are all one agent's. Those that were only resumed have been checked."""
-        used = [each for each in self._finished if each.job.scenario not in self._with_errors]
-        self._audit.confirm(used if self._has_run_a_job else [])
+        used = [each for each in self._finished if each.case.scenario not in self._with_errors]
+        self._audit.confirm(used if self._has_run_a_case else [])
 
-    def _is_wanted(self, task: Task) -> bool:
-        return not isinstance(task, Job) or task.scenario not in self._given_up
+    def _is_wanted(self, errand: Errand) -> bool:
+        return not isinstance(errand, Case) or errand.scenario not in self._given_up
 
-    def _finish(self, job: Job, outcome: Outcome) -> None:
-        self._audit.admit(job, outcome)
-        self._has_run_a_job = True
+    def _finish(self, case: Case, outcome: Outcome) -> None:
+        self._audit.admit(case, outcome)
+        self._has_run_a_case = True
         if "retried" in outcome:
-            say(f"A worker process died ({outcome['retried']}), so its job on {job.scenario} ran again.")
+            say(f"A worker process died ({outcome['retried']}), so its case on {case.scenario} ran again.")
         if "error" in outcome:
-            self._fail(job, outcome)
+            self._fail(case, outcome)
         else:
-            self._journal.add(job, self._audit.stamped(outcome))
-            self._keep(job, outcome)
+            self._journal.add(case, self._audit.stamped(outcome))
+            self._keep(case, outcome)
 
-    def _keep(self, job: Job, outcome: Outcome) -> None:
-        self.outcomes[job.key] = outcome
-        self._finished.append(Finished(job, outcome))
+    def _keep(self, case: Case, outcome: Outcome) -> None:
+        self.outcomes[case.key] = outcome
+        self._finished.append(Finished(case, outcome))
 
-    def _fail(self, job: Job, outcome: Outcome) -> None:
+    def _fail(self, case: Case, outcome: Outcome) -> None:
         """It is not journalled, since its cause may be mended before the run resumes."""
-        where = f"at load {job.load}: " if job.load else ""
-        self.outcomes[job.key] = failed = failure(where + outcome["error"])
-        self._with_errors.add(job.scenario)
-        if job.training:  # the scenario's other runs are trainings of their own, and may well finish
+        where = f"at load {case.load}: " if case.load else ""
+        self.outcomes[case.key] = failed = failure(where + outcome["error"])
+        self._with_errors.add(case.scenario)
+        if case.training:  # the scenario's other runs are trainings of their own, and may well finish
             if outcome.get("lost"):
-                say(f"Giving up on one run on {job.scenario}: {failed['error']}.")
-        elif outcome.get("lost") and job.scenario not in self._given_up:
-            self._given_up[job.scenario] = failed
-            say(f"Giving up on {job.scenario}: {failed['error']}.")
+                say(f"Giving up on one run on {case.scenario}: {failed['error']}.")
+        elif outcome.get("lost") and case.scenario not in self._given_up:
+            self._given_up[case.scenario] = failed
+            say(f"Giving up on {case.scenario}: {failed['error']}.")
 
 
-def _length(job: Job) -> int:
-    if job.training:
-        return job.training.budget
-    return job.plan.periods * len(job.plan.seeds) * scenario_at(job.scenario, None).system.sampler.size
+def _length(case: Case) -> int:
+    if case.training:
+        return case.training.budget
+    return case.plan.periods * len(case.plan.seeds) * scenario_at(case.scenario, None).system.sampler.size
 
 
-def _counted(jobs: int) -> str:
-    return "1 finished job" if jobs == 1 else f"{jobs} finished jobs"
+def _counted(cases: int) -> str:
+    return counted(cases, "finished case")

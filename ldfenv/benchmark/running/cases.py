@@ -1,4 +1,4 @@
-"""The unit of work: one agent on one scenario at one load. How jobs are spread changes no result."""
+"""The unit of work: one agent on one scenario at one load. How cases are spread changes no result."""
 
 import os
 import time
@@ -43,16 +43,16 @@ class Factory:
         return import_factory(self.name, self.folder)
 
 
-class Training(NamedTuple):
+class TrainingPlan(NamedTuple):
     budget: int  # in periods
     seed: int
 
 
 @dataclass(frozen=True)
-class Job:
+class Case:
     """`load` is None for the main run. `agent` is a `Factory`, or a compiled agent that is ready to run.
 
-    With a `training`, the factory is a learner, and the job trains the agent that it scores.
+    With a `training`, the factory is a learner, and the case trains the agent that it scores.
     """
 
     scenario: str
@@ -60,7 +60,7 @@ class Job:
     plan: Plan
     agent: Any = None
     build_seconds: float = 0.0
-    training: Training | None = None
+    training: TrainingPlan | None = None
 
     @property
     def key(self) -> str:
@@ -71,9 +71,9 @@ class Job:
 
 @dataclass(frozen=True)
 class Replay:
-    """Asks if the agent still behaves as it did when `job` gave this `probe`."""
+    """Asks if the agent still behaves as it did when `case` gave this `probe`."""
 
-    job: Job
+    case: Case
     probe: str
 
 
@@ -85,7 +85,7 @@ class Survey:
     paths: tuple[str, ...]
 
 
-Task = Job | Replay | Survey
+Errand = Case | Replay | Survey  # all that a worker may be sent
 
 
 def failure(error: BaseException | str) -> Outcome:
@@ -93,13 +93,13 @@ def failure(error: BaseException | str) -> Outcome:
     return {"error": text[:1000].encode(errors="replace").decode()}
 
 
-def perform(task: Callable[[], Task]) -> Outcome:
-    """The outcome of the task that `task` gives, signed by this copy of ldfenv."""
+def perform(errand: Callable[[], Errand]) -> Outcome:
+    """The outcome of what `errand` returns, signed by this copy of ldfenv."""
     try:
-        with using_cores(1):  # the jobs themselves fill the cores
-            match task():
-                case Job() as job:
-                    outcome = run_job(job)
+        with using_cores(1):  # the cases themselves fill the cores
+            match errand():
+                case Case() as case:
+                    outcome = run_case(case)
                 case Replay() as replay:
                     outcome = _replay(replay)
                 case Survey() as survey:
@@ -109,22 +109,22 @@ def perform(task: Callable[[], Task]) -> Outcome:
     return outcome | {"build": BUILD, "versions": versions()}
 
 
-def run_job(job: Job) -> Outcome:
-    scenario, agent = scenario_at(job.scenario, job.load), job.agent
-    outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(job.build_seconds, 3)}
+def run_case(case: Case) -> Outcome:
+    scenario, agent = scenario_at(case.scenario, case.load), case.agent
+    outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(case.build_seconds, 3)}
     try:
-        if job.training:
+        if case.training:
             train = agent.load()
             with while_training() as read_back:
-                agent, outcome["periods"], outcome["build_seconds"] = trained_agent(train, scenario, *job.training)
+                agent, outcome["periods"], outcome["build_seconds"] = trained_agent(train, scenario, *case.training)
             outcome["read_back"] = sorted(read_back)
         elif isinstance(agent, Factory):
-            outcome["probe"], seconds = _probe(job)
+            outcome["probe"], seconds = _probe(case)
             outcome["build_seconds"] = round(seconds, 3)  # of the first call, since a factory may remember its work
             agent = agent.load()(scenario)
         outcome |= _about(agent, scenario.n_users)
         outcome["approximate"] = isinstance(getattr(agent, "order", agent), ApproxMaxWeight)
-        result = evaluate(scenario, agent, **job.plan.model_dump())
+        result = evaluate(scenario, agent, **case.plan.model_dump())
     except (Exception, SystemExit) as error:
         return outcome | failure(error)
     figures = {
@@ -148,9 +148,9 @@ def _about(agent: Any, n_users: int) -> dict[str, Any]:
     return {"knows": knows, "training_steps": steps and whole_number("training_steps", int(steps), 0, 10**18)}
 
 
-def _probe(job: Job) -> tuple[str, float]:
+def _probe(case: Case) -> tuple[str, float]:
     """A digest of short runs from no deficits and from large ones, and the seconds taken to build their agent."""
-    scenario, build = scenario_at(job.scenario, job.load), job.agent.load()
+    scenario, build = scenario_at(case.scenario, case.load), case.agent.load()
     far = np.linspace(0, _PROBE_DEFICIT, scenario.n_users).tolist()
     with seeded_globals(0):  # so that an agent that draws from them can be recognised
         begun = time.perf_counter()
@@ -159,17 +159,17 @@ def _probe(job: Job) -> tuple[str, float]:
         seen: list[Any] = [_about(agent, scenario.n_users)]
         for start in (None, far, far[::-1]):
             try:
-                run = evaluate(scenario, agent, periods=_PROBE_PERIODS, seeds=job.plan.seeds[:1], start=start)
+                run = evaluate(scenario, agent, periods=_PROBE_PERIODS, seeds=case.plan.seeds[:1], start=start)
                 seen += [run.mean_total_deficit.per_seed, run.achieved.per_seed, run.repeat_rate.per_seed]
-            except Exception as error:  # the job itself may never come to these states
+            except Exception as error:  # the case itself may never come to these states
                 seen.append(type(error).__name__)
     return digest(plain(seen)), seconds
 
 
 def _replay(replay: Replay) -> Outcome:
-    if (found := _probe(replay.job)[0]) == replay.probe:
+    if (found := _probe(replay.case)[0]) == replay.probe:
         return {"behaviour": "same"}
-    return {"behaviour": "changed" if all(_probe(replay.job)[0] == found for _ in range(_REPLAYS)) else "random"}
+    return {"behaviour": "changed" if all(_probe(replay.case)[0] == found for _ in range(_REPLAYS)) else "random"}
 
 
 def _survey(survey: Survey) -> Outcome:
@@ -181,5 +181,5 @@ def _survey(survey: Survey) -> Outcome:
 
 
 class Workers(Protocol):
-    def __call__(self, tasks: Sequence[Task], wanted: Callable[[Task], bool]) -> Iterator[tuple[Task, Outcome]]:
-        """Start the tasks in order. One that stops being `wanted` is dropped, and gives no outcome."""
+    def __call__(self, errands: Sequence[Errand], wanted: Callable[[Errand], bool]) -> Iterator[tuple[Errand, Outcome]]:
+        """Start the errands in order. One that stops being `wanted` is dropped, and gives no outcome."""

@@ -1,6 +1,6 @@
-"""Running tasks on a Dask cluster.
+"""Running errands on a Dask cluster.
 
-A Dask worker passes each task to a process that it starts for this run, so none meets the imports of an earlier run.
+A Dask worker passes each errand to a process that it starts for this run, so none meets the imports of an earlier run.
 """
 
 import pickle
@@ -14,7 +14,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker, get_worker
 
-from ldfenv.benchmark.running.cases import Outcome, Task, Workers, failure
+from ldfenv.benchmark.running.cases import Errand, Outcome, Workers, failure
 from ldfenv.benchmark.running.processes import TICK_SECONDS, ProcessPool, Unwanted
 from ldfenv.benchmark.running.provenance import BUILD
 from ldfenv.support.display.notices import say
@@ -29,14 +29,14 @@ _timers: dict[str, threading.Timer] = {}
 _lock = threading.Lock()
 
 
-def _supervise(run: str, timeout: float, task: bytes) -> Outcome:
+def _supervise(run: str, timeout: float, errand: bytes) -> Outcome:
     """Runs on a Dask worker."""
     worker = get_worker()
-    state = worker.state.tasks[worker.get_current_task()]
+    state = worker.state.errands[worker.get_current_task()]
     with _lock:
         pool = _pools.setdefault(run, ProcessPool(timeout))
     try:
-        return pool.perform(task, lambda: state.state != "cancelled") | {"worker": worker.address}
+        return pool.perform(errand, lambda: state.state != "cancelled") | {"worker": worker.address}
     except Unwanted:
         return {}
     finally:
@@ -110,27 +110,27 @@ def on_cluster(scheduler: str, timeout: float) -> Iterator[Workers]:
 
 
 def _run(
-    tasks: Sequence[Task], wanted: Callable[[Task], bool], client: Any, run: str, timeout: float
-) -> Iterator[tuple[Task, Outcome]]:
+    errands: Sequence[Errand], wanted: Callable[[Errand], bool], client: Any, run: str, timeout: float
+) -> Iterator[tuple[Errand, Outcome]]:
     # A local function travels by value. One that a Dask worker failed to import would bring that worker down.
-    def ldfenv_job(task: bytes) -> Any:
+    def ldfenv_case(errand: bytes) -> Any:
         from ldfenv.benchmark.running.cluster import _supervise
 
-        return _supervise(run, timeout, task)
+        return _supervise(run, timeout, errand)
 
     watch = _ClusterWatch(client, timeout)
     futures = {
-        client.submit(ldfenv_job, pickle.dumps(task), pure=False, priority=-place): task
-        for place, task in enumerate(tasks)
+        client.submit(ldfenv_case, pickle.dumps(errand), pure=False, priority=-place): errand
+        for place, errand in enumerate(errands)
     }
     while futures:
-        for future, task in list(futures.items()):
+        for future, errand in list(futures.items()):
             watch.check()
-            if wanted(task):
+            if wanted(errand):
                 if not future.done() or (outcome := _collect(future, timeout)) is None:
                     continue
                 future.release()  # or Dask would run it again whenever the worker that holds it is lost
-                yield task, outcome
+                yield errand, outcome
             else:
                 future.release()
             del futures[future]
@@ -152,6 +152,6 @@ def _collect(future: Any, timeout: float) -> Outcome | None:
         ) from None
     except Exception as error:  # the agent's errors are outcomes, so this one is the cluster's
         raise InputError(
-            f"the cluster could not run a job ({error!r:.300}). Check that it is up and that its workers "
+            f"the cluster could not run a case ({error!r:.300}). Check that it is up and that its workers "
             f"have this version of ldfenv, {_RESUME}"
         ) from None

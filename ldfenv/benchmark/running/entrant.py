@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ldfenv.agents.catalogue import builder, is_factory, shipped
 from ldfenv.agents.tuning.rule_file import max_weight_order
-from ldfenv.benchmark.running.cases import Factory, Job, Outcome, failure
+from ldfenv.benchmark.running.cases import Case, Factory, Outcome, failure
 from ldfenv.benchmark.running.provenance import Sources, file_digest
 from ldfenv.benchmark.suite import Suite, scenario_at
 from ldfenv.scenarios import Scenario
@@ -26,7 +26,7 @@ class _Built(NamedTuple):
 class Entrant:
     """Our own agents are built here, once for a scenario, and serve at every load. A `factory` is left to workers.
 
-    One that `learns` is a function that trains. It is called once for each job, and never to be probed.
+    One that `learns` is a function that trains. It is called once for each case, and never to be probed.
     """
 
     def __init__(self, name: str, suite: Suite, *, learns: bool = False) -> None:
@@ -55,10 +55,10 @@ class Entrant:
                 self._built[name] = found
         return refusals
 
-    def equipped(self, job: Job) -> Job:
-        """The job, with the agent that was built for its scenario."""
-        built = self._built[job.scenario]
-        return replace(job, agent=built.agent, build_seconds=built.seconds)
+    def equipped(self, case: Case) -> Case:
+        """The case, with the agent that was built for its scenario."""
+        built = self._built[case.scenario]
+        return replace(case, agent=built.agent, build_seconds=built.seconds)
 
     def _build_one(self, name: str) -> _Built | InputError:
         scenario = scenario_at(name, None)

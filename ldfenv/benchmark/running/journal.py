@@ -1,4 +1,4 @@
-"""The finished jobs of runs that have not ended, one file each, so that a killed run can resume."""
+"""The finished cases of runs that have not ended, one file each, so that a killed run can resume."""
 
 import itertools
 import json
@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from ldfenv.benchmark.running.cases import Job, Outcome, Training
+from ldfenv.benchmark.running.cases import Case, Outcome, TrainingPlan
 from ldfenv.benchmark.suite import Plan
 from ldfenv.support.storage.documents import read_json
 from ldfenv.support.storage.files import write_atomically
 from ldfenv.systems.base import digest
 
-FORMAT = 2
+FORMAT = 2  # in which a case is called a "job"
 _MAX_MEGABYTES = 64
 
 
 class Progress(NamedTuple):
-    """A run's finished jobs, and how many more files are `damaged`, or belong to `others`."""
+    """A run's finished cases, and how many more files are `damaged`, or belong to `others`."""
 
-    jobs: list[tuple[Job, Outcome]]
+    cases: list[tuple[Case, Outcome]]
     damaged: int
     others: int
 
@@ -37,22 +37,22 @@ class Journal:
     def read(self) -> Progress:
         found, own = [], self._files(f"{self._run}-*.job")
         for path in own:
-            with suppress(ValueError, KeyError, TypeError):  # a damaged job just runs again
-                record = read_json(path, _MAX_MEGABYTES, "a finished job")
+            with suppress(ValueError, KeyError, TypeError):  # a damaged case just runs again
+                record = read_json(path, _MAX_MEGABYTES, "a finished case")
                 if record["format"] == FORMAT and record["checksum"] == digest([record["job"], record["outcome"]]):
                     scenario, load, plan, *rest = record["job"]
-                    job = Job(scenario, load, Plan(**plan), training=Training(*rest) if rest else None)
-                    found.append((job, record["outcome"]))
+                    case = Case(scenario, load, Plan(**plan), training=TrainingPlan(*rest) if rest else None)
+                    found.append((case, record["outcome"]))
         return Progress(found, len(own) - len(found), len(self._files("*.job")) - len(own))
 
-    def add(self, job: Job, outcome: Outcome) -> None:
+    def add(self, case: Case, outcome: Outcome) -> None:
         if self.folder:
-            asked = [job.scenario, job.load, job.plan.model_dump(), *(job.training or ())]
+            asked = [case.scenario, case.load, case.plan.model_dump(), *(case.training or ())]
             record = {"format": FORMAT, "job": asked, "outcome": outcome, "checksum": digest([asked, outcome])}
-            write_atomically(self.folder / f"{self._run}-{quote(job.key, safe='')}.job", json.dumps(record))
+            write_atomically(self.folder / f"{self._run}-{quote(case.key, safe='')}.job", json.dumps(record))
 
     def set_aside(self) -> Path:
-        """Move this run's jobs to a new folder inside its own, where nothing reads or removes them."""
+        """Move this run's cases to a new folder inside its own, where nothing reads or removes them."""
         assert self.folder
         names = (self.folder / f"previous-{count}" for count in itertools.count(1))
         aside = next(name for name in names if not name.exists())
@@ -62,7 +62,7 @@ class Journal:
         return aside
 
     def clear(self) -> None:
-        """Remove this run's jobs and any half-written file. The caller holds the lock on the output."""
+        """Remove this run's cases and any half-written file. The caller holds the lock on the output."""
         for path in self._files(f"{self._run}-*.job") + self._files(".*.tmp"):
             path.unlink()
         if self.folder:

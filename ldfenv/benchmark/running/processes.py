@@ -1,6 +1,6 @@
-"""Worker processes, watched from outside, so that an agent can hang or crash and harm only its own job.
+"""Worker processes, watched from outside, so that an agent can hang or crash and harm only its own case.
 
-They are plain subprocesses. The libraries' pools either import the caller's script again, or cannot end one task.
+They are plain subprocesses. The libraries' pools either import the caller's script again, or cannot end one errand.
 """
 
 import json
@@ -29,7 +29,7 @@ Wanted = Callable[[], bool]
 
 
 class Unwanted(BaseException):
-    """The task's outcome is no longer needed."""
+    """The errand's outcome is no longer needed."""
 
 
 class _Died(Exception):
@@ -57,12 +57,12 @@ class _Process:
                     if isinstance(message := json.loads(line), dict):
                         self._messages.put(message)
 
-    def ask(self, task: bytes, timeout: float, wanted: Wanted) -> Outcome:
+    def ask(self, errand: bytes, timeout: float, wanted: Wanted) -> Outcome:
         assert self._process.stdin
         if not self._ready:
             self._ready = bool(self._answer(max(timeout, _START_SECONDS), wanted))
         with suppress(OSError):  # it has died, which waiting for the answer will show
-            pickle.dump(task, self._process.stdin)
+            pickle.dump(errand, self._process.stdin)
             self._process.stdin.flush()
         return self._answer(timeout, wanted)
 
@@ -100,26 +100,26 @@ class ProcessPool:
         self._timeout = timeout
         self._idle: list[_Process] = []
 
-    def perform(self, task: bytes, wanted: Wanted) -> Outcome:
-        """An outcome marked "lost" is that of a hang or a death. A task whose process dies gets a second."""
+    def perform(self, errand: bytes, wanted: Wanted) -> Outcome:
+        """An outcome marked "lost" is that of a hang or a death. An errand whose process dies gets a second."""
         try:
             try:
-                return self._attempt(task, wanted)
+                return self._attempt(errand, wanted)
             except _Died as death:
-                return self._attempt(task, wanted) | {"retried": str(death)}
+                return self._attempt(errand, wanted) | {"retried": str(death)}
         except _Died as death:
             return failure(f"its worker process died, twice ({death})") | {"lost": True}
         except TimeoutError:
             problem = f"it made no progress for {self._timeout:g} seconds. If it needs longer, raise --timeout"
             return failure(problem) | {"lost": True}
 
-    def _attempt(self, task: bytes, wanted: Wanted) -> Outcome:
+    def _attempt(self, errand: bytes, wanted: Wanted) -> Outcome:
         try:
             process = self._idle.pop()
         except IndexError:
             process = _Process()
         try:
-            outcome = process.ask(task, self._timeout, wanted)
+            outcome = process.ask(errand, self._timeout, wanted)
         except BaseException:
             process.end()
             raise

@@ -100,7 +100,7 @@ def _is_checkpoint(path: str) -> bool:
     return stat.S_ISREG(found.st_mode) and found.st_ctime_ns >= _Training.since_ns
 
 
-class Watch:
+class FileWatch:
     """Records each module and file that this process reads from now on, as it is at that moment.
 
     Python's own library and ldfenv are left out. A C library that opens a file by itself is not seen.

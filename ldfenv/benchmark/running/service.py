@@ -1,4 +1,4 @@
-"""The inside of a worker process: pickled tasks come in, and lines of JSON go out."""
+"""The inside of a worker process: pickled errands come in, and lines of JSON go out."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from typing import Any
 from numba.core import event
 
 from ldfenv.benchmark.running.cases import perform
-from ldfenv.benchmark.running.provenance import Watch, versions
+from ldfenv.benchmark.running.provenance import FileWatch, versions
 from ldfenv.support.compiling.kernel_cache import is_ours
 from ldfenv.support.display.progress import shown_by
 
@@ -60,7 +60,7 @@ def _call_out(frame: FrameType | None) -> FrameType | None:
 
 def serve() -> None:
     # The agent may print or read, so the pipes move to descriptors that it does not know.
-    tasks, pulse = os.fdopen(os.dup(0), "rb"), _Pulse(os.dup(1))
+    errands, pulse = os.fdopen(os.dup(0), "rb"), _Pulse(os.dup(1))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
@@ -68,9 +68,9 @@ def serve() -> None:
     warnings.showwarning = lambda message, *_, **__: warned.setdefault(str(message))
     event.register("numba:run_pass", pulse)
     versions()
-    watch = Watch()
+    watch = FileWatch()
     pulse.send({"ready": True})
     with shown_by(lambda *_: nullcontext(pulse.mark)):
-        while tasks.peek(1):
-            outcome = perform(partial(pickle.loads, pickle.load(tasks)))
+        while errands.peek(1):
+            outcome = perform(partial(pickle.loads, pickle.load(errands)))
             pulse.send(outcome | watch.report() | {"warnings": list(warned)[:20]})

@@ -82,7 +82,11 @@ def action_shape(space: gym.Space[Any]) -> tuple[int, ...]:
 
 
 class ScoreActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
-    """The action is a score in [-1, 1] for each user, ranked highest first, with ties at random. For PPO and SAC."""
+    """The action is a score in [-1, 1] for each user, ranked highest first, with ties at random. For PPO and SAC.
+
+    Arguments:
+        env: An env whose action is a `Permutation`.
+    """
 
     def __init__(self, env: gym.Env[Any, IntArray]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -100,7 +104,11 @@ class ScoreActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs)
 
 
 class IndexActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
-    """The action is an index into the priorities, in lexical order. For DQN, with up to 8 users."""
+    """The action is an index into the priorities, in lexical order. For DQN, with up to 8 users.
+
+    Arguments:
+        env: An env whose action is a `Permutation`.
+    """
 
     def __init__(self, env: gym.Env[Any, IntArray]) -> None:
         RecordConstructorArgs.__init__(self)
@@ -113,7 +121,11 @@ class IndexActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs)
 
 
 class VectorScoreActions(VectorActionWrapper):
-    """`ScoreActions` for a vector env. Each sub-env breaks ties as the single env with its seed does."""
+    """`ScoreActions` for a vector env. Each sub-env breaks ties as the single env with its seed does.
+
+    Arguments:
+        env: A vector env whose action is a `Permutation`.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
@@ -143,7 +155,11 @@ class VectorScoreActions(VectorActionWrapper):
 
 
 class VectorIndexActions(VectorActionWrapper):
-    """`IndexActions` for a vector env."""
+    """`IndexActions` for a vector env.
+
+    Arguments:
+        env: A vector env whose action is a `Permutation`.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)

@@ -81,6 +81,11 @@ class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
 
     The deficits are those that the wrappers under this one show. With the env's own, independent periods and exact
     max-weight, every policy is stable below a load of 1: see docs/generalist.md. With jobs, max-weight is the planner.
+
+    Arguments:
+        env: One of ldfenv's envs, whose action is still a `Permutation`.
+        bound: The greatest correction to a deficit, in units of payoff.
+        weights: One for each user; by default all 1.
     """
 
     def __init__(self, env: gym.Env[Any, IntArray], bound: float = 1.0, weights: Sequence[float] | None = None) -> None:
@@ -109,7 +114,13 @@ class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
 
 
 class VectorSafeActions(VectorActionWrapper):
-    """`SafeActions` for a vector env."""
+    """`SafeActions` for a vector env.
+
+    Arguments:
+        env: A vector env of ldfenv's envs, whose action is still a `Permutation`.
+        bound: The greatest correction to a deficit, in units of payoff.
+        weights: One for each user; by default all 1.
+    """
 
     def __init__(self, env: VectorEnv, bound: float = 1.0, weights: Sequence[float] | None = None) -> None:
         super().__init__(env)

@@ -60,6 +60,9 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
     - where those describe jobs, whether each user's can still finish at its present speed: 1, -1, or 0 with no job.
       Work that is not known counts as none, so such a job shows 1 unless its speed is 0;
     - `1 / (1 + m)`.
+
+    Arguments:
+        env: One of ldfenv's envs, under no wrapper that changes its observations.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -83,7 +86,11 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
 
 
 class VectorScaledObservations(VectorWrapper):
-    """`ScaledObservations` for a vector env, in any mode of reset."""
+    """`ScaledObservations` for a vector env, in any mode of reset.
+
+    Arguments:
+        env: ldfenv's own vector env, under no wrapper that changes its observations.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)

@@ -67,6 +67,9 @@ class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs
     So an untrained policy is close to LDF, and a user that falls far behind comes first whatever the policy does.
     Where users share classes, one more number draws each towards its class's mean: not at all below -0.5, and from
     0.5 so far that they are served class by class. It needs no model, and promises no stability.
+
+    Arguments:
+        env: One of ldfenv's envs, under no wrapper that changes its observations or actions.
     """
 
     def __init__(self, env: gym.Env[Any, IntArray]) -> None:
@@ -90,7 +93,11 @@ class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs
 
 
 class VectorWeightActions(VectorActionWrapper):
-    """`WeightActions` for a vector env."""
+    """`WeightActions` for a vector env.
+
+    Arguments:
+        env: ldfenv's own vector env, under no wrapper that changes its observations or actions.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)

@@ -16,7 +16,7 @@ from ldfenv.agents.networks.policy_file import Policy
 from ldfenv.agents.networks.tensor_file import Tensors
 from ldfenv.agents.tuning.descent import Effort, Goal, descend
 from ldfenv.agents.tuning.prices import period_nanoseconds
-from ldfenv.agents.tuning.trials import BUDGET, Score, Trials, cost
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT, Score, Trials, cost
 from ldfenv.learning.checkpoints import restore_module, stored_module
 from ldfenv.learning.corrections.costs import MEASURES, DeficitPrice
 from ldfenv.learning.corrections.polish import Polish, best_bonus
@@ -36,7 +36,7 @@ _SPENDING = 0.3  # the periods for trying those, as a share of the polish's
 
 # What seeds are spawned for
 _RIVALS, _FIRST_NETWORK, _BATCHES, _WORKLOADS, _FIRST_CRITIC, _POLISH_START, _POLISH_SEARCH, _POLISH_END = range(8)
-_BUDGET = 8
+_BONUS_TRIAL = 8
 
 
 class Form(Protocol):
@@ -89,11 +89,11 @@ def _kind_of_form(scenario: Scenario, settings: Settings) -> type[WithJobs | Wit
 class Rivals(NamedTuple):
     """Two tuned rules."""
 
-    least_deficit: AdjustedRule  # which sets the budget
+    least_deficit: AdjustedRule  # which sets the deficit limit
     start: AdjustedRule  # the best for the objective, which the network starts as
 
 
-class Schedule(NamedTuple):
+class Timetable(NamedTuple):
     """PPO's rounds come first, and then one of polishing, if that has any periods."""
 
     batch_periods: int
@@ -102,7 +102,7 @@ class Schedule(NamedTuple):
     polish_periods: int
 
     @classmethod
-    def of(cls, settings: Settings, n_users: int, periods_a_step: float) -> "Schedule":
+    def of(cls, settings: Settings, n_users: int, periods_a_step: float) -> "Timetable":
         wanted = min(settings.steps / 30, 2**19 / n_users)
         batch_periods = int(np.clip(wanted, min(settings.steps, 64), _LARGEST_BATCH))
         batches = max(settings.steps // batch_periods, 1)
@@ -121,8 +121,8 @@ class CorrectionsLearner:
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.scenario = scenario
         self.settings = settings
-        self._has_budget = settings.objective != "deficit"
-        self._budget = (1 - settings.unspent) * BUDGET
+        self._has_limit = settings.objective != "deficit"
+        self._limit = (1 - settings.unspent) * DEFICIT_LIMIT
         self._trials = Trials(scenario)
         self._rivals, usual = self._choose_rivals()
         self.rivals: Sequence[Any] = self._rivals
@@ -134,11 +134,10 @@ class CorrectionsLearner:
         self._updates = Updates(self._form.actor, self._form.critic)
         self._price = DeficitPrice()
         self._polish_point = np.zeros(self._form.polish.size if self._form.polish else 0)
-        self._bonus = 1.0  # the multiple of its bonus for failing at which the polished policy spends its budget
-
-        self._schedule = Schedule.of(settings, scenario.n_users, self._form.periods_a_step)
+        self._bonus = 1.0  # the multiple of its bonus for failing at which the polished policy reaches that limit
+        self._timetable = Timetable.of(settings, scenario.n_users, self._form.periods_a_step)
         polishes = self._form.polish is not None or settings.objective == "clustering"
-        self.rounds = self._schedule.ppo_rounds + (settings.polish > 0 and polishes)
+        self.rounds = self._timetable.ppo_rounds + (settings.polish > 0 and polishes)
         self.steps = 0
 
     def _seed(self, *purpose: int) -> int:
@@ -146,7 +145,7 @@ class CorrectionsLearner:
 
     def _choose_rivals(self) -> tuple[Rivals, Score]:
         """Also the figures of the one to start from, kept above 0 so that costs can be shares of them."""
-        for_objective = [f"tuned-{self.settings.objective}"] if self._has_budget else []
+        for_objective = [f"tuned-{self.settings.objective}"] if self._has_limit else []
         rules = {name: make(name, self.scenario) for name in ["tuned-max-weight", "tuned-ldf", *for_objective]}
         price = sum(period_nanoseconds(self.scenario, rule.order) for rule in rules.values())
         periods = int(np.clip(1.5e9 / price, 2_000, 1_000_000))
@@ -158,7 +157,7 @@ class CorrectionsLearner:
         return Rivals(rules[best], rules[start]), Score(*np.fmax(scores[start], 1e-4))
 
     def begin(self, validator: object) -> None:
-        if self._has_budget:
+        if self._has_limit:
             start = self._rivals.start
             periods = int(np.clip(0.5e9 / period_nanoseconds(self.scenario, start.order), 1_000, 500_000))
             next_cheaper = start.frontier[-2]
@@ -166,48 +165,48 @@ class CorrectionsLearner:
             self._price.start_between(cheap, dear, MEASURES[self.settings.objective])
 
     def play_round(self, number: int) -> dict[str, float]:
-        schedule = self._schedule
-        self.steps = schedule.steps_after(number + 1)
-        if number == schedule.ppo_rounds:
+        timetable = self._timetable
+        self.steps = timetable.steps_after(number + 1)
+        if number == timetable.ppo_rounds:
             self._polish()
             return {}
-        for batch in range(number * schedule.batches_a_round, (number + 1) * schedule.batches_a_round):
+        for batch in range(number * timetable.batches_a_round, (number + 1) * timetable.batches_a_round):
             loss = self._learn_from_batch(batch)
         return {"train/value_loss": loss}
 
     def _learn_from_batch(self, number: int) -> float:
         """Returns the critic's loss."""
-        schedule = self._schedule
+        timetable = self._timetable
         seed = self._seed(_BATCHES, number)
-        done = number / (schedule.ppo_rounds * schedule.batches_a_round)
+        done = number / (timetable.ppo_rounds * timetable.batches_a_round)
         freshness = max(0.05, 1 / (number + 1))
         torch.manual_seed(seed % 2**63)
         self._updates.set_step_sizes(self.settings.step_size, share=1.02 - done)
         agent = self._form.agent(self._form.actor.network())
         exploration = self.settings.exploration * (1 - 0.7 * done)
-        experience = self._form.gather(agent, schedule.batch_periods, exploration, seed)
+        experience = self._form.gather(agent, timetable.batch_periods, exploration, seed)
         loss = self._updates.teach_critic(self._form.critic_losses(experience, freshness))
         if done >= _WARM_UP:
-            prices = [self._price_of_deficit(agent, seed), 1.0] if self._has_budget else [1.0]
+            prices = [self._price_of_deficit(agent, seed), 1.0] if self._has_limit else [1.0]
             self._updates.teach_actor(self._form.pairs(experience), prices)
         return loss
 
     def _price_of_deficit(self, agent: CompiledAgent, seed: int) -> float:
-        periods = self._schedule.batch_periods // 2 + 10
+        periods = self._timetable.batch_periods // 2 + 10
         ours, reference = self._trials.scores([agent, self._rivals.least_deficit], seed, periods)
-        return self._price.updated(ours.deficit, self._budget * reference.deficit)
+        return self._price.updated(ours.deficit, self._limit * reference.deficit)
 
     def _polish(self) -> None:
-        periods = self._schedule.polish_periods
+        periods = self._timetable.polish_periods
         if self._form.polish:
             self._polish_point = self._searched(self._form.polish)
             periods = int(_SPENDING * periods)
         if self.settings.objective == "clustering":
-            self._bonus = self._spending_the_budget(periods)
+            self._bonus = self._bonus_at_the_limit(periods)
 
     def _searched(self, polish: Polish) -> FloatArray:
         learned = self._form.actor.network()
-        periods = self._schedule.polish_periods
+        periods = self._timetable.polish_periods
         reference = self._rivals.least_deficit
         measure = MEASURES[self.settings.objective]
 
@@ -217,7 +216,7 @@ class CorrectionsLearner:
         def best(points: list[FloatArray], purpose: int) -> FloatArray:
             agents = [*map(agent_at, points), reference]
             *scores, of_reference = self._trials.scores(agents, self._seed(purpose), periods // 10 // len(agents) + 10)
-            allowed = self._budget * of_reference.deficit if self._has_budget else math.inf
+            allowed = self._limit * of_reference.deficit if self._has_limit else math.inf
             return points[int(np.argmin([cost(score, measure, allowed) for score in scores]))]
 
         centre = best([polish.keeping(share) for share in (0, 0.3, 0.6, 1)], _POLISH_START)
@@ -225,23 +224,25 @@ class CorrectionsLearner:
             self._trials,
             agent_at=lambda step: agent_at(centre + step),
             size=polish.size,
-            goal=Goal(measure, reference if self._has_budget else None, BUDGET, 1 - self.settings.unspent),
+            goal=Goal(measure, reference if self._has_limit else None, DEFICIT_LIMIT, 1 - self.settings.unspent),
             effort=Effort(0.8 * periods, generations=100),
             seeds=lambda count: spawn_seeds(self.settings.seed, count, CORRECTING, _POLISH_SEARCH),
             advance=lambda _: None,
         )
         return best([centre, centre + steps.last_eighth, centre + steps.last_third], _POLISH_END)
 
-    def _spending_the_budget(self, periods: int) -> float:
-        """The multiple of its bonus at which the policy has the fewest repeats that the budget allows.
+    def _bonus_at_the_limit(self, periods: int) -> float:
+        """The multiple of its bonus at which the policy has the fewest repeats that the deficit limit allows.
 
-        PPO and the search keep well inside the budget, since their trials are noisy. A long one finds its edge.
+        PPO and the search keep well inside the deficit limit, since their trials are noisy. A long one finds its edge.
         """
         polished = self._polished()
         agents = [self._form.agent(self._form.with_bonus(polished, factor)) for factor in _BONUS_FACTORS]
         periods = periods // (len(agents) + 1) + 10
-        *scores, reference = self._trials.scores([*agents, self._rivals.least_deficit], self._seed(_BUDGET), periods)
-        return best_bonus(_BONUS_FACTORS, scores, self._budget * reference.deficit)
+        *scores, reference = self._trials.scores(
+            [*agents, self._rivals.least_deficit], self._seed(_BONUS_TRIAL), periods
+        )
+        return best_bonus(_BONUS_FACTORS, scores, self._limit * reference.deficit)
 
     def _polished(self) -> Any:
         learned = self._form.actor.network()
@@ -281,4 +282,4 @@ class CorrectionsLearner:
         self._polish_point[:] = tensors["polish"]
         [self._bonus] = tensors.get("bonus", [1.0])
         self._form.restore(tensors)
-        self.steps = self._schedule.steps_after(about["rounds"])
+        self.steps = self._timetable.steps_after(about["rounds"])

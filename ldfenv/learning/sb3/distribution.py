@@ -15,6 +15,9 @@ class PlackettLuce(MultiCategoricalDistribution):
     """Fill each place in turn with one of the users left, chosen by a softmax of their scores.
 
     It subclasses the multi-categorical only because SB3's policies dispatch on that class.
+
+    Arguments:
+        n_users: How many places there are to fill.
     """
 
     def __init__(self, n_users: int) -> None:

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from ldfenv.agents.networks.features import COUNTS, describe_batch
 from ldfenv.agents.networks.policy_file import About, save_policy
-from ldfenv.agents.networks.scores import LearnedPolicy, Weights
+from ldfenv.agents.networks.scores import LearnedPolicy, ScorerWeights
 from ldfenv.agents.pairing import listed_as, partners_of
 from ldfenv.envs import Permutation
 from ldfenv.learning.sb3.distribution import PlackettLuce
@@ -36,11 +36,11 @@ _GAIN = 4.0  # on the scores, so that ordinary learning rates can make a policy 
 
 
 class _Tower(nn.Module):
-    """The network that `Weights` describes: a number for each user, from (batch, users, features)."""
+    """The network that `ScorerWeights` describes: a number for each user, from (batch, users, features)."""
 
     def __init__(self, n: int, features: int, width: int) -> None:
         super().__init__()
-        shapes = Weights.shapes(n, features, width, _OWN_WIDTH)
+        shapes = ScorerWeights.shapes(n, features, width, _OWN_WIDTH)
         # What all users share is learned from all their data at once, and folded into each user's on export.
         shapes |= {f"shared_{name}": shapes[name][1:] for name in _PARTLY_SHARED}
         # Saved models know the parameters by the name `p`.
@@ -49,7 +49,7 @@ class _Tower(nn.Module):
             nn.init.normal_(self.p[name], std=shapes[name][0] ** -0.5)
 
     def weights(self) -> dict[str, Tensor]:
-        weights = {name: self.p[name] for name in Weights._fields}
+        weights = {name: self.p[name] for name in ScorerWeights._fields}
         return weights | {name: self.p[name] + self.p[f"shared_{name}"] for name in _PARTLY_SHARED}
 
     def forward(self, features: Tensor) -> Tensor:
@@ -85,13 +85,17 @@ class _Towers(nn.Module):
 
 
 class PlackettLucePolicy(ActorCriticPolicy):
-    """Scores each user, and samples a priority from the Plackett-Luce distribution of the scores.
+    """A policy for SB3's PPO and A2C. It scores each user, and samples a priority from `PlackettLuce`.
 
-    It takes raw observations, so do not normalise them. Arguments, through `policy_kwargs`:
+    It takes raw observations, so do not normalise them. Give its own arguments through `policy_kwargs`.
+
+    Arguments:
+        observation_space, action_space, lr_schedule: SB3 passes these.
         width: Of the hidden layers.
         classes: `scenario.system.classes`, to let it see each class's summed deficit.
         unit: The size of a typical payoff.
         entropy: False spares computing the entropy, for runs that give it no weight.
+        **options: Those of SB3's `ActorCriticPolicy`.
     """
 
     def __init__(
@@ -188,10 +192,19 @@ def _check_exportable(trained: Trained, scenario: Scenario) -> Setup:
 
 
 def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = None) -> LearnedPolicy:
-    """The deterministic policy of a model trained with `PlackettLucePolicy`, saved if `path` is given.
+    """Turn a model that was trained with `PlackettLucePolicy` into an agent that runs without torch.
 
-    A policy file holds only the network, so a model that saw anything but the env's own observations of
-    truncated deficits is refused. To say what a model saw, give it as an `ldfenv.Trained`.
+    Arguments:
+        model: The SB3 model. To say what it saw, give it as an `ldfenv.Trained`.
+        scenario: The one that it was trained on: a name, a path or a `Scenario`.
+        path: Where to write the policy file, if anywhere.
+
+    Returns:
+        An agent that takes the model's most likely priority.
+
+    Raises:
+        InputError: If the model saw anything but the env's own observations of truncated deficits, since a policy file
+            holds only the network.
     """
     trained = model if isinstance(model, Trained) else None
     model = model if trained is None else trained.model
@@ -203,7 +216,7 @@ def export_policy(model: Any, scenario: ScenarioLike, path: PathLike | None = No
         loaded = listed_as(loaded, partners_of(trained_on, loaded.system.names)) or loaded
     actor = policy.mlp_extractor.get_submodule("actor")
     assert isinstance(actor, _Tower)
-    weights = Weights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})
+    weights = ScorerWeights(**{name: tensor.detach().cpu().numpy().copy() for name, tensor in actor.weights().items()})
     about = About(
         scenario=loaded.name,
         fingerprint=loaded.fingerprint,

@@ -55,6 +55,7 @@ class SB3VecEnv(VecEnv):
     As with that, SB3 logs episode returns only under a `VecMonitor`.
 
     Arguments:
+        envs: A Gymnasium vector env, in any mode of reset but same-step.
         spawn: By default `seed(s)` gives sub-env `i` the seed `s + i`, as SB3 does, so runs 0 and 1 share
             nearly all their workloads with each other and with `evaluate`. With `spawn=True` they share
             none: use it to train.

@@ -7,7 +7,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from ldfenv.agents.networks.scores import About, LearnedPolicy, Weights
+from ldfenv.agents.networks.scores import About, LearnedPolicy, ScorerWeights
 from ldfenv.agents.networks.tensor_file import Tensors
 from ldfenv.agents.tuning.space import payoff_unit
 from ldfenv.envs import SchedulingVectorEnv
@@ -96,7 +96,9 @@ class ScoresLearner:
         return [LearnedPolicy(policy.weights, about)]
 
     def revive(self, tensors: Tensors, about: dict[str, Any]) -> LearnedPolicy:
-        return LearnedPolicy(Weights(**tensors), About.model_validate(about | {"users": self.scenario.system.names}))
+        return LearnedPolicy(
+            ScorerWeights(**tensors), About.model_validate(about | {"users": self.scenario.system.names})
+        )
 
     def state(self) -> tuple[Tensors, dict[str, Any]]:
         about = {"teacher": self.teacher, "imitated_steps": self.imitated_steps}

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.analysis.theory.ceilings import obstacles
 from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep
-from ldfenv.evaluation.ranking import CLOSE, DEFICIT, MATTERS, clustering_figures, leaders, stable, within_budget
+from ldfenv.evaluation.ranking import CLOSE, DEFICIT, MATTERS, clustering_figures, leaders, stable, within_deficit_limit
 from ldfenv.reports.comparison.headroom_tables import headroom_sentence, most_headroom
 from ldfenv.support.display.text import listed, number, sentence
 
@@ -38,14 +38,14 @@ def _lead(group: Sequence[Evaluation], next_best: Evaluation | None, figure: str
 
 
 def _clustering(results: Sequence[Evaluation], figure: str) -> str | None:
-    fair = within_budget(results)
+    fair = within_deficit_limit(results)
     group, next_best = leaders(fair, figure)
     if len(fair) < 2 or not group:
         return None
     least = min(result.mean_total_deficit.value for result in fair)
     price = group[0].mean_total_deficit.value / least if least else 1.0
     paying = f" It pays with {price:.2f} times the least deficit." if price >= 1 + MATTERS else ""
-    return f"Within {BUDGET:g} times that deficit, {_lead(group, next_best, figure)}.{paying}"
+    return f"Within {DEFICIT_LIMIT:g} times that deficit, {_lead(group, next_best, figure)}.{paying}"
 
 
 def _may_settle(result: Evaluation) -> bool:
@@ -79,7 +79,7 @@ def headlines(comparison: Comparison) -> list[str]:
         lines.append(f"Only {only.agent} was shown to be stable, at a deficit of {_deficit(only)}.")
     if len(sound) > 1:
         lines.append(f"Of the stable agents, {_lead(*leaders(sound, DEFICIT), DEFICIT)}.")
-        alone = f"No other agent is within {BUDGET:g} times that deficit, so none is ranked on clustering."
+        alone = f"No other agent is within {DEFICIT_LIMIT:g} times that deficit, so none is ranked on clustering."
         lines.append(_clustering(results, "repeat_failures") or alone)
     if comparison.better_period:
         agent, period = comparison.better_period

@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.text import Text
 
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.benchmark import Leaderboard, Result
 from ldfenv.benchmark.leaderboard import Overall, Standing
 from ldfenv.benchmark.ranks import MAX_SCORE
@@ -24,8 +24,8 @@ RULES = {
     f"divided by the agent's own, and 0 if the agent is not ranked there. A track's score is the mean. {_TIES}",
     2: f"Suite 2: {_PLAN}. A scenario scores the best tuned rule's figure divided by the agent's own, up to "
     f"{MAX_SCORE:g}: 1 is level with that rule, and more is better. It scores 0 unless the agent is stable, and on the "
-    f"clustering and evenness tracks unless its mean total deficit is at most {BUDGET:g} times the best tuned rule's. "
-    f"A track's score is the mean over its scenarios, so skipping one never helps. {_TIES} "
+    f"clustering and evenness tracks unless its mean total deficit is at most {DEFICIT_LIMIT:g} times the best "
+    f"tuned rule's. A track's score is the mean over its scenarios, so skipping one never helps. {_TIES} "
     "≈ marks a figure where max-weight is approximate. The Deadlines track has the scenarios with jobs, in runs of "
     f"{DEADLINES_PLANS[True].periods:,} periods.",
 }
@@ -100,7 +100,7 @@ def overall_table(board: Leaderboard, track: str) -> Table:
 
 
 def status(standing: Standing) -> str:
-    return "over budget" if standing.over_budget else standing.verdict
+    return "over limit" if standing.over_budget else standing.verdict
 
 
 def scenario_table(board: Leaderboard, track: str, scenario: str) -> Table:

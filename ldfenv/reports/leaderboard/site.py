@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ldfenv.agents.tuning.trials import BUDGET
+from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.benchmark import Leaderboard
 from ldfenv.benchmark.leaderboard import Standing
 from ldfenv.benchmark.learning_board import LearningBoard
@@ -148,8 +148,8 @@ def _trade(board: Leaderboard, scenario: str, measure: str, styles: Styles) -> F
             agents[standing.name] = standing.figure, figure
     pinned = reference(scenario)
     family = [(point["mean_total_deficit"], point[measure]) for point in pinned.frontier]
-    budget = BUDGET * pinned.mean_total_deficit.value if board.suite.number > 1 else None
-    draw_trade(axes, TITLES[measure], agents, styles, family, budget)
+    limit = DEFICIT_LIMIT * pinned.mean_total_deficit.value if board.suite.number > 1 else None
+    draw_trade(axes, TITLES[measure], agents, styles, family, limit)
     if scenario in OPTIMA:
         axes.axvline(OPTIMA[scenario], color="k", ls="--", lw=1)
     return axes.figure

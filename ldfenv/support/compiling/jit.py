@@ -70,7 +70,16 @@ def _compile(function: Any, **options: Any) -> Any:
 
 
 def kernel(function: F) -> F:
-    """Compile a function, cache it on disk, and let other threads run meanwhile."""
+    """Compile a function or a rule's `decide` with Numba. It lets other threads run meanwhile.
+
+    A kernel cannot allocate arrays, and checks no bounds. Ours are cached on disk, and yours compile in each process.
+
+    Arguments:
+        function: Of numbers, arrays and NamedTuples of those.
+
+    Returns:
+        The compiled function, which Python and other kernels can call.
+    """
     return _compile(function, nogil=True)
 
 

@@ -52,6 +52,9 @@ class show_progress:
 
     It is on by default in a notebook and in a terminal, for calls that last over a second, unless the environment
     variable `LDFENV_PROGRESS` is 0. It is never written to a pipe or a file.
+
+    Arguments:
+        shown: Whether to show it.
     """
 
     def __init__(self, shown: bool = True) -> None:

@@ -1,4 +1,4 @@
-"""Where progress is shown: a terminal, a notebook or a log. A `Board` draws the open tasks on one of these."""
+"""Where progress is shown: a terminal, a notebook or a log. A `Board` draws the open activities on one of these."""
 
 import html
 import os
@@ -20,7 +20,7 @@ _BAR = 12  # characters
 
 
 @dataclass(eq=False)
-class Task:
+class Activity:
     description: str
     total: float | None
     done: float = 0.0
@@ -43,7 +43,7 @@ class Task:
 class Screen(Protocol):
     interval: float  # seconds between drawings
 
-    def draw(self, tasks: Sequence[Task]) -> None: ...
+    def draw(self, activities: Sequence[Activity]) -> None: ...
 
     def clear(self) -> None: ...
 
@@ -56,11 +56,11 @@ class Terminal:
     def __init__(self) -> None:
         self._is_shown = False
 
-    def draw(self, tasks: Sequence[Task]) -> None:
-        filled = next((round(_BAR * task.share) for task in tasks if task.share), None)
+    def draw(self, activities: Sequence[Activity]) -> None:
+        filled = next((round(_BAR * activity.share) for activity in activities if activity.share), None)
         bar = "" if filled is None else f"[{'=' * filled:{_BAR}}] "
         self._is_shown = True
-        self._write(bar + "; ".join(map(str, tasks)), " ")
+        self._write(bar + "; ".join(map(str, activities)), " ")
 
     def clear(self) -> None:
         if self._is_shown:
@@ -84,11 +84,13 @@ class Notebook:
     def __init__(self) -> None:
         self._handle: Any = None
 
-    def draw(self, tasks: Sequence[Task]) -> None:
-        bars = (f'<progress value="{task.share:.3f}">' if task.share else "<progress>" for task in tasks)
-        rows = (f"{bar}</progress> {html.escape(str(task))}" for bar, task in zip(bars, tasks))
+    def draw(self, activities: Sequence[Activity]) -> None:
+        bars = (
+            f'<progress value="{activity.share:.3f}">' if activity.share else "<progress>" for activity in activities
+        )
+        rows = (f"{bar}</progress> {html.escape(str(activity))}" for bar, activity in zip(bars, activities))
         page = f'<div class="tex2jax_ignore mathjax_ignore">{"<br>".join(rows)}</div>'
-        shown = {"text/html": page, "text/plain": "\n".join(map(str, tasks))}
+        shown = {"text/html": page, "text/plain": "\n".join(map(str, activities))}
         if self._handle is None:
             self._handle = sys.modules["IPython"].display.display(shown, raw=True, display_id=True)
         else:
@@ -109,8 +111,8 @@ class Log:
         self._write = write
         self._said: set[str] = set()
 
-    def draw(self, tasks: Sequence[Task]) -> None:
-        news = [line for line in map(str, tasks) if line not in self._said]
+    def draw(self, activities: Sequence[Activity]) -> None:
+        news = [line for line in map(str, activities) if line not in self._said]
         self._said.update(news)
         if news:
             self._write("; ".join(news))
@@ -120,46 +122,46 @@ class Log:
 
 
 class Board:
-    """A display, for `progress.shown_by`. Its thread ends with the last task, so a fork between calls is safe."""
+    """A display, for `progress.shown_by`. Its thread ends with the last activity, so a fork between calls is safe."""
 
     def __init__(self, screen: Screen) -> None:
         self._screen = screen
-        self._tasks: list[Task] = []
+        self._activities: list[Activity] = []
         self._lock = threading.Lock()
         self._idle = threading.Event()
         self._watcher: threading.Thread | None = None
 
     def announce(self, description: str) -> None:
-        if isinstance(self._screen, Log) and not self._tasks:
-            self._screen.draw([Task(description, None)])
+        if isinstance(self._screen, Log) and not self._activities:
+            self._screen.draw([Activity(description, None)])
 
     @contextmanager
     def __call__(self, description: str, total: float | None) -> Iterator[Advance]:
-        task = Task(description, total)
+        activity = Activity(description, total)
         try:
             with self._lock:
-                self._tasks.append(task)
+                self._activities.append(activity)
                 if self._watcher is None:
                     self._idle.clear()
                     watcher = threading.Thread(target=self._watch, daemon=True)
                     watcher.start()
                     self._watcher = watcher
-            yield task.advance
+            yield activity.advance
         finally:
             with self._lock:
-                self._tasks = [other for other in self._tasks if other is not task]
-                if not self._tasks and self._watcher is not None:
+                self._activities = [other for other in self._activities if other is not activity]
+                if not self._activities and self._watcher is not None:
                     watcher, self._watcher = self._watcher, None
                     self._idle.set()
                     watcher.join()
 
     def _watch(self) -> None:
-        """Draw the outermost task and the innermost."""
+        """Draw the outermost activity and the innermost."""
         wait = _FIRST_WAIT
         with suppress(OSError, ValueError):  # a closed stream must not stop the work
             while not self._idle.wait(wait):
-                tasks = list(self._tasks)
-                self._screen.draw(tasks[:1] + tasks[1:][-1:])
+                activities = list(self._activities)
+                self._screen.draw(activities[:1] + activities[1:][-1:])
                 wait = self._screen.interval
             self._screen.clear()
 

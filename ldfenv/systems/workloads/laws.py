@@ -69,6 +69,13 @@ def _without_gaps(law: dict[str, Any]) -> dict[str, Any]:
 
 
 class Gamma(Law):
+    """Work with a gamma distribution, whose mean is `shape * scale`.
+
+    Arguments:
+        shape: At 1 it is exponential, and the greater it is, the less the work varies.
+        scale: In units of work.
+    """
+
     distribution: Literal["gamma"] = "gamma"
     shape: Positive
     scale: Positive
@@ -87,7 +94,13 @@ class Gamma(Law):
 
 
 class Exponential(Law):
-    """Give one of `mean`, `scale` (the same thing) and `rate` (its inverse)."""
+    """Work with no memory. Give just one of the three arguments.
+
+    Arguments:
+        mean: The mean work.
+        scale: The same thing.
+        rate: Its inverse.
+    """
 
     distribution: Literal["exponential"] = "exponential"
     mean: Positive | None = None
@@ -112,7 +125,11 @@ class Exponential(Law):
 
 
 class Geometric(Law):
-    """The number of tries, from 1 up, until the first success."""
+    """The number of tries, from 1 up, until the first success.
+
+    Arguments:
+        success: The chance that a try succeeds.
+    """
 
     distribution: Literal["geometric"] = "geometric"
     success: Annotated[float, Field(gt=0, le=1, strict=True)]
@@ -137,6 +154,12 @@ class Geometric(Law):
 
 
 class Constant(Law):
+    """The same work every time.
+
+    Arguments:
+        value: That work.
+    """
+
     distribution: Literal["constant"] = "constant"
     value: NonNegative
 
@@ -152,6 +175,12 @@ class Constant(Law):
 
 
 class Uniform(Law):
+    """Work that is equally likely anywhere in a range.
+
+    Arguments:
+        low, high: The ends of the range.
+    """
+
     distribution: Literal["uniform"] = "uniform"
     low: NonNegative
     high: Positive
@@ -175,7 +204,12 @@ class Uniform(Law):
 
 
 class Lognormal(Law):
-    """`mu` and `sigma` are the mean and standard deviation of the workload's logarithm."""
+    """Work whose logarithm is normal.
+
+    Arguments:
+        mu: The mean of the logarithm.
+        sigma: Its standard deviation.
+    """
 
     distribution: Literal["lognormal"] = "lognormal"
     mu: Annotated[float, Field(ge=-100, le=100, strict=True)]
@@ -196,7 +230,12 @@ class Lognormal(Law):
 
 
 class Pareto(Law):
-    """Never below `scale`, and above `x` with probability `(scale / x) ** shape`."""
+    """Work with a heavy tail, which is above `x` with probability `(scale / x) ** shape`.
+
+    Arguments:
+        shape: The less it is, the heavier the tail. At 1 or below, the mean is infinite.
+        scale: The least work.
+    """
 
     distribution: Literal["pareto"] = "pareto"
     shape: Positive
@@ -214,7 +253,12 @@ class Pareto(Law):
 
 
 class Discrete(Law):
-    """One of `values`, equally likely unless `probabilities` are given."""
+    """One of a few amounts of work.
+
+    Arguments:
+        values: The amounts.
+        probabilities: One for each; by default they are equally likely.
+    """
 
     distribution: Literal["discrete"] = "discrete"
     values: tuple[NonNegative, ...] = Field(min_length=1)
@@ -241,9 +285,13 @@ class Discrete(Law):
 
 
 class Samples(Law):
-    """Measured workloads, resampled unless `order` is "recorded": then a run starts at a random row and wraps round.
+    """Measured workloads.
 
-    All that name the same `rows` take the same row in each period.
+    Arguments:
+        values: The measurements, in their order.
+        rows: A label. All workloads that have the same one take the same row in each period.
+        order: "random" resamples them. With "recorded", a run starts at a random row and wraps round. By default they
+            are resampled, with a warning if they come in bursts.
     """
 
     distribution: Literal["samples"] = "samples"

@@ -31,9 +31,14 @@ State = Annotated[Plain, Field(discriminator="distribution"), BeforeValidator(fr
 
 
 class Markov(Law):
-    """Each period the chain moves by `transitions`, and the workload is drawn from the law of the state it is in.
+    """Work that comes in bursts. Each period a chain moves, and the work is drawn from the law of its new state.
 
-    It starts from its stationary distribution. All workloads that name one `chain` are in the same state.
+    The chain starts from its stationary distribution.
+
+    Arguments:
+        transitions: A row for each state, with the chance of moving to each state.
+        states: Each state's law, which is not itself a chain.
+        chain: A label. All workloads that have the same one are in the same state.
     """
 
     distribution: Literal["markov"] = "markov"

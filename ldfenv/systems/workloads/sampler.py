@@ -16,6 +16,7 @@ from ldfenv.support.errors import InputError
 from ldfenv.systems.streams import gamma, normal, pick, uniform
 from ldfenv.systems.workloads import laws
 from ldfenv.systems.workloads.markov import Markov
+from ldfenv.systems.workloads.scipy_laws import Frozen
 
 GAMMA, SMALL_GAMMA, EXPONENTIAL, GEOMETRIC, CONSTANT, UNIFORM, LOGNORMAL, PARETO, DISCRETE, SAMPLES = range(10)
 RECORDED, CHAIN = 10, 11
@@ -105,7 +106,7 @@ class Sampler:
             return DISCRETE, 0, 0, 0, self._store(np.concatenate([values, probabilities.cumsum()])), len(values)
         if isinstance(law, laws.Samples):
             return SAMPLES, group, 0, 0, self._store(law.values), len(law.values)
-        if isinstance(law, laws.Frozen):  # a uniform for SciPy's ppf, moved below 0 to mark the state that drew it
+        if isinstance(law, Frozen):  # a uniform for SciPy's ppf, moved below 0 to mark the state that drew it
             self._frozen.append((column, state, law.frozen))
             return UNIFORM, 0 if state is None else -1 - state, 0, 1, 0, 0
         return *_parameters(law), 0, 0

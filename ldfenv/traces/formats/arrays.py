@@ -13,7 +13,7 @@ from ldfenv.traces.cells import Cells
 from ldfenv.traces.column import Account
 from ldfenv.traces.lines import MAX_COLUMNS, MAX_ROWS
 from ldfenv.traces.spelling import fold
-from ldfenv.traces.table import Heading, Table
+from ldfenv.traces.table import DataTable, Heading
 
 
 def choose_part(names: list[str], sheet: str | int | None, noun: str) -> str:
@@ -31,7 +31,7 @@ def choose_part(names: list[str], sheet: str | int | None, noun: str) -> str:
     return found[0]
 
 
-def from_npy(data: bytes) -> Table:
+def from_npy(data: bytes) -> DataTable:
     array = _array(data)
     if array.dtype.names and array.ndim == 1:
         return _named({name: array[name] for name in array.dtype.names})
@@ -43,7 +43,7 @@ def from_npy(data: bytes) -> Table:
     return _table([""] * min(array.shape[1], MAX_COLUMNS + 1), len(array), lambda place: array[:, place])
 
 
-def from_npz(files: dict[str, bytes], sheet: str | int | None) -> Table:
+def from_npz(files: dict[str, bytes], sheet: str | int | None) -> DataTable:
     """Arrays of one dimension are columns. Any other is a table of its own."""
     if sheet is None:
         arrays = {name: array for name, file in files.items() if (array := _array(file)).ndim}
@@ -53,7 +53,7 @@ def from_npz(files: dict[str, bytes], sheet: str | int | None) -> Table:
     return from_npy(files[choose_part(list(files), sheet, "array")])
 
 
-def from_parquet(data: bytes) -> Table:
+def from_parquet(data: bytes) -> DataTable:
     try:
         import pyarrow as pa  # type: ignore[import-untyped, unused-ignore]
         import pyarrow.parquet as pq  # type: ignore[import-untyped, unused-ignore]
@@ -91,12 +91,12 @@ def _array(data: bytes) -> np.ndarray:
     raise InputError("the array holds pickled objects, which could run code. Save it with dtype=float.")
 
 
-def _named(arrays: dict[str, np.ndarray]) -> Table:
+def _named(arrays: dict[str, np.ndarray]) -> DataTable:
     columns = list(arrays.values())
     return _table(list(arrays), max(map(len, columns)), columns.__getitem__)
 
 
-def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> Table:
+def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> DataTable:
     if not rows or not names:
         raise InputError("the file has no values")
     if rows > MAX_ROWS or len(names) > MAX_COLUMNS:
@@ -116,4 +116,4 @@ def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> 
     def text(row: int) -> str:
         return ", ".join(cells(place).text(row) for place in range(min(len(names), 10)) if row < len(cells(place)))
 
-    return Table(list(map(Heading, names)), cells, Account(np.arange(rows, dtype=np.int32), text))
+    return DataTable(list(map(Heading, names)), cells, Account(np.arange(rows, dtype=np.int32), text))

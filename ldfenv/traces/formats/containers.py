@@ -14,7 +14,7 @@ from ldfenv.traces.formats import arrays
 from ldfenv.traces.formats.workbooks import open_sheet
 from ldfenv.traces.layouts.text import TextFile
 from ldfenv.traces.lines import Lines
-from ldfenv.traces.table import Table
+from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
 
 MAX_MEGABYTES = 1024
@@ -36,7 +36,14 @@ _TOML = re.compile(rb"""(?m)^\s*(\[\[\s*users\s*]]|(users|period|system|format)\
 
 
 def is_trace_file(path: PathLike) -> bool:
-    """Whether this is a file, and not a scenario file."""
+    """Tell a file of measurements from a scenario file.
+
+    Arguments:
+        path: Of the file.
+
+    Returns:
+        Whether it exists, and is not a scenario file.
+    """
     try:
         path = Path(path).expanduser()
         if path.suffix.lower() == ".toml" or not path.is_file():
@@ -47,7 +54,7 @@ def is_trace_file(path: PathLike) -> bool:
         return False
 
 
-def contents(path: Path, trace: Trace) -> Table | TextFile:
+def contents(path: Path, trace: Trace) -> DataTable | TextFile:
     """A table if the file holds arrays, and otherwise its text."""
     data = _unpacked(read_bytes(path, MAX_MEGABYTES))
     if data.startswith(b"PK\x03\x04"):

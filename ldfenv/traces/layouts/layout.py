@@ -17,11 +17,11 @@ from ldfenv.traces.layouts.header import HeaderSearch, Top
 from ldfenv.traces.layouts.splitting import join_quoted
 from ldfenv.traces.lines import HEAD, MAX_COLUMNS, Lines
 from ldfenv.traces.spelling import as_number, fold, is_word, shape_of
-from ldfenv.traces.table import Heading, Table
+from ldfenv.traces.table import DataTable, Heading
 from ldfenv.traces.trace import Trace
 
 
-def lay_out(lines: Lines, trace: Trace, column: str | int | None) -> Table:
+def lay_out(lines: Lines, trace: Trace, column: str | int | None) -> DataTable:
     """The table in these lines. The `column` that is asked for may settle what they leave open."""
     account = Account(lines.lines, lines.text)
     if trace.skip:
@@ -59,7 +59,7 @@ def _check_head(dialect: Dialect, name: str) -> None:
         raise InputError(f"{too_deep}the number of lines above it.")
 
 
-def _table(dialect: Dialect, top: Top, trace: Trace, account: Account) -> Table:
+def _table(dialect: Dialect, top: Top, trace: Trace, account: Account) -> DataTable:
     lines = dialect.lines
     body = Body(dialect, top, trace)
     if body.width > MAX_COLUMNS:
@@ -90,7 +90,7 @@ def _table(dialect: Dialect, top: Top, trace: Trace, account: Account) -> Table:
 
     media = [place for place, cell in enumerate(dialect.split(dialect.usual)) if cell in tools.MEDIA]
     decimal_commas = dialect.delimiter != "," and any("0,0" in shape for shape in rows.counts)
-    return Table(
+    return DataTable(
         top.headings + [Heading()] * (body.width - len(top.headings)),
         column,
         account,

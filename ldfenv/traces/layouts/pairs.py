@@ -12,7 +12,7 @@ from ldfenv.traces.column import BLANK, Account
 from ldfenv.traces.layouts.tools import SIDE_DATA
 from ldfenv.traces.lines import COMMENT, MAX_COLUMNS, Lines
 from ldfenv.traces.spelling import as_number, unit_named
-from ldfenv.traces.table import Heading, Table
+from ldfenv.traces.table import DataTable, Heading
 
 # A value runs to the next separator. A comma between digits is part of it, and so is a unit after it.
 _PAIR = re.compile(r"""(?<!\w)(\w++)=(?:"([^"]*)"|((?:[^\s|;,]|(?<=0),(?=0))*+)(?: (\[?[^\W0]++\]?)(?![\w=]))?)""")
@@ -23,7 +23,7 @@ _LOST_REPLY = re.compile(r"(?i)timed out|timeout for|unreachable|no answer")
 _SERIES = ("media_type", "codec_type", "stream_index")
 
 
-def pairs_in(lines: Lines, skip: int) -> Table | None:
+def pairs_in(lines: Lines, skip: int) -> DataTable | None:
     """The records in these lines. One that lacks a key has an empty cell there."""
     columns = _keys(lines)
     if not any(as_number(shape) for cells in columns.values() for shape in cells.counts):
@@ -49,7 +49,7 @@ def pairs_in(lines: Lines, skip: int) -> Table | None:
         return cells.on_lines(rows[gaps | np.isin(rows, cells.lines)])
 
     series = tuple(names.index(name) for name in _SERIES if name in names)
-    return Table(list(map(Heading, names)), column, account, series)
+    return DataTable(list(map(Heading, names)), column, account, series)
 
 
 def _records(lines: Lines, skip: int, key_count: Indices, ffprobe: bool) -> Account:

@@ -7,7 +7,7 @@ from ldfenv.traces.layouts.layout import lay_out
 from ldfenv.traces.layouts.pairs import pairs_in
 from ldfenv.traces.lines import Lines
 from ldfenv.traces.spelling import fold
-from ldfenv.traces.table import Table
+from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
 
 _CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 932, 936, 949, 950, 850)
@@ -18,19 +18,19 @@ class TextFile:
         self._raw = raw
         self._trace = trace
         self._lines = raw.decoded("cp1252")
-        self._layouts: dict[str | int | None, Table | InputError] = {}
+        self._layouts: dict[str | int | None, DataTable | InputError] = {}
 
-    def table(self, column: str | int | None) -> Table:
+    def table(self, column: str | int | None) -> DataTable:
         """The file's own layout where it has this column, and otherwise one that the column settles, or its pairs."""
         name = column if isinstance(column, str) else ""
         for hint in (None, column):
             table = self._layout(hint)
-            if isinstance(table, Table) and (table.named(name) or not name):
+            if isinstance(table, DataTable) and (table.named(name) or not name):
                 if any(heading.name for heading in table.headings):
                     return table
                 break
         if pairs := self._pairs:
-            rows = len(table.account.kept) if isinstance(table, Table) and table.numeric() else 1
+            rows = len(table.account.kept) if isinstance(table, DataTable) and table.numeric() else 1
             if pairs.named(name) or any(len(pairs.cells(place)) > rows for place in pairs.numeric()):
                 return pairs
         if isinstance(table, InputError):
@@ -38,10 +38,10 @@ class TextFile:
         return table
 
     @cached_property
-    def _pairs(self) -> Table | None:
+    def _pairs(self) -> DataTable | None:
         return pairs_in(self._lines, self._trace.skip)
 
-    def _layout(self, hint: str | int | None) -> Table | InputError:
+    def _layout(self, hint: str | int | None) -> DataTable | InputError:
         if hint not in self._layouts:
             try:
                 lines = self._in_code_page(hint) if isinstance(hint, str) and self._raw.legacy else self._lines

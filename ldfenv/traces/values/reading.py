@@ -7,7 +7,7 @@ from ldfenv.support.errors import InputError
 from ldfenv.traces.cells import Indices, unbroken
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.spelling import as_number, is_gap
-from ldfenv.traces.table import Table
+from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
 from ldfenv.traces.values import units
 from ldfenv.traces.values.decimals import decimal_mark
@@ -19,7 +19,7 @@ _SUMMARY = "a summary of other rows; footer = 0 keeps it"
 class Reading:
     """One column as it is read. Its `cells` and its `account` narrow together."""
 
-    def __init__(self, table: Table, place: int, trace: Trace, summaries: Summaries | None) -> None:
+    def __init__(self, table: DataTable, place: int, trace: Trace, summaries: Summaries | None) -> None:
         self.title = f'column "{table.name(place)}"' if table.headings[place].name else table.name(place)
         self.cells = table.cells(place)
         self.account = table.account
@@ -80,7 +80,7 @@ class Reading:
             empty = self.cells.mask(lambda shape: not shape)
             self._leave_out(np.logical_and.accumulate(empty[::-1])[::-1], f"no value in {self.title}", warn=True)
 
-    def _fault(self, mark: str, table: Table) -> LineError:
+    def _fault(self, mark: str, table: DataTable) -> LineError:
         """What is wrong with the first value that is no workload."""
         row = int((np.isfinite(self.values) & (self.values >= 0)).argmin())
         line = int(self.cells.lines[row])

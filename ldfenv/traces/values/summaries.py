@@ -16,7 +16,7 @@ from ldfenv.support.arrays import BoolArray, FloatArray
 from ldfenv.traces.cells import Cells, Indices, counts_up
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.spelling import as_number, fold, is_missing, spell
-from ldfenv.traces.table import Table
+from ldfenv.traces.table import DataTable
 from ldfenv.traces.values.decimals import proven_mark
 
 Statistics = list[Callable[[FloatArray], Any]]
@@ -46,7 +46,7 @@ class _Label(NamedTuple):
 class Summaries:
     """The labels of a table, found once for all of its columns."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: DataTable) -> None:
         self._account = table.account
         self._labels: list[_Label] = []
         self._numbered = False  # whether the last row carries on a column of row numbers, times or ids

@@ -7,7 +7,7 @@ from ldfenv.support.errors import InputError
 from ldfenv.traces.cells import Cells
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.spelling import as_number, conversion, fold, unit_named, unit_of_name
-from ldfenv.traces.table import Table
+from ldfenv.traces.table import DataTable
 
 _BARE = "bare numbers"
 USE_SCALE = "Remove unit, and convert with scale if need be."
@@ -15,7 +15,7 @@ USE_SCALE = "Remove unit, and convert with scale if need be."
 _SUFFIX = re.compile(r"(?:[\W_]|(?<=[a-z])(?=[A-Z]))(?!(?i:time|size|latency|duration)$)([^\W_]+)\W*$")
 
 
-def _units_beside(cells: Cells, table: Table, place: int, must_know: bool) -> Cells | None:
+def _units_beside(cells: Cells, table: DataTable, place: int, must_know: bool) -> Cells | None:
     """The next cells in their rows, if those hold units. A lone letter, such as B, may be a label."""
     if place + 1 == len(table.headings):
         return None
@@ -41,7 +41,7 @@ def _are_of_one_kind(cells: Cells) -> bool:
     return bool(units) and all(unit and conversion(unit, units[0] or "") for unit in units)
 
 
-def convert(values: FloatArray, cells: Cells, table: Table, place: int, wanted: str | None) -> str | None:
+def convert(values: FloatArray, cells: Cells, table: DataTable, place: int, wanted: str | None) -> str | None:
     """Bring `values` to one unit, and return it if the file gives any: in the cells, beside them, or in the heading."""
     source = cells
     stated = {shape: number.unit if (number := as_number(shape)) else None for shape in cells.counts}
