@@ -5,6 +5,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by s
 import pytest
 from hypothesis import HealthCheck, settings
 
+import ldfenv
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -22,3 +24,10 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def quick_tuning(monkeypatch):
+    """Training on a system of the test's own starts from rules that were hardly tuned."""
+    place = "ldfenv.learning.corrections.corrector.make"
+    monkeypatch.setattr(place, lambda name, scenario: ldfenv.tune(scenario, name, effort=0.01))

@@ -1,4 +1,4 @@
-"""The notebook, the site and the tutorial's service. tests/test_package.py runs the pages' examples."""
+"""The notebook, the site and the tutorial's service. test_pages.py runs the pages' examples."""
 
 import json
 import re

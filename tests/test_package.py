@@ -1,17 +1,17 @@
 import ast
+import collections
 import graphlib
 import importlib
 import json
 import os
 import re
-import shlex
 import subprocess
 import sys
 
 import pytest
 
 import ldfenv
-from tests.builders import ROOT, python
+from tests.builders import PAGES, ROOT, python
 
 LAYERS = [
     "support",
@@ -35,7 +35,6 @@ LAYERS = [
 STEP = (
     "import gymnasium as gym; env = gym.make('ldfenv:ldfenv/Wireless-v0'); env.reset(seed=0); env.step([0, 1, 2, 3]);"
 )
-PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
 
 
 def imports():
@@ -58,6 +57,22 @@ def test_each_layer_imports_only_those_before_it():
         assert all(LAYERS.index(other.split(".")[1]) <= LAYERS.index(name.split(".")[1]) for other in imported), name
 
 
+def test_no_folder_of_the_package_or_its_tests_has_more_than_16_files():
+    files = (path for top in ("ldfenv", "tests") for path in (ROOT / top).rglob("[!.]*") if path.is_file())
+    sizes = collections.Counter(path.parent for path in files if path.parent.name != "__pycache__")
+    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
+
+
+def test_every_package_has_its_folder_of_tests():
+    assert [layer for layer in LAYERS if not any((ROOT / "tests" / layer).rglob("test_*.py"))] == []
+
+
+def test_no_two_classes_share_a_name():
+    modules = (ast.parse(path.read_text()) for path in ROOT.glob("ldfenv/**/*.py"))
+    names = collections.Counter(node.name for module in modules for node in module.body if type(node) is ast.ClassDef)
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_no_modules_import_each_other_in_a_circle():
     graph = imports()
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
@@ -76,7 +91,7 @@ def test_every_package_and_every_name_in_the_docs_is_there_after_importing_ldfen
     python("-c", "; ".join(["import ldfenv", *(f"ldfenv.{layer}" for layer in LAYERS), *sorted(named)]))
 
 
-@pytest.mark.parametrize("release", ["format_1", "format_2"])
+@pytest.mark.parametrize("release", ["format_1", "format_2", "format_4"])
 def test_every_name_that_a_release_exported_is_still_exported(release):
     for package, names in json.loads((ROOT / "tests" / release / "exports.json").read_text()).items():
         module = importlib.import_module(package)
@@ -166,40 +181,3 @@ def test_an_install_with_no_writable_folder_still_runs():
     refuse = "import tempfile\ndef no(*a, **k): raise PermissionError\ntempfile.TemporaryFile = no\n"  # Numba's probe
     report = "from ldfenv.simulator.dynamics import step_one; print(step_one.stats.cache_path)"
     assert python("-c", refuse + STEP + report) == "None\n"
-
-
-def test_the_paper_reproduces_but_for_its_one_known_figure():
-    rows = python(ROOT / "baselines" / "reproduce_paper.py").splitlines()
-    [disagreement] = [row for row in rows if "| NO |" in row]
-    assert "| SD ratio | 1 | 0.88 | 0.76" in disagreement
-    assert {row for row in rows if row.startswith("|")} <= set((ROOT / "docs" / "paper.md").read_text().splitlines())
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(python|console)", page.read_text())], ids=lambda page: page.name
-)
-def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
-    """A block with a file name on the line before it is written out. Python and `ldfenv` commands then run."""
-    from typer.testing import CliRunner
-
-    from ldfenv.cli import app
-
-    monkeypatch.chdir(tmp_path)
-    for folder in ("baselines", "docs"):
-        os.symlink(ROOT / folder, folder)
-    names = {}
-    for file, language, code in re.findall(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text(), re.S):
-        if file:
-            (tmp_path / file).write_text(code)
-        elif language == "python":
-            exec(code, names)
-        elif language == "console":
-            for line in re.findall(r"^\$ ldfenv (.*)", code, re.M):
-                done = CliRunner().invoke(app, shlex.split(line, comments=True), catch_exceptions=False)
-                assert done.exit_code == 0, (line, done.stderr)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_links_in_the_docs_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target

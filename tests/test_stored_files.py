@@ -4,20 +4,24 @@ import csv
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import ldfenv
+from ldfenv.agents.networks.tensor_file import open_tensors
 from ldfenv.benchmark import read_result, verify
 from ldfenv.cli import app
 from ldfenv.drawing.curves import learning_curve
 from ldfenv.learning import Settings, train
 from ldfenv.traces import Trace
 from tests.builders import ROOT
+from tests.jobs.builders import mixed
 
 STORED, SECOND = ROOT / "tests" / "format_1", ROOT / "tests" / "format_2"
+THIRD = ROOT / "tests" / "format_4"
 
 
 def test_a_scenario_keeps_the_fingerprint_that_results_know_it_by():
@@ -151,3 +155,28 @@ def test_envs_agents_and_evaluations_that_the_second_release_pickled_go_on_as_th
 def test_trained_models_that_the_second_release_pickled_score_as_they_did():
     for trained, deficit in pickle.loads((SECOND / "trained.pickle").read_bytes()):
         assert ldfenv.evaluate("Packing", trained, periods=300, seeds=1).mean_total_deficit.value == deficit
+
+
+@pytest.mark.parametrize("kind", ["single", "vector"])
+def test_envs_that_the_third_release_pickled_with_jobs_waiting_go_on_as_they_did(kind):
+    in_mid_run, observations, frames = pickle.loads((THIRD / "runs_with_jobs.pickle").read_bytes())[kind]
+    env, agent, seen = pickle.loads(in_mid_run)
+    for period, expected in enumerate(observations):
+        if period < len(frames):
+            assert env.render() == frames[period]
+        seen = env.step(agent.act(seen))[0]
+        assert seen.tolist() == expected
+
+
+@pytest.mark.usefixtures("quick_tuning")
+def test_a_checkpoint_of_the_third_release_with_jobs_waiting_resumes(tmp_path, caplog):
+    (tmp_path / "p.run").mkdir()
+    checkpoint = shutil.copy(THIRD / "checkpoint.safetensors", tmp_path / "p.run")
+    settings, jobs = Settings(steps=6_000, validation_periods=1_000, objective="clustering"), mixed().system.jobs
+    train(mixed(), tmp_path / "p.safetensors", settings)
+    assert "keeping 6 of 15 rounds" in caplog.text
+    tensors, header = open_tensors(Path(checkpoint), "checkpoint")
+    queues = jobs.queues_in(tensors["state"][-jobs.carried_size :].copy())
+    # Its 14 rounds of PPO played 400 periods each. The intervals are 0.3, 2.5 and 1, and the second user starts at 0.4.
+    assert queues["released"].tolist() == [18_667, 2_240, 5_601]
+    assert header["format"] == 5

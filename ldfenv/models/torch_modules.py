@@ -4,6 +4,7 @@ import inspect
 import itertools
 import sys
 import threading
+import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +13,10 @@ from typing import Any
 import numpy as np
 
 from ldfenv.support.errors import InputError, warn_of
+
+_MOST_CALLS_HEARD = 100_000  # of modules. Hearing one adds about two fifths to the cost of a small layer.
+_HOOK_KEY = -1  # torch counts its own from 0
+_listeners: list[Callable[[Any], None]] = []
 
 
 def is_module(value: Any) -> bool:
@@ -23,7 +28,7 @@ def acting_function(model: Any) -> Any:
     """Its `act`, or else itself. But modules often keep their activation function under that name."""
     act = getattr(model, "act", model)
     if is_module(model) and not inspect.ismethod(act):
-        has_forward = type(model).forward is not sys.modules["torch"].nn.Module.forward
+        has_forward = inspect.getattr_static(model, "forward") is not sys.modules["torch"].nn.Module.forward
         return model if has_forward else act
     return act
 
@@ -107,6 +112,28 @@ def _acts_as_in_training(layer: Any) -> bool:
     return keeps_statistics or kind == "RReLU" or (isinstance(dropout, float) and dropout > 0)
 
 
+def _before_each_call(module: Any, _: Any) -> None:
+    if not sys.modules["torch"].compiler.is_compiling():
+        for listener in tuple(_listeners):
+            listener(module)
+
+
+@contextmanager
+def _hearing_calls(listener: Callable[[Any], None]) -> Iterator[None]:
+    """Hand `listener` each torch module that is called within the block, in any thread."""
+    # Torch's own way to add a hook gives it a new key each time, for which `torch.compile` would compile again.
+    hooks = sys.modules["torch"].nn.modules.module._global_forward_pre_hooks
+    warnings.filterwarnings("ignore", r"Using `torch.compile\(module\)` when there are global hooks")
+    _listeners.append(listener)
+    hooks[_HOOK_KEY] = _before_each_call
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+        if not _listeners:
+            hooks.pop(_HOOK_KEY, None)
+
+
 @contextmanager
 def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_thread: bool = False) -> Iterator[list[str]]:
     """Warn of each module that is called in training mode within the block, and yield the list of those warnings.
@@ -117,14 +144,16 @@ def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_threa
         any_thread: Also heed the calls of other threads.
     """
     notes: list[str] = []
-    if (torch := sys.modules.get("torch")) is None:
-        yield notes
-        return
     thread = threading.get_ident()
     seen: weakref.WeakSet[Any] = weakref.WeakSet()
+    calls, hearing = itertools.count(1), ExitStack()
 
-    def notice(module: Any, _: Any) -> None:
-        if torch.compiler.is_compiling() or module in seen or not (any_thread or threading.get_ident() == thread):
+    def notice(module: Any) -> None:
+        if not any_thread and threading.get_ident() != thread:
+            return
+        if next(calls) == _MOST_CALLS_HEARD:
+            hearing.close()
+        if module in seen:
             return
         layers = [layer for layer in module.modules() if layer not in seen and _acts_as_in_training(layer)]
         seen.update(module.modules())
@@ -132,12 +161,15 @@ def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_threa
             for buffer in (buffer for layer in layers for buffer in layer.buffers(recurse=False)):
                 undo.callback(buffer.copy_, buffer.clone())
         if kinds := " and ".join(sorted(set(map(_kind_of, layers)))):
-            notes.append(
+            note = (
                 f"{name} has a torch module in training mode, with {kinds}, and is scored so. "
                 "Call the module's eval() first, unless you mean that."
             )
-            warn_of(notes[-1:])
+            if note not in notes:
+                notes.append(note)
+                warn_of([note])
 
-    with ExitStack() as undo:
-        undo.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(notice))
+    with ExitStack() as undo, hearing:
+        if "torch" in sys.modules:
+            hearing.enter_context(_hearing_calls(notice))
         yield notes

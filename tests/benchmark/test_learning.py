@@ -18,7 +18,7 @@ from ldfenv.benchmark.running.learners import trained_agent
 from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, learning_reference
 from ldfenv.envs import SafeActions
 from ldfenv.reports.leaderboard.rankings import as_csv, as_markdown
-from tests.benchmark.running import LEARNER, journalled, lines, wait_for
+from tests.benchmark.scripts import LEARNER, journalled, lines, wait_for
 from tests.builders import ROOT
 
 RESULTS = ROOT / "baselines" / "results"

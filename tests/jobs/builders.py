@@ -5,6 +5,7 @@ import numpy as np
 
 from ldfenv import Scenario
 from ldfenv.systems import Constant, Discrete, Gamma, Geometric, Resource, ResourceSystem, User
+from ldfenv.systems.jobs.queues import count_of, ending_at
 
 FIGURES = ("deficits", "since_failure", "waiting", "time_left", "done", "left", "next_release", "speed")
 
@@ -18,6 +19,12 @@ def scenario_of(*users, period=1, requirement=0.5, **resource):
 
 def env_of(scenario, **options):
     return gym.make("ldfenv/Custom-v0", scenario=scenario, **{"observation": "jobs", "max_episode_steps": -1} | options)
+
+
+def endings_of(env):
+    """The jobs that ended in the last period of a bare env."""
+    endings = env._options.endings(env._state)
+    return [ending_at(endings, number) for number in range(count_of(endings))]
 
 
 def figures(observation):

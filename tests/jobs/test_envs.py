@@ -17,7 +17,7 @@ from ldfenv.envs import IndexActions, SafeActions, ScoreActions, VectorSafeActio
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.systems import Constant, LinkSystem, Markov, Resource, ResourceSystem, Task, Timing, User
 from tests.builders import relisted
-from tests.jobs.builders import env_of, figures, mixed, scenario_of
+from tests.jobs.builders import endings_of, env_of, figures, mixed, scenario_of
 
 MIXED = mixed()
 
@@ -107,8 +107,7 @@ def by_hand(periods, seed, deficits):
     seen, owed = env.reset(seed=seed)[0], np.zeros(3)
     for _ in range(periods):
         seen = env.step(np.argsort(-seen[:3], kind="stable"))[0]
-        count, *entries = env._options.endings(env._state).astype(int)
-        for user, failed in (divmod(entry, 2) for entry in entries[:count]):
+        for user, failed, _ in endings_of(env):
             own[user].append(failed)
             owed[user] = max(
                 owed[user] + MIXED.requirements[user] - 1 + failed, 0 if deficits == "truncated" else -np.inf

@@ -21,6 +21,7 @@ from ldfenv.learning.corrections.mirrored import DEFICIT
 from ldfenv.systems import LinkSystem, ResourceSystem, Timing
 from tests.builders import python, relisted
 from tests.jobs.builders import env_of, mixed, scenario_of
+from tests.learning.stopping import check_that_it_resumes
 
 SMALL = {"steps": 6_000, "validation_periods": 1_000}
 SHIPPED = [(scenario, name) for scenario in ("Offsets", "Control", "XR") for name in ("ppo", "ppo-clustering")]
@@ -37,13 +38,6 @@ def random_policy(scenario, seed=0):
     network = job_network_like(rule, scenario, 3.0, rng)
     moved = {name: rng.normal(0, 0.5, getattr(network, name).shape) for name in ("output", "linear", "second_bias")}
     return JobCorrectedRule(rule.order, network._replace(**moved))
-
-
-@pytest.fixture
-def quick_tuning(monkeypatch):
-    monkeypatch.setattr(
-        "ldfenv.learning.corrections.corrector.make", lambda name, system: ldfenv.tune(system, name, effort=0.01)
-    )
 
 
 @pytest.mark.parametrize(("name", "rule"), [("Control", "tuned-max-weight"), ("XR", "tuned-clustering")])
@@ -107,21 +101,9 @@ def test_ppo_by_itself_beats_the_tuned_planner():
 
 @pytest.mark.usefixtures("quick_tuning")
 @pytest.mark.parametrize(("scenario", "objective"), [(mixed, "clustering"), (links, "deficit")])
-def test_a_stopped_run_on_ones_own_system_resumes_to_the_same_file(tmp_path, monkeypatch, scenario, objective):
-    scenario, settings, play = scenario(), Settings(**SMALL, objective=objective), CorrectionsLearner.play_round
-    policy = train(scenario, path := tmp_path / "whole.safetensors", settings).policy
-
-    def until_the_sixth(self, number):
-        if number == 6:
-            raise KeyboardInterrupt
-        return play(self, number)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(CorrectionsLearner, "play_round", until_the_sixth)
-        train(scenario, tmp_path / "stopped.safetensors", settings)
-    train(scenario, tmp_path / "stopped.safetensors", settings)
-    for name in ("{}.safetensors", "{}.run/checkpoint.safetensors"):
-        assert (tmp_path / name.format("whole")).read_bytes() == (tmp_path / name.format("stopped")).read_bytes()
+def test_a_stopped_run_on_ones_own_system_resumes_to_the_same_file(tmp_path, scenario, objective):
+    scenario, path = scenario(), tmp_path / "whole.safetensors"
+    policy = check_that_it_resumes(scenario, Settings(**SMALL, objective=objective), tmp_path).policy
     ours, stored = (ldfenv.evaluate(scenario, agent, periods=500, seeds=1) for agent in (policy, path))
     assert ours.mean_total_deficit.value == stored.mean_total_deficit.value
     with pytest.raises(InputError, match="pass load_policy the scenario"):

@@ -6,7 +6,7 @@ import pytest
 
 from ldfenv import InputError
 from ldfenv.learning import Settings, train
-from tests.benchmark.running import wait_for
+from tests.benchmark.scripts import wait_for
 
 
 @pytest.mark.parametrize(

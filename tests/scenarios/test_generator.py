@@ -7,6 +7,7 @@ from gymnasium.utils.env_checker import check_env
 
 import ldfenv
 from ldfenv import InputError, generate_scenario, load_scenario, save_scenario
+from ldfenv.scenarios import generator
 from ldfenv.scenarios.traits import describe
 from ldfenv.systems import LinkSystem, Samples
 from ldfenv.systems.base import digest
@@ -92,3 +93,9 @@ def test_traits_agree_with_the_papers_payoffs():
     assert traits.work == pytest.approx(np.log([6, 4, 1]) - np.log(24) / 3, abs=0.02)
     assert traits.spread == pytest.approx(np.array([12, 4, 10]) ** -0.5, abs=0.02)
     assert traits.price.argsort().tolist() == [2, 1, 0]
+
+
+def test_a_new_family_changes_no_seeds_system(monkeypatch):
+    monkeypatch.setitem(generator.FAMILIES, "a sixth", None)
+    five = ["one core", "several cores", "switch costs", "links", "bursty workloads"]
+    assert [generator.family_of(seed) for seed in range(1000, 1025)] == 5 * five

@@ -37,7 +37,7 @@ def test_a_table_gives_each_outcome_as_often_as_stated():
 
 
 def test_a_plain_function_works_with_every_agent():
-    """tests/agents/test_tuning.py tunes for a function, and proportional-fair needs jobs."""
+    """tests/agents/tuning/test_tuning.py tunes for a function, and proportional-fair needs jobs."""
     scenario = own_function()
     for name in NAMED.keys() - {*TRAINED, *TUNED, "proportional-fair"}:
         result = ldfenv.evaluate(scenario, name, periods=1000, seeds=2)

@@ -32,7 +32,7 @@ _lock = threading.Lock()
 def _supervise(run: str, timeout: float, errand: bytes) -> Outcome:
     """Runs on a Dask worker."""
     worker = get_worker()
-    state = worker.state.errands[worker.get_current_task()]
+    state = worker.state.tasks[worker.get_current_task()]
     with _lock:
         pool = _pools.setdefault(run, ProcessPool(timeout))
     try:

@@ -285,7 +285,7 @@ class Discrete(Law):
 
 
 class Samples(Law):
-    """Measured workloads.
+    """Work that is drawn from measurements.
 
     Arguments:
         values: The measurements, in their order.

@@ -1,6 +1,6 @@
 """Writes rliable.json: what rliable computes from some scores. It needs rliable, and not ldfenv.
 
-pip install rliable==1.2.0 "arch<8" "pandas<3" && python tests/evaluation/make_rliable.py
+pip install rliable==1.2.0 "arch<8" "pandas<3" && python tests/metrics/make_rliable.py
 """
 
 import json

@@ -12,7 +12,7 @@ from ldfenv.benchmark import read_result, run_benchmark, verify
 from tests.builders import ROOT
 
 # Each version's mean total deficit over 300 periods of seed 0, as the release that brought it computed it
-RELEASED = json.loads((ROOT / "tests" / "agents" / "versions.json").read_text())
+RELEASED = json.loads((ROOT / "tests" / "pins" / "versions.json").read_text())
 
 
 @pytest.mark.parametrize("name", RELEASED)

@@ -14,7 +14,7 @@ from ldfenv import InputError
 from ldfenv.benchmark import read_result, run_benchmark, verify
 from ldfenv.benchmark.running import guard
 from ldfenv.benchmark.running.provenance import BUILD
-from tests.benchmark.running import TWO, gone, journalled, lay_out, lines, set_weight, start, wait_for
+from tests.benchmark.scripts import TWO, gone, journalled, lay_out, lines, set_weight, start, wait_for
 from tests.builders import ROOT, python
 
 

@@ -14,7 +14,7 @@ from distributed import Client
 
 from ldfenv import InputError
 from ldfenv.benchmark import run_benchmark, run_learner
-from tests.benchmark.running import LEARNER, TWO, gone, journalled, lay_out, lines, set_weight, wait_for
+from tests.benchmark.scripts import LEARNER, TWO, gone, journalled, lay_out, lines, set_weight, wait_for
 from tests.builders import ROOT
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -110,12 +110,12 @@ def test_a_cluster_that_is_empty_frozen_or_gone_ends_in_a_message(cluster):
 
 def test_a_worker_with_another_ldfenv_is_refused(cluster, tmp_path):
     shutil.copytree(ROOT / "ldfenv", other := tmp_path / "other" / "ldfenv")
-    (entry := other / "benchmark" / "cluster.py").unlink()
+    (entry := other / "benchmark" / "running" / "cluster.py").unlink()
     cluster.add(1, cwd=other.parent)
     with pytest.raises(InputError, match="a Dask worker has no ldfenv, or another"):
         cluster.run("ldf")
-    shutil.copy(ROOT / "ldfenv" / "benchmark" / "cluster.py", entry)
-    with (other / "evaluation" / "stability.py").open("a") as source:
+    shutil.copy(ROOT / "ldfenv" / "benchmark" / "running" / "cluster.py", entry)
+    with (other / "metrics" / "stability.py").open("a") as source:
         source.write("# edited\n")
     with pytest.raises(InputError, match=r"the worker tcp://127.0.0.1:\d+ has ldfenv .* but this run has"):
         cluster.run("agent:make")

@@ -19,6 +19,7 @@ from ldfenv.learning.corrections.costs import sd_ratio_slopes
 from ldfenv.learning.corrections.mirrored import DEFICIT, MirroredRun
 from ldfenv.systems import Gamma, Samples
 from tests.builders import ROOT, one_core
+from tests.learning.stopping import check_that_it_resumes
 
 SMALL = {"steps": 6_000, "validation_periods": 1_000}
 
@@ -73,21 +74,8 @@ def test_ppo_by_itself_learns_from_an_untuned_start(monkeypatch):
     assert after.minus(before)["mean_total_deficit"].high < -0.08 * before.mean_total_deficit.value
 
 
-def test_a_stopped_run_resumes_to_the_same_file(tmp_path, monkeypatch):
-    settings, play = Settings(**SMALL, objective="evenness"), CorrectionsLearner.play_round
-    train("Fading", tmp_path / "whole.safetensors", settings)
-
-    def until_the_sixth(self, number):
-        if number == 6:
-            raise KeyboardInterrupt
-        return play(self, number)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(CorrectionsLearner, "play_round", until_the_sixth)
-        train("Fading", tmp_path / "stopped.safetensors", settings)
-    train("Fading", tmp_path / "stopped.safetensors", settings)
-    for name in ("{}.safetensors", "{}.run/checkpoint.safetensors"):
-        assert (tmp_path / name.format("whole")).read_bytes() == (tmp_path / name.format("stopped")).read_bytes()
+def test_a_stopped_run_resumes_to_the_same_file(tmp_path):
+    check_that_it_resumes("Fading", Settings(**SMALL, objective="evenness"), tmp_path)
 
 
 def test_a_policy_for_ones_own_system_runs_without_its_scenario_and_a_bad_table_is_refused(tmp_path):

@@ -19,7 +19,7 @@ def record(kind, text=""):
         print(os.getpid(), text, file=log)
 
 record("imports")
-HELD_AFTER = 6  # calls, of which each job makes two
+HELD_AFTER = 6  # calls, of which each case makes two
 
 def make(scenario):
     record("calls", scenario.fingerprint)

@@ -7,7 +7,7 @@ import pytest
 import torch
 from torch import nn
 
-from ldfenv import InputError, Trained
+from ldfenv import InputError, Scheduler, Trained, evaluate
 from ldfenv.envs import ScoreActions
 from ldfenv.support.seeds import seeded_globals
 from tests.plain_loops import figures, gym_loop, wireless
@@ -72,7 +72,7 @@ def test_a_modules_mistakes_are_named():
         figures(nn.Linear(4, 4))
 
 
-@pytest.mark.parametrize("held_as", ["itself", "a closure", "an attribute"])
+@pytest.mark.parametrize("held_as", ["itself", "a closure", "an attribute", "deep in a container"])
 def test_dropout_in_training_mode_is_warned_of(held_as):
     network = nn.Sequential(nn.Linear(4, 4), nn.Dropout())
 
@@ -83,10 +83,12 @@ def test_dropout_in_training_mode_is_warned_of(held_as):
         def act(self, observation):
             return self.network(torch.tensor(observation).float()).argsort()
 
+    hidden = {"agents": [Agent()]}
     agent = {
         "itself": Trained(network, action="scores"),
         "a closure": Trained(lambda x: network(torch.tensor(x).float()), action="scores"),
         "an attribute": Agent(),
+        "deep in a container": lambda x: hidden["agents"][0].act(x),
     }[held_as]
     with pytest.warns(UserWarning, match="training mode, with Dropout"):
         figures(agent, periods=2)
@@ -95,7 +97,29 @@ def test_dropout_in_training_mode_is_warned_of(held_as):
     figures(agent, periods=2)
 
 
-def test_batch_norm_in_training_mode_is_warned_of_and_learns_nothing():
+def test_the_warning_stays_with_the_result_and_a_scheduler_gives_it_too():
+    agent = Trained(nn.Sequential(nn.Linear(4, 4), nn.Dropout()), action="scores")
+    with pytest.warns(UserWarning, match="training mode") as caught:
+        assert evaluate("Wireless", agent, periods=2, seeds=3).notes == [str(each.message) for each in caught]
+    with pytest.warns(UserWarning, match="training mode"):
+        Scheduler("Wireless", agent).priority()
+    assert not nn.modules.module._global_forward_pre_hooks
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_scripted_and_compiled_modules_are_checked_too_and_compile_only_once():
+    network, graphs = nn.Sequential(nn.Linear(4, 4), nn.Dropout()), []
+    compiled = torch.compile(network, backend=lambda graph, _: graphs.append(graph) or graph, fullgraph=True)
+    counts = []
+    for module in (torch.jit.script(network), compiled, compiled):
+        with pytest.warns(UserWarning, match="training mode, with Dropout"):
+            figures(Trained(module, action="scores"), periods=2)
+        counts.append(len(graphs))
+    assert 0 < counts[1] == counts[2]
+
+
+def test_batch_norm_in_training_mode_is_warned_of_and_learns_nothing_even_after_its_calls_go_unheard(monkeypatch):
+    monkeypatch.setattr("ldfenv.models.torch_modules._MOST_CALLS_HEARD", 5)
     network = nn.BatchNorm1d(4)
     before = deepcopy(network.state_dict())
     with pytest.warns(UserWarning, match="training mode, with BatchNorm1d"):

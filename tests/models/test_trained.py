@@ -1,4 +1,4 @@
-"""`Trained`, with models written in NumPy. Those from Stable-Baselines3 are in tests/learning/test_scoring.py."""
+"""`Trained`, with models written in NumPy. Those from Stable-Baselines3 are in test_scoring.py."""
 
 import itertools
 import random
@@ -239,9 +239,10 @@ class Reversed(gym.Wrapper):
         return self.env.step(action[::-1])
 
 
-def test_a_wrapper_that_shapes_rewards_is_passed_over_and_left_untouched():
+def test_a_wrapper_that_shapes_rewards_changes_no_figure_and_is_left_untouched():
     env = Shaped(ScoreActions(wireless()))
-    assert figures(Trained(network, env=env)) == figures(Trained(network, action="scores"))
+    with pytest.warns(UserWarning, match="a copy is played too"):
+        assert figures(Trained(network, env=env)) == figures(Trained(network, action="scores"))
     assert not hasattr(env, "steps")
 
 

@@ -12,7 +12,7 @@ import torch
 from gymnasium import wrappers as w
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
@@ -27,19 +27,10 @@ import ldfenv
 from ldfenv import InputError, Trained
 from ldfenv.envs import IndexActions, ScoreActions, VectorScoreActions
 from ldfenv.learning import PlackettLucePolicy, SB3VecEnv, export_policy
+from tests.models.sb3_models import ID, Halved, HalvedRewards, reloaded, trained, watching
 from tests.plain_loops import PERIODS, SEEDS, figures, gym_loop, mean_total_deficit, sb3_loop, wireless
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*precision lowered")
-ID = "ldfenv/Wireless-v0"
-
-
-def trained(env, algorithm=A2C, policy="MlpPolicy", **options):
-    """Barely trained, and then made decisive, so that its actions turn on all that it sees."""
-    model = algorithm(policy, env, seed=0, **{"n_steps": 8} | options).learn(32)
-    with torch.no_grad():
-        for parameter in model.policy.parameters():
-            parameter.add_(0.2 * torch.randn_like(parameter))
-    return model
 
 
 def dummy(wrap=lambda env: env, count=1, **options):
@@ -50,11 +41,6 @@ def frozen(env, model):
     normaliser = VecNormalize(env, training=False, clip_obs=model.get_vec_normalize_env().clip_obs)
     normaliser.obs_rms = deepcopy(model.get_vec_normalize_env().obs_rms)
     return normaliser
-
-
-def reloaded(model, folder, env=None):
-    model.save(folder / "model.zip")
-    return type(model).load(folder / "model.zip", env)
 
 
 def gym_stack(env):
@@ -129,22 +115,6 @@ def test_wrappers_are_found_in_other_processes_even_if_they_cannot_be_pickled(tm
         figures(model)
 
 
-class Halved(VecEnvWrapper):
-    part = 0
-
-    def reset(self):
-        return self.venv.reset()
-
-    def step_wait(self):
-        result = list(self.venv.step_wait())
-        result[self.part] = result[self.part] / 2
-        return tuple(result)
-
-
-class HalvedRewards(Halved):
-    part = 1
-
-
 class Doubled(VecEnvWrapper):
     def reset(self):
         return self.venv.reset()
@@ -154,13 +124,13 @@ class Doubled(VecEnvWrapper):
         return observations, 2 * rewards, dones, infos
 
 
-def watching():
-    return pytest.warns(UserWarning, match="a copy is played too")
-
-
-def test_a_vector_wrapper_that_plainly_shapes_rewards_is_left_out_in_silence():
-    model = trained(Doubled(dummy(count=2)))
-    assert figures(model) == pytest.approx(sb3_loop(dummy, model))
+def test_a_vector_wrapper_that_shapes_rewards_changes_no_figure_and_is_checked_only_so_long(monkeypatch):
+    monkeypatch.setattr("ldfenv.models.watching._MOST_SUB_ENV_STEPS", 20)
+    model, steps, step_wait = trained(Doubled(dummy(count=2))), [], Doubled.step_wait
+    monkeypatch.setattr(Doubled, "step_wait", lambda self: steps.append(1) or step_wait(self))
+    with watching():
+        assert figures(model) == pytest.approx(sb3_loop(dummy, model))
+    assert len(steps) == 10 * len(SEEDS)
 
 
 def test_an_unknown_vector_wrapper_is_refused_only_if_it_changes_observations():
@@ -325,31 +295,3 @@ def test_a_loaded_history_is_not_refused_for_ending_with_an_episode(tmp_path):
     model = trained(dummy(observation="history", max_episode_steps=16))
     with pytest.warns(UserWarning, match='observation="history"'):
         assert figures(reloaded(model, tmp_path)) == figures(model)
-
-
-@pytest.mark.parametrize("loaded", [False, True])
-@pytest.mark.parametrize(
-    ("wrap", "options"),
-    [(VecNormalize, {}), (lambda env: VecFrameStack(env, 2), {}), (VecMonitor, {"deficits": "signed"})],
-)
-def test_export_refuses_what_its_file_cannot_hold(wrap, options, loaded, tmp_path):
-    model = trained(wrap(SB3VecEnv(gym.make_vec(ID, 2, **options))), policy=PlackettLucePolicy)
-    with pytest.raises(InputError, match="policy file"):
-        export_policy(reloaded(model, tmp_path) if loaded else model, "Wireless", tmp_path / "policy.safetensors")
-    assert not (tmp_path / "policy.safetensors").exists()
-
-
-def test_export_refuses_channels_that_only_have_the_size_of_a_history():
-    model = trained(SB3VecEnv(gym.make_vec(ID, 2, observation=["deficits", "last_work"])), policy=PlackettLucePolicy)
-    with pytest.raises(InputError, match=r"last_work.*a policy file cannot hold"):
-        export_policy(model, "Wireless")
-
-
-def test_export_takes_a_model_whose_rewards_alone_were_changed():
-    envs = HalvedRewards(VecNormalize(SB3VecEnv(gym.make_vec(ID, 2)), norm_obs=False))
-    options = {"batch_size": 8, "policy_kwargs": {"share_features_extractor": False}}
-    model = trained(envs, PPO, PlackettLucePolicy, **options)
-    with watching(), pytest.warns(UserWarning, match="holds no wrappers, so it lacks HalvedRewards"):
-        assert figures(export_policy(model, "Wireless")) == figures(model)
-    with pytest.raises(InputError, match=r"policy file.*changed an observation"):
-        export_policy(trained(Halved(SB3VecEnv(gym.make_vec(ID, 2))), policy=PlackettLucePolicy), "Wireless")

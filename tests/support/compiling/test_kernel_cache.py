@@ -57,6 +57,7 @@ OURS = START + "print(run(Double(0), 3), run(Double(0), 0.25), sum(run.stats.cac
 def package(tmp_path, write, monkeypatch):
     shutil.copytree(ROOT / "ldfenv/support", tmp_path / "ldfenv/support", ignore=shutil.ignore_patterns("__pycache__"))
     write("ldfenv/__init__.py", "")
+    write("ldfenv/support/__init__.py", "")
     write("ldfenv/deep/er/kernels.py", KERNELS)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
