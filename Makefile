@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
 RECIPES := $(basename $(notdir $(wildcard recipes/requirements/*.txt)))
 OLDEST_GYMNASIUM := $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyproject.toml)
 
-.PHONY: run docs test test-oldest lint recipes
+.PHONY: run docs test test-quick test-oldest lint recipes
 .PRECIOUS: $(VENV)/recipes/%/.installed
 
 run: $(VENV)/.installed
@@ -16,12 +17,15 @@ docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/build_site.py
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(PYTEST)
+
+test-quick: $(VENV)/.installed-dev
+	$(PYTEST) -m "not slow"
 
 # The old release goes ahead of the installed one on the path, so nothing is compiled again.
 test-oldest: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/oldest gymnasium==$(OLDEST_GYMNASIUM)
-	PYTHONPATH=$(abspath $(VENV))/oldest $(BIN)/python -m pytest -n 2 --dist worksteal tests/envs tests/evaluation/test_trained.py
+	PYTHONPATH=$(abspath $(VENV))/oldest $(PYTEST) tests/envs tests/simulator tests/models/test_trained.py
 
 recipes: $(addprefix recipe-,$(RECIPES))
 

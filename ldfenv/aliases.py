@@ -133,7 +133,6 @@ ALIASES = {
     "reports.strips": "reports.comparison.figures",
     "scenarios.schema:Link": "scenarios.schema:LinkUser",
     "scenarios.schema:Outcome": "scenarios.schema:ListedOutcome",
-    "support.aside": "support.compiling.aside",
     "support.bits": "support.compiling.bits",
     "support.callees": "support.compiling.callees",
     "support.counts": "support.storage.counts",

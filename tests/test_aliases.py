@@ -23,6 +23,7 @@ RELEASE = ROOT / "tests" / "format_4"
 # Helpers that no package exported, that no page named and that no pickle holds. Their mechanisms are gone.
 REMOVED = {
     "ldfenv.agents.classics": "Classic",
+    "ldfenv.agents.linking": "compiling_rules",
     "ldfenv.envs.pass_through": "_Method",
     "ldfenv.evaluation.models.torch_modules": "training_mode_warnings statistics_kept",
     "ldfenv.evaluation.models.watching": "_Recorder",
@@ -31,7 +32,7 @@ REMOVED = {
     "ldfenv.reports.strips": "Scale strip_of user_colours",
     "ldfenv.systems.jobs.queues": "ending_of",
 }
-REMOVED_MODULES = {"ldfenv.analysis.jobs.drift"}
+REMOVED_MODULES = {"ldfenv.analysis.jobs.drift", "ldfenv.support.aside"}
 
 
 def test_every_module_of_the_last_release_imports_and_has_its_classes_and_functions():
