@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by side
@@ -5,7 +6,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run side by s
 import pytest
 from hypothesis import HealthCheck, settings
 
-import ldfenv
+from ldfenv.agents.tuning import search
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -28,6 +29,12 @@ def write(tmp_path):
 
 @pytest.fixture
 def quick_tuning(monkeypatch):
-    """Training on a system of the test's own starts from rules that were hardly tuned."""
-    place = "ldfenv.learning.corrections.corrector.make"
-    monkeypatch.setattr(place, lambda name, scenario: ldfenv.tune(scenario, name, effort=0.01))
+    """For a test that needs tuned rules for a system of its own, but not good ones."""
+    usual = search._tuner
+    monkeypatch.setattr(search, "_tuner", lambda system, requirements, seed, _: usual(system, requirements, seed, 0.01))
+
+
+def pytest_collection_finish():
+    """Torch, Numba and Matplotlib make millions of lasting objects, which each search for garbage would go through."""
+    gc.freeze()
+    gc.set_threshold(20_000)

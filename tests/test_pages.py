@@ -19,6 +19,7 @@ def test_the_paper_reproduces_but_for_its_one_known_figure():
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if re.search("```(python|console)", page.read_text())], ids=lambda page: page.name
 )
+@pytest.mark.usefixtures("quick_tuning")
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     """A block with a file name on the line before it is written out. Python and `ldfenv` commands then run."""
     from typer.testing import CliRunner

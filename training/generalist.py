@@ -107,7 +107,7 @@ def evolve(args, sorts):
 
 
 def train(args):
-    settings = {key: value for key, value in vars(args).items() if key not in ("out", "jobs")}
+    settings = {key: value for key, value in vars(args).items() if key not in ("out", "cpus")}
     *_, (for_sort, _, sort_steps) = evolve(args, sorts=True)
     for weights, done, steps in evolve(args, sorts=False):
         about = {"steps": sort_steps + steps, "generations_done": done, "settings": settings}
@@ -117,5 +117,5 @@ def train(args):
 if __name__ == "__main__":
     arguments = parser.parse_args()
     check_writable(arguments.out)
-    with using_cores(arguments.jobs):
+    with using_cores(arguments.cpus):
         train(arguments)

@@ -154,7 +154,8 @@ def compare(
 
     Example:
         >>> found = ldfenv.compare("Packing", ["ldf", "max-weight"], periods=5_000, seeds=4)
-        >>> found.differences()["max-weight", "ldf"]["mean_total_deficit"].high < 0
+        >>> ldf, max_weight = (result.mean_total_deficit for result in found.results.values())
+        >>> (max_weight - ldf).high < 0
         True
     """
     longest_for_headroom = None if run_longer else periods

@@ -89,12 +89,12 @@ class Scheduler:
 
     def priority(self) -> IntArray:
         """The users, first served first. Until the report, asking again gives the same answer."""
-        if not self._has_decided:
+        if self._priority is None and self._has_decided:
+            self._priority = self._decider.decide(self._state, self.period)
+        elif self._priority is None:
             with self._ready.checked_as_it_runs(any_thread=True):  # a model under wrappers has a thread of its own
                 self._priority = self._decider.decide(self._state, self.period)
             self._has_decided = True
-        elif self._priority is None:
-            self._priority = self._decider.decide(self._state, self.period)
         return self._priority.copy()
 
     def report(self, payoffs: Any, work: Any = None, failures: Any = None) -> None:

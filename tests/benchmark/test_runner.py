@@ -164,7 +164,7 @@ def test_a_script_needs_no_main_guard_and_can_write_to_a_pipe(module, ldf, write
         ({"scenarios": ["Clod"]}, '"Cloud"'),
         ({"knows": ["all"]}, "knowledge"),
         ({"name": " "}, "name"),
-        ({"jobs": 0}, "jobs"),
+        ({"cpus": 0}, "cpus"),
         ({"timeout": 0}, "timeout"),
         ({"timeout": float("nan")}, "timeout"),
         ({"out": "/"}, "a folder"),

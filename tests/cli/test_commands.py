@@ -37,6 +37,7 @@ def test_compare_prints_writes_and_draws(run, tmp_path):
     assert all(word in run(line).stdout for word in ("unstable", "SD ratio", "Paired differences", "0.5 to 0.9"))
 
 
+@pytest.mark.usefixtures("quick_tuning")
 def test_names_are_not_markup_and_undefined_figures_say_so(run, write):
     write(
         "s.toml",

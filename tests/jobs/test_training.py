@@ -53,7 +53,7 @@ def test_the_torch_actor_gives_the_kernels_corrections_and_exploring_leaves_the_
     scenario = scenario()
     agent, run = random_policy(scenario), BranchedRun(scenario, Branching(6, count_repeats=True), 7)
     batches = [run.play(agent, 300, 2.0, 0) for _ in range(2)]
-    seen, _, forks = batches[1]
+    seen, forks = batches[1].seen, batches[1].forks
     found = JobActor(agent.network, np.ones((3, 1)))(torch.from_numpy(seen[forks.periods])).detach().numpy()
     assert len(found) > 10
     assert found == pytest.approx(forks.corrections, rel=1e-3, abs=1e-4)

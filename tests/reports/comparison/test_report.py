@@ -94,11 +94,11 @@ def test_the_report_opens_on_a_picture_and_three_lines_and_folds_each_agents_plo
         assert picture.location["y"] < lead.location["y"] < table.location["y"]
         assert len(lead.text.splitlines()) == 3
         assert " ".join(printed.split()).startswith(lead.text.replace("\n", " "))
-        plot = browser.find_element("css selector", "details svg")
+        plot = browser.find_element("css selector", "details img")
         assert not plot.is_displayed()
         browser.find_elements("css selector", "summary")[-1].click()
         assert plot.is_displayed()
-        assert HOSTILE in browser.find_element("css selector", ".legend").text
+        assert HOSTILE in plot.get_attribute("alt")
         assert HOSTILE in browser.title
         assert "breaks (2,3)" in table.text
-        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 2
+        assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
