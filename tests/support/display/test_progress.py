@@ -47,7 +47,9 @@ def test_the_programs_own_output_and_compiling_are_left_alone():
 import sys, time, numba, ldfenv
 from numba.extending import overload
 def agent(_):
-    time.sleep(0.4); print("[/kept]", sys.stderr is sys.__stderr__, file=sys.stderr, flush=True); return [0, 1, 2, 3]
+    time.sleep(0.4)
+    sys.stderr.write(f"[/kept] {sys.stderr is sys.__stderr__}\\n")  # one write, which the display cannot come between
+    return [0, 1, 2, 3]
 ldfenv.evaluate("Wireless", agent, periods=5, seeds=1)
 print(">>>", file=sys.stderr)
 def slow(): pass
