@@ -49,6 +49,7 @@ def test_the_main_ones_have_examples():
     assert [name for name in MAIN if ">>>" not in EXPORTED[name].__doc__] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, thing in EXPORTED.items() if ">>>" in (thing.__doc__ or "")])
 def test_its_example_gives_what_it_shows(name):
     example = doctest.DocTestParser().get_doctest(EXPORTED[name].__doc__, {"ldfenv": ldfenv}, name, None, 0)

@@ -13,6 +13,8 @@ from nbclient import NotebookClient
 import ldfenv
 from tests.builders import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_notebook_runs_in_a_fresh_kernel_with_plots_tables_and_progress(tmp_path, monkeypatch):
     spec = {"argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"], "display_name": "tests"}

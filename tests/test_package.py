@@ -73,17 +73,20 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
+@pytest.mark.slow
 def test_no_modules_import_each_other_in_a_circle():
     graph = imports()
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [[], ["--help"], ["compare", "--help"]])
 def test_importing_and_asking_for_help_load_neither_numba_nor_scipy(arguments):
     run = f"import ldfenv.cli; ldfenv.cli.app({arguments}, standalone_mode=False);" * bool(arguments)
     assert python("-c", f"import sys, ldfenv; {run} print({{'numba', 'scipy'}} & set(sys.modules))").endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_every_package_and_every_name_in_the_docs_is_there_after_importing_ldfenv():
     pages = [page for page in PAGES if page.name != "CHANGELOG.md"]
     named = {name for page in pages for name in re.findall(r"`(ldfenv(?:\.\w+)+)", page.read_text())}
@@ -103,6 +106,7 @@ def test_the_changelog_and_the_citation_have_this_version():
     assert f"\nversion: {ldfenv.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
+@pytest.mark.slow
 def test_other_programs_named_tuples_compile_as_they_do_without_ldfenv():
     code = """
 import collections, numba, ldfenv.agents, ldfenv.analysis.solvers.exact
@@ -112,6 +116,7 @@ print(numba.njit(lambda x: x.solve + x.decide + x.allocate + x.release + x.serve
     assert python("-c", code) == "15.0\n"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 @pytest.mark.parametrize("arguments", [["scenarios"], ["scenarios", "--json"], ["--version"], ["--help"]])
 def test_a_full_disk_under_the_output_is_one_line_of_error(arguments):
@@ -122,6 +127,7 @@ def test_a_full_disk_under_the_output_is_one_line_of_error(arguments):
     assert b"Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_max_weight_runs_with_compilation_turned_off():
     code = (
         "import ldfenv; print(ldfenv.evaluate('Packing', 'max-weight', periods=50, seeds=2).mean_total_deficit.value)"
@@ -129,6 +135,7 @@ def test_max_weight_runs_with_compilation_turned_off():
     assert python("-c", code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == python("-c", code)
 
 
+@pytest.mark.slow
 def test_random_draws_are_the_same_and_do_not_warn_with_compilation_turned_off():
     code = """
 import gymnasium as gym, ldfenv, numpy as np
@@ -142,12 +149,14 @@ for scenario in ("Offsets", ldfenv.Scenario(ResourceSystem(9, users), [0.5] * 3)
     assert interpreted == python("-c", code)
 
 
+@pytest.mark.slow
 def test_a_trained_policy_runs_with_neither_torch_nor_matplotlib():
     code = "import sys, ldfenv; ldfenv.evaluate('Packing', 'ppo', periods=9);"
     code += "print({'torch', 'matplotlib'} & set(sys.modules))"
     assert python("-c", code) == "set()\n"
 
 
+@pytest.mark.slow
 def test_two_threads_can_be_the_first_to_need_the_analysis():
     code = """
 from concurrent.futures import ThreadPoolExecutor
@@ -167,6 +176,7 @@ def test_without_the_extra_training_says_what_to_install():
     assert 'pip install ".[train]"' in done.stderr
 
 
+@pytest.mark.slow
 def test_a_second_start_compiles_nothing():
     code = f"""
 from numba.core import event
@@ -177,6 +187,7 @@ print(len(compiled.buffer))"""
     assert python("-c", code) == "0\n"
 
 
+@pytest.mark.slow
 def test_an_install_with_no_writable_folder_still_runs():
     refuse = "import tempfile\ndef no(*a, **k): raise PermissionError\ntempfile.TemporaryFile = no\n"  # Numba's probe
     report = "from ldfenv.simulator.dynamics import step_one; print(step_one.stats.cache_path)"

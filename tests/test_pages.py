@@ -9,6 +9,7 @@ import pytest
 from tests.builders import PAGES, ROOT, python
 
 
+@pytest.mark.slow
 def test_the_paper_reproduces_but_for_its_one_known_figure():
     rows = python(ROOT / "baselines" / "reproduce_paper.py").splitlines()
     [disagreement] = [row for row in rows if "| NO |" in row]
@@ -16,6 +17,7 @@ def test_the_paper_reproduces_but_for_its_one_known_figure():
     assert {row for row in rows if row.startswith("|")} <= set((ROOT / "docs" / "paper.md").read_text().splitlines())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if re.search("```(python|console)", page.read_text())], ids=lambda page: page.name
 )

@@ -29,6 +29,7 @@ def test_a_scenario_keeps_the_fingerprint_that_results_know_it_by():
     assert ldfenv.load_scenario(STORED / "scenario.toml").fingerprint == recorded["fingerprint"]
 
 
+@pytest.mark.slow
 def test_a_policy_still_beats_max_weight():
     stored, max_weight = (ldfenv.evaluate("Wireless", agent) for agent in (STORED / "policy.safetensors", "max-weight"))
     assert stored.minus(max_weight)["mean_total_deficit"].high < -0.04
@@ -94,6 +95,7 @@ def test_an_analysis_is_written_as_it_was():
     assert holds(json.loads(done.stdout), json.loads((STORED / "analysis.json").read_text()))
 
 
+@pytest.mark.slow
 def test_a_leaderboards_table_is_written_as_it_was(tmp_path):
     CliRunner().invoke(app, ["leaderboard", str(STORED / "result.json"), "--out", str(tmp_path)])
     assert holds(rows(tmp_path / "leaderboard.csv"), rows(STORED / "leaderboard.csv"))
@@ -105,6 +107,7 @@ def test_pickled_scenarios_give_the_figures_that_they_gave():
         assert scenario.fingerprint == fingerprint
 
 
+@pytest.mark.slow
 def test_a_result_of_the_first_shipped_policies_verifies():
     assert verify(STORED / "ppo-result.json", "ppo") == []
 
@@ -122,6 +125,7 @@ def test_agents_of_the_second_release_still_beat_max_weight(file, scenario, figu
     assert getattr(stored, figure).value < most * getattr(max_weight, figure).value
 
 
+@pytest.mark.slow
 def test_a_result_and_a_checkpoint_of_the_second_release_open_whole(tmp_path, caplog):
     result = SECOND / "result.json"
     assert read_result(result).model_dump(mode="json") == json.loads(result.read_text())
@@ -168,6 +172,7 @@ def test_envs_that_the_third_release_pickled_with_jobs_waiting_go_on_as_they_did
         assert seen.tolist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_tuning")
 def test_a_checkpoint_of_the_third_release_with_jobs_waiting_resumes(tmp_path, caplog):
     (tmp_path / "p.run").mkdir()

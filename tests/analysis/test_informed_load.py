@@ -91,6 +91,7 @@ def test_traces_in_order_rule_nothing_out_and_promise_nothing_while_they_keep_in
     assert "No policy" not in traces((9, 10), 1.05).verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Network", "Conference"])
 def test_stored_payoffs_are_what_another_simulator_finds(name):
     document, rng = tomllib.loads(built_in_path(name).read_text()), np.random.default_rng(0)

@@ -68,12 +68,14 @@ def test_the_ring_is_not_monotone_so_the_efficiency_theorem_does_not_apply():
     assert facts.payoffs.of(example.favoured)[example.user] < facts.payoffs.of(example.crowded)[example.user]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cap", "value", "rounding"), [(8, 2.068, 5e-4), (12, 2.105, 5e-4), (22, 2.1096, 5e-5)])
 def test_value_iteration_on_a_capped_lattice(cap, value, rounding):
     bound = ldfenv.agents.Optimal("SingleResource", cap=cap).lower_bound
     assert -rounding <= value - bound <= rounding + 1e-4 * value  # iteration stops within 1e-4, from below
 
 
+@pytest.mark.slow
 def test_the_bracket_holds_the_optimum_and_is_narrow():
     bracket = ldfenv.optimal_bracket("SingleResource")
     assert bracket.low <= 2.1096 <= bracket.high < 1.01 * bracket.low
@@ -109,6 +111,7 @@ def test_built_in_loads_are_as_the_suite_pins_them(name):
     assert facts.capacity.reached == pytest.approx(LOADS[name], abs=5e-3 if name == "Cloud" else 5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "method"),
     [

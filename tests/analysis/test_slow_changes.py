@@ -94,6 +94,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_that_is_too_short_to_see_it_is_not_stable(case):
     scenario, cause = CASES[case]
@@ -101,6 +102,7 @@ def test_a_run_that_is_too_short_to_see_it_is_not_stable(case):
     assert (found.verdict != "stable", cause in found.reason) == (True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["1 to 10", "a rate that is the sum of two", "long bursts"])
 def test_nor_does_it_bound_the_load(case):
     facts = ldfenv.analyze(CASES[case][0])
@@ -176,6 +178,7 @@ def test_users_cannot_have_more_cores_than_there_are_of_them():
     assert "load is at least 1.001" in proof_by_bounds(scenario.system, scenario.requirements)  # 0.999 * 3.006 / 3
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1_000), st.integers(1, 4))
 def test_no_bound_rules_out_what_can_be_met(seed, users):
     scenario = random_one_core(seed, users)

@@ -27,6 +27,7 @@ def random_table(seed, n=3):
 SYSTEMS = [*(random_one_core(seed, 2 + seed % 4) for seed in range(12)), *map(random_table, range(6))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SYSTEMS)
 def test_the_load_equals_the_full_program_and_its_certificates_hold(scenario):
     facts, q = ldfenv.analyze(scenario), scenario.requirements
@@ -41,6 +42,7 @@ def test_the_load_equals_the_full_program_and_its_certificates_hold(scenario):
     assert facts.in_b == below.success
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SYSTEMS)
 def test_the_inner_bound_and_sigmas_equal_their_definitions(scenario):
     facts, q, n = ldfenv.analyze(scenario), scenario.requirements, scenario.n_users
@@ -62,6 +64,7 @@ def test_the_inner_bound_and_sigmas_equal_their_definitions(scenario):
     assert facts.inner_bound_load >= facts.load - 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SYSTEMS[:12])
 def test_under_monotonicity_r_is_the_inner_bound_and_w_ldf_is_stable_inside(scenario):
     facts = ldfenv.analyze(scenario)
@@ -96,6 +99,7 @@ def test_two_users_exchangeable_users_and_memoryless_workloads_give_a_bound_of_o
     assert (facts.monotone, facts.subset_payoff_equivalence, facts.efficiency_bound) == (True, True, 1)
 
 
+@pytest.mark.slow
 def test_the_hierarchical_ldf_theorem():
     laws = [Gamma(shape=20, scale=0.15)] * 3 + [Gamma(shape=2, scale=1)] * 3
     scenario = one_core(laws, [0.5] * 3 + [0.7] * 3, classes="aaabbb")

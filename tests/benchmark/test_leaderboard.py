@@ -19,6 +19,12 @@ RESULTS, BOARD = ROOT / "baselines" / "results", ROOT / "baselines" / "leaderboa
 HOSTILE = '=1+1 | <img src=x onerror="document.title=1"> **b** $x$ [l](u)'
 
 
+@pytest.fixture(scope="module")
+def board():
+    """Of the committed results."""
+    return build_leaderboard([RESULTS])
+
+
 @pytest.fixture
 def entry(write):
     """Write a result that is ldf's, renamed, with these figures on Wireless and nothing else."""
@@ -62,8 +68,7 @@ def test_clustering_counts_only_within_the_deficit_limit(entry, track, figure):
     assert [(row.name, row.rank, row.over_budget) for row in rows] == [("at 1.49", 1, False), ("at 1.51", None, True)]
 
 
-def test_the_references_are_the_best_tuned_rules_and_the_papers_agents_have_a_figure_everywhere():
-    board = build_leaderboard([RESULTS])
+def test_the_references_are_the_best_tuned_rules_and_the_papers_agents_have_a_figure_everywhere(board):
     for by_scenario in board.standings.values():
         for rows in by_scenario.values():
             tuned = [row.score for row in rows if row.rank and row.name.startswith(("tuned-", "w-ldf"))]
@@ -74,14 +79,15 @@ def test_the_references_are_the_best_tuned_rules_and_the_papers_agents_have_a_fi
     assert len(board.results["generalist"].unseen) == 25
 
 
-def test_a_sweep_goes_past_1_only_while_the_agent_is_stable():
-    fading = build_leaderboard([RESULTS]).results
+def test_a_sweep_goes_past_1_only_while_the_agent_is_stable(board):
+    fading = board.results
     assert fading["ldf"].scenarios["Fading"].sweep[-1].load == 1.02
     *_, before, last = fading["tuned-ldf"].scenarios["Fading"].sweep
     assert before.load > 1
     assert before.verdict == "stable" != last.verdict
 
 
+@pytest.mark.slow
 def test_suite_1_still_runs_verifies_and_has_a_board_of_its_own(tmp_path):
     stored = ROOT / "tests" / "format_1" / "result.json"
     assert verify(stored, json.loads(stored.read_text())["name"]) == []
@@ -94,6 +100,7 @@ def test_suite_1_still_runs_verifies_and_has_a_board_of_its_own(tmp_path):
     assert json.loads((tmp_path / "r.json").read_text()).keys() == json.loads(stored.read_text()).keys()
 
 
+@pytest.mark.slow
 def test_the_unseen_track_records_the_time_to_build(write, monkeypatch):
     module = write(
         "slow_start.py", "import time, ldfenv\ndef make(s):\n    time.sleep(0.3)\n    return ldfenv.agents.LDF()"
@@ -159,6 +166,7 @@ def scores_by_the_rules(figure, part):
     return scores
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("track", "figure", "part"),
     [
@@ -169,9 +177,9 @@ def scores_by_the_rules(figure, part):
         ("deadlines", "mean_total_deficit", "deadlines"),
     ],
 )
-def test_the_committed_board_and_a_new_one_show_the_scores_that_the_rules_give(track, figure, part):
+def test_the_committed_board_and_a_new_one_show_the_scores_that_the_rules_give(board, track, figure, part):
     expected = scores_by_the_rules(figure, part)
-    fresh = {row.name: row.score for row in build_leaderboard([RESULTS]).overall[track]}
+    fresh = {row.name: row.score for row in board.overall[track]}
     rows = csv.DictReader((BOARD / "leaderboard.csv").read_text().splitlines())
     kept = {row["agent"]: float(row["score"]) for row in rows if (row["track"], row["scenario"]) == (track, "overall")}
     assert fresh == pytest.approx(expected)
@@ -181,12 +189,12 @@ def test_the_committed_board_and_a_new_one_show_the_scores_that_the_rules_give(t
         assert all(re.search(rf"{re.escape(name)}\b[^\n]*?{score:.3f} \(", text) for name, score in expected.items())
 
 
-def test_every_named_agent_is_on_the_board():
-    board = build_leaderboard([RESULTS])
+def test_every_named_agent_is_on_the_board(board):
     assert not board.left_out
     assert NAMED.keys() - {"optimal", "approx-max-weight"} <= board.results.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "scenario"),
     [
@@ -208,6 +216,7 @@ def site(entry, tmp_path):
     return tmp_path / "site"
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_markdown_and_csv(site):
     from markdown_it import MarkdownIt
 
@@ -218,6 +227,7 @@ def test_names_stay_text_in_markdown_and_csv(site):
     }
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
     with opened(site / "index.html") as browser:

@@ -31,6 +31,7 @@ def _learner(tmp_path, monkeypatch):
     Path("learner.py").write_text(LEARNER)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_learner")
 def test_each_run_trains_once_is_counted_and_is_scored_on_the_suites_seeds():
     Path("share").touch()
@@ -50,6 +51,7 @@ def test_each_run_trains_once_is_counted_and_is_scored_on_the_suites_seeds():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_learner")
 def test_a_run_past_its_budget_fails_alone_and_only_it_trains_again():
     Path("greedy").touch()
@@ -62,6 +64,7 @@ def test_a_run_past_its_budget_fails_alone_and_only_it_trains_again():
     assert sorted(users + seed for users, _, seed in lines("trainings")) == ["30", "31", "50", "51", "51"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_learner")
 def test_a_killed_run_keeps_what_it_finished_even_if_the_learner_is_then_edited():
     Path("hold").touch()
@@ -77,6 +80,7 @@ def test_a_killed_run_keeps_what_it_finished_even_if_the_learner_is_then_edited(
     assert (finished.parent / "previous-1" / finished.name).read_bytes() == kept
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_learner")
 def test_playing_periods_is_progress_and_one_stuck_run_ends_no_other():
     stuck, steady = run_learner("learner:slow", timeout=2, **ONE).learning

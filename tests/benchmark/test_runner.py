@@ -57,6 +57,7 @@ def test_a_result_holds_what_evaluate_finds_for_each_seed(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["r.json"]
 
 
+@pytest.mark.slow
 def test_results_are_the_same_however_the_work_is_split(module, ldf):
     assert run_benchmark("ldf", scenarios=THREE, quick=True, cpus=2).scenarios == ldf
     assert (
@@ -64,6 +65,7 @@ def test_results_are_the_same_however_the_work_is_split(module, ldf):
     )
 
 
+@pytest.mark.slow
 def test_a_faulty_agent_fails_only_its_own_entries(module, ldf):
     found = run_benchmark(f"{module}:faulty", scenarios=THREE, quick=True, cpus=1).scenarios
     assert "no such luck" in found["Packing"].error
@@ -71,6 +73,7 @@ def test_a_faulty_agent_fails_only_its_own_entries(module, ldf):
     assert found["Wireless"] == ldf["Wireless"]
 
 
+@pytest.mark.slow
 def test_a_lost_worker_loses_no_result(module, ldf, tmp_path):
     assert run_benchmark(f"{module}:dies_once", scenarios=THREE, quick=True, cpus=2).scenarios == ldf
     assert (tmp_path / "died").exists()
@@ -98,6 +101,7 @@ def edited(path, change):
     return "edited.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -151,6 +155,7 @@ def test_a_finished_result_is_never_lost(tmp_path, monkeypatch):
     assert len(os.listdir()) == 5
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_can_write_to_a_pipe(module, ldf, write, tmp_path):
     call = f"run_benchmark('{module}:ldf', '/dev/fd/1', scenarios=['Wireless'], quick=True, cpus=1)"
     script = write("script.py", f"from ldfenv.benchmark import run_benchmark\n{call}\n")

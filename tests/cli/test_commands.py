@@ -21,6 +21,7 @@ def test_scenarios_lists_the_catalogue(run):
     assert "Hou and Kumar" in run("scenarios").stdout
 
 
+@pytest.mark.slow
 def test_compare_prints_writes_and_draws(run, tmp_path):
     line = "compare Packing --agent ldf --agent max-weight --periods 4000 --loads 0.5,0.9"
     done = run(f"{line} --json --out a.json --csv a.csv --plot a.png")
@@ -37,6 +38,7 @@ def test_compare_prints_writes_and_draws(run, tmp_path):
     assert all(word in run(line).stdout for word in ("unstable", "SD ratio", "Paired differences", "0.5 to 0.9"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_tuning")
 def test_names_are_not_markup_and_undefined_figures_say_so(run, write):
     write(
@@ -49,6 +51,7 @@ def test_names_are_not_markup_and_undefined_figures_say_so(run, write):
     assert "[/bold]" in run("analyze s.toml --sigmas").stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "load"), [("SingleResource", 0.92839), ("Wireless", 0.92221)])
 def test_analyze_reports_and_draws(run, tmp_path, scenario, load):
     assert json.loads(run(f"analyze {scenario} --json --plot r.png").stdout)["load"] == pytest.approx(load, abs=1e-5)
@@ -66,6 +69,7 @@ def test_compare_takes_training_seeds(run):
     assert [len(each.get("trainings", ())) for each in json.loads(done.stdout)["results"]] == [0, 2]
 
 
+@pytest.mark.slow
 def test_benchmark_verify_and_leaderboard(run, tmp_path):
     assert "not comparable" in run("benchmark --agent ldf --scenario Wireless --quick --out q.json").stdout
     assert [run(f"benchmark --verify q.json --agent {agent}").exit_code for agent in ("ldf", "static")] == [0, 1]
@@ -76,6 +80,7 @@ def test_benchmark_verify_and_leaderboard(run, tmp_path):
     assert {path.name for path in (tmp_path / "site").iterdir()} == {"index.html", "leaderboard.md", "leaderboard.csv"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

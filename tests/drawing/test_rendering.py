@@ -23,6 +23,7 @@ def test_text_shows_the_schedule_with_its_switches():
     assert text.splitlines()[-1].split() == ["2", "u2", "0.500", "0.000", "x"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["Conference", "Interference", "Cloud", own_function()])
 def test_frames_follow_the_periods(scenario):
     env = stepped(scenario, "rgb_array")
@@ -55,6 +56,7 @@ def test_a_vector_env_draws_what_the_single_env_does():
     assert envs.render()[1] == stepped("Network", "ansi", [3, 2, 1, 0]).render()
 
 
+@pytest.mark.slow
 def test_record_video_needs_no_display(tmp_path):
     from moviepy import VideoFileClip
 

@@ -17,6 +17,7 @@ def test_printable_text_has_no_character_that_xml_forbids():
     ElementTree.fromstring(f"<a><![CDATA[{printable(every)}]]></a>")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:no installed font")
 def test_a_scenario_with_such_names_opens_and_is_drawn(tmp_path):
     names = ("a\ufffe--b", "c\uffff<&")

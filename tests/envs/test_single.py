@@ -25,6 +25,7 @@ def started(seed=0, **options):
     return env
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*ldfenv.BUILT_IN, "Custom"])
 def test_gymnasiums_checker_warns_only_of_infinite_bounds(name):
     options = {"scenario": own_function(), "deficits": "signed", "observation": "history"} if name == "Custom" else {}

@@ -33,6 +33,7 @@ def same(ours, theirs):
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("case", CASES)
 def test_the_native_env_agrees_step_for_step_with_syncvectorenv(mode, case):
@@ -113,6 +114,7 @@ def test_with_autoreset_disabled_a_truncated_sub_env_must_be_reset():
         envs.step([[0, 1, 2, 3]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", ["fork", "spawn", "forkserver"])
 def test_envs_work_in_worker_processes_after_the_parent_has_stepped(context):
     native = gym.make_vec("ldfenv/Network-v0", 2)

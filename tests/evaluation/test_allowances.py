@@ -44,6 +44,7 @@ def words(result):
     return " ".join(str(result).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [10, 5])
 @pytest.mark.parametrize("multiple", [0.5, 0.8, 1.25, 2])
 @pytest.mark.parametrize("requirement", [0.99, 0.999, 0.9999])
@@ -54,6 +55,7 @@ def test_no_verdict_is_wrong_at_any_length(requirement, multiple, period):
     assert found != {"inconclusive"} or requirement > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("multiple", "verdict", "period"), [(0.5, "stable", 10), (2, "unstable", 10), (2, "unstable", 5)]
 )
@@ -79,6 +81,7 @@ def test_an_overload_within_the_tolerance_is_not_stable():
     assert "below 99.99% of" in ldfenv.analyze(scenario).verdict
 
 
+@pytest.mark.slow
 def test_a_mean_is_given_as_long_run_only_once_it_has_come_to_rest():
     scenario, truth = alone(0.999, 0.0008), 0.8 * 0.999 / 0.4
     short = ldfenv.compare(scenario, ["ldf"])
@@ -183,6 +186,7 @@ def test_the_allowance_is_of_the_greatest_payoff():
     assert "payoff lost" in words(ldfenv.compare(found[0].scenario, ["ldf"], periods=1_000))
 
 
+@pytest.mark.slow
 def test_a_function_is_judged_by_the_greatest_payoff_that_it_was_seen_to_give():
     system = FunctionSystem(lambda priority, rng: [float(rng.random() > 0.0018)], 1)
     found = ldfenv.evaluate(ldfenv.Scenario(system, [0.999]), "ldf", periods=12_000, seeds=4)

@@ -61,11 +61,13 @@ def test_two_users_who_share_their_failures():
     assert_finds(ldfenv.headroom(scenario, "ldf"), 10 / stats.gamma(100, scale=0.001).ppf(0.98))
 
 
+@pytest.mark.slow
 def test_a_long_deadline_does_not_pass_for_room():
     scenario = scenario_of({"interval": 2, "deadline": 200, "workload": 1}, requirement=0.99)
     assert_finds(ldfenv.headroom(scenario, "edf"), 2)
 
 
+@pytest.mark.slow
 def test_on_control_edf_carries_little_less_than_the_planner_for_under_20_evaluations(monkeypatch):
     played = []
 
@@ -118,6 +120,7 @@ def test_a_name_is_built_anew_and_an_object_is_run_as_it_is(write, monkeypatch):
         assert_finds(ldfenv.headroom(scenario, agent, periods=1_000, seeds=4), 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_shipped_rules_and_policies_and_files_keep_their_numbers(monkeypatch):
     monkeypatch.setattr("ldfenv.agents.shipped.tune", None)
@@ -168,6 +171,7 @@ def test_work_that_leaves_the_range_of_a_law_is_refused_by_name():
         ldfenv.headroom(one_core([Constant(value=1), Constant(value=1e15)], [0.4, 0]), "static", periods=1_000)
 
 
+@pytest.mark.slow
 def test_the_command_adds_it_to_every_output(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ldfenv.save_scenario(scenario_of(*LOOPS, requirement=1), "s.toml")
@@ -201,6 +205,7 @@ def test_analyze_says_how_busy_each_resource_is():
     assert ldfenv.analyze(ring()).busy == {}
 
 
+@pytest.mark.slow
 def test_where_the_load_tells_nothing_the_analysis_and_the_sweep_say_so_and_give_the_headroom(tmp_path):
     ldfenv.save_scenario(IDLE, path := tmp_path / "idle.toml")
     for line in (f"analyze {path}", f"compare {path} --agent ldf --sweep --periods 20000"):

@@ -32,6 +32,7 @@ def test_w_ldf_on_signed_deficits(weights, achieved, sd_ratio):
     assert result.stability.verdict == "stable"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "deficit", "rounding", "repeats"),
     [(LDF(), 2.254, 5e-4, 0.215), (LDF(ties="random"), 2.353, 5e-4, None), ("max-weight", 2.52, 5e-3, 0.125)],
@@ -50,6 +51,7 @@ def test_the_papers_two_users(deficits, achieved):
     assert result.stability.verdict == "stable"
 
 
+@pytest.mark.slow
 def test_on_packing_ldf_is_unstable_and_max_weight_stable():
     ldf, max_weight = (ldfenv.evaluate("Packing", name) for name in ("ldf", "max-weight"))
     assert (ldf.stability.verdict, max_weight.stability.verdict) == ("unstable", "stable")

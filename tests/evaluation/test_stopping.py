@@ -21,6 +21,7 @@ def test_a_settled_comparison_stops_and_has_the_figures_of_a_fixed_run():
     assert "stopped early, after 9,000 periods" in str(early)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "agents", "options"),
     [
@@ -43,6 +44,7 @@ def test_it_says_which_figures_are_of_an_agent_that_is_still_learning():
     assert "online-max-weight are those of its first periods" in str(found)
 
 
+@pytest.mark.slow
 def test_only_the_command_stops_by_default_and_only_if_it_is_given_no_periods():
     line = "compare Packing --agent ldf --agent max-weight --json"
     assert json.loads(printed(line))["results"][0]["periods"] == 9000

@@ -194,6 +194,7 @@ def test_compare_picks_agents_that_fit():
     assert default_agents(ldfenv.load_scenario("Offsets"))[:5] == ["ldf", "max-weight", "edf", "l-ldf", "w-ldf"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Control", "XR"])
 def test_each_scenario_is_near_the_limit_and_its_tuned_rules_lead(name):
     results = ldfenv.compare(name, periods=50_000, seeds=8).results
@@ -206,6 +207,7 @@ def test_each_scenario_is_near_the_limit_and_its_tuned_rules_lead(name):
     assert 0.92 < ldfenv.analyze(name).capacity.reached < 0.99
 
 
+@pytest.mark.slow
 def test_tuning_beats_edf_on_offsets_and_its_file_plays_as_it_does(tmp_path):
     tuned = ldfenv.tune("Offsets", "tuned-ldf", tmp_path / "rule.json", effort=0.03)
     found, from_file, edf = (ldfenv.evaluate("Offsets", agent) for agent in (tuned, tmp_path / "rule.json", "edf"))
@@ -214,6 +216,7 @@ def test_tuning_beats_edf_on_offsets_and_its_file_plays_as_it_does(tmp_path):
     assert json.loads((tmp_path / "rule.json").read_text())["format"] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["tuned-max-weight", "tuned-clustering"])
 def test_links_with_jobs_are_tuned_too(rule):
     links = LinkSystem([0.5, 0.5], [(0, 1)], timing=[Timing(interval=4), Timing(interval=4, offset=2)])

@@ -32,6 +32,7 @@ from tests.builders import one_core, ring, two_users
 from tests.jobs.builders import known_sizes, scenario_of, two_flows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "most", "optimum"), [("Offsets", 0.875, 1.2997), (known_sizes(), 0.8125, 1.2908)])
 def test_the_load_and_the_optimum_are_the_known_ones(scenario, most, optimum):
     scenario = ldfenv.load_scenario(scenario)
@@ -42,6 +43,7 @@ def test_the_load_and_the_optimum_are_the_known_ones(scenario, most, optimum):
     assert bracket.simulated.value == pytest.approx(optimum, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("agent", "deficit", "error"), [("ldf", 3.35, 0.15), ("edf", 1.4995, 0.02)])
 def test_ldf_and_edf_have_their_known_deficits_on_offsets(agent, deficit, error):
     found = ldfenv.evaluate("Offsets", agent, periods=500_000)
@@ -85,6 +87,7 @@ def test_the_exact_load_is_that_of_a_closed_form(scenario, load):
     assert ldfenv.analyze(scenario).load == pytest.approx(load, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bound_is_below_the_exact_load_and_the_optimal_policy_has_its_value(seed):
     rng = np.random.default_rng(seed)
@@ -107,6 +110,7 @@ def test_the_bound_is_below_the_exact_load_and_the_optimal_policy_has_its_value(
     assert found.value == pytest.approx(optimal.lower_bound, abs=3 * (found.high - found.value) + 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "load", "widest"),
     [
@@ -196,6 +200,7 @@ def test_analyze_invokes_no_theorem():
         assert "no sense with jobs" in CliRunner().invoke(app, ["analyze", "Offsets", *option]).stderr
 
 
+@pytest.mark.slow
 def test_a_backlog_that_fills_slowly_is_neither_stable_nor_feasible():
     """Each job is late by 0.02 more than the last, so from the 20,000th none finishes."""
     scenario = scenario_of({"interval": 80, "deadline": 480, "workload": 80.02}, period=8, requirement=0.9)
@@ -208,6 +213,7 @@ def test_a_backlog_that_fills_slowly_is_neither_stable_nor_feasible():
     assert ldfenv.evaluate(spread, "edf").stability.verdict == "stable"
 
 
+@pytest.mark.slow
 def test_intervals_that_are_nearly_in_step_draw_a_warning_and_the_load_allows_for_every_phase():
     """The two jobs collide, and one fails, unless their releases are 1 apart: so in half of all phases."""
     keys = {"deadline": 1, "workload": Uniform(low=0.999, high=1)}
@@ -220,6 +226,7 @@ def test_intervals_that_are_nearly_in_step_draw_a_warning_and_the_load_allows_fo
     assert ldfenv.analyze(scenario).load_bounds[1] >= 0.85 / 0.76
 
 
+@pytest.mark.slow
 def test_a_few_lucky_jobs_do_not_show_that_requirements_can_be_met():
     """Both slow jobs fit with a chance of 1 - (1 + x) exp(-x), where x is 500 / 75, so 0.998 is too much."""
     slow = {"interval": 500, "workload": Exponential(mean=75)}

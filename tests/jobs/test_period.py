@@ -65,6 +65,7 @@ def test_a_job_that_gave_up_its_core_at_a_speed_of_0_is_ranked_as_it_waits():
     assert make("edf", scenario_of(*users, preemptive=False)).act(seen).tolist() == [0, 2, 1]
 
 
+@pytest.mark.slow
 def test_a_rule_file_keeps_the_view_that_it_was_tuned_with(write):
     scenario = scenario_of(*QUEUED, period=0.1, requirement=0.9, preemptive=False)
     ldfenv.tune(scenario, "tuned-max-weight", path := write("rule.json", ""), effort=0.01)
@@ -148,6 +149,7 @@ def test_a_period_so_short_that_runs_cover_little_time_is_named():
     assert ["a longer one would let a run cover more time" in reason for reason in reasons] == [True, False]
 
 
+@pytest.mark.slow
 def test_it_is_not_blamed_for_too_much_work():
     scenario = scenario_of(*(loop | {"deadline": 4.5} for loop in LOOPS), period=5, requirement=1)
     assert (

@@ -132,6 +132,7 @@ def check_against(reference, system, seed):
         assert -reward == pytest.approx(float(total_deficit))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", [event_loop, simpy_model])
 @settings(max_examples=150)
 @given(system=systems(), seed=st.integers(0, 99))
@@ -139,6 +140,7 @@ def test_any_system_plays_as_a_reference_does(reference, system, seed):
     check_against(reference, system, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("speeds", "preemptive"), [([1], True), ([1] * 9, True), ([2, 1, 1, 3] * 3, True), ([2, 1] * 4, False)]
 )
@@ -162,6 +164,7 @@ def test_more_users_than_a_word_has_bits_play_as_the_event_loop_does(speeds, pre
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("agent", "finished"),
     [(Static([0, 1]), [0.992, 0.77952]), (Static([1, 0]), [0.768, 0.936]), ("edf", [0.934831, 0.904719])],

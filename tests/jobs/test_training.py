@@ -91,6 +91,7 @@ def test_branches_show_what_each_action_costs():
     assert forks.costs[0].tolist() == [[0.5, 0], [0.5, 0]]
 
 
+@pytest.mark.slow
 def test_ppo_by_itself_beats_the_tuned_planner():
     learner = CorrectionsLearner(ldfenv.load_scenario("Control"), Settings(steps=400_000, polish=0))
     for number in range(learner.rounds):
@@ -99,6 +100,7 @@ def test_ppo_by_itself_beats_the_tuned_planner():
     assert after.minus(before)["mean_total_deficit"].high < -0.02 * before.mean_total_deficit.value
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_tuning")
 @pytest.mark.parametrize(("scenario", "objective"), [(mixed, "clustering"), (links, "deficit")])
 def test_a_stopped_run_on_ones_own_system_resumes_to_the_same_file(tmp_path, scenario, objective):
@@ -110,6 +112,7 @@ def test_a_stopped_run_on_ones_own_system_resumes_to_the_same_file(tmp_path, sce
         load_policy(path)
 
 
+@pytest.mark.slow
 def test_the_command_says_that_it_found_nothing_better_where_the_tuned_rule_is_optimal(tmp_path, write):
     settings = write("s.toml", "format = 2\nsteps = 6000\nvalidation_periods = 1000")
     done = CliRunner().invoke(app, ["train", "Offsets", "--settings", str(settings), "--out", str(tmp_path / "p")])
@@ -143,11 +146,13 @@ def test_a_policy_decides_from_the_observation_alone_as_it_does_in_a_compiled_ru
     )
 
 
+@pytest.mark.slow
 def test_a_policy_runs_without_torch():
     code = "import sys, ldfenv; ldfenv.evaluate('XR', 'ppo', periods=100, seeds=1); print('torch' in sys.modules)"
     assert python("-c", code).strip() == "False"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scenario", "name"), SHIPPED)
 def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, name):
     policy, warmup = make(name, scenario), 1_200_000 if scenario == "XR" else 300_000
@@ -157,6 +162,7 @@ def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, nam
         assert late.mean_total_deficit.value < 2 * usual
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["Control", "XR"])
 def test_the_shipped_policies_meet_their_targets(scenario):
     ppo, index, planner = (

@@ -9,6 +9,7 @@ from ldfenv.learning import Settings, train
 from tests.benchmark.scripts import wait_for
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     ['method = "corrections"', 'method = "scores"\nenvs = 16\nepisode = 32\nwidth = 8\nteacher = "none"'],

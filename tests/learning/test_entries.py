@@ -16,6 +16,7 @@ def _validation_put_back(monkeypatch):
     monkeypatch.setattr(Distribution, "_validate_args", Distribution._validate_args)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
     ("entry", "scenario", "budget", "periods"),

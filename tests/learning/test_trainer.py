@@ -18,6 +18,7 @@ from tests.builders import ROOT, WITHOUT_JOBS, own_function
 SMALL = {"method": "scores", "envs": 32, "steps": 40_000, "validation_periods": 1_000}
 
 
+@pytest.mark.slow
 def test_learning_beats_the_untrained_policy(tmp_path):
     settings = Settings(method="scores", steps=300_000, envs=256, episode=64)
     untrained = Learner(ldfenv.load_scenario("Network"), settings).policies()[0]
@@ -32,6 +33,7 @@ def test_learning_beats_the_untrained_policy(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("learner", "small"),
     [(CorrectionsLearner, {"steps": 100_000, "validation_periods": 1_000}), (Learner, SMALL)],
@@ -63,6 +65,7 @@ def test_a_killed_run_resumes_to_the_policy_that_its_seed_gives(tmp_path, write,
     assert not all(map(np.array_equal, first, second))
 
 
+@pytest.mark.slow
 def test_where_ldf_is_unstable_training_starts_from_a_stable_baseline_and_says_so(tmp_path):
     policy = train(
         "Packing", tmp_path / "p.safetensors", Settings(method="scores", steps=1, validation_periods=2_000)
@@ -71,6 +74,8 @@ def test_where_ldf_is_unstable_training_starts_from_a_stable_baseline_and_says_s
     assert ldfenv.evaluate("Packing", policy, periods=5_000).mean_total_deficit.value < 10
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_tuning")
 def test_a_users_own_function_can_be_trained_for_clustering(tmp_path):
     settings = Settings(**SMALL | {"steps": 1_000, "objective": "clustering"})
     policy = train(own_function(), tmp_path / "p.safetensors", settings).policy
@@ -103,6 +108,7 @@ def test_each_shipped_policy_has_its_settings_in_training(scenario, name):
     assert about.fingerprint == ldfenv.load_scenario(scenario).fingerprint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", ["ppo.py", "sac.py", "dqn.py", "stock_ppo.py"])
 def test_the_training_scripts_run(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

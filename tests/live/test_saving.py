@@ -37,6 +37,7 @@ def test_a_restored_scheduler_goes_on_as_one_that_never_stopped(system, agent, p
     assert (second.deficits == whole.deficits).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["TwoClass", "Interference", "Conference"])
 @pytest.mark.parametrize("deficits", ["truncated", "signed"])
 def test_whatever_online_max_weight_has_learned_passes_the_checks_of_a_file(name, deficits, tmp_path):

@@ -90,6 +90,7 @@ def test_online_max_weight_holds_a_system_that_ldf_cannot_from_its_requirements_
     assert totals["online-max-weight"] < 30 < 300 < totals["ldf"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "agent",
     ["max-weight", "approx-max-weight", "predictive-ldf", "tuned-ldf", "ppo", "generalist", "optimal", "time-sharing"],

@@ -106,6 +106,7 @@ def test_intervals_are_students():
     assert (found.low, found.high) == pytest.approx(stats.ttest_1samp(samples, 0).confidence_interval())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deficits", ["truncated", "signed"])
 @pytest.mark.parametrize("name", ["SingleResource", "Wireless", "Packing"])
 def test_verdicts_on_max_weight_follow_the_load(name, deficits):
@@ -142,6 +143,7 @@ def test_memory_does_not_grow_with_the_periods():
     assert peaks[2] < 1.1 * peaks[1]
 
 
+@pytest.mark.slow
 def test_the_greatest_stable_load_brackets_what_theory_gives():
     sweep = ldfenv.sweep_loads("Wireless", "ldf", loads=[0.8, 1.2], periods=50_000)
     assert 0.97 < sweep.low <= 1 <= sweep.high < 1.03

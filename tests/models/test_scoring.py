@@ -64,6 +64,7 @@ STACKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stack", STACKS)
 def test_wrappers_are_found_in_their_order(stack):
     env = STACKS[stack](lambda env: VecNormalize(env, clip_obs=2.0))

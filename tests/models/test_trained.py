@@ -62,6 +62,7 @@ WRAPPERS = [
 ]
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from(WRAPPERS), max_size=3),
     st.sampled_from(["deficits", "history", "workloads"]),

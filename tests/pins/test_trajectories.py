@@ -7,12 +7,14 @@ from tests.pins.trajectories import agent_hash, env_hash, pinned, scenarios, ver
 PINS = pinned()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PINS)
 def test_the_envs_play_as_they_did(name):
     scenario = scenarios()[name]
     assert (scenario.fingerprint, env_hash(scenario)) == (PINS[name]["fingerprint"], PINS[name]["envs"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PINS)
 def test_every_version_of_every_agent_plays_as_it_did(name):
     expected = PINS[name]["agents"]

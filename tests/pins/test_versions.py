@@ -15,6 +15,7 @@ from tests.builders import ROOT
 RELEASED = json.loads((ROOT / "tests" / "pins" / "versions.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RELEASED)
 def test_each_version_acts_as_it_did_when_it_was_released(name):
     for scenario, deficit in RELEASED[name].items():

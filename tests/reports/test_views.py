@@ -59,6 +59,7 @@ def test_users_text_stays_text_in_a_terminal_and_a_notebook(results, kind):
     assert ("table" in page.tags, "img" in page.tags) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["comparison", "evaluation", "sweep", "recording", "leaderboard"])
 def test_a_plot_can_be_shown_without_pyplot(results, kind):
     figure = results[kind].plot()

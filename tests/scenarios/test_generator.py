@@ -20,6 +20,7 @@ def test_version_0_never_changes():
     assert digest([generate_scenario(seed).fingerprint for seed in range(50)]) == "ffaa07799b6c99d3"
 
 
+@pytest.mark.slow
 def test_the_five_families_take_turns_and_have_3_to_32_users():
     systems = [generate_scenario(seed).system for seed in range(300)]
     assert (min(s.n_users for s in systems), max(s.n_users for s in systems)) == (3, 32)
@@ -30,6 +31,7 @@ def test_the_five_families_take_turns_and_have_3_to_32_users():
     assert all(s.has_memory for s in systems[4::5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 120))
 def test_every_system_is_feasible_and_not_idle(seed):
     low, high = ldfenv.analyze(generate_scenario(seed, 3 + seed // 5 % 4)).load_bounds

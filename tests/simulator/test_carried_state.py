@@ -74,6 +74,7 @@ def plain_loop(choose=lambda deficits, waiting: np.argsort(-deficits, kind="stab
     return np.array(totals)
 
 
+@pytest.mark.slow
 def test_the_single_env_carries_work_within_an_episode_and_a_copy_takes_it_along():
     env, agent, totals = gym.make("ldfenv/Custom-v0", scenario=SCENARIO, max_episode_steps=70), LDF(), []
     seen, _ = env.reset(seed=SEED)
@@ -85,6 +86,7 @@ def test_the_single_env_carries_work_within_an_episode_and_a_copy_takes_it_along
     assert totals == pytest.approx(plain_loop(episode=70))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 def test_the_vector_env_carries_each_sub_envs_own(mode):
     envs = gym.make_vec("ldfenv/Custom-v0", 3, scenario=SCENARIO, max_episode_steps=70, autoreset_mode=mode)
@@ -107,6 +109,7 @@ def test_evaluate_carries_it_for_every_kind_of_agent(kind):
     assert found.mean_total_deficit.per_seed[1] == pytest.approx(plain_loop()[300:].mean())
 
 
+@pytest.mark.slow
 def test_tuning_and_training_carry_it():
     [score] = Trials(SCENARIO).scores([LDF()], SEED, PERIODS)
     assert score.deficit == pytest.approx(plain_loop()[PERIODS // 10 :].mean())

@@ -36,6 +36,7 @@ def test_a_table_gives_each_outcome_as_often_as_stated():
     assert result.failure_rate.value == pytest.approx([0.75, 0.25], abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_plain_function_works_with_every_agent():
     """tests/agents/tuning/test_tuning.py tunes for a function, and proportional-fair needs jobs."""
     scenario = own_function()

@@ -61,6 +61,7 @@ def cases(seed, count):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_allocator_agrees_with_simpy_on_generated_networks(seed):
     failed = []

@@ -52,6 +52,7 @@ def planted_log(rng):
     return [line for line, _ in rows], [value for _, value in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("planted", [planted_table, planted_log])
 def test_no_measurement_is_lost_and_every_line_is_counted(read, planted):
     outcomes = Counter()

@@ -50,6 +50,7 @@ def random_file(rng):
     return gzip.compress(data) if rng.random() < 0.1 else data, column, values
 
 
+@pytest.mark.slow
 def test_any_dialect_gives_the_values_that_were_written_or_an_error(read):
     refused = 0
     for seed in range(600):

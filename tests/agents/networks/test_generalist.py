@@ -11,6 +11,7 @@ from ldfenv.support.arrays import TICKS
 from tests.builders import ROOT, own_function, python, relisted, ring, two_users
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Packing", "TwoClass", "Interference", "Video", "Network", "Cloud", "generated:2,6"])
 def test_listing_the_users_in_another_order_changes_no_users_correction(name):
     scenario, rng = ldfenv.load_scenario(name), np.random.default_rng(0)
@@ -45,6 +46,7 @@ def test_whatever_a_network_holds_its_corrections_stay_bounded_as_deficits_grow(
         assert np.abs(rule.keys / TICKS / network.weight - deficits).max() < bound
 
 
+@pytest.mark.slow
 def test_it_beats_max_weight_on_systems_that_it_never_saw():
     ratios = []
     for seed in (9000, 9001, 9002, 9003, 9004, 9005):
@@ -55,11 +57,13 @@ def test_it_beats_max_weight_on_systems_that_it_never_saw():
     assert np.exp(np.log(ratios).mean()) < 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [two_users, ring, own_function])
 def test_it_runs_on_every_kind_of_system(scenario):
     assert ldfenv.evaluate(scenario(), "generalist", periods=2_000, seeds=2).mean_total_deficit.value < 30
 
 
+@pytest.mark.slow
 def test_it_is_small_and_its_training_script_writes_one_like_it(tmp_path):
     assert SHIPPED.stat().st_size < 10_000
     python(

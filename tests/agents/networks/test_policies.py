@@ -43,6 +43,7 @@ def test_a_policy_that_needs_the_history_says_so():
         ldfenv.agents.make("ppo-clustering", "Packing").act(np.zeros(5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ppo", "ppo-clustering", "ppo-evenness"])
 @pytest.mark.parametrize("scenario", WITHOUT_JOBS)
 def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, name):
@@ -53,20 +54,22 @@ def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, nam
         assert late.mean_total_deficit.value < min(2 * usual, 100)
 
 
+@pytest.mark.slow
 def test_the_shipped_policies_meet_their_headline_targets():
-    def run(scenario, name):
-        return ldfenv.evaluate(scenario, name, seeds=range(500, 516), periods=400_000)
+    def run(scenario, name, periods=100_000):
+        return ldfenv.evaluate(scenario, name, seeds=range(500, 516), periods=periods)
 
-    names = "optimal", "ppo", "ppo-clustering", "max-weight", "ppo-clustering@1"
-    optimal, ppo, clustering, max_weight, unbudgeted = (run("SingleResource", name) for name in names)
+    optimal, ppo, clustering = (run("SingleResource", name, 400_000) for name in ("optimal", "ppo", "ppo-clustering"))
+    max_weight, unlimited = (run("SingleResource", name) for name in ("max-weight", "ppo-clustering@1"))
     assert ppo.minus(optimal)["mean_total_deficit"].high < 0.01 * 2.1096
     assert clustering.stability.verdict == "stable"
-    assert unbudgeted.repeat_failures.high < max_weight.repeat_failures.low / 3
+    assert unlimited.repeat_failures.high < max_weight.repeat_failures.low / 3
     assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 2
     assert run("SingleResource", "ppo-clustering@2").mean_total_deficit.high < 1.5 * 2.1096
     # The newest spends the whole deficit limit, which is set by the tuned rule.
     assert (
-        clustering.mean_total_deficit.value < 1.5 * run("SingleResource", "tuned-max-weight").mean_total_deficit.value
+        clustering.mean_total_deficit.value
+        < 1.5 * run("SingleResource", "tuned-max-weight", 400_000).mean_total_deficit.value
     )
     assert clustering.repeat_failures.high < 0.054
     assert run("Packing", "ppo").mean_total_deficit.high < 0.95 * run("Packing", "max-weight").mean_total_deficit.low

@@ -80,6 +80,7 @@ def test_every_term_enters_as_documented_under_every_order(seed, kind):
     follow("Fading", AdjustedRule(order, **terms, work_power=power, smoothing=0.2), plain, seed, 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITHOUT_JOBS)
 def test_tsls_is_stable_wherever_ldf_is(name):
     ldf, tsls = (ldfenv.evaluate(name, a, periods=30_000, seeds=8).stability.verdict for a in ("ldf", "tsls:0.5"))

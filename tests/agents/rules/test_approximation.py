@@ -45,6 +45,7 @@ def first_three(priority, rng):
     return np.isin(np.arange(len(priority)), priority[:3]).astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["TwoClass", "Interference"])
 def test_its_deficit_is_within_two_percent_of_exact_max_weights(name):
     near, exact = (
@@ -54,6 +55,7 @@ def test_its_deficit_is_within_two_percent_of_exact_max_weights(name):
     assert near < 1.02 * exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -70,6 +72,7 @@ def test_a_small_system_loses_next_to_nothing(scenario):
     assert share_of_best(scenario.system, search_solver(scenario.system)) > 0.997
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -86,6 +86,7 @@ def test_max_weight_ties_go_to_the_first_priority_in_lexical_order():
     ]
 
 
+@pytest.mark.slow
 def test_max_weight_is_exact_at_sixteen_users_and_for_any_number_of_memoryless_ones():
     deficits = np.random.default_rng(0).permutation(300) + 1.0
     alike = one_core([Gamma(shape=2, scale=0.5)] * 16)

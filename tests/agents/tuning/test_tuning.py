@@ -30,12 +30,14 @@ KNOWN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "known"), KNOWN.items())
 def test_tuned_max_weight_is_as_good_as_the_best_known_rule(name, known):
     found = ldfenv.evaluate(name, "tuned-max-weight", periods=3_000 if name == "Cloud" else 20_000, seeds=32)
     assert found.mean_total_deficit.value <= 1.005 * known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "figure"), [("tuned-clustering", "repeat_failures"), ("tuned-evenness", "worst_sd_ratio")]
 )
@@ -61,6 +63,7 @@ def test_a_trial_scores_as_evaluate_does():
     assert score[1:] == pytest.approx((found.repeat_failures.value, found.worst_sd_ratio.value), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_file_on_any_number_of_cores_and_never_sees_the_suites_seeds(tmp_path, monkeypatch):
     seeds = []
     monkeypatch.setattr(
@@ -76,6 +79,7 @@ def test_a_seed_gives_one_file_on_any_number_of_cores_and_never_sees_the_suites_
     assert min(seeds) > max(*FULL.main.seeds, *FULL.sweep.seeds, *UNSEEN_PLANS[True].seeds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "rule", "untuned", "gain"),
     [
@@ -100,6 +104,7 @@ def test_a_search_that_goes_astray_returns_the_untuned_rule(monkeypatch):
     assert ldfenv.tune(random_one_core(2, 3).at_load(0.9), "w-ldf", effort=0.05).terms["weight"] == 1
 
 
+@pytest.mark.slow
 def test_a_function_can_be_tuned_and_no_torch_is_needed():
     assert ldfenv.tune(own_function(), "w-ldf", effort=0.01).n_users == 3
     code = "import sys, ldfenv; ldfenv.tune('generated:0,3', effort=0.01); print('torch' in sys.modules)"
@@ -157,6 +162,7 @@ def tuned_by_command(scenario, folder, *options):
     return CliRunner().invoke(app, line), json.loads((folder / "r.json").read_text())["tuning"]["tuned"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["tuned-max-weight", "tuned-clustering"])
 @pytest.mark.parametrize("requirements", [[1.5, 0.5], [0.9, 0.9]])
 def test_where_nothing_is_stable_tuning_says_so_and_gives_no_deficit(requirements, rule, tmp_path):
@@ -169,6 +175,7 @@ def test_where_nothing_is_stable_tuning_says_so_and_gives_no_deficit(requirement
         ldfenv.tune(scenario, rule, effort=0.02)
 
 
+@pytest.mark.slow
 def test_where_nobody_fails_the_sd_ratio_is_undefined_and_where_users_take_turns_it_is_0(tmp_path):
     done, figures = tuned_by_command(one_core([Constant(value=1)] * 2), tmp_path, "--rule", "tuned-evenness")
     assert (done.exit_code, figures["worst_sd_ratio"]) == (0, None)

@@ -17,6 +17,8 @@ from ldfenv.benchmark import run_benchmark, run_learner
 from tests.benchmark.scripts import LEARNER, TWO, gone, journalled, lay_out, lines, set_weight, wait_for
 from tests.builders import ROOT
 
+pytestmark = pytest.mark.slow
+
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

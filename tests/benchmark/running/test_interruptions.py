@@ -63,10 +63,12 @@ def killed(stopped, monkeypatch):
     shutil.rmtree(folder)
 
 
+@pytest.mark.slow
 def test_a_second_run_on_a_busy_output_is_refused(stopped):
     assert stopped[2].startswith("link.json is busy")
 
 
+@pytest.mark.slow
 def test_a_killed_run_repeats_nothing_that_had_finished(killed, caplog):
     assert run() == run("ldf", None)
     assert "Resuming: keeping 3 finished cases" in caplog.text
@@ -75,6 +77,7 @@ def test_a_killed_run_repeats_nothing_that_had_finished(killed, caplog):
     assert not [name for name in os.listdir() if "result" in name and name != "result.json"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "reason"),
     [("helper.py", "helper.py has changed"), ("weight.txt", "weight.txt has changed"), ("weight.db", "behaves differ")],
@@ -86,6 +89,7 @@ def test_a_resume_uses_nothing_from_an_agent_that_has_changed(killed, caplog, pl
     assert reason in caplog.text
 
 
+@pytest.mark.slow
 def test_a_damaged_job_runs_again(killed, caplog):
     record = json.loads((path := journalled()[0]).read_text())
     record["outcome"]["figures"]["mean_total_deficit"][0] += 1
@@ -94,6 +98,7 @@ def test_a_damaged_job_runs_again(killed, caplog):
     assert "keeping 2 finished cases" in caplog.text
 
 
+@pytest.mark.slow
 def test_other_runs_leave_a_killed_runs_progress_alone(killed, caplog):
     before = journalled()
     run(scenarios=["Wireless"])
@@ -102,6 +107,7 @@ def test_other_runs_leave_a_killed_runs_progress_alone(killed, caplog):
     assert "also holds 3 finished cases of other runs" in caplog.text
 
 
+@pytest.mark.slow
 def test_ldfenvs_own_data_counts_as_part_of_the_build(tmp_path):
     shutil.copytree(ROOT / "ldfenv", tmp_path / "ldfenv", ignore=shutil.ignore_patterns("__pycache__"))
     code = """
@@ -123,6 +129,7 @@ def run_with_an_edit(place):
     return run(scenarios=["Wireless"])["Wireless"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("place", "message"), [("weight.txt", "weight.txt changed"), ("weight.db", "its behaviour")])
 def test_an_edit_in_the_middle_of_a_run_does_not_mix_two_agents(fresh, place, message):
     with pytest.raises(InputError, match=f"{message} during the run"):
@@ -130,17 +137,20 @@ def test_an_edit_in_the_middle_of_a_run_does_not_mix_two_agents(fresh, place, me
     assert not os.path.exists("result.json")
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_module_that_is_loaded_harms_no_run(fresh, caplog):
     assert run_with_an_edit("helper.py") == built_in("ldf")
     assert "helper.py was edited during the run" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_random_agent_is_scored_with_a_warning(fresh, write):
     write("coins.py", "import numpy\nmake = lambda s: lambda seen, g=numpy.random.default_rng(): g.permutation(4)")
     with pytest.warns(UserWarning, match="does not act the same way twice"):
         assert run("coins:make", scenarios=["Wireless"])["Wireless"].error is None
 
 
+@pytest.mark.slow
 def test_a_hang_and_a_crash_fail_their_scenarios_but_a_slow_agent_goes_on(fresh):
     found = run("agent:trouble", scenarios=[*TWO, "Packing"], timeout=3)
     assert "no progress for 3 seconds" in found["SingleResource"].error
@@ -150,12 +160,14 @@ def test_a_hang_and_a_crash_fail_their_scenarios_but_a_slow_agent_goes_on(fresh)
     wait_for(lambda: all(map(gone, processes)))
 
 
+@pytest.mark.slow
 def test_a_hang_on_import_ends_in_a_message(fresh, write):
     write("stuck.py", "import time; time.sleep(1000)")
     with pytest.raises(InputError, match="not imported: it made no progress for 1 seconds"):
         run("stuck:make", timeout=1)
 
 
+@pytest.mark.slow
 def test_a_hung_worker_and_its_own_child_end_with_a_killed_parent(fresh):
     with start("agent:hangs", "--cpus", "1") as process:
         try:

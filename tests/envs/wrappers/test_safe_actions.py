@@ -45,6 +45,7 @@ POLICIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("name", ["Packing", "TwoClass"])
 def test_any_corrections_are_stable_at_load_0_97_where_ldf_is_not(name, policy):
@@ -60,6 +61,7 @@ def test_any_corrections_are_stable_at_load_0_97_where_ldf_is_not(name, policy):
     assert judge(windows, 128 * 200, envs.unwrapped.scenario.requirements).verdict == "stable"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "why"), [("Fading", "memory"), ("Cloud", "approximate")])
 def test_it_says_where_the_proof_does_not_reach(name, why):
     env = SafeActions(gym.make(f"ldfenv/{name}-v0"))

@@ -24,6 +24,7 @@ from tests.learning.stopping import check_that_it_resumes
 SMALL = {"steps": 6_000, "validation_periods": 1_000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "objective"), [("Packing", "deficit"), ("Fading", "evenness"), ("TwoClass", "clustering")]
 )
@@ -64,6 +65,7 @@ def test_the_cost_of_evenness_is_the_slope_of_the_worst_sd_ratio():
     assert slopes @ (after - before)[:2] == pytest.approx(np.log(after[2] / before[2]), rel=0.02)
 
 
+@pytest.mark.slow
 def test_ppo_by_itself_learns_from_an_untuned_start(monkeypatch):
     untuned = ldfenv.agents.AdjustedRule(make("max-weight", "Packing"), 5)
     monkeypatch.setattr("ldfenv.learning.corrections.corrector.make", lambda name, scenario: untuned)
@@ -74,10 +76,12 @@ def test_ppo_by_itself_learns_from_an_untuned_start(monkeypatch):
     assert after.minus(before)["mean_total_deficit"].high < -0.08 * before.mean_total_deficit.value
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_file(tmp_path):
     check_that_it_resumes("Fading", Settings(**SMALL, objective="evenness"), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_policy_for_ones_own_system_runs_without_its_scenario_and_a_bad_table_is_refused(tmp_path):
     scenario = one_core([Samples(values=[3, 6, 5]), Gamma(shape=4, scale=1), Gamma(shape=90, scale=0.04)], [0.6] * 3)
     quick = {name: ldfenv.tune(scenario, "tuned-max-weight", effort=0.01) for name in ("tuned-max-weight", "tuned-ldf")}
@@ -130,6 +134,7 @@ def test_a_method_that_is_given_wins_over_an_old_checkpoints(tmp_path):
         train("SingleResource", tmp_path / "p.safetensors", Settings(method="corrections"))
 
 
+@pytest.mark.slow
 def test_training_leaves_the_programs_random_generators_as_they_were(tmp_path):
     def states():
         return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002

@@ -50,6 +50,7 @@ def comparable(infos):
     ]
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from(TWINS), unique=True),
     st.sampled_from(["native", "sync", "sync, wrapped inside"]),

@@ -58,6 +58,7 @@ def test_the_frontier_keeps_only_the_points_that_nothing_beats():
     assert lower_edge([(3, 1), (1, 5), (2, 6), (2.5, 2), (4, 1), (0.5, float("nan"))]) == [(1, 5), (2.5, 2), (3, 1)]
 
 
+@pytest.mark.slow
 def test_the_terminal_leads_with_the_conclusion_and_fits_a_screen_with_a_thousand_users():
     printed = (
         CliRunner().invoke(app, "compare generated:3,1000 --agent ldf --agent random --periods 1000 --seeds 4").stdout
@@ -66,6 +67,7 @@ def test_the_terminal_leads_with_the_conclusion_and_fits_a_screen_with_a_thousan
     assert len(printed.splitlines()) < 30
 
 
+@pytest.mark.slow
 def test_the_overview_fits_a_screen_and_ends_with_its_report(tmp_path):
     done = CliRunner().invoke(app, ["overview", "--report", str(tmp_path / "r.html")])
     lines = done.stdout.splitlines()
@@ -80,6 +82,7 @@ def test_the_overview_fits_a_screen_and_ends_with_its_report(tmp_path):
     assert "inconclusive" not in text
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_report_opens_on_a_picture_and_three_lines_and_folds_each_agents_plots(write):
     law = '{ distribution = "gamma", shape = 4, scale = 1 }'

@@ -68,6 +68,7 @@ def stored(folder):
     return sorted(path for path in (folder / "cache").rglob("*") if path.is_file() and path.suffix != ".lock")
 
 
+@pytest.mark.slow
 def test_users_code_stays_out_of_the_cache_so_edits_count(write, tmp_path):
     code = START + "import mine; rule = mine.Double(0);"
     code += "print(run(rule, 1), run(Twice(rule), 1), call(mine.scale, 1), mine.scale(1.0))"
@@ -77,6 +78,7 @@ def test_users_code_stays_out_of_the_cache_so_edits_count(write, tmp_path):
     assert stored(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_a_class_with_the_name_of_another_runs_its_own_code(write):
     write("three.py", "FACTOR = 3" + MINE)
     write("five.py", "FACTOR = 5" + MINE)
@@ -86,6 +88,7 @@ def test_a_class_with_the_name_of_another_runs_its_own_code(write):
     assert python("-c", code) == "[4, 9, 25]\nDouble(unused=0)\n"
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_mends_itself_and_an_edit_retires_it(write, tmp_path):
     assert python("-c", OURS) == "6 0.5 0\n"
     before = stored(tmp_path)
@@ -103,6 +106,7 @@ def test_a_damaged_cache_mends_itself_and_an_edit_retires_it(write, tmp_path):
     assert not set(stored(tmp_path)) & set(before)
 
 
+@pytest.mark.slow
 def test_code_made_under_other_settings_of_numba_is_kept_apart():
     assert python("-c", OURS, env=os.environ | {"NUMBA_OPT": "1"}) == "6 0.5 0\n"
     assert python("-c", OURS) == "6 0.5 0\n"
@@ -124,6 +128,7 @@ print(len(set(map(file_under, {[*changing, "OPT=3", "FULL_TRACEBACKS=1"]}))))"""
     assert python("-c", START + code) == f"{len(changing) + 1}\n"
 
 
+@pytest.mark.slow
 def test_simultaneous_first_uses_keep_every_kernel():
     meet = """
 import os, pathlib, sys, time
@@ -147,6 +152,7 @@ def test_kernels_run_interpreted_when_numba_is_switched_off(tmp_path):
     assert stored(tmp_path) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "figures"),
     [
@@ -164,6 +170,7 @@ def test_an_edit_to_the_compilers_options_or_to_a_constant_retires_the_cache(wri
     assert python("-c", OURS) == f"{figures} 0\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "removal",
     [

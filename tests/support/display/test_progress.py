@@ -27,6 +27,7 @@ def on_a_terminal(code):
     return seen.decode()
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_a_long_call_unless_it_is_silenced():
     code = f"""
 import os, sys, time, ldfenv
@@ -42,6 +43,7 @@ run("variable")"""
     assert (off.strip(), variable.strip()) == ("< off", "< variable")
 
 
+@pytest.mark.slow
 def test_the_programs_own_output_and_compiling_are_left_alone():
     code = """
 import sys, time, numba, ldfenv
@@ -60,6 +62,7 @@ numba.njit(lambda: slow())()"""
     assert after.strip() == ""
 
 
+@pytest.mark.slow
 def test_the_library_writes_no_progress_to_a_pipe():
     done = subprocess.run([sys.executable, "-c", f"import time, ldfenv; {SLOW}"], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""

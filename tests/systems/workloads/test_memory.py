@@ -151,6 +151,7 @@ def test_a_seed_gives_the_word_of_gymnasiums_generator_whatever_numpys_default_i
         assert words[i] == gym.utils.seeding.np_random(seeds[i])[0].bit_generator.random_raw()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "greatest"), [("ldf", 0.3), ("max-weight", 0.3), ("time-sharing", 0.5), ("predictive-ldf", 0.699)]
 )
@@ -161,12 +162,14 @@ def test_on_two_on_off_channels_each_scheduler_gains_what_is_known(name, greates
     assert (below, above) == ("stable", "unstable")
 
 
+@pytest.mark.slow
 def test_a_sweep_goes_on_past_a_load_of_one_while_the_agent_is_stable():
     found = ldfenv.compare(on_off(0.9), ["predictive-ldf"], sweep=True, periods=40_000, seeds=8)
     assert 1.25 < found.sweeps["predictive-ldf"].low < 1.4 < found.sweeps["predictive-ldf"].high < 1.55
     assert (found.inner_limit, found.outer_limit) == (None, pytest.approx(1.4))
 
 
+@pytest.mark.slow
 def test_long_bursts_are_not_read_as_growth():
     scenario = on_off(0.97, stay=0.99)
     runs = (
