@@ -130,7 +130,6 @@ ALIASES = {
     "reports.rankings": "reports.leaderboard.rankings",
     "reports.report": "reports.comparison.report",
     "reports.site": "reports.leaderboard.site",
-    "reports.strips": "reports.comparison.figures",
     "scenarios.schema:Link": "scenarios.schema:LinkUser",
     "scenarios.schema:Outcome": "scenarios.schema:ListedOutcome",
     "support.bits": "support.compiling.bits",
@@ -190,6 +189,10 @@ def keep_old_names(old_module: str) -> None:
             return pkgutil.resolve_name(f"ldfenv.{place}")
         if f"{old}.{name}" in ALIASES:
             return importlib.import_module(f"{old_module}.{name}")
+        if name == "__all__":  # for `import *`
+            moved = [place.partition(":")[2] for place in ALIASES if place.startswith(f"{old}:")]
+            rest = vars(importlib.import_module(f"ldfenv.{ALIASES.get(f'{old}:*')}")) if "*" in moved else {}
+            return [each for each in (*vars(module), *moved, *rest) if not each.startswith(("_", "*"))]
         if f"{old}:*" in ALIASES and not name.startswith("__"):
             return pkgutil.resolve_name(f"ldfenv.{ALIASES[f'{old}:*']}:{name}")
         if usual is not None:
@@ -210,6 +213,8 @@ class OldModules(MetaPathFinder, Loader):
         old = placeholder.__name__
         sys.modules[old] = importlib.import_module(f"ldfenv.{ALIASES[old.removeprefix('ldfenv.')]}")
         keep_old_names(old)
+        # Another thread that imports it meanwhile waits for this one, and is then left with the placeholder.
+        vars(placeholder)["__getattr__"] = functools.partial(getattr, sys.modules[old])
 
 
 def formerly(**new_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:

@@ -29,13 +29,12 @@ REMOVED = {
     "ldfenv.evaluation.models.watching": "_Recorder",
     "ldfenv.metrics.stability": "judge_system",
     "ldfenv.reports.figures": "sweep_figure",
-    "ldfenv.reports.strips": "Scale strip_of user_colours",
     "ldfenv.systems.jobs.queues": "ending_of",
 }
-REMOVED_MODULES = {"ldfenv.analysis.jobs.drift", "ldfenv.support.aside"}
+REMOVED_MODULES = {"ldfenv.analysis.jobs.drift", "ldfenv.reports.strips", "ldfenv.support.aside"}
 
 
-def test_every_module_of_the_last_release_imports_and_has_its_classes_and_functions():
+def test_every_module_from_before_the_folders_were_split_imports_and_has_its_classes_and_functions():
     missing = {}
     for name, names in json.loads((RELEASE / "modules.json").read_text()).items():
         if name not in REMOVED_MODULES:
@@ -64,6 +63,26 @@ from ldfenv.evaluation.models.trained import Trained
 import ldfenv.systems.workloads as laws
 print(state.__name__, Trained is ldfenv.Trained, laws.Gamma is ldfenv.systems.Gamma, hasattr(laws, "Gama"))"""
     assert python("-c", code) == "True\nldfenv.simulator.state True True False\n"
+
+
+def test_a_star_import_of_an_old_module_gives_the_names_that_have_moved():
+    names = {}
+    for module in ("envs.wrappers", "systems.workloads", "agents.max_weight"):
+        exec(f"from ldfenv.{module} import *", names)
+    assert {"ScoreActions", "Gamma", "from_scipy", "Heaviest", "MaxWeight"} <= names.keys()
+
+
+@pytest.mark.slow
+def test_threads_can_import_an_old_module_at_once():
+    code = """
+import time, ldfenv
+from concurrent.futures import ThreadPoolExecutor
+def load(delay):
+    time.sleep(delay)
+    from ldfenv.reports.conclusion import headlines
+    return headlines
+print(len(set(ThreadPoolExecutor(2).map(load, [0, 0.02]))))"""
+    assert python("-c", code) == "1\n"
 
 
 def test_sb3_models_that_the_last_release_saved_act_as_they_did():

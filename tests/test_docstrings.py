@@ -45,7 +45,8 @@ def test_it_says_what_it_is_for_and_explains_just_the_arguments_that_it_has(name
         assert "\nReturns:\n" in docstring
 
 
-def test_the_main_ones_have_examples():
+def test_the_main_ones_have_examples_and_say_what_they_raise():
+    assert [name for name in MAIN if "Raises:" not in EXPORTED[name].__doc__] == []
     assert [name for name in MAIN if ">>>" not in EXPORTED[name].__doc__] == []
 
 

@@ -174,7 +174,7 @@ def test_envs_that_the_third_release_pickled_with_jobs_waiting_go_on_as_they_did
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("quick_tuning")
-def test_a_checkpoint_of_the_third_release_with_jobs_waiting_resumes(tmp_path, caplog):
+def test_a_checkpoint_of_the_third_release_with_jobs_resumes(tmp_path, caplog):
     (tmp_path / "p.run").mkdir()
     checkpoint = shutil.copy(THIRD / "checkpoint.safetensors", tmp_path / "p.run")
     settings, jobs = Settings(steps=6_000, validation_periods=1_000, objective="clustering"), mixed().system.jobs

@@ -56,7 +56,7 @@ class Rule(Protocol):
                 `memory_at` the agent's memory, which is all that a rule may change.
             period: Counted from 0.
             stream: The agent's own coins, for `uniform`.
-            priority: To be filled in with each user once, the first served first. Nothing checks that it is.
+            priority: To be filled in with each user once, the first served first.
         """
 
 
@@ -83,6 +83,21 @@ class CompiledAgent(ABC):
         shipped_as: Its name and version, such as "ppo@2", if it ships and was asked for by name.
         counts_periods: It takes each period for a success or a failure, and so makes no sense with jobs.
         learns: It learns about the system during a run.
+
+    Example:
+        >>> from typing import NamedTuple
+        >>> from ldfenv.agents.compiled import CompiledAgent, kernel, sort_descending
+        >>> class LargestFirst(NamedTuple):
+        ...     n_users: int
+        ...
+        ...     @kernel
+        ...     def decide(self, state, period, stream, priority):
+        ...         sort_descending(state[: self.n_users], priority)
+        >>> class MyLDF(CompiledAgent):
+        ...     def rule(self, n_users):
+        ...         return LargestFirst(n_users)
+        >>> MyLDF("my-ldf", 3).act([0.2, 0.9, 0.5]).tolist()
+        [1, 2, 0]
     """
 
     observation: ObservationLike = "deficits"
@@ -162,7 +177,7 @@ class CompiledAgent(ABC):
     def _prepare(self, shape: tuple[int, ...]) -> None:
         channels = self._channels_in(shape)
         n = shape[-1] // len(channels)
-        self._link_of_rule = Link(self.rule(n))
+        self._link_of_rule = Link(self.rule(n), n)
         self._shown = places_of(channels, n)
         self._floor = 0.0 if self.trained_deficits == "truncated" else -np.inf
         self._states = with_memory(blank_states(n, shape[:-1]), n, self.initial_memory(n))

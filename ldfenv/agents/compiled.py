@@ -1,6 +1,7 @@
 """All that it takes to write a compiled agent, which runs as fast as those that ship.
 
 Subclass `CompiledAgent`, and return from its `rule` a NamedTuple whose `decide` is a `kernel`, as `Rule` describes.
+A kernel sees deficits in ticks. There are `TICKS` of them, a billion, to one unit of payoff.
 """
 
 from ldfenv.agents.base import CompiledAgent, Rule

@@ -12,10 +12,12 @@ import numpy as np
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream
 from ldfenv.support.compiling.callees import AS_CALLEE
 from ldfenv.support.compiling.jit import OPTIONS, inlined, kernel, with_unique_types
 from ldfenv.support.compiling.kernel_cache import is_ours
+from ldfenv.support.errors import InputError
+from ldfenv.systems.priorities import is_permutation
 
 types: Any = numba.types  # its stubs lack most of them
 
@@ -32,17 +34,34 @@ class Linked(NamedTuple):
         _call(self.function, self.fields, state, period, stream, priority)
 
 
+class _Checked(NamedTuple):
+    """A user's rule. The simulator checks no bounds, so it must never be handed a priority that is not one."""
+
+    rule: Linked
+    seen: BoolArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        self.rule.decide(state, period, stream, priority)
+        if not is_permutation(priority, self.seen):
+            raise InputError("a compiled rule must fill the priority with each user once, and this one did not")
+
+
 class Link:
     """`rule` is valid for as long as this object lives, and only in this process."""
 
-    def __init__(self, rule: Any) -> None:
+    def __init__(self, rule: Any, n_users: int) -> None:
+        self._n_users = n_users
         self._kept: list[Any] = []  # the buffers, and the arrays that they point into
         self.rule = rule if numba.config.DISABLE_JIT else self._linked(with_unique_types(rule))
 
     def _linked(self, rule: Any) -> Linked:
         """Link the rules that one of ours hands on to, and then itself. A user's rule may read those that it holds."""
-        if is_ours(type(rule).__module__):
-            rule = rule._make(self._linked(field) if hasattr(field, "decide") else field for field in rule)
+        if not is_ours(type(rule).__module__):
+            return self._packed(_Checked(self._packed(rule), np.zeros(self._n_users, np.bool_)))
+        return self._packed(rule._make(self._linked(field) if hasattr(field, "decide") else field for field in rule))
+
+    def _packed(self, rule: Any) -> Linked:
         function, words = pack(rule, _NO_BUFFER)
         pack(rule, buffer := np.zeros(words, np.uint64))
         self._kept += [rule, buffer]

@@ -45,7 +45,7 @@ class CompiledRun:
         self.reward = 0.0
         self.state = with_memory(start, n, agent.initial_memory(n))
         self._simulator = options.simulator()
-        self._link = Link(agent.rule(n))
+        self._link = Link(agent.rule(n), n)
         self._coins = agent_stream(seed)
         self.priority = np.arange(n)
         self._play = compiled_if(options.scenario.system.is_compiled, _play_block)

@@ -14,10 +14,10 @@ class Analysis(SystemFacts, Shown):
     """What theory says of a scenario, as `ldfenv.analyze` returns it. Each attribute is computed when first read.
 
     The main ones are `verdict`, in plain words; `feasible`, whether any policy can meet the requirements; and `load`,
-    which is 1 at the edge of what can be met. `to_dict` has them all.
+    which is 1 at the edge of what can be met. Each of those two is None where it is not known. `to_dict` has all.
 
     Arguments:
-        system: One of those in `ldfenv.systems`.
+        system: One without jobs. `ldfenv.analyze` takes any.
         requirements: The mean payoff that each user needs.
     """
 

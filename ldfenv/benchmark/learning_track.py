@@ -53,6 +53,9 @@ def run_learner(
 
     Returns:
         A `Result`, with an entry for each training run in `learning`.
+
+    Raises:
+        InputError: For an unknown learner or scenario, or if `out` cannot be written.
     """
     if not isinstance(learner, str) or not is_factory(learner):
         raise InputError(

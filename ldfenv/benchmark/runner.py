@@ -64,6 +64,9 @@ def run_benchmark(
 
     Returns:
         A `Result`. A scenario on which the agent failed has an entry with the error.
+
+    Raises:
+        InputError: For an unknown agent or scenario, or if `out` cannot be written.
     """
     agent = agent_name(agent)
     chosen_suite = SUITES[whole_number("the suite", suite, 1, SUITE)]

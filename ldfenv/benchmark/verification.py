@@ -49,6 +49,9 @@ def verify(
 
     Returns:
         A sentence for each difference, and so an empty list if all agrees.
+
+    Raises:
+        InputError: If the file holds no result, or the agent is unknown.
     """
     found = examine(result, agent, scenarios, knows, training_steps, cpus=cpus, scheduler=scheduler, timeout=timeout)
     for line in found.unchecked:

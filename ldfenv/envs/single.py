@@ -59,6 +59,9 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             user's jobs waiting, the oldest's time left, work done and work left (0 if not known), the time to the
             next release, and its speed. Or a list of channels, by the names in docs/environments.md.
 
+    Raises:
+        InputError: For an unknown scenario or option, and from `step` for an action that is not a permutation.
+
     Example:
         >>> env = ldfenv.envs.SchedulingEnv("SingleResource")
         >>> deficits, info = env.reset(seed=0)

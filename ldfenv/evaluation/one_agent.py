@@ -2,8 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from ldfenv.agents import make
@@ -16,6 +16,7 @@ from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.summary import Evaluation, length_notes
 from ldfenv.evaluation.trainings import is_trainings, over_trainings
 from ldfenv.models.adapters import prepared
+from ldfenv.models.calls import models_turn
 from ldfenv.models.setups import Setup
 from ldfenv.models.torch_modules import training_mode_noticed
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
@@ -74,13 +75,20 @@ class ReadyAgent(NamedTuple):
     observation: ObservationLike
     doubts: Sequence[str]
 
-    def checked_as_it_runs(self, *, any_thread: bool = False) -> AbstractContextManager[list[str]]:
+    @property
+    def model(self) -> Any:
+        """The agent, or the model that a `Trained` plays."""
+        return self.playable.call.model if isinstance(self.playable, Setup) else self.agent
+
+    @contextmanager
+    def checked_as_it_runs(self) -> Iterator[list[str]]:
         """A block in which its torch modules are watched for training mode. It yields the warnings that were given."""
-        model = self.playable.call.model if isinstance(self.playable, Setup) else None
-        leaves_training_mode = hasattr(getattr(model, "policy", model), "set_training_mode")  # as SB3's do
-        if is_compiled(self.agent) or leaves_training_mode:
-            return nullcontext([])
-        return training_mode_noticed(self.name, keep_statistics=model is not None, any_thread=any_thread)
+        is_trained = isinstance(self.playable, Setup)
+        with (
+            models_turn() if is_trained else nullcontext(),  # or another thread would keep statistics that ours changed
+            training_mode_noticed(self.name, self.model, keep_statistics=is_trained) as notes,
+        ):
+            yield notes
 
 
 def made_ready(scenario: Scenario, agent: Any, observation: ObservationLike | None, deficits: str) -> ReadyAgent:

@@ -34,7 +34,7 @@ class LoadSweep(Plotted):
 
     Attributes:
         results: The `Evaluation` at each load that was tried.
-        low, high: The loads at which it was found stable and unstable. Either is None if no load gave that verdict.
+        low, high: The greatest load found stable, and the least found unstable. Either is None if there was none.
         notes: They say so if the load tells nothing of this scenario.
     """
 
@@ -75,6 +75,9 @@ def sweep_loads(
 
     Returns:
         A `LoadSweep`, whose `low` and `high` the greatest stable load lies between.
+
+    Raises:
+        InputError: As `evaluate` does, or if the scenario cannot be scaled to one of the loads.
     """
     periods, seeds, _ = checked_plan(periods, seeds, 0)
     if resolution is not None and not resolution >= 1e-6:
@@ -129,13 +132,14 @@ def optimal_bracket(scenario: ScenarioLike, *, cap: float | None = None, periods
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         cap: The greatest deficit on the lattice. By default, one that suits the scenario.
-        periods: Of each of the 32 simulated runs.
+        periods: Of each of the 32 simulated runs. A system that is a function gets 1/200 of them.
 
     Returns:
         A bracket, whose `low` and `high` the optimum lies between.
 
     Raises:
-        LimitError: At once, if the lattice is too large.
+        LimitError: At once, if the lattice is too large, or the workloads have memory.
+        InputError: If the load is 1 or more.
     """
     agent = Optimal(scenario, cap=cap)
     periods = periods if load_scenario(scenario).system.is_compiled else periods // 200

@@ -34,12 +34,15 @@ class Settings(Model):
         format: The version of a settings file. Format 1 means the method of scores.
         method: "corrections" improves on a tuned rule. "scores" is SB3's PPO on a network that scores each user.
         objective: The least "deficit", the fewest repeat failures ("clustering"), or the most even ones ("evenness").
+            Evenness needs corrections, and a system without jobs.
         seed: Of the whole run.
-        steps: The periods that PPO plays.
-        validation_periods: Of each run that scores the policy on the way. The final choice runs five times as many.
-        exploration: The noise, as a share of each corrected deficit.
+        steps: The periods that PPO plays: by default 8 million, or 3 million for scores.
+        validation_periods: Of each run that scores the policy on the way. The final choice has at least five times
+            as many.
+        exploration: The noise, as a share of each corrected deficit. With jobs, six times this is the noise in the
+            logarithm of an index.
         step_size: Adam's rate for the policy, which falls to 0.
-        horizon: The periods that the critic looks ahead; with jobs, a typical user's jobs.
+        horizon: How far the critic looks ahead: in periods, or with jobs in a typical user's jobs.
         polish: The time for the final search, about as a multiple of PPO's; 0 skips it.
         lookahead: With jobs, the most periods for which to play an action and its mirror; 0 goes by the deadlines.
         unspent: The share of the deficit limit to leave, so that sampling noise does not take the policy over it.

@@ -83,7 +83,7 @@ class Gain(NamedTuple):
 
 
 class Validator:
-    """`rivals` are the tuned rules that it began from. The first sets the deficit limit; the last is the start."""
+    """`rivals` are the tuned rules that training began from: the first sets the deficit limit, the last the start."""
 
     def __init__(self, scenario: Scenario, settings: Settings, rivals: Sequence[Any] = ()) -> None:
         self._scenario, self._settings, self._unit = scenario, settings, payoff_unit(scenario)
@@ -133,7 +133,7 @@ class Validator:
     def _recovers(self, policy: Policy, usual: ValidationScore) -> bool:
         periods, start = (self._settings.validation_periods, np.full(self._scenario.n_users, _SETBACK * self._unit))
         if jobs := self._scenario.system.jobs:
-            periods *= round(np.clip(jobs.beat, 1, _SLOWEST_RECOVERY))
+            periods *= round(np.clip(1 / jobs.rates.mean(), 1, _SLOWEST_RECOVERY))
         late = evaluate(
             self._scenario, policy, periods=periods, warmup=10 * periods, seeds=self._seeds[:2], start=start.tolist()
         )

@@ -6,7 +6,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -19,6 +19,7 @@ from ldfenv.live.books import ReportBook
 from ldfenv.models.adapters import Adapter
 from ldfenv.models.calls import checked_priorities
 from ldfenv.models.setups import Setup
+from ldfenv.models.torch_modules import training_mode_noticed
 from ldfenv.models.wrapped_runs import RESET_IN_MID_RUN, WrappedModel, as_trained
 from ldfenv.scenarios import Scenario
 from ldfenv.simulator.options import Options
@@ -57,7 +58,7 @@ class _Compiled:
 
     def __init__(self, agent: CompiledAgent, n_users: int, seed: int) -> None:
         self.coins = agent_stream(seed)
-        self._link = Link(agent.rule(n_users))
+        self._link = Link(agent.rule(n_users), n_users)
         self._priority = np.arange(n_users)
         self._decide = specialised(_decide, self._link.rule, np.zeros(2), 0, self.coins, self._priority)
 
@@ -174,7 +175,10 @@ def _run_model(
     priorities: "queue.SimpleQueue[Any]",
     outcomes: "queue.SimpleQueue[Any]",
 ) -> None:
+    first_decision = ExitStack()
+
     def play(priority: IntArray) -> Any:
+        first_decision.close()
         priorities.put(priority)
         if (outcome := outcomes.get()) is None:
             raise _Closed
@@ -182,7 +186,8 @@ def _run_model(
 
     torch = sys.modules.get("torch")
     try:
-        with torch.no_grad() if torch else nullcontext():
+        with torch.no_grad() if torch else nullcontext(), first_decision:
+            first_decision.enter_context(training_mode_noticed(setup.name, setup.call.model))
             bare = _WaitingEnv(scenario, setup, first, play)
             model = WrappedModel(setup, [bare], [seed])
             while True:

@@ -13,6 +13,7 @@ from ldfenv.live.deciders import decider_for
 from ldfenv.live.saving import Identity, Snapshot, read_snapshot, write_snapshot
 from ldfenv.live.unknown import UnknownSystem
 from ldfenv.models.setups import Setup
+from ldfenv.models.torch_modules import training_mode_noticed
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.simulator.channels import ObservationLike
 from ldfenv.simulator.options import Options
@@ -43,6 +44,9 @@ class Scheduler:
     Attributes:
         period: How many periods have been reported.
         users: Their names. Priorities and reports number them in this order.
+
+    Raises:
+        InputError: For a system with jobs, or an agent that does not fit the scenario.
 
     Example:
         >>> scheduler = ldfenv.Scheduler([0.5, 0.5], "ldf")
@@ -92,7 +96,7 @@ class Scheduler:
         if self._priority is None and self._has_decided:
             self._priority = self._decider.decide(self._state, self.period)
         elif self._priority is None:
-            with self._ready.checked_as_it_runs(any_thread=True):  # a model under wrappers has a thread of its own
+            with training_mode_noticed(self._ready.name, self._ready.model):
                 self._priority = self._decider.decide(self._state, self.period)
             self._has_decided = True
         return self._priority.copy()

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,11 @@ def _free_lock_after_fork() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_free_lock_after_fork)
+
+
+def models_turn() -> AbstractContextManager[Any]:
+    """A block in which no other thread plays a model."""
+    return _one_run_at_a_time
 
 
 def start_run(agent: Any, seed: int) -> None:

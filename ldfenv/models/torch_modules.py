@@ -16,7 +16,9 @@ from ldfenv.support.errors import InputError, warn_of
 
 _MOST_CALLS_HEARD = 100_000  # of modules. Hearing one adds about two fifths to the cost of a small layer.
 _HOOK_KEY = -1  # torch counts its own from 0
+_HOOKS_NOTICE = r"Using `torch.compile\(module\)` when there are global hooks"  # which ours does not deserve
 _listeners: list[Callable[[Any], None]] = []
+_changing_listeners = threading.Lock()
 
 
 def is_module(value: Any) -> bool:
@@ -123,25 +125,43 @@ def _hearing_calls(listener: Callable[[Any], None]) -> Iterator[None]:
     """Hand `listener` each torch module that is called within the block, in any thread."""
     # Torch's own way to add a hook gives it a new key each time, for which `torch.compile` would compile again.
     hooks = sys.modules["torch"].nn.modules.module._global_forward_pre_hooks
-    warnings.filterwarnings("ignore", r"Using `torch.compile\(module\)` when there are global hooks")
-    _listeners.append(listener)
-    hooks[_HOOK_KEY] = _before_each_call
+    with _changing_listeners:
+        # Only once, since each change of the filters has Python show old warnings again
+        if not any(getattr(message, "pattern", None) == _HOOKS_NOTICE for _, message, *_ in warnings.filters):
+            warnings.filterwarnings("ignore", _HOOKS_NOTICE)
+        _listeners.append(listener)
+        hooks[_HOOK_KEY] = _before_each_call
     try:
         yield
     finally:
-        _listeners.remove(listener)
-        if not _listeners:
-            hooks.pop(_HOOK_KEY, None)
+        with _changing_listeners:
+            _listeners.remove(listener)
+            if not _listeners:
+                hooks.pop(_HOOK_KEY, None)
+
+
+def _sets_its_own_mode(model: Any) -> bool:
+    return hasattr(getattr(model, "policy", model), "set_training_mode")  # SB3's leave training mode to predict
+
+
+def _modules_of(model: Any) -> list[Any]:
+    """Itself if it is a module, and otherwise its attributes that are. A method stands for its object."""
+    holder = getattr(model, "__self__", model)
+    held = [holder] if is_module(holder) else getattr(holder, "__dict__", {}).values()
+    return [each for each in held if is_module(each) and not _sets_its_own_mode(each)]
 
 
 @contextmanager
-def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_thread: bool = False) -> Iterator[list[str]]:
-    """Warn of each module that is called in training mode within the block, and yield the list of those warnings.
+def training_mode_noticed(name: str, model: Any, *, keep_statistics: bool = False) -> Iterator[list[str]]:
+    """Warn of modules in training mode: the model's own, and those that this thread calls within the block.
 
     Arguments:
-        name: Of the agent that calls them.
+        name: The agent's.
+        model: The user's agent, function or module.
         keep_statistics: Afterwards, put back what batch norm has learned from the calls.
-        any_thread: Also heed the calls of other threads.
+
+    Yields:
+        The list of the warnings.
     """
     notes: list[str] = []
     thread = threading.get_ident()
@@ -149,7 +169,7 @@ def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_threa
     calls, hearing = itertools.count(1), ExitStack()
 
     def notice(module: Any) -> None:
-        if not any_thread and threading.get_ident() != thread:
+        if threading.get_ident() != thread:
             return
         if next(calls) == _MOST_CALLS_HEARD:
             hearing.close()
@@ -170,6 +190,8 @@ def training_mode_noticed(name: str, *, keep_statistics: bool = False, any_threa
                 warn_of([note])
 
     with ExitStack() as undo, hearing:
-        if "torch" in sys.modules:
+        if "torch" in sys.modules and not _sets_its_own_mode(model):
+            for module in _modules_of(model):
+                notice(module)
             hearing.enter_context(_hearing_calls(notice))
         yield notes

@@ -177,9 +177,11 @@ class Trained:
                     "observations or actions. If it does, list it in wrappers=. If it never does, say so"
                 )
             else:
+                limit = "" if watch.num_envs is None else f"after a run's first {watch.steps_checked:,} steps, or "
                 treatment = (
                     "So a copy is played too, which is slower and may write to the same logs; the run stops if it is "
-                    "seen to change an observation or an action. If it never does, leave it out"
+                    f"seen to change an observation or an action. Nothing is seen {limit}once the copy has failed. "
+                    "If it never changes them, leave it out"
                 )
             doubts.append(
                 f"{self.name} was trained under {watch.name}, which has a step or a reset of its own. {treatment}: "

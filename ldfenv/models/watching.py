@@ -35,6 +35,11 @@ class Watch:
     num_envs: int | None
     refusal: str = ""
 
+    @property
+    def steps_checked(self) -> float:
+        """In each run."""
+        return math.inf if self.num_envs is None else math.ceil(_MOST_SUB_ENV_STEPS / self.num_envs)
+
     def __call__(self, env: Env) -> Env:
         return env if self.wrapper is None else _Watched(env, self)
 
@@ -139,11 +144,10 @@ class _Watched(gym.Wrapper[Any, Any, Any, Any]):
         self._watch = watch
         self._recorder = _StepRecorder(env)
         self._vector: _Repeated | None = None
-        self._steps_to_check = math.inf
+        self._steps_to_check = watch.steps_checked
         if watch.num_envs is not None:
             kind = _RepeatedForSB3 if "venv" in vars(watch.wrapper) else _Repeated
             self._vector = kind(self._recorder, watch.num_envs)
-            self._steps_to_check = _MOST_SUB_ENV_STEPS / watch.num_envs
         self._copy = copied_onto(watch.wrapper, self._vector or self._recorder, env.unwrapped)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:

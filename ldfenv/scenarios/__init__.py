@@ -23,6 +23,9 @@ def analyze(scenario: ScenarioLike) -> "Analysis":
     Returns:
         An `Analysis`. It prints its `verdict`, and has `load` and `feasible` among much else.
 
+    Raises:
+        InputError: For an unknown scenario, or a file that is not a valid one.
+
     Example:
         >>> ldfenv.analyze("SingleResource").feasible
         True

@@ -153,6 +153,9 @@ def generate_scenario(seed: int, users: int | None = None) -> Scenario:
 
     Returns:
         A `Scenario`.
+
+    Raises:
+        InputError: If the seed or the number of users is out of range.
     """
     count = None if users is None else whole_number("the number of generated users", users, 2, MAX_GENERATED_USERS)
     return _generate(whole_number("a generated scenario's seed", seed, 0, 2**128), count)

@@ -21,6 +21,9 @@ class Scenario:
         name: For reports.
         description: A sentence for reports.
 
+    Raises:
+        InputError: Unless there is a requirement of 0 or more for each user.
+
     Example:
         >>> from ldfenv.systems import Gamma, ResourceSystem, User
         >>> users = [User(name=name, workload=Gamma(shape=4, scale=1)) for name in ("voice", "video")]

@@ -42,7 +42,7 @@ class LinkSystem(System):
     """Links that interfere. In priority order, a link transmits unless one that it conflicts with already does.
 
     Arguments:
-        success: For each link, the chance that it gains 1 when it transmits. Any other period is a failure for it.
+        success: For each link, the chance that it gains 1 when it transmits. A period with no gain is a failure.
         conflicts: Pairs of links, by number or by name.
         names: The links' names.
         classes: Each link's class, as any label.

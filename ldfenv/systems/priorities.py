@@ -95,7 +95,7 @@ def sort_descending(keys: FloatArray, order: IntArray) -> None:
     """For a kernel: sort indices by their keys, largest first, and ties to the lower index.
 
     Arguments:
-        keys: None is NaN.
+        keys: They must not be NaN.
         order: It is filled with the indices, and is as long as `keys`.
     """
     if len(keys) > 96:

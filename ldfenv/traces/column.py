@@ -85,7 +85,7 @@ class Column:
         name: The column's heading.
         values: The numbers.
         unit: Theirs, if it is known.
-        left_out: For each reason why lines gave no value, the first of those lines.
+        left_out: For each reason why lines gave no value, the first 20 of them, but for headers and blank lines.
         left_out_count: How many such lines there are in all.
         account: It counts every line of the file once: as a "value", the "header", "blank", or under such a reason.
     """

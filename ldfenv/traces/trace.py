@@ -13,12 +13,13 @@ from ldfenv.traces.spelling import UNITS
 class Trace(Model):
     """A column of a data file, as a scenario file names it for a workload.
 
-    The keys from `sheet` on settle what a file leaves open about its own layout. The reader asks for them.
+    The keys from `sheet` on settle what a file leaves open about its own layout. An error says when one is needed.
 
     Arguments:
         file: Its path, from the scenario file's folder.
         column: A heading, or a position from 1. Leave it out if the file has one column of numbers.
-        order: "random" resamples the rows, and "recorded" plays them in their order.
+        order: "random" resamples the rows, and "recorded" plays them in their order. By default they are
+            resampled, with a warning if they come in bursts.
         joint: All such columns of one file take the same row in each period.
         scale: Multiplies the values.
         where: Keeps only the rows that have these values in these columns.

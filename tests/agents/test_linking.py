@@ -46,3 +46,14 @@ def test_another_kind_of_rule_does_not_compile_the_loop_again():
     compiled = len(_play_block.signatures)
     ldfenv.evaluate("SingleResource", Mine("mine", 3), periods=2)
     assert len(_play_block.signatures) == compiled
+
+
+@pytest.mark.parametrize("order", [[0, 1, 1], [0, 1, 3], [-1, 0, 1]])
+def test_a_users_rule_that_gives_no_permutation_is_refused(order):
+    class Wrong(CompiledAgent):
+        def rule(self, n_users):
+            return Rotating(True, np.array(order), np.int32(9))
+
+    for agent in (Wrong("wrong", 3), AdjustedRule(Wrong("wrong", 3))):
+        with pytest.raises(ldfenv.InputError, match="each user once"):
+            ldfenv.evaluate("SingleResource", agent, periods=4)

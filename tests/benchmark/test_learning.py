@@ -22,7 +22,7 @@ from tests.benchmark.scripts import LEARNER, journalled, lines, wait_for
 from tests.builders import ROOT
 
 RESULTS = ROOT / "baselines" / "results"
-ONE = {"scenarios": ["SingleResource"], "quick": True, "jobs": 1}
+ONE = {"scenarios": ["SingleResource"], "quick": True, "cpus": 1}
 
 
 @pytest.fixture

@@ -203,7 +203,7 @@ def test_each_scenario_is_near_the_limit_and_its_tuned_rules_lead(name):
     untuned = [agent for agent in deficit if "tuned" not in agent and not agent.startswith("ppo")]
     assert deficit["tuned-max-weight"] < 0.8 * min(deficit[agent] for agent in untuned)
     assert results["tuned-clustering"].repeat_failures.value < 0.8 * results["tuned-max-weight"].repeat_failures.value
-    assert 1.3 < deficit["tuned-clustering"] / deficit["tuned-max-weight"] <= 1.5  # it spends its deficit limit
+    assert 1.3 < deficit["tuned-clustering"] / deficit["tuned-max-weight"] <= 1.5  # it goes up to the deficit limit
     assert 0.92 < ldfenv.analyze(name).capacity.reached < 0.99
 
 

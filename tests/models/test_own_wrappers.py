@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorWrapper
 
-from ldfenv import InputError, Trained, record
+from ldfenv import InputError, Trained, evaluate, record
 from ldfenv.envs import (
     SafeActions,
     ScaledObservations,
@@ -43,6 +43,7 @@ def typed_at_a_prompt(*body):
     lines = "".join(f"        {line}\n" for line in body)
     names = {"gym": gym, "np": np, "skip_a_frame": lambda env: env.step(np.arange(4))}
     exec(f"class Own(gym.Wrapper):\n    log, total, late = [], 0, True\n    def step(self, action):\n{lines}", names)
+    names["Own"].edit = lambda self, obs: obs.fill(0)
     return names["Own"]
 
 
@@ -87,6 +88,7 @@ CHANGING_OBSERVATIONS = [
     [STEP, "obs[0] = 0", RETURN],
     [STEP, "obs[:2][0] += 1", RETURN],
     [STEP, "obs.fill(0)", RETURN],
+    [STEP, "self.edit(obs)", RETURN],
     [STEP, "view = obs[:2]", "view += 1", RETURN],
     [STEP, "np.clip(obs, 0, 1, out=obs)", RETURN],
     [STEP, "np.maximum(obs, 1, obs)", RETURN],
@@ -230,6 +232,19 @@ def test_a_wrapper_whose_copy_cannot_be_made_or_played_is_left_out_with_a_warnin
     env.lock = threading.Lock()
     with pytest.warns(UserWarning, match=r"Remembering.*left out unchecked.*wrappers=\[ScoreActions\]"):
         assert figures(Trained(scores, env=env)) == expected
+
+
+def test_what_goes_unchecked_is_said_in_the_result():
+    locked = late(gym.Wrapper)(scored())
+    locked.lock = threading.Lock()
+    many = late(VectorWrapper)(VectorScoreActions(gym.make_vec("ldfenv/Wireless-v0", 2_000)))
+    for env, gap in (
+        (locked, "left out unchecked, and the figures are wrong if"),
+        (many, "after a run's first 50 steps"),
+    ):
+        with pytest.warns(UserWarning, match=gap):
+            [note] = evaluate("Wireless", Trained(scores, env=env), periods=120, seeds=1).notes
+        assert gap in note
 
 
 def test_a_models_own_mistake_is_not_blamed_on_a_wrapper():

@@ -1,5 +1,7 @@
 """Torch modules as models."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 
 import gymnasium as gym
@@ -124,6 +126,50 @@ def test_batch_norm_in_training_mode_is_warned_of_and_learns_nothing_even_after_
     before = deepcopy(network.state_dict())
     with pytest.warns(UserWarning, match="training mode, with BatchNorm1d"):
         figures(Trained(network, action="scores", batched=True))
+    torch.testing.assert_close(network.state_dict(), before)
+
+
+def test_a_module_that_the_run_never_calls_by_itself_is_checked_too():
+    class Functional(nn.Module):
+        dropout = 0.5
+
+        def act(self, observation):
+            return nn.functional.dropout(torch.as_tensor(observation), self.dropout, self.training).argsort()
+
+    class InAnotherThread:
+        def __init__(self):
+            self.network = nn.Dropout()
+
+        def act(self, observation):
+            with ThreadPoolExecutor() as pool:
+                return pool.submit(self.network, torch.tensor(observation)).result().argsort()
+
+    for agent in (Functional(), Functional().act, InAnotherThread()):
+        with pytest.warns(UserWarning, match="training mode"):
+            figures(agent, periods=2)
+
+
+@pytest.mark.parametrize("played_as", [lambda act: act, Trained])
+def test_a_scheduler_checks_what_its_agent_calls_and_leaves_other_threads_modules_alone(played_as):
+    unrelated, dropout = nn.BatchNorm1d(4), nn.Dropout()
+
+    def act(observation):
+        trainer = threading.Thread(target=unrelated, args=[torch.ones(8, 4)])
+        trainer.start()
+        trainer.join()
+        return dropout(torch.tensor(observation)).argsort()
+
+    with pytest.warns(UserWarning, match="training mode, with Dropout,"):
+        (scheduler := Scheduler("Wireless", played_as(act))).priority()
+    assert (unrelated.num_batches_tracked, scheduler.period) == (1, 0)
+    assert not nn.modules.module._global_forward_pre_hooks
+
+
+def test_batch_norm_learns_nothing_from_evaluations_in_several_threads():
+    network = nn.BatchNorm1d(4)
+    agent, before = Trained(network, action="scores", batched=True), deepcopy(network.state_dict())
+    with pytest.warns(UserWarning, match="training mode"), ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: figures(agent), range(4)))
     torch.testing.assert_close(network.state_dict(), before)
 
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.pins.trajectories import agent_hash, env_hash, pinned, scenarios, versions
+from ldfenv import InputError
+from tests.pins.trajectories import agent_hash, env_hash, pinned, scenarios, unpinned, versions
 
 PINS = pinned()
 
@@ -19,6 +20,9 @@ def test_the_envs_play_as_they_did(name):
 def test_every_version_of_every_agent_plays_as_it_did(name):
     expected = PINS[name]["agents"]
     assert {version: agent_hash(scenarios()[name], version) for version in expected} == expected
+    for version in unpinned(name, expected):
+        with pytest.raises(InputError):
+            agent_hash(scenarios()[name], version)
 
 
 def test_every_scenario_and_every_version_of_every_agent_is_pinned():

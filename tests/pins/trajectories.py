@@ -30,6 +30,7 @@ LONG_RUN = 24_000
 # A second run starts far behind, where networks fade or blur, and `optimal` hands over to max-weight.
 RECOVERY, FAR_BEHIND = 1_000, 40.0
 ENV_STEPS, EPISODE = 2_500, 1_000
+PINNED_CHANNELS = list(CHANNELS)[:9]  # so that a new channel changes no pin
 
 WITH_NUMBERS = ("dbp:3,5", "tsls:0.5")
 TUNED_FOR_BUILT_IN = (*TUNED, "ppo", "ppo-clustering", "ppo-evenness")
@@ -90,8 +91,8 @@ def agent_hash(scenario, name):
 
 
 def env_hash(scenario):
-    """Of all that both envs return, with every channel, across resets. The actions go by the deficits."""
-    options = {"scenario": scenario, "observation": list(CHANNELS)[:9], "max_episode_steps": EPISODE}
+    """Of all that both envs return, with nine channels, across resets. The actions go by the deficits."""
+    options = {"scenario": scenario, "observation": PINNED_CHANNELS, "max_episode_steps": EPISODE}
     single = gym.make("ldfenv/Custom-v0", reward="clustering", **options)
     vector = gym.make_vec("ldfenv/Custom-v0", 2, deficits="signed", **options)
     found = Hash()
@@ -110,17 +111,21 @@ def pinned():
     return json.loads(FILE.read_text())
 
 
+def unpinned(name, pins):
+    """The versions that have no pin on this scenario, but for those that would have to be tuned or trained for it."""
+    ship_here = [each for each in versions() if name in ldfenv.BUILT_IN or each.split("@")[0] not in TUNED_FOR_BUILT_IN]
+    return [version for version in ship_here if version not in pins]
+
+
 def pin_what_is_new():
     pins = pinned()
     for name, scenario in scenarios().items():
         own = pins.setdefault(name, {"fingerprint": scenario.fingerprint, "envs": env_hash(scenario), "agents": {}})
-        for version in versions():
-            is_shipped_here = name in ldfenv.BUILT_IN or version.partition("@")[0] not in TUNED_FOR_BUILT_IN
-            if is_shipped_here and version not in own["agents"]:
-                try:
-                    own["agents"][version] = agent_hash(scenario, version)
-                except ldfenv.InputError as refusal:
-                    print(f"{version} on {name}: {refusal}")
+        for version in unpinned(name, own["agents"]):
+            try:
+                own["agents"][version] = agent_hash(scenario, version)
+            except ldfenv.InputError as refusal:
+                print(f"{version} on {name}: {refusal}")
     FILE.write_text(json.dumps(pins, indent=1) + "\n")
 
 

@@ -149,6 +149,9 @@ def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRul
 
     Returns:
         An agent.
+
+    Raises:
+        InputError: For a system with jobs, or a file that holds no generalist.
     """
     from ldfenv.analysis.solvers.insertion import MAX_SEARCH_USERS
 

@@ -182,7 +182,7 @@ class ProportionalFair(_ClassicAgent):
 
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
-        window: The periods in which the average forgets, about. It starts at the work that the user brings.
+        window: Roughly how many periods the average remembers. The average starts at the work that the user brings.
     """
 
     _name = "proportional-fair"

@@ -73,7 +73,8 @@ class Optimal(CompiledAgent):
         lower_bound: The capped problem's value, which no policy beats.
 
     Raises:
-        LimitError: If the lattice is too large.
+        LimitError: If the lattice is too large, or the workloads have memory.
+        InputError: If the load is 1 or more.
     """
 
     knows: tuple[str, ...] = (DEFICITS, PAYOFFS)

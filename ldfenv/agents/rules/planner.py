@@ -99,7 +99,8 @@ class Planner(JobIndex):
         scenario: One with jobs: a name, a path or a `Scenario`.
         **terms: Those of `JobIndex`, and on cores three more. `margin` multiplies each need in the plan. A job in the
             set gains `plan_bonus` in the logarithm of its index, and `deadline_power` as a further power of its time
-            left.
+            left. By default `chance_power` is 1, `need_power` is -1 and `margin` is 1, and the last two put the set
+            first, by earliest deadline.
     """
 
     _name, _plans, _untuned = "planner", True, UNTUNED_PLAN

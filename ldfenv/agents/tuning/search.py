@@ -40,10 +40,13 @@ def tune(
     Returns:
         The rule, as an agent.
 
+    Raises:
+        InputError: For an unknown scenario or rule, or if `out` cannot be written.
+
     Example:
         >>> rule = ldfenv.tune("SingleResource", "w-ldf", effort=0.01)
-        >>> sorted(rule.act([0.5, 0.1, 0.3]).tolist())
-        [0, 1, 2]
+        >>> rule.act([0, 500, 20]).tolist()
+        [1, 2, 0]
     """
     loaded = load_scenario(scenario)
     return tune_rule(loaded, rule, out, seed=seed, effort=effort, cpus=cpus).built_for(loaded, rule)

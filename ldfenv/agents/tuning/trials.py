@@ -26,7 +26,7 @@ from ldfenv.systems.streams import workload_stream
 
 DEFICIT_LIMIT = 1.5  # times the best tuned rule's mean total deficit: what fewer repeats or more even failures may cost
 _MOST_CELLS = 1 << 22  # workloads held at a time
-_OVERSPENDING = 8  # the price of deficit above the deficit limit, in logarithms
+_OVERSPENDING = 8  # the price of deficit above the limit, in logarithms
 
 
 class Score(NamedTuple):

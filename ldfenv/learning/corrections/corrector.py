@@ -134,7 +134,7 @@ class CorrectionsLearner:
         self._updates = Updates(self._form.actor, self._form.critic)
         self._price = DeficitPrice()
         self._polish_point = np.zeros(self._form.polish.size if self._form.polish else 0)
-        self._bonus = 1.0  # the multiple of its bonus for failing at which the polished policy reaches that limit
+        self._bonus = 1.0  # the multiple of its bonus for failing that takes the polished policy to the deficit limit
         self._timetable = Timetable.of(settings, scenario.n_users, self._form.periods_a_step)
         polishes = self._form.polish is not None or settings.objective == "clustering"
         self.rounds = self._timetable.ppo_rounds + (settings.polish > 0 and polishes)

@@ -1,4 +1,4 @@
-"""What each period costs a network of corrections, and the price that holds its deficit within the deficit limit."""
+"""What each period costs a network of corrections, and the price that holds its deficit within the limit."""
 
 import math
 
@@ -61,11 +61,11 @@ def sd_ratio_slopes(rate: FloatArray, wait: FloatArray) -> FloatArray:
 
 
 class DeficitPrice:
-    """It rises while the policy spends more than its deficit limit, and falls while it spends less.
+    """It rises while the policy's deficit is over the limit, and falls while it is under.
 
     Attributes:
         level: The price that is settling.
-        spent: A running mean of the share of the deficit limit that the policy spends.
+        spent: A running mean of the policy's deficit, as a share of the limit.
     """
 
     def __init__(self) -> None:

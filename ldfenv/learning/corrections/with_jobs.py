@@ -41,7 +41,7 @@ class WithJobs:
         assert jobs is not None
         assert isinstance(rule.order, JobIndex)
         self._order = rule.order
-        self._beat = float(np.clip(jobs.beat, 1, 1_000))
+        self._beat = float(np.clip(n / jobs.rates.sum(), 1, 1_000))  # the periods between a typical user's jobs
         counts_repeats = settings.objective == "clustering"
         self._usual = torch.tensor(
             [usual.deficit, usual.repeats] if counts_repeats else [usual.deficit], dtype=torch.float32

@@ -31,7 +31,7 @@ from ldfenv.support.storage.files import PathLike
 
 _OWN_WIDTH = 16
 _PARTLY_SHARED = ("own_b", "own_out", "linear")
-_WATCHED_PERIODS = 256  # before an export, for a wrapper whose code does not prove it harmless
+_WATCHED_PERIODS = 256  # before an export, to check a user's own wrappers
 _GAIN = 4.0  # on the scores, so that ordinary learning rates can make a policy decisive; it changes no order
 
 
@@ -182,9 +182,9 @@ def _check_exportable(trained: Trained, scenario: Scenario) -> Setup:
         )
     for doubt in setup.doubts:
         warnings.warn(doubt, stacklevel=3)
-    if unproved := " and ".join(map(name_of_wrapper, setup.wrappers)):
+    if left_out := " and ".join(map(name_of_wrapper, setup.wrappers)):
         warnings.warn(
-            f"a policy file holds no wrappers, so it lacks {unproved}. If that ever changes an observation or an "
+            f"a policy file holds no wrappers, so it lacks {left_out}. If that ever changes an observation or an "
             "action, the file is not your model: give the model itself to ldfenv.evaluate.",
             stacklevel=3,
         )

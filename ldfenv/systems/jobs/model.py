@@ -96,11 +96,6 @@ class Jobs:
         users["tolerance"] = SIMULTANEOUS * np.maximum(clock.deadlines, clock.period)
         return users
 
-    @property
-    def beat(self) -> float:
-        """The periods from one of a typical user's jobs to its next."""
-        return float(len(self.flows) / self.rates.sum())
-
     def expected_in(self, periods: int) -> FloatArray:
         """About how many of each user's jobs end in a run of this length."""
         first_ends = (self.clock.offsets + self.clock.deadlines - self.clock.intervals) / self.clock.period

@@ -66,7 +66,7 @@ def test_the_shipped_policies_meet_their_headline_targets():
     assert unlimited.repeat_failures.high < max_weight.repeat_failures.low / 3
     assert clustering.repeat_failures.high < max_weight.repeat_failures.low / 2
     assert run("SingleResource", "ppo-clustering@2").mean_total_deficit.high < 1.5 * 2.1096
-    # The newest spends the whole deficit limit, which is set by the tuned rule.
+    # The newest goes up to the deficit limit, which is set by the tuned rule.
     assert (
         clustering.mean_total_deficit.value
         < 1.5 * run("SingleResource", "tuned-max-weight", 400_000).mean_total_deficit.value

@@ -69,9 +69,9 @@ def test_a_seed_gives_one_file_on_any_number_of_cores_and_never_sees_the_suites_
     monkeypatch.setattr(
         trials, "workload_stream", lambda seed, real=trials.workload_stream: seeds.append(seed) or real(seed)
     )
-    for name, seed, jobs in (("a", 1000, 1), ("b", 1000, 2), ("c", 1, 2)):
+    for name, seed, cpus in (("a", 1000, 1), ("b", 1000, 2), ("c", 1, 2)):
         ldfenv.tune(
-            random_one_core(3, 4), "tuned-clustering", tmp_path / f"{name}.json", seed=seed, effort=0.02, cpus=jobs
+            random_one_core(3, 4), "tuned-clustering", tmp_path / f"{name}.json", seed=seed, effort=0.02, cpus=cpus
         )
     a, b, c = ((tmp_path / f"{name}.json").read_text() for name in "abc")
     assert a == b != c

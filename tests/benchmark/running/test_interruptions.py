@@ -19,7 +19,7 @@ from tests.builders import ROOT, python
 
 
 def run(agent="agent:make", out="result.json", **options):
-    return run_benchmark(agent, out, **{"scenarios": TWO, "quick": True, "jobs": 1} | options).scenarios
+    return run_benchmark(agent, out, **{"scenarios": TWO, "quick": True, "cpus": 1} | options).scenarios
 
 
 def built_in(agent, scenario="Wireless"):
@@ -34,7 +34,7 @@ def fresh(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def stopped(tmp_path_factory):
-    """A folder in which a run was killed after three of its eight jobs, and what a second run was told meanwhile."""
+    """A folder in which a run was killed after three of its eight cases, and what a second run was told meanwhile."""
     folder = tmp_path_factory.mktemp("stopped")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
@@ -72,7 +72,7 @@ def test_a_second_run_on_a_busy_output_is_refused(stopped):
 def test_a_killed_run_repeats_nothing_that_had_finished(killed, caplog):
     assert run() == run("ldf", None)
     assert "Resuming: keeping 3 finished cases" in caplog.text
-    assert len(lines("calls")) == 3 + 2 * 5 + 8  # a probe of each kept job, five jobs with probes, and a last check
+    assert len(lines("calls")) == 3 + 2 * 5 + 8  # a probe of each kept case, five cases with probes, and a last check
     assert len(lines("imports")) == 1
     assert not [name for name in os.listdir() if "result" in name and name != "result.json"]
 
@@ -90,7 +90,7 @@ def test_a_resume_uses_nothing_from_an_agent_that_has_changed(killed, caplog, pl
 
 
 @pytest.mark.slow
-def test_a_damaged_job_runs_again(killed, caplog):
+def test_a_damaged_case_runs_again(killed, caplog):
     record = json.loads((path := journalled()[0]).read_text())
     record["outcome"]["figures"]["mean_total_deficit"][0] += 1
     path.write_text(json.dumps(record))
