@@ -13,7 +13,7 @@ import time
 import tomllib
 from pathlib import Path
 
-from timing import cluster, faster, one_core, race, report  # first, since it keeps NumPy to one core
+from timing import cluster, evaluating, faster, one_core, race, report  # first, since it keeps NumPy to one core
 
 # isort: split
 import approximation
@@ -105,10 +105,6 @@ def envs():
         print("EnvPool is not installed, so that ratio was not measured")
 
 
-def evaluating(scenario, periods, seeds=4, cpus=1):
-    return lambda: ldfenv.evaluate(scenario, "ldf", periods=periods, seeds=seeds, cpus=cpus).periods * seeds
-
-
 def numpy_draws(periods=400_000, gammas=GAMMAS):
     rng = np.random.default_rng(0)
     for _ in range(periods // 10_000):
@@ -153,10 +149,10 @@ def simpy_network(name, periods=300):
 
 
 def evaluate():
-    ours = evaluating("SingleResource", 400_000)
+    ours = evaluating("SingleResource", "ldf", 400_000, seeds=4)
     faster("evaluate LDF, against NumPy only drawing its workloads", ours, numpy_draws, 1)
     gammas = [(law.shape, law.scale) for law in ldfenv.load_scenario("Cloud").system.sampler.laws]
-    period, draws = race(evaluating("Cloud", 30_000), lambda: numpy_draws(100_000, gammas))
+    period, draws = race(evaluating("Cloud", "ldf", 30_000, seeds=4), lambda: numpy_draws(100_000, gammas))
     report(
         "a period of Cloud, over NumPy drawing its workloads",
         period / draws,
@@ -168,7 +164,7 @@ def evaluate():
     for name in ("Network", "Conference"):
         faster(
             f"evaluate LDF on {name}, against SimPy",
-            evaluating(name, 30_000),
+            evaluating(name, "ldf", 30_000, seeds=4),
             functools.partial(simpy_network, name),
             100,
         )
@@ -192,11 +188,13 @@ def bursts():
         ("recorded workloads", like(single, [Samples(values=values, order="recorded") for values in traces]), single),
         ("Video's chains", video, like(video, [Gamma(shape=3, scale=1 / 3)] * 6)),
     ]:
-        after, before = race(evaluating(remembering, 200_000), evaluating(plain, 200_000))
+        after, before = race(
+            evaluating(remembering, "ldf", 200_000, seeds=4), evaluating(plain, "ldf", 200_000, seeds=4)
+        )
         report(f"a period with {what}, over one without", after / before, 1.5, f"{after * 1e9:,.0f} ns", at_most=True)
     # Some of Video's states have laws that are dearer to draw than a plain gamma. All six are equally common.
     held = [like(video, [law.states[state] for law in video.system.sampler.laws]) for state in range(6)]
-    after, *before = race(*(evaluating(each, 200_000) for each in (video, *held)), rounds=3)
+    after, *before = race(*(evaluating(each, "ldf", 200_000, seeds=4) for each in (video, *held)), rounds=3)
     report("a period of Video, over its states' laws with no chain", after / np.mean(before), 1.5, "", at_most=True)
 
 
@@ -212,7 +210,9 @@ def scaling():
         ("the same, with cores of two speeds", cluster(32, 1, (1.5, 0.5)), cluster(320, 1, (1.5, 0.5))),
         ("ten times the tasks", cluster(32, 2), cluster(32, 20)),
     ]:
-        before, after = race(evaluating(small, 20_000, 1), evaluating(large, 2_000, 1), rounds=3)
+        before, after = race(
+            evaluating(small, "ldf", 20_000, seeds=1), evaluating(large, "ldf", 2_000, seeds=1), rounds=3
+        )
         report(
             f"cost of a period at {what}",
             after / before,
@@ -220,7 +220,7 @@ def scaling():
             f"{before * 1e6:.1f} us to {after * 1e6:.1f} us",
             at_most=True,
         )
-    [thousand] = race(evaluating(cluster(1000, 1), 1_000, 1), rounds=1)
+    [thousand] = race(evaluating(cluster(1000, 1), "ldf", 1_000, seeds=1), rounds=1)
     print(f"a period of 1,000 users on 250 cores under LDF takes {thousand * 1e6:.0f} us")
 
 

@@ -1,6 +1,6 @@
 """The ratios for jobs in docs/speed.md. `speed.py` runs them as its section "jobs"."""
 
-from timing import faster, race, report  # first, since it keeps NumPy to one core
+from timing import evaluating, faster, race, report  # first, since it keeps NumPy to one core
 
 # isort: split
 import numpy as np
@@ -8,12 +8,6 @@ import numpy as np
 import ldfenv
 from ldfenv.systems import Gamma, LinkSystem, Resource, ResourceSystem, Timing, User
 from tests.jobs.references import simpy_model
-
-
-def evaluating(scenario, agent, periods):
-    scenario = ldfenv.load_scenario(scenario)
-    agent = ldfenv.agents.make(agent, scenario)
-    return lambda: ldfenv.evaluate(scenario, agent, periods=periods, seeds=2, cpus=1).periods * 2
 
 
 def control_in_simpy(periods=2_000):

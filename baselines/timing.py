@@ -39,6 +39,13 @@ def faster(what, ours, theirs, target):
     report(what, other / mine, target, f"{mine * 1e9:,.0f} ns against {other * 1e9:,.0f} ns")
 
 
+def evaluating(scenario, agent, periods, seeds=2):
+    """A run for `race`, on one core."""
+    scenario = ldfenv.load_scenario(scenario)
+    agent = ldfenv.agents.make(agent, scenario)
+    return lambda: ldfenv.evaluate(scenario, agent, periods=periods, seeds=seeds, cpus=1).periods * seeds
+
+
 def cluster(users, tasks, speeds=(1.0,)):
     def user(i):
         law = Gamma(shape=2, scale=(1 + i % 4 / 3) / tasks)

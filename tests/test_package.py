@@ -57,6 +57,19 @@ def test_each_layer_imports_only_those_before_it():
         assert all(LAYERS.index(other.split(".")[1]) <= LAYERS.index(name.split(".")[1]) for other in imported), name
 
 
+def test_the_architectures_picture_and_table_have_every_package_in_its_place():
+    picture = (ROOT / "docs" / "images" / "architecture.svg").read_text()
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    assert re.findall(r'<g id="(\w+)"', picture) == re.findall(r"^\| `(\w+)` \|", page, re.M) == LAYERS[::-1]
+
+
+def test_every_file_and_folder_that_the_architecture_names_exists():
+    named = re.findall(r"`([\w./]+(?:\.py|\.json|/))`", (ROOT / "docs" / "architecture.md").read_text())
+    paths = [path for top in ("ldfenv", "tests") for path in (ROOT / top).rglob("*")] + list(ROOT.iterdir())
+    assert len(named) > 50
+    assert [name for name in named if not any(path.match(name) for path in paths)] == []
+
+
 def test_no_folder_of_the_package_or_its_tests_has_more_than_16_files():
     files = (path for top in ("ldfenv", "tests") for path in (ROOT / top).rglob("[!.]*") if path.is_file())
     sizes = collections.Counter(path.parent for path in files if path.parent.name != "__pycache__")

@@ -1,7 +1,8 @@
 """From learners' results to the Learning track's standings. docs/learning.md gives the rules."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,14 @@ class LearningBoard:
 
     results: dict[str, Result]
     standings: dict[int, list[LearnerStanding]]
-    chances: dict[int, dict[tuple[str, str], Interval]]
+
+    @cached_property
+    def chances(self) -> dict[int, dict[tuple[str, str], Interval]]:
+        chance = partial(with_interval, aggregates.probability_of_improvement)
+        return {
+            budget: {(a.name, b.name): chance(a.scores, b.scores) for a, b in permutations(rows[:MOST_PAIRED], 2)}
+            for budget, rows in self.standings.items()
+        }
 
 
 def _score(scenario: str, verdict: str, deficit: float) -> float:
@@ -71,17 +79,7 @@ def scores_of(result: Result, budget: int) -> FloatArray:
 
 def learning_board(results: dict[str, Result]) -> LearningBoard:
     results = dict(sorted(results.items()))
-    standings = {budget: _standings(results, budget) for budget in PROTOCOL.budgets}
-    chances = {
-        budget: {
-            (one.name, other.name): with_interval(aggregates.probability_of_improvement, one.scores, other.scores)
-            for one in rows[:MOST_PAIRED]
-            for other in rows[:MOST_PAIRED]
-            if one is not other
-        }
-        for budget, rows in standings.items()
-    }
-    return LearningBoard(results, standings, chances)
+    return LearningBoard(results, {budget: _standings(results, budget) for budget in PROTOCOL.budgets})
 
 
 def _standings(results: dict[str, Result], budget: int) -> list[LearnerStanding]:

@@ -10,7 +10,7 @@ from ldfenv.agents.tuning.trials import Score
 from ldfenv.learning.corrections.mirrored import DEFICIT, SINCE
 from ldfenv.support.arrays import FloatArray
 
-MEASURES = {"deficit": "deficit", "clustering": "repeats", "evenness": "sd_ratio"}  # each objective's field of `Score`
+MEASURES = {"deficit": "deficit", "clustering": "repeats", "evenness": "sd_ratio"}  # fields of `ValidationScore`
 
 
 class PeriodCosts:
