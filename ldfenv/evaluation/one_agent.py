@@ -83,6 +83,9 @@ class ReadyAgent(NamedTuple):
     @contextmanager
     def checked_as_it_runs(self) -> Iterator[list[str]]:
         """A block in which its torch modules are watched for training mode. It yields the warnings that were given."""
+        if is_compiled(self.agent):
+            yield []
+            return
         is_trained = isinstance(self.playable, Setup)
         with (
             models_turn() if is_trained else nullcontext(),  # or another thread would keep statistics that ours changed
