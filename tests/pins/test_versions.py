@@ -7,11 +7,12 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 from ldfenv.agents import make
-from ldfenv.agents.catalogue import NAMED, default_agents, shipped
+from ldfenv.agents.catalogue import default_agents
 from ldfenv.benchmark import read_result, run_benchmark, verify
 from tests.builders import ROOT
 
-# Each version's mean total deficit over 300 periods of seed 0, as the release that brought it computed it
+# Each version's mean total deficit over 300 periods of seed 0, as the release that brought it computed it. A new
+# version needs no entry: test_trajectories.py holds that every one has a pin of whole runs.
 RELEASED = json.loads((ROOT / "tests" / "pins" / "versions.json").read_text())
 
 
@@ -22,10 +23,6 @@ def test_each_version_acts_as_it_did_when_it_was_released(name):
         found = ldfenv.evaluate(scenario, name, periods=300, seeds=[0])
         assert found.mean_total_deficit.value == pytest.approx(deficit, abs=1e-6), scenario
         assert found.agent == found.to_dict()["shipped_as"] == name
-
-
-def test_every_version_of_every_agent_is_pinned():
-    assert {f"{name}@{v}" for name in NAMED for v in range(1, shipped(name).newest + 1)} <= RELEASED.keys()
 
 
 def test_the_bare_name_means_the_newest():

@@ -41,7 +41,7 @@ def _read_digest() -> str:
     A kernel freezes the constants that it reads, and `support/compiling/jit.py` holds the compiler's options.
     """
     sources = {path: path.read_bytes() for path in _PACKAGE.rglob("[!.]*.py")}
-    with_kernels = {path for path, text in sources.items() if b"compiling.jit" in text}
+    with_kernels = {path for path, text in sources.items() if b"compiling.jit" in text or b"agents.compiled" in text}
     modules = {name for path in with_kernels for name in re.findall(rb"\nfrom ldfenv\.(\S+) import", sources[path])}
     imported = {_PACKAGE / f"{name.decode().replace('.', '/')}.py" for name in modules}
     return hashlib.sha256(b"".join(sources.get(path, b"") for path in sorted(with_kernels | imported))).hexdigest()[:12]

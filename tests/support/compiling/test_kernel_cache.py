@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from ldfenv.support.compiling import kernel_cache
 from tests.builders import ROOT, python
 
 KERNELS = """
@@ -168,6 +169,15 @@ def test_an_edit_to_the_compilers_options_or_to_a_constant_retires_the_cache(wri
     assert [python("-c", OURS) for _ in range(2)] == ["6 0.5 0\n", "6 0.5 2\n"]
     write(file, (tmp_path / file).read_text().replace(old, new))
     assert python("-c", OURS) == f"{figures} 0\n"
+
+
+def test_an_edit_to_an_agent_that_is_written_as_users_write_theirs_retires_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path)
+    digests = set()
+    for bonus in (1, 2):
+        (tmp_path / "rule.py").write_text(f"from ldfenv.agents.compiled import kernel\nBONUS = {bonus}")
+        digests.add(kernel_cache._read_digest())
+    assert len(digests) == 2
 
 
 @pytest.mark.slow
