@@ -132,6 +132,7 @@ ALIASES = {
     "reports.site": "reports.leaderboard.site",
     "scenarios.schema:Link": "scenarios.schema:LinkUser",
     "scenarios.schema:Outcome": "scenarios.schema:ListedOutcome",
+    "support.aside": "support.compiling.aside",
     "support.bits": "support.compiling.bits",
     "support.callees": "support.compiling.callees",
     "support.counts": "support.storage.counts",

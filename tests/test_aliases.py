@@ -23,7 +23,6 @@ RELEASE = ROOT / "tests" / "format_4"
 # Helpers that no package exported, that no page named and that no pickle holds. Their mechanisms are gone.
 REMOVED = {
     "ldfenv.agents.classics": "Classic",
-    "ldfenv.agents.linking": "compiling_rules",
     "ldfenv.envs.pass_through": "_Method",
     "ldfenv.evaluation.models.torch_modules": "training_mode_warnings statistics_kept",
     "ldfenv.evaluation.models.watching": "_Recorder",
@@ -31,7 +30,7 @@ REMOVED = {
     "ldfenv.reports.figures": "sweep_figure",
     "ldfenv.systems.jobs.queues": "ending_of",
 }
-REMOVED_MODULES = {"ldfenv.analysis.jobs.drift", "ldfenv.reports.strips", "ldfenv.support.aside"}
+REMOVED_MODULES = {"ldfenv.analysis.jobs.drift", "ldfenv.reports.strips"}
 
 
 def test_every_module_from_before_the_folders_were_split_imports_and_has_its_classes_and_functions():

@@ -5,6 +5,8 @@ make a `Linked`, which is a rule again, and of one type whatever it stands for. 
 once, whatever system it runs on, and whatever rules it is combined with.
 """
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numba
@@ -13,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream
+from ldfenv.support.compiling.aside import compiling_aside
 from ldfenv.support.compiling.callees import AS_CALLEE
 from ldfenv.support.compiling.jit import OPTIONS, inlined, kernel, with_unique_types
 from ldfenv.support.compiling.kernel_cache import is_ours
@@ -53,13 +56,12 @@ class Link:
     def __init__(self, rule: Any, n_users: int) -> None:
         self._n_users = n_users
         self._kept: list[Any] = []  # the buffers, and the arrays that they point into
-        self.rule = rule if numba.config.DISABLE_JIT else self._linked(with_unique_types(rule))
+        self.rule = rule if numba.config.DISABLE_JIT else _from_the_inside(with_unique_types(rule), self._linked)
 
     def _linked(self, rule: Any) -> Linked:
-        """Link the rules that one of ours hands on to, and then itself. A user's rule may read those that it holds."""
-        if not is_ours(type(rule).__module__):
-            return self._packed(_Checked(self._packed(rule), np.zeros(self._n_users, np.bool_)))
-        return self._packed(rule._make(self._linked(field) if hasattr(field, "decide") else field for field in rule))
+        if is_ours(type(rule).__module__):
+            return self._packed(rule)
+        return self._packed(_Checked(self._packed(rule), np.zeros(self._n_users, np.bool_)))
 
     def _packed(self, rule: Any) -> Linked:
         function, words = pack(rule, _NO_BUFFER)
@@ -69,6 +71,25 @@ class Link:
 
     def __reduce__(self) -> Any:
         raise TypeError("a linked rule holds addresses, so it cannot be copied")
+
+
+def _from_the_inside(rule: Any, link: Callable[[Any], Linked]) -> Linked:
+    """Link the rules that one of ours hands on to, and then itself. A user's rule may read those that it holds."""
+    if is_ours(type(rule).__module__):
+        rule = rule._make(_from_the_inside(field, link) if hasattr(field, "decide") else field for field in rule)
+    return link(rule)
+
+
+@contextmanager
+def compiling_rules() -> Iterator[Callable[[Any], object]]:
+    """Yields a function that has a rule compiled on a second core. Give it first the rule that will be linked last."""
+    with compiling_aside(pack) as ask:
+
+        def ask_for(rule: Any) -> Linked:
+            ask(rule, _NO_BUFFER)
+            return Linked(0, 0)
+
+        yield lambda rule: _from_the_inside(rule, ask_for)
 
 
 @kernel

@@ -1,14 +1,15 @@
 """Several agents on the same workloads."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ldfenv.agents import Optimal, make
 from ldfenv.agents.base import is_compiled
-from ldfenv.agents.catalogue import builder, default_agents, is_factory
+from ldfenv.agents.catalogue import Builder, builder, default_agents, is_factory
+from ldfenv.agents.linking import compiling_rules
 from ldfenv.aliases import formerly
 from ldfenv.evaluation.headrooms import Headroom, search_headroom
 from ldfenv.evaluation.lengthening import longer_run, most_periods
@@ -173,12 +174,10 @@ def compare(
         with without_length_notes() if has_notes else nullcontext():
             for tried in loads or ([1.0] if sweep else []):
                 loaded.at_load(tried)  # refuses now what it would refuse after the other work
-            if not builders:
-                defaults = default_agents(loaded, transfer=transfer)
-                builders = {name: builder(name, transfer=transfer) for name in defaults}
-            built = {name: build(loaded) for name, build in builders.items()}
-            may_stop = stop_early and not (warmup or sweep or loads) and periods > sum(EARLY.values())
-            results, main = _main_results(loaded, built, dict(plan), may_stop=may_stop, may_go_on=run_longer)
+            with compiling_rules() as compile_aside:
+                built = _built(loaded, builders, transfer, compile_aside)
+                may_stop = stop_early and not (warmup or sweep or loads) and periods > sum(EARLY.values())
+                results, main = _main_results(loaded, built, dict(plan), may_stop=may_stop, may_go_on=run_longer)
             sweeps, rooms = {}, {}
             plan |= ({"loads": loads} if loads else {}) | ({} if sweep else {"resolution": None})
             for name, agent in built.items():
@@ -229,6 +228,21 @@ def _limits_of_theory(scenario: Scenario) -> tuple[float | None, float | None]:
     facts = analyze(scenario)
     inner = facts.load / facts.inner_bound_load if facts.load and facts.inner_bound_load else None
     return inner, facts.greatest_stable_load
+
+
+def _built(
+    scenario: Scenario, builders: dict[str, Builder], transfer: bool, compile_aside: Callable[[Any], object]
+) -> dict[str, Any]:
+    """The agents, or else the default ones. A second core compiles them from the last, while this runs the first."""
+    built = {name: build(scenario) for name, build in builders.items()}
+    names = list(built) or default_agents(scenario, transfer=transfer)
+    for name in reversed(names):
+        if not builders:  # so the last is on its way before building the others, which takes some compiling too
+            built[name] = builder(name, transfer=transfer)(scenario)
+        agent = built[name]
+        if len(names) > 1 and is_compiled(agent) and agent.n_users in (None, scenario.n_users):
+            compile_aside(agent.rule(scenario.n_users))
+    return {name: built[name] for name in names}
 
 
 def _short_runs_tell(scenario: Scenario, agents: Iterable[Any]) -> bool:

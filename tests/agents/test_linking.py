@@ -1,4 +1,5 @@
 import gc
+import os
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ldfenv.agents import AdjustedRule, Static
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import _play_block
 from ldfenv.support.compiling.jit import inlined
+from tests.builders import python
 
 
 class Rotating(NamedTuple):
@@ -57,3 +59,26 @@ def test_a_users_rule_that_gives_no_permutation_is_refused(order):
     for agent in (Wrong("wrong", 3), AdjustedRule(Wrong("wrong", 3))):
         with pytest.raises(ldfenv.InputError, match="each user once"):
             ldfenv.evaluate("SingleResource", agent, periods=4)
+
+
+@pytest.mark.slow
+def test_a_second_process_fills_the_cache_and_its_failure_costs_nothing(tmp_path):
+    code = """
+import sys, numpy as np, psutil
+from ldfenv.metrics.tally import _add_totals as kernel
+from ldfenv.support.compiling.aside import compiling_aside
+from ldfenv.support.cores import using_cores
+
+def counted(kind):
+    arguments = np.ones(3, kind), np.zeros(3, np.int64), np.zeros((1, 2))
+    with using_cores(2), compiling_aside(kernel) as ask:
+        ask(*arguments)
+        if kind is np.float32:
+            psutil.Process().children()[0].kill()
+        [future] = kernel.elsewhere.values()
+        future.result()
+        kernel(*arguments)
+    return arguments[2][0, 0], len(kernel.stats.cache_hits), len(kernel.stats.cache_misses), psutil.Process().children()
+
+print(*counted(np.float64), *counted(np.float32))"""
+    assert python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) == "3.0 1 0 [] 3.0 1 1 []\n"

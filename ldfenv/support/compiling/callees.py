@@ -5,6 +5,7 @@ kernels nest six deep, so that is a third of all compilation. A callee here stop
 kernel that Python calls is optimised once, with all its callees.
 """
 
+from concurrent.futures import Future
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,10 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
-from ldfenv.support.compiling.kernel_cache import is_ours
+from ldfenv.support.compiling.kernel_cache import KernelCache, is_ours
+from ldfenv.support.display.progress import working
+
+COMPILING = "Compiling, which later runs will not need to"
 
 # Numba does not promise to keep these. Without them it compiles as usual, and the results are the same.
 _REPLACED = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function")
@@ -65,6 +69,24 @@ AS_CALLEE = {"pipeline_class": _CalleeCompiler, "no_cpython_wrapper": True}  # o
 
 class TwoWayKernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls it as usual. Other kernels call a twin, which is compiled as a callee."""
+
+    @cached_property
+    def elsewhere(self) -> dict[Any, Future[None]]:
+        """The signatures that another process is to compile into the cache."""
+        return {}
+
+    def would_store(self, signature: Any) -> bool:
+        """Whether these types have yet to be compiled, and would then be kept on disk."""
+        if signature in self.overloads or not isinstance(self._cache, KernelCache):
+            return False
+        path = self._cache.path_of(signature, self.targetctx.codegen())
+        return path is not None and not path.exists()
+
+    def compile(self, signature: Any) -> Any:
+        if (future := self.elsewhere.get(signature)) and not future.cancel():
+            with working(COMPILING):
+                future.result()
+        return super().compile(signature)
 
     @cached_property
     def _twin(self) -> Any:

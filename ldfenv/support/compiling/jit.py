@@ -19,7 +19,7 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.typing.templates import make_overload_method_template
 from numba.extending import infer_getattr, overload, register_jitable
 
-from ldfenv.support.compiling.callees import AS_CALLEE, TwoWayKernel
+from ldfenv.support.compiling.callees import AS_CALLEE, COMPILING, TwoWayKernel
 from ldfenv.support.compiling.kernel_cache import KernelCache, is_ours
 from ldfenv.support.display.progress import working
 from ldfenv.support.memory import without_collection
@@ -43,7 +43,7 @@ class _Compiling(event.Listener):  # type: ignore[misc]
 
     def on_start(self, started: Any) -> None:
         if not self._depth and hasattr(started.data["dispatcher"], _MARK):
-            self._shown.enter_context(working("Compiling, which later runs will not need to"))
+            self._shown.enter_context(working(COMPILING))
             self._shown.enter_context(without_collection())
         self._depth += 1
 
