@@ -11,7 +11,7 @@ from ldfenv.support.display.text import number
 SYSTEMS = {
     "SingleResource": "The paper's system",
     "TwoClass": "Switching class costs time",
-    "Packing": "Jobs fit together unevenly",
+    "Packing": "Tasks fit together unevenly",
     "Video": "Work comes in bursts",
 }
 _TUNED = "the best tuned rule"
