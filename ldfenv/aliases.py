@@ -43,6 +43,7 @@ ALIASES = {
     "agents.policy_file": "agents.networks.policy_file",
     "agents.tensor_file": "agents.networks.tensor_file",
     "agents.tuning.trials:BUDGET": "agents.tuning.trials:DEFICIT_LIMIT",
+    "analysis.laws": "systems.workloads.atoms",
     "benchmark.audit": "benchmark.running.audit",
     "benchmark.campaign": "benchmark.running.campaign",
     "benchmark.cluster": "benchmark.running.cluster",

@@ -13,12 +13,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from toml_lines import chain_lines
 
 import ldfenv
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.display.text import markdown_table, number, with_margin
-from ldfenv.systems import Gamma, Markov, ResourceSystem, Samples, User
+from ldfenv.systems import ResourceSystem, Samples, User
+from ldfenv.systems.workloads.fitting import chain_of_levels
 
 FILES = {
     "dream": ("elephants_dream.txt", "ed_offset3900_1080p24fps_720p_1000.txt"),
@@ -42,19 +43,6 @@ def read(folder):
     return traces
 
 
-def fit(sizes):
-    """A frame's state is the quantile of the moving average around it. Each state's sizes are gamma, by moments."""
-    level = uniform_filter1d(sizes, WINDOW, mode="wrap")
-    states = np.searchsorted(np.quantile(level, np.arange(1, STATES) / STATES), level)
-    counts = np.zeros((STATES, STATES))
-    np.add.at(counts, (states, np.roll(states, -1)), 1)
-    transitions = (counts / counts.sum(axis=1, keepdims=True)).round(4)
-    np.fill_diagonal(transitions, transitions.diagonal() + 1 - transitions.sum(axis=1))
-    moments = [(sizes[states == state].mean(), sizes[states == state].var()) for state in range(STATES)]
-    laws = [Gamma(shape=float(f"{m * m / v:.4g}"), scale=float(f"{v / m:.4g}")) for m, v in moments]
-    return Markov(transitions=transitions.round(4), states=laws)
-
-
 def streams(laws):
     users = [User(name=f"{name} {copy}", workload=law) for name, law in laws.items() for copy in (0, 1)]
     return ldfenv.Scenario(ResourceSystem(PERIOD, users), [REQUIREMENT] * len(users), "Video")
@@ -71,13 +59,7 @@ def as_toml(scenario):
     ]
     for user in scenario.system.users:
         lines += [f'\n[[users]]\nname = "{user.name}"\nrequirement = {REQUIREMENT}']
-        lines += ['\n[users.workload]\ndistribution = "markov"\ntransitions = [']
-        lines += [f"  {list(row)}," for row in user.workload.transitions]
-        lines += ["]\nstates = ["]
-        lines += [
-            f'  {{ distribution = "gamma", shape = {s.shape}, scale = {s.scale} }},' for s in user.workload.states
-        ]
-        lines += ["]"]
+        lines += ["\n[users.workload]", *chain_lines(user.workload)]
     return "\n".join(lines) + "\n"
 
 
@@ -93,7 +75,7 @@ if __name__ == "__main__":
     parser.add_argument("--agent", action="append", help="built for Video, and run on both; default: ldf")
     args = parser.parse_args()
     traces = read(args.folder)
-    model = streams({name: fit(sizes) for name, sizes in traces.items()})
+    model = streams({name: chain_of_levels(sizes, states=STATES, window=WINDOW) for name, sizes in traces.items()})
     if args.write:
         built_in_path("Video").write_text(as_toml(model))
     resampled, recorded = (

@@ -13,11 +13,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from toml_lines import chain_lines
 
 import ldfenv
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.display.text import markdown_table, with_margin
-from ldfenv.systems import Constant, Gamma, Markov, Resource, ResourceSystem, Samples, User
+from ldfenv.systems import Gamma, Resource, ResourceSystem, Samples, User
+from ldfenv.systems.workloads.fitting import chain_of_values
 
 FILES = {"car": "cqi_car.txt", "fast car": "cqi_fast_car.txt", "robot": "cqi_robot.txt"}
 SPEED_PER_CQI = 0.1
@@ -33,18 +35,6 @@ HEADSETS = [
     ("robot", 13, 4.0, 0.705),
 ]
 PLAN = {"periods": 240_000, "seeds": 64}
-
-
-def fit(qualities):
-    """A state for each CQI that the trace has, and the share of its lines that each CQI follows."""
-    levels, states = np.unique(qualities, return_inverse=True)
-    counts = np.zeros((len(levels), len(levels)))
-    np.add.at(counts, (states, np.roll(states, -1)), 1)
-    transitions = (counts / counts.sum(axis=1, keepdims=True)).round(5)
-    likeliest = np.arange(len(levels)), transitions.argmax(axis=1)
-    transitions[likeliest] += 1 - transitions.sum(axis=1)
-    speeds = [Constant(value=round(SPEED_PER_CQI * level, 5)) for level in levels.tolist()]
-    return Markov(transitions=transitions.round(5), states=speeds)
 
 
 def cell(speeds):
@@ -78,12 +68,7 @@ def as_toml(scenario):
         lines += [f'\n[[users]]\nname = "{user.name}"\nrequirement = {requirement}']
         lines += [f"interval = {INTERVAL}\noffset = {offset}\ndeadline = {DEADLINE}\nknown_work = true"]
         lines += [f'workload = {{ distribution = "gamma", shape = {SHAPE}, scale = {user.workload.scale} }}']
-        lines += [f'\n[users.speed]  # as from a {channel}\ndistribution = "markov"\ntransitions = [']
-        for row in user.speed.transitions:
-            lines += [f"  [{', '.join(np.format_float_positional(chance, trim='-') for chance in row)}],"]
-        lines += ["]\nstates = ["]
-        lines += [f'  {{ distribution = "constant", value = {state.value} }},' for state in user.speed.states]
-        lines += ["]"]
+        lines += [f"\n[users.speed]  # as from a {channel}", *chain_lines(user.speed)]
     return "\n".join(lines) + "\n"
 
 
@@ -101,7 +86,7 @@ if __name__ == "__main__":
     if missing := [file for file in FILES.values() if not (args.folder / file).is_file()]:
         raise SystemExit(f"{args.folder} has no {missing[0]}")
     traces = {channel: np.loadtxt(args.folder / file) for channel, file in FILES.items()}
-    model = cell({channel: fit(trace) for channel, trace in traces.items()})
+    model = cell({channel: chain_of_values((SPEED_PER_CQI * trace).round(5)) for channel, trace in traces.items()})
     if args.write:
         built_in_path("XR").write_text(as_toml(model))
     real = cell({channel: Samples(values=SPEED_PER_CQI * trace, order="recorded") for channel, trace in traces.items()})

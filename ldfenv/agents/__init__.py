@@ -8,10 +8,12 @@ from ldfenv.agents.networks.policy_file import load_policy
 from ldfenv.agents.rules.adjusted import AdjustedRule, PredictiveLDF, TimeSinceLastService
 from ldfenv.agents.rules.classics import (
     EarliestDeadlineFirst,
+    FirstInFirstOut,
     LeadTimeLDF,
     ModifiedLWDF,
     ProportionalFair,
     RateMonotonic,
+    ShortestFirst,
 )
 from ldfenv.agents.rules.firm import DistanceBasedPriority
 from ldfenv.agents.rules.ldf import LDF, HierarchicalLDF, WeightedLDF
@@ -31,6 +33,7 @@ __all__ = [
     "ApproxMaxWeight",
     "DistanceBasedPriority",
     "EarliestDeadlineFirst",
+    "FirstInFirstOut",
     "HierarchicalLDF",
     "JobIndex",
     "LeadTimeLDF",
@@ -44,6 +47,7 @@ __all__ = [
     "Random",
     "RateMonotonic",
     "RoundRobin",
+    "ShortestFirst",
     "Static",
     "TimeSharing",
     "TimeSinceLastService",

@@ -18,10 +18,12 @@ from ldfenv.agents.networks.tensor_file import open_tensors
 from ldfenv.agents.rules.adjusted import PredictiveLDF, TimeSinceLastService
 from ldfenv.agents.rules.classics import (
     EarliestDeadlineFirst,
+    FirstInFirstOut,
     LeadTimeLDF,
     ModifiedLWDF,
     ProportionalFair,
     RateMonotonic,
+    ShortestFirst,
 )
 from ldfenv.agents.rules.firm import DistanceBasedPriority
 from ldfenv.agents.rules.ldf import LDF, HierarchicalLDF, WeightedLDF
@@ -85,6 +87,8 @@ FOR_JOBS: dict[str, Builder] = {
     "l-ldf": LeadTimeLDF,
     "proportional-fair": ProportionalFair,
     "m-lwdf": ModifiedLWDF,
+    "fifo": FirstInFirstOut,
+    "shortest-first": ShortestFirst,
 }
 NAMED: dict[str, Builder] = {
     "ldf": _ldf,
@@ -175,13 +179,15 @@ def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
 
 
 def _classics_for(jobs: Jobs) -> list[str]:
-    """Rate-monotonic needs rates that differ, and the radio schedulers need speeds that do."""
+    """Rate-monotonic needs fixed rates that differ, the radio schedulers speeds that do, and the last two a queue."""
     names = ["edf"]
-    if len(set(jobs.intervals)) > 1:
+    if len(set(jobs.intervals)) > 1 and not any(flow.timing.has_gaps for flow in jobs.flows):
         names.append("rate-monotonic")
     names.append("l-ldf")
     if any(flow.timing.varying_speed for flow in jobs.flows):
         names += ["proportional-fair", "m-lwdf"]
+    if jobs.are_queued:
+        names += ["fifo", "shortest-first"]
     return names
 
 
@@ -229,8 +235,8 @@ def builder(name: str, *, transfer: bool = False) -> Builder:
 
 def _labelled(build: Builder, asked: Shipped, scenario: Scenario) -> CompiledAgent:
     agent = build(scenario)
-    if scenario.system.jobs and agent.counts_periods:
-        scenario.system.refuse_jobs(asked.name, WITH_JOBS)
+    if agent.counts_periods:
+        scenario.system.refuse_unless_one_a_period(asked.name, WITH_JOBS)
     agent.shipped_as = str(asked)
     if asked.version is not None:
         agent.name = str(asked)

@@ -94,7 +94,7 @@ def paired(agent: CompiledAgent, scenario: Scenario, partners: Names | None = No
     """An agent that treats each of the scenario's users as `agent` treats its partner. `agent` is left as it is."""
     names = scenario.system.names
     if agent.counts_periods:
-        scenario.system.refuse_jobs(agent.name, WITH_JOBS)
+        scenario.system.refuse_unless_one_a_period(agent.name, WITH_JOBS)
     if (users := agent.made_for_users) is None:
         return _by_position(agent.with_requirements(scenario.requirements), scenario)
     partners = partners or partners_of(users, names)

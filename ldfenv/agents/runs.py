@@ -1,5 +1,7 @@
 """A compiled agent's run, played a block of periods at a time without returning to Python."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule
@@ -11,7 +13,7 @@ from ldfenv.simulator.state import carried_at, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, kernel
 from ldfenv.systems import System
-from ldfenv.systems.jobs.queues import copy_endings
+from ldfenv.systems.jobs.endings import copy_endings
 from ldfenv.systems.streams import agent_stream
 
 _BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enough that threads seldom need Python
@@ -19,7 +21,7 @@ _BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enoug
 
 def block_length(system: System) -> int:
     """How many periods to play at a time."""
-    releases = int(system.jobs.clock.most_releases.max()) if system.jobs else 1
+    releases = int(system.jobs.clock.usual_releases.max()) if system.jobs else 1
     return max(_BLOCK_CELLS // max(system.n_users * releases, system.sampler.size), 16)
 
 
@@ -48,14 +50,37 @@ class CompiledRun:
         self._link = Link(agent.rule(n), n)
         self._coins = agent_stream(seed)
         self.priority = np.arange(n)
+        jobs = options.scenario.system.jobs
+        self._room_for_a_period = jobs.layout.endings_size if jobs else 0
+        self._endings = np.zeros(0)  # grows to what a block needs
         self._play = compiled_if(options.scenario.system.is_compiled, _play_block)
         begin_period(self._simulator, self.state, first_workloads)
 
-    def play(self, workloads: FloatArray, block: Block) -> None:
-        """Fill in `block`. `workloads` has a row for each of its periods, and one for the next."""
-        run = self.state, self.period, self.reward
-        self.reward = self._play(self._simulator, self._link.rule, self._coins, self.priority, *run, workloads, block)
-        self.period += len(block.deficits)
+    def play(self, workloads: FloatArray, block: Block, priorities: list[IntArray] | None = None) -> Block:
+        """`block`, filled in and with its endings. `workloads` has a row for each of its periods, and one for the next.
+
+        Each period's priority is added to `priorities`, if they are given.
+        """
+        row, periods = 0, len(block.deficits)
+        while row < periods:
+            if (needed := block.starts[row] + self._room_for_a_period) > len(self._endings):
+                self._endings = np.resize(self._endings, 2 * needed)
+            block = block._replace(endings=self._endings)
+            rows = _Rows(row, periods if priorities is None else row + 1, self._room_for_a_period)
+            run = self._coins, self.priority, self.state, self.period, self.reward
+            row, self.reward = self._play(self._simulator, self._link.rule, *run, workloads, block, rows)
+            if priorities is not None:
+                priorities.append(self.priority.copy())
+        self.period += periods
+        return block
+
+
+class _Rows(NamedTuple):
+    """Those of a block to play, for as long as its endings have this `room` left."""
+
+    first: int
+    stop: int
+    room: int
 
 
 @kernel
@@ -69,14 +94,19 @@ def _play_block(
     reward: float,
     workloads: FloatArray,
     block: Block,
-) -> float:
-    for row in range(len(block.deficits)):
+    rows: _Rows,
+) -> tuple[int, float]:
+    """Returns the row at which it stopped, and the reward so far."""
+    for row in range(rows.first, rows.stop):
         rule.decide(state, period + row, coins, priority)
         reward += play_period(
             simulator, state, workloads[row], workloads[row + 1], priority, block.payoffs[row], block.failures[row]
         )
         for user in range(len(priority)):
             block.deficits[row, user] = state[user]
-        if block.endings.shape[1]:
-            copy_endings(state[carried_at(state, simulator.carried) :], block.endings[row])
-    return reward
+        if rows.room:
+            start, endings = block.starts[row], state[carried_at(state, simulator.carried) :]
+            block.starts[row + 1] = start + copy_endings(endings, block.endings[start:])
+            if block.starts[row + 1] + rows.room > len(block.endings):
+                return row + 1, reward
+    return rows.stop, reward

@@ -57,7 +57,8 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             after one, and 1 at the start); or "workloads", which also appends each user's total work in the
             last period over its long-run mean (1 at the start); or "jobs", which is "history" and then each
             user's jobs waiting, the oldest's time left, work done and work left (0 if not known), the time to the
-            next release, and its speed. Or a list of channels, by the names in docs/environments.md.
+            next release, and its speed; or "queues", which is "jobs" and then the time left and the work of the job
+            behind the oldest. Or a list of channels, by the names in docs/environments.md.
 
     Raises:
         InputError: For an unknown scenario or option, and from `step` for an action that is not a permutation.
@@ -145,7 +146,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             action = as_priorities(action, shape)
         if row == self._rows:
             row = self._draw_ahead()
-        state = self._state if self._plain else self._state.copy()
+        state = self._state if self._plain or self._options.reward_function is None else self._state.copy()
         observation, payoffs, failures = _empty(self._observation_size), _empty(shape), _empty(shape, _BOOL)
         reward: Any = self._step(self._simulator, state, self._workloads, row, action, observation, payoffs, failures)
         if reward is None:

@@ -30,7 +30,10 @@ def check_has_work(scenario: Scenario) -> None:
 
 
 def work_varies(scenario: Scenario) -> bool:
+    """In its size, or in when it comes."""
     assert isinstance(scenario.system, ResourceSystem)
+    if any(user.is_irregular for user in scenario.system.users):
+        return True
     return any(not isinstance(task.workload, Constant) for user in scenario.system.users for task in user.all_tasks)
 
 

@@ -9,7 +9,7 @@ from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import CompiledRun
 from ldfenv.metrics.blocks import Block
 from ldfenv.models.adapters import Adapter
-from ldfenv.models.wrapped_runs import Log, Outcomes
+from ldfenv.models.wrapped_runs import Log
 from ldfenv.simulator.batch import Batch
 from ldfenv.simulator.dynamics import begin_period, specialised_step
 from ldfenv.simulator.feed import Feed
@@ -18,6 +18,7 @@ from ldfenv.simulator.options import Options
 from ldfenv.simulator.state import observations_of
 from ldfenv.support.arrays import FloatArray, to_ticks
 from ldfenv.support.compiling.jit import kernel
+from ldfenv.systems.jobs.endings import stacked
 from ldfenv.systems.streams import workload_stream
 
 _INT64 = np.dtype(np.int64)
@@ -25,12 +26,10 @@ _INT64 = np.dtype(np.int64)
 
 class Player(Protocol):
     def play(self, periods: int) -> list[Block]:
-        """Each run's next periods. The blocks may be written over by the next call."""
+        """Each run's next periods. The blocks may be written over by the next call.
 
-
-class OutcomePlayer(Protocol):
-    def play(self, periods: int) -> Sequence[Outcomes | Block]:
-        """Each run's next periods."""
+        A player that goes through Python leaves their deficits to `Booked`.
+        """
 
 
 class Compiled:
@@ -42,18 +41,10 @@ class Compiled:
         self._log = log
         self._feed = Feed(options.scenario.system, workload_stream(seed))
         self._run = CompiledRun(agent, options, start, self._feed.peek(), seed)
-        self._block = Block.empty(longest, options.scenario.system)
+        self._block = Block.empty(longest, options.n_users)
 
     def play(self, periods: int) -> list[Block]:
-        block = self._block.head(periods)
-        workloads = self._feed.take(periods)
-        if self._log is None:
-            self._run.play(workloads, block)
-            return [block]
-        for row in range(periods):
-            self._run.play(workloads[row : row + 2], Block(*(rows[row : row + 1] for rows in block)))  # type: ignore[arg-type]
-            self._log.append(self._run.priority.copy())
-        return [block]
+        return [self._run.play(self._feed.take(periods), self._block.head(periods), self._log)]
 
 
 class OneByOne:
@@ -72,13 +63,12 @@ class OneByOne:
         self._step = specialised_step(self._simulator, system.is_compiled)
         agent.reset([seed])
 
-    def play(self, periods: int) -> list[Outcomes]:
+    def play(self, periods: int) -> list[Block]:
         shape = (self._options.n_users,)
         workloads = self._feed.take(periods)
         observations = np.empty((periods, self._options.observation_size))  # never reused: an agent may keep one
         payoffs, failures = np.zeros((periods, *shape)), np.zeros((periods, *shape), np.bool_)
-        latest = self._options.endings(self._state)
-        endings = np.zeros((periods, len(latest)))
+        endings, has_jobs = [], self._options.scenario.system.jobs is not None
         # The loop is short enough for attribute look-ups to show.
         choose, step, simulator, state = self._agent.choose, self._step, self._simulator, self._state
         seen, log = self._observation, self._log
@@ -91,10 +81,10 @@ class OneByOne:
             seen = following
             if log is not None:
                 log.append(action.copy())
-            if latest.size:
-                endings[row] = latest
+            if has_jobs:
+                endings.append(self._options.endings(state))
         self._observation = seen
-        return [(to_ticks(payoffs), failures, endings)]
+        return [Block.of(to_ticks(payoffs), failures, stacked(endings, (periods,)))]
 
 
 class InLockstep:
@@ -114,7 +104,7 @@ class InLockstep:
         self._observations = self._batch.observe()
         agent.reset(seeds)
 
-    def play(self, periods: int) -> list[Outcomes]:
+    def play(self, periods: int) -> list[Block]:
         payoffs, failures, endings = [], [], []
         for _ in range(periods):
             priorities = self._agent.checked(self._agent.choose(self._observations), self._shape)
@@ -124,29 +114,30 @@ class InLockstep:
                 self._log.append(priorities[0].copy())
             payoffs.append(steps.payoffs)
             failures.append(steps.failures)
-            endings.append(self._options.endings(self._batch.states).copy())
-        return list(zip(to_ticks(np.stack(payoffs, axis=1)), np.stack(failures, axis=1), np.stack(endings, axis=1)))
+            if self._options.scenario.system.jobs:
+                endings.append(self._options.endings(self._batch.states))
+        endings_by_run = stacked(endings, (periods, self._shape[0])).swapaxes(0, 1)
+        return list(map(Block.of, to_ticks(np.stack(payoffs, axis=1)), np.stack(failures, axis=1), endings_by_run))
 
 
 class Booked:
     """Books another player's payoffs in the kind of deficits that the figures are of, whatever kind its agent saw."""
 
-    def __init__(self, player: OutcomePlayer, options: Options, start: FloatArray, runs: int) -> None:
+    def __init__(self, player: Player, options: Options, start: FloatArray, runs: int) -> None:
         self._player = player
         self._books, self._ledger = books_of(options.scenario.system), options.ledger
         self._states = np.tile(start, (runs, 1))
 
     def play(self, periods: int) -> list[Block]:
-        blocks = []
-        for (*_, payoffs, failures, endings), state in zip(self._player.play(periods), self._states):
-            blocks.append(Block(np.empty(payoffs.shape), payoffs, failures, endings))
-            _book(self._books, self._ledger, state, blocks[-1])
+        blocks = self._player.play(periods)
+        for block, state in zip(blocks, self._states):
+            _book(self._books, self._ledger, state, block)
         return blocks
 
 
 @kernel
 def _book(books: Books, ledger: Ledger, state: FloatArray, block: Block) -> None:
     for row in range(len(block.deficits)):
-        books.book(ledger, block.payoffs[row], block.failures[row], block.endings[row], state)
+        books.book(ledger, block.payoffs[row], block.failures[row], block.endings[block.starts[row] :], state)
         for user in range(block.deficits.shape[1]):
             block.deficits[row, user] = state[user]

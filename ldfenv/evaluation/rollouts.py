@@ -10,7 +10,8 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, is_compiled
 from ldfenv.agents.runs import block_length
-from ldfenv.evaluation.players import Booked, Compiled, InLockstep, OneByOne, OutcomePlayer, Player
+from ldfenv.evaluation.players import Booked, Compiled, InLockstep, OneByOne, Player
+from ldfenv.metrics.responses import ResponseTally
 from ldfenv.metrics.tally import Run, Tally
 from ldfenv.models.adapters import Adapter
 from ldfenv.models.calls import seeded_run
@@ -57,7 +58,7 @@ def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance, 
     abandoned = threading.Event()
 
     def run(group: Sequence[int]) -> list[Run]:
-        tallies = [recorder or Tally(system.n_users, plan.periods, plan.mk) for _ in group]
+        tallies = [recorder or _tally(plan) for _ in group]
         with seeded_run(agent.call.model, group[0]) if isinstance(agent, Setup) else nullcontext():
             player = _player(plan, agent, group, length, recorder and recorder.priorities)
             for total, counting in ((plan.warmup, []), (plan.periods, tallies)):
@@ -80,11 +81,16 @@ def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance, 
         abandoned.set()  # an interrupt ends the other threads too
 
 
+def _tally(plan: RunPlan) -> Tally:
+    system = plan.options.scenario.system
+    return Tally(system.n_users, plan.periods, plan.mk, system.jobs and ResponseTally(system.jobs))
+
+
 def _player(
     plan: RunPlan, agent: CompiledAgent | Setup | Adapter, seeds: Sequence[int], longest: int, log: Log
 ) -> Player:
     options, start = plan.options, plan.start
-    player: OutcomePlayer
+    player: Player
     if isinstance(agent, Setup):
         player = ModelRuns(agent, options.scenario, deficits_in(start, options.n_users), seeds, log)
     elif isinstance(agent, Adapter) and agent.batched:

@@ -11,6 +11,7 @@ from ldfenv.analysis.slow.phases import slowest_phases
 from ldfenv.analysis.theory.ceilings import allowances, allowed_failure_rates, full_payoffs
 from ldfenv.metrics.failures import sd_ratio
 from ldfenv.metrics.judging import Evidence, judge_runs
+from ldfenv.metrics.responses import PERCENTILES, ResponsePool, Responses
 from ldfenv.metrics.stability import FEWEST_PERIODS, suite_verdict
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.metrics.tally import Run, window_edges
@@ -27,6 +28,7 @@ TOTALS = ("mean_total_deficit", "p99_total_deficit", "max_total_deficit", "growt
 PER_USER = ("achieved", "excess", "failure_rate", "gap_mean", "gap_sd", "sd_ratio", "longest_run", "repeat_rate")
 
 _POOLED = ("deficits", "gap_counts", "run_counts")
+_FEW_STILL_LATE = 0.01  # of a user's jobs
 
 
 def length_notes(scenario: Scenario, periods: int) -> list[str]:
@@ -55,6 +57,25 @@ def _wrapping_notes(scenario: Scenario, periods: int) -> list[str]:
         "times. Every seed replays the same rows, so the intervals reflect only the starting offsets, not how other "
         "data would differ. Use a longer trace, or fit a Markov workload to it."
     ]
+
+
+def _queue_notes(scenario: Scenario, agent: str, responses: Responses) -> list[str]:
+    """Of the user for whom each matters most."""
+    jobs, notes = scenario.system.jobs, []
+    assert jobs is not None
+    unasked = responses.refused * [flow.timing.queue is None for flow in jobs.flows]
+    if unasked[user := int(unasked.argmax())] > 0:
+        notes.append(
+            f'{scenario.name}, under {agent}: {100 * unasked[user]:.2g}% of the jobs of user "{jobs.flows[user].name}" '
+            f'failed at once, because {jobs.room.waiting[user]:,} were waiting. Give it a "queue" of your own.'
+        )
+    if responses.still_late[user := int(responses.still_late.argmax())] > _FEW_STILL_LATE:
+        notes.append(
+            f"{scenario.name}, under {agent}: {responses.still_late[user]:.0%} of the jobs of user "
+            f'"{jobs.flows[user].name}" were late and still waiting as the runs ended. Its response times leave those '
+            "out, and so are too low."
+        )
+    return notes
 
 
 def without_length_notes() -> AbstractContextManager[None]:
@@ -86,6 +107,9 @@ class Evaluation(Plotted):
         mean_total_deficit, p99_total_deficit, max_total_deficit, growth, repeat_failures: `Estimate`s.
         achieved, excess, failure_rate, gap_mean, gap_sd, sd_ratio, longest_run, repeat_rate: `Estimate`s
             with an entry for each user. With jobs, they count a user's own jobs in place of periods.
+        p50_response, p99_response, p999_response: For each user, percentiles of the time from release to finish, over
+            all seeds' jobs. One that never finishes counts as infinitely late. Without jobs they are NaN.
+        responses: With jobs, each user's `tails` of response times, and the share of its jobs that `never_finished`.
         worst_sd_ratio: That of the user whose mean is greatest.
         broken_windows, broken_rate: With `mk`, the share of windows that break it, over all users and for each.
         notes: What limits the meaning of these figures, if anything does.
@@ -100,6 +124,7 @@ class Evaluation(Plotted):
 
     shipped_as: str | None = None
     learns = False
+    responses: Responses | None = None
     trainings: tuple["Evaluation", ...] = ()
 
     def __init__(
@@ -122,8 +147,12 @@ class Evaluation(Plotted):
         self.notes = length_notes(scenario, warmup + periods)
         pooled: dict[str, Any] = dict.fromkeys(_POOLED, 0)
         kept: dict[str, list[Any]] = {}
+        responses = ResponsePool()
         for run in runs:
-            for name, value in vars(run).items():
+            figures = dict(vars(run))
+            if counts := figures.pop("responses"):
+                responses.add(counts)
+            for name, value in figures.items():
                 if name in pooled:
                     pooled[name] = pooled[name] + value
                 else:
@@ -154,11 +183,31 @@ class Evaluation(Plotted):
         self.times = warmup + (edges[1:] + edges[:-1]) / 2
         self.deficits_over_time = pooled["deficits"] / len(seeds)
         self.recent_failures = kept["recent_failures"][0]
+        if scenario.system.jobs:
+            self.responses = responses.finish()
+            self.notes += _queue_notes(scenario, agent, self.responses)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "suite_verdict" not in state:  # a pickle of an earlier release, which had no other test
             self.suite_verdict, self.greatest_payoffs = self.stability.verdict, full_payoffs(self.scenario.system)
+
+    def _response(self, name: str) -> Estimate:
+        if self.responses is None:
+            return estimate(np.full((len(self.seeds), self.scenario.n_users), np.nan))
+        return self.responses.percentiles[name]
+
+    @property
+    def p50_response(self) -> Estimate:
+        return self._response("p50_response")
+
+    @property
+    def p99_response(self) -> Estimate:
+        return self._response("p99_response")
+
+    @property
+    def p999_response(self) -> Estimate:
+        return self._response("p999_response")
 
     @property
     def allowances(self) -> FloatArray:
@@ -178,8 +227,9 @@ class Evaluation(Plotted):
         return np.divide(lost, allowed, out=np.where(lost > 0, np.inf, 0.0), where=allowed > 0)
 
     def figures(self) -> dict[str, Estimate]:
-        """Every figure by name: totals first, and those of an (m,k) constraint only if one was given."""
+        """Every figure by name: totals first. Response times need jobs, and broken windows an (m,k) constraint."""
         totals, per_user = (["broken_windows"], ["broken_rate"]) if self.mk else ([], [])
+        per_user += PERCENTILES if self.responses else ()
         return {name: getattr(self, name) for name in (*TOTALS, "worst_sd_ratio", *totals, *PER_USER, *per_user)}
 
     def minus(self, other: "Evaluation") -> dict[str, Estimate]:
@@ -207,6 +257,8 @@ class Evaluation(Plotted):
             about["trainings"] = [{"agent": each.agent, "verdict": each.stability.verdict} for each in self.trainings]
         users: dict[str, Any] = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         users["allowances"] = self.allowances
+        if self.responses:  # which tells a percentile that is infinite from one that is undefined
+            users["never_finished"] = self.responses.never_finished
         told = ("verdict", "reason", "users", "drift", "long_run", "periods_needed")
         stability = {name: getattr(self.stability, name) for name in told}
         figures = {name: figure.to_dict() for name, figure in self.figures().items()}

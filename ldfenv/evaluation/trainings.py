@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ldfenv.evaluation.summary import Evaluation
+from ldfenv.metrics import responses
 from ldfenv.metrics.stability import Stability
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.support.arrays import FloatArray
@@ -58,7 +59,9 @@ def over_trainings(trainings: Sequence[Evaluation]) -> Evaluation:
     """It is stable only if every training is, and unstable if any is."""
     result = copy.copy(trainings[0])
     result.trainings = tuple(trainings)
-    for name in {*result.figures(), "broken_rate", "broken_windows"}:
+    if result.responses:
+        result.responses = responses.over_trainings([each.responses for each in trainings if each.responses])
+    for name in {*result.figures(), "broken_rate", "broken_windows"} - set(responses.PERCENTILES):
         setattr(result, name, _pooled([getattr(each, name) for each in trainings]))
     result.stability = _worst_stability([each.stability for each in trainings], result.growth)
     result.suite_verdict = _worst([each.suite_verdict for each in trainings])

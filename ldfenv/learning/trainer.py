@@ -34,7 +34,7 @@ MAX_TRAINED_USERS = 256
 FORMAT = 1
 _CURVE_POINTS = 15
 _CHECKPOINT = "checkpoint.safetensors"
-_CHECKPOINT_FORMAT, _CHECKPOINT_FORMAT_WITH_JOBS = 4, 5
+_CHECKPOINT_FORMAT = 5
 
 
 class TrainingMethod(Protocol):
@@ -215,8 +215,7 @@ def _save(learner: TrainingMethod, state: _Progress, path: Path) -> None:
     curve = [(steps, [*score, score.sd_ratio]) for steps, score in state.curve]
     about |= {"run": _identity(learner.scenario, learner.settings), "rounds": state.rounds, "curve": curve}
     about["best"] = state.best and state.best.about.model_dump()
-    version = _CHECKPOINT_FORMAT_WITH_JOBS if learner.scenario.system.jobs else _CHECKPOINT_FORMAT
-    write_tensors(path, "checkpoint", tensors | best, about, version)
+    write_tensors(path, "checkpoint", tensors | best, about, _CHECKPOINT_FORMAT)
 
 
 def _as_stored(scenario: Scenario, settings: Settings, run: dict[str, Any], path: Path) -> Settings:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ldfenv.metrics.blocks import Block
 from ldfenv.metrics.failures import FailureTally, Turns, mean_over
+from ldfenv.metrics.responses import ResponseCounts, ResponseTally
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.compiling.jit import kernel
 
@@ -42,6 +43,7 @@ class Run:
     run_counts: IntArray
     recent_failures: BoolArray
     broken_rate: FloatArray  # of the windows of k turns, the share with fewer than m successes
+    responses: ResponseCounts | None = None  # with jobs
 
 
 def window_edges(periods: int) -> IntArray:
@@ -50,7 +52,10 @@ def window_edges(periods: int) -> IntArray:
 
 
 class Tally:
-    def __init__(self, n_users: int, periods: int, mk: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self, n_users: int, periods: int, mk: tuple[int, int] | None = None, responses: ResponseTally | None = None
+    ) -> None:
+        self._responses = responses
         self._seen = 0
         self._edges = window_edges(periods)
         self._sums = np.zeros((2, len(self._edges) - 1, n_users))  # of signed and of positive deficits, by window
@@ -72,6 +77,8 @@ class Tally:
         self._failures.add(turns)
         if block.endings.size:
             self._add_quarters(block, turns)
+        if self._responses:
+            self._responses.add(block)
         if self._k:
             _add_windows(turns, self._m, self._last_k, self._window_counts)
         self._seen += len(totals)
@@ -112,6 +119,7 @@ class Tally:
             run_counts=failures.run_counts,
             recent_failures=self._recent,
             broken_rate=mean_over(self._window_counts[:, 1], windows),
+            responses=self._responses.finish() if self._responses else None,
         )
 
 

@@ -11,6 +11,7 @@ from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.spaces import Permutation
 from ldfenv.envs.vector import SchedulingVectorEnv
 from ldfenv.envs.wrapping import chain
+from ldfenv.metrics.blocks import Block
 from ldfenv.models.calls import checked_priorities
 from ldfenv.models.replicas import batch_of
 from ldfenv.models.setups import Setup
@@ -20,13 +21,13 @@ from ldfenv.simulator.feed import Feed
 from ldfenv.simulator.options import Options
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream, to_ticks
 from ldfenv.support.errors import InputError
-from ldfenv.systems.jobs.queues import renumbered
+from ldfenv.systems.jobs.endings import renumbered, stacked
 from ldfenv.systems.priorities import as_priorities
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
 RESET_IN_MID_RUN = "a wrapper reset the env in mid-run. A run is one long episode: leave that wrapper out."
 
-Outcomes = tuple[FloatArray, BoolArray, FloatArray]  # payoffs, failures and endings, as in a `Block`
+Outcomes = tuple[FloatArray, BoolArray, FloatArray]  # payoffs, failures and endings, as `Block.of` takes them
 Log = list[IntArray] | None  # where a single run adds each priority, if it is being recorded
 
 
@@ -60,11 +61,13 @@ class ModelRuns:
                 envs[0].note_priority = lambda priority: log.append(self._order[priority])
             self._runs = _WrappedRuns(setup, envs, seeds)
 
-    def play(self, periods: int) -> list[Outcomes]:
+    def play(self, periods: int) -> list[Block]:
         """Each run's next periods, with the users as the scenario lists them, and payoffs in ticks."""
         back = np.argsort(self._order)
         return [
-            (to_ticks(payoffs.take(back, axis=1)), failures.take(back, axis=1), renumbered(endings, self._order))
+            Block.of(
+                to_ticks(payoffs.take(back, axis=1)), failures.take(back, axis=1), renumbered(endings, self._order)
+            )
             for payoffs, failures, endings in self._runs.play(periods)
         ]
 
@@ -118,12 +121,12 @@ class _RunEnv(SchedulingEnv):
         self.kept_payoffs.append(info["payoff"].copy())  # wrappers may edit theirs
         self.kept_failures.append(info["failure"].copy())
         if "jobs" in info:
-            self.kept_endings.append(self._options.endings(self._state).copy())
+            self.kept_endings.append(self._options.endings(self._state))
         self._has_stepped = True
         return result
 
     def take(self, periods: int) -> Outcomes:
-        endings = np.array(self.kept_endings[:periods]).reshape(periods, -1)
+        endings = stacked(self.kept_endings[:periods], (periods,))
         outcomes = np.array(self.kept_payoffs[:periods]), np.array(self.kept_failures[:periods]), endings
         del self.kept_payoffs[:periods], self.kept_failures[:periods], self.kept_endings[:periods]
         return outcomes
@@ -193,7 +196,7 @@ class _VectorRuns:
     def play(self, periods: int) -> list[Outcomes]:
         payoffs = np.empty((periods, *self._shape))
         failures = np.empty(payoffs.shape, np.bool_)
-        endings = np.empty((periods, *self._options.endings(self._bare.current_states).shape))
+        endings = []
         for period in range(periods):
             actions = self._ask(self._observations)
             _check_count(actions, self._shape[0])
@@ -206,8 +209,9 @@ class _VectorRuns:
             payoffs[period] = info["payoff"]
             failures[period] = info["failure"]
             if "jobs" in info:
-                endings[period] = self._options.endings(self._bare.current_states)
-        return list(zip(payoffs.swapaxes(0, 1), failures.swapaxes(0, 1), endings.swapaxes(0, 1)))
+                endings.append(self._options.endings(self._bare.current_states))
+        by_period = payoffs, failures, stacked(endings, payoffs.shape[:2])
+        return list(zip(*(array.swapaxes(0, 1) for array in by_period)))
 
 
 def _check_count(actions: Any, n_runs: int) -> None:

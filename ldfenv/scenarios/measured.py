@@ -1,12 +1,19 @@
 """The traces that a scenario file names, read and put in the place of their names."""
 
+import warnings
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.storage.documents import validate
-from ldfenv.systems import Samples
+from ldfenv.systems import Arrivals, Samples
+from ldfenv.systems.workloads.arrivals import out_of_order
 from ldfenv.systems.workloads.correlation import warn_if_correlated
 from ldfenv.traces import Column, Sheet, Trace
 
@@ -14,33 +21,144 @@ _IN_FILES = "gamma exponential geometric constant uniform lognormal pareto discr
 
 
 def read_traces(document: dict[str, Any], folder: Path) -> list[Column]:
-    """Change the document, and return what was read. Each file is opened once, and each column read once."""
-    sheets: dict[Hashable, Sheet] = {}
-    columns: dict[Hashable, Column] = {}
-    warned = set()
-    for place, owner, key in _workloads(document):
-        try:
-            check_choice("distribution", owner[key]["distribution"], _IN_FILES)
-            if owner[key]["distribution"] != "trace":
-                continue
-            trace = validate(Trace, owner[key], "trace")
-            path = folder / trace.file.replace("\\", "/")
-            resolved = str(path.resolve())
-            opening = resolved, trace.opening
-            if opening not in sheets:
-                sheets[opening] = Sheet(path, trace)
-            request = opening, trace.model_dump_json(exclude={"file", "scale", "order"})
-            if request not in columns:
-                columns[request] = sheets[opening].column(trace)
-            column = columns[request]
-            if trace.order is None and isinstance(key, str) and request not in warned:  # a chain's state has no order
-                warned.add(request)
-                warn_if_correlated(column.values, f"{path}, {column.name}")
-            rows = f"{resolved}:{trace.sheet}" if trace.joint else None
-            owner[key] = Samples(values=column.values * trace.scale, rows=rows, order=trace.order or "random")
-        except InputError as error:
-            raise type(error)(f"{place}: {error}") from None
-    return list(columns.values())
+    """Change the document, and return what was read."""
+    files, logs = _Files(folder), []
+    for place, user in _tables(document, "users"):
+        log = None
+        if isinstance(user.get("arrivals"), dict):
+            with _naming(f"{place}, arrivals"):
+                log = _read_log(files, user)
+            logs.append(log)
+        for law in _laws(place, user):
+            with _naming(law.place):
+                _read_law(files, law, log)
+    _put_in_arrivals(logs)
+    return list(files.columns.values())
+
+
+class _Files:
+    """Each file is opened once, and each column read once."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._sheets: dict[Hashable, Sheet] = {}
+        self.columns: dict[Hashable, Column] = {}
+        self.warned: set[int] = set()
+
+    def _path(self, trace: Trace) -> Path:
+        return self._folder / trace.file.replace("\\", "/")
+
+    def label(self, trace: Trace) -> str:
+        """The same for all traces of one sheet."""
+        return f"{self._path(trace).resolve()}:{trace.sheet}"
+
+    def column(self, trace: Trace, *, of_instants: bool = False) -> Column:
+        opening = self.label(trace), trace.opening
+        if opening not in self._sheets:
+            self._sheets[opening] = Sheet(self._path(trace), trace)
+        sheet = self._sheets[opening]
+        request = opening, of_instants, trace.model_dump_json(exclude={"file", "scale", "order"})
+        if request not in self.columns:
+            self.columns[request] = sheet.instants(trace) if of_instants else sheet.column(trace)
+        return self.columns[request]
+
+
+class _Log(NamedTuple):
+    """A user's table, and what its "arrivals" name."""
+
+    user: dict[str, Any]
+    trace: Trace
+    label: str
+    column: Column
+
+    @property
+    def order(self) -> np.ndarray:
+        return np.argsort(self.column.values, kind="stable")
+
+
+class _Law(NamedTuple):
+    """A table that names a distribution: where it is in words, what holds it, and under which key."""
+
+    place: str
+    owner: Any
+    key: str | int
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _read_log(files: _Files, user: dict[str, Any]) -> _Log:
+    trace = validate(Trace, user["arrivals"], "trace")
+    if trace.order == "random":
+        raise InputError('they are always played in their order. For gaps that are resampled, give "interval" a law.')
+    column = files.column(trace, of_instants=True)
+    if early := out_of_order(column.values):
+        warnings.warn(f"{column.file}, {column.name}: {early}", stacklevel=1)
+    return _Log(user, trace, files.label(trace), column)
+
+
+def _read_law(files: _Files, law: _Law, log: _Log | None) -> None:
+    check_choice("distribution", law.owner[law.key]["distribution"], _IN_FILES)
+    if law.owner[law.key]["distribution"] != "trace":
+        return
+    trace = validate(Trace, law.owner[law.key], "trace")
+    if log and law.key == "workload" and trace.order == "recorded" and files.label(trace) == log.label:
+        work = _work_of_jobs(files.column(trace.model_copy(update={"joint": False})), log)
+        law.owner[law.key] = Samples(values=work * trace.scale, order="recorded")
+        return
+    column = files.column(trace)
+    is_state = isinstance(law.key, int)  # of a chain, which has no order
+    if trace.order is None and not is_state and id(column) not in files.warned:
+        files.warned.add(id(column))
+        warn_if_correlated(column.values, f"{column.file}, {column.name}")
+    rows = files.label(trace) if trace.joint else None
+    law.owner[law.key] = Samples(values=column.values * trace.scale, rows=rows, order=trace.order or "random")
+
+
+def _work_of_jobs(work: Column, log: _Log) -> FloatArray:
+    """That of each of the log's rows, in the order of their instants."""
+    lines, own_lines = log.column.lines, work.lines
+    has_work = np.isin(lines, own_lines)
+    if not has_work.all():
+        raise InputError(
+            f"{work.file}, line {lines[has_work.argmin()] + 1}: it has an arrival, but gives no work. A recorded "
+            'workload goes with its arrivals row by row, so its "where", "rows" and "missing" must keep their rows.'
+        )
+    return work.values[np.searchsorted(own_lines, lines)][log.order]
+
+
+def _put_in_arrivals(logs: list[_Log]) -> None:
+    """Those that are joint count from the earliest in their file."""
+    firsts: dict[str, Fraction] = {}
+    for log in (log for log in logs if log.trace.joint):
+        firsts[log.label] = min(firsts.get(log.label, _origin(log)), _origin(log))
+    for log in logs:
+        start = float(_origin(log) - firsts[log.label]) if log.trace.joint else 0.0
+        instants = start + log.column.values[log.order] * log.trace.scale
+        log.user["arrivals"] = Arrivals(instants=instants, clock=log.label if log.trace.joint else None)
+    _warn_if_parted([log for log in logs if "joint" not in log.trace.model_fields_set])
+
+
+def _origin(log: _Log) -> Fraction:
+    return log.column.origin * Fraction(f"{log.trace.scale:.15g}")
+
+
+def _warn_if_parted(logs: list[_Log]) -> None:
+    wheres: dict[str, dict[str, str]] = {}
+    for log in logs:
+        if wheres.setdefault(log.label, log.trace.where) != log.trace.where:
+            warnings.warn(
+                f"{log.column.file}: its users each start at a random row of their own, so bursts that came together "
+                "no longer do. Add joint = true to their arrivals to keep them in step, or joint = false if this is "
+                "what you mean.",
+                stacklevel=1,
+            )
+            return
 
 
 def _tables(parent: dict[str, Any], key: str) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -49,15 +167,13 @@ def _tables(parent: dict[str, Any], key: str) -> Iterator[tuple[str, dict[str, A
             yield f'{key[:-1]} "{table["name"]}"' if "name" in table else f"{key[:-1]} {number}", table
 
 
-def _workloads(document: dict[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-    """Each table that names a distribution: where it is in words, what holds it, and under which key."""
-    for user_place, user in _tables(document, "users"):
-        holders = [(user_place, user, "workload"), (user_place, user, "speed")]
-        holders += [(f"{user_place}, {place}", task, "workload") for place, task in _tables(user, "tasks")]
-        for place, owner, key in holders:
-            if not isinstance(workload := owner.get(key), dict) or "distribution" not in workload:
-                continue
-            yield f"{place}, {key}", owner, key
-            for number, state in enumerate(states if isinstance(states := workload.get("states"), list) else ()):
-                if isinstance(state, dict) and "distribution" in state:
-                    yield f"{place}, {key}, state {number + 1}", states, number
+def _laws(user_place: str, user: dict[str, Any]) -> Iterator[_Law]:
+    holders = [(user_place, user, key) for key in ("workload", "speed", "interval", "jitter")]
+    holders += [(f"{user_place}, {place}", task, "workload") for place, task in _tables(user, "tasks")]
+    for place, owner, key in holders:
+        if not isinstance(law := owner.get(key), dict) or "distribution" not in law:
+            continue
+        yield _Law(f"{place}, {key}", owner, key)
+        for number, state in enumerate(states if isinstance(states := law.get("states"), list) else ()):
+            if isinstance(state, dict) and "distribution" in state:
+                yield _Law(f"{place}, {key}, state {number + 1}", states, number)

@@ -72,4 +72,6 @@ def _stated(value: Any) -> Any:
         return value
     if value.get("distribution") in ("samples", "scipy"):
         raise InputError("a scenario with measured or SciPy workloads cannot be saved: its file would not hold them")
+    if "instants" in value:
+        raise InputError("a scenario with recorded arrivals cannot be saved: its file would not hold them")
     return {key: _stated(item) for key, item in value.items() if item is not None and item != ()}

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ldfenv.support.errors import InputError, check_choice, check_distinct
-from ldfenv.systems.jobs.queues import FIGURES
+from ldfenv.systems.jobs.sights import FIGURES, OF_OLDEST, OF_SECOND
 
 Channels = tuple[str, ...]
 ObservationLike = str | Sequence[str]  # the name of a preset, or a list of channels
@@ -16,8 +16,9 @@ ObservationLike = str | Sequence[str]  # the name of a preset, or a list of chan
 DEFICITS = "deficits"
 SINCE_FAILURE = "since_failure"  # the periods, or with jobs its own jobs, since the user's last failure
 LAST_WORK = "last_work"  # its work in the last period, over its long-run mean
-JOB_CHANNELS = FIGURES  # what a scheduler knows of each user's jobs
-TIME_LEFT, NEXT_RELEASE = "time_left", "next_release"  # two of them
+JOB_CHANNELS = OF_OLDEST  # what a scheduler knows of each user's oldest job
+QUEUE_CHANNELS = OF_SECOND  # and of the one behind it
+TIME_LEFT, NEXT_RELEASE, SECOND_TIME_LEFT = "time_left", "next_release", "second_time_left"  # the times among those
 
 
 class Channel(NamedTuple):
@@ -29,7 +30,7 @@ CHANNELS = {
     DEFICITS: Channel(start=0.0, knowledge="deficits"),
     SINCE_FAILURE: Channel(start=1.0, knowledge="failure history"),  # 1, so that a first failure is no repeat
     LAST_WORK: Channel(start=1.0, knowledge="recent workloads"),
-    # Without jobs they keep these values, but for the two times, which are one period.
+    # Without jobs they keep these values, but for the time left and the next release, which are one period.
     **{name: Channel(start=float(name in ("jobs_waiting", "speed")), knowledge="waiting jobs") for name in FIGURES},
 }
 
@@ -38,6 +39,7 @@ PRESETS: dict[str, Channels] = {
     "history": (DEFICITS, SINCE_FAILURE),
     "workloads": (DEFICITS, SINCE_FAILURE, LAST_WORK),
     "jobs": (DEFICITS, SINCE_FAILURE, *JOB_CHANNELS),
+    "queues": (DEFICITS, SINCE_FAILURE, *JOB_CHANNELS, *QUEUE_CHANNELS),
 }
 
 

@@ -8,7 +8,9 @@ from ldfenv.simulator.state import last_work_at, sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Records
 from ldfenv.support.compiling.jit import helper, inlined, kernel, kernel_method
 from ldfenv.systems import System
-from ldfenv.systems.jobs.queues import Queues, count_of, ending_at, queues_in, show_jobs
+from ldfenv.systems.jobs.endings import count_of, ending_at, is_booked, is_failure
+from ldfenv.systems.jobs.queues import Queues, queues_in
+from ldfenv.systems.jobs.sights import show_jobs
 
 # A workload adds `scale` times itself to its user's last work, which starts from 0 unless it is to `keep` it.
 METER = np.dtype([("workload", "i8"), ("user", "i8"), ("scale", "f8"), ("keep", "?")], align=True)
@@ -81,10 +83,11 @@ class ByJob(NamedTuple):
         total, squares, repeats = 0.0, 0.0, 0
         for number in range(count_of(endings)):
             ending = ending_at(endings, number)
-            payoff = self.layout.users[ending.user]["value"] * (not ending.failed)
-            change, repeated = _book_one(ledger, n, ending.user, payoff, ending.failed, state)
-            squares += change
-            repeats += repeated
+            if is_booked(ending):
+                payoff = self.layout.users[ending.user]["value"] * (not is_failure(ending))
+                change, repeated = _book_one(ledger, n, ending.user, payoff, is_failure(ending), state)
+                squares += change
+                repeats += repeated
         for user in range(n):
             total += max(state[user], 0.0)
         return _reward(ledger, total, squares, repeats)

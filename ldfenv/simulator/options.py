@@ -14,6 +14,7 @@ from ldfenv.simulator.channels import (
     DEFICITS,
     LAST_WORK,
     NEXT_RELEASE,
+    SECOND_TIME_LEFT,
     TIME_LEFT,
     Channels,
     ObservationLike,
@@ -26,6 +27,7 @@ from ldfenv.simulator.state import blank_states, channel_in, deficits_in, places
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, to_ticks
 from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array, told_apart
 from ldfenv.systems.base import System, server_of
+from ldfenv.systems.jobs.endings import used_part
 from ldfenv.systems.jobs.first_layout import upgraded
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
@@ -97,6 +99,10 @@ class Options:
         # The bounds are infinite because deficits are: finite stand-ins would be wrong for some horizon.
         low = np.zeros(self.observation_size)
         channel_in(low, DEFICITS, self.n_users, self.channels)[:] = self.ledger.floor
+        if jobs := self.scenario.system.jobs:
+            for channel in {TIME_LEFT, SECOND_TIME_LEFT} & set(self.channels):
+                stay_late = [flow.timing.late_jobs_stay for flow in jobs.flows]
+                channel_in(low, channel, self.n_users, self.channels)[stay_late] = -np.inf
         return Box(low, np.full(len(low), np.inf), dtype=np.float64)
 
     def start(self, options: Mapping[str, Any] | None, batch: tuple[int, ...] = ()) -> FloatArray:
@@ -123,9 +129,10 @@ class Options:
         return restored_states(upgraded(states, self.scenario.system.jobs), self.start(None), self.n_users)
 
     def endings(self, states: FloatArray) -> FloatArray:
-        """A view of the jobs that ended in the last period of a state, or of a batch. Without jobs it is empty."""
+        """A copy of the endings of the last period, for a state with jobs or a batch of them."""
         jobs = self.scenario.system.jobs
-        return states[..., -jobs.carried_size :][..., : jobs.layout.endings_size] if jobs else states[..., :0]
+        assert jobs is not None
+        return used_part(states[..., -jobs.carried_size :])
 
     def job_info(self, states: FloatArray) -> dict[str, IntArray]:
         """What jobs add to `info`: how many of each user's ended in the last period."""

@@ -13,7 +13,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ldfenv.simulator.channels import CHANNELS, DEFICITS, JOB_CHANNELS, LAST_WORK, SINCE_FAILURE, Channels
+from ldfenv.simulator.channels import (
+    CHANNELS,
+    DEFICITS,
+    JOB_CHANNELS,
+    LAST_WORK,
+    QUEUE_CHANNELS,
+    SINCE_FAILURE,
+    Channels,
+)
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, to_ticks
 from ldfenv.support.compiling.jit import helper, viewing
 from ldfenv.support.errors import check_choice
@@ -25,7 +33,7 @@ N_CHANNELS = len(CHANNELS)
 _ALL = tuple(CHANNELS)
 _SINCE_FAILURE = _ALL.index(SINCE_FAILURE)
 _LAST_WORK = _ALL.index(LAST_WORK)
-_SIGHT, _SIGHT_STOP = _ALL.index(JOB_CHANNELS[0]), _ALL.index(JOB_CHANNELS[-1]) + 1
+_SIGHT, _SIGHT_STOP = _ALL.index(JOB_CHANNELS[0]), _ALL.index(QUEUE_CHANNELS[-1]) + 1
 _STARTS = np.array([channel.start for channel in CHANNELS.values()])
 
 
@@ -137,7 +145,7 @@ def last_work_at(n_users: int, user: int) -> np.uint64:
 
 @viewing
 def sight_in(state: FloatArray, n_users: int) -> FloatArray:
-    """A view of the channels that describe jobs, as `systems/jobs/queues.py` lays them out."""
+    """A view of the channels that describe jobs, as `systems/jobs/sights.py` lays them out."""
     return state[_SIGHT * n_users : _SIGHT_STOP * n_users]
 
 

@@ -14,6 +14,7 @@ BUILT_IN = (
     "Offsets",
     "Control",
     "XR",
+    "Serving",
 )
 TUNED = ("w-ldf", "tuned-ldf", "tuned-max-weight", "tuned-clustering", "tuned-evenness")
 PERIODS, SEEDS = 100_000, 16

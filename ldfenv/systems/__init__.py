@@ -7,6 +7,7 @@ from ldfenv.systems.outcomes import FunctionSystem, TableSystem
 from ldfenv.systems.parts import Resource, Task, Timing, User
 from ldfenv.systems.resources import ResourceSystem
 from ldfenv.systems.schedules import Schedule
+from ldfenv.systems.workloads.arrivals import Arrivals
 from ldfenv.systems.workloads.laws import (
     Constant,
     Discrete,
@@ -21,6 +22,7 @@ from ldfenv.systems.workloads.laws import (
 from ldfenv.systems.workloads.markov import Markov
 
 __all__ = [
+    "Arrivals",
     "Constant",
     "Discrete",
     "Exponential",

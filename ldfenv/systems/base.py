@@ -165,12 +165,18 @@ class System(ABC):
         """Whether a period depends on earlier ones, which the paper's theorems rule out."""
         return self.sampler.has_memory or len(self.carried_at_start()) > 0
 
+    def refuse_unless_one_a_period(self, what: str, advice: str) -> None:
+        """For what takes each period for one success or failure of each user, which late jobs alone do not change."""
+        if self.jobs and not self.jobs.are_one_a_period:
+            self.refuse_jobs(what, advice)
+
     def sources(self) -> list[tuple[Law, float]]:
         """Each chain and each trace in recorded order, and the steps that it takes in a period."""
         found = [(law, 1.0) for law in self.sampler.sources]
         if self.jobs:
-            works = (flow.workload for flow in self.jobs.flows)
-            found += [(law, rate) for law, rate in zip(works, self.jobs.rates.tolist()) if law.remembers]
+            for flow, releases, rate in zip(self.jobs.flows, self.jobs.releases, self.jobs.rates.tolist()):
+                per_release = [(law, rate / flow.timing.probability) for law in (releases.gaps, releases.jitter) if law]
+                found += [(law, steps) for law, steps in [(flow.workload, rate), *per_release] if law.remembers]
         return found
 
     @property

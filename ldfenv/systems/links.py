@@ -84,6 +84,12 @@ class LinkSystem(System):
         if timing is not None:
             if not isinstance(timing, Sequence) or [isinstance(each, Timing) for each in timing] != [True] * len(links):
                 raise InputError(f"timing must list a Timing for each of {len(links)} links; got {timing!r:.60}")
+            for name, own in zip(links, timing):
+                if key := next(iter(own.queueing_keys), None):
+                    raise InputError(
+                        f'user "{name}", {key}: a link\'s packets come at a fixed interval and are dropped when due. '
+                        "Only a user of a resource can have random gaps, arrivals, jitter, late or queue."
+                    )
             if any(each.own_timing(self.period) for each in timing):
                 self.timing = tuple(timing)
                 self._take_jobs(self._packets(timing))

@@ -7,11 +7,12 @@ from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ldfenv.support.arrays import MAX_PAYOFF, FloatArray, IntArray
 from ldfenv.support.errors import check_distinct, suggest
 from ldfenv.support.storage.documents import Model
+from ldfenv.systems.workloads.arrivals import Arrivals
 from ldfenv.systems.workloads.laws import Constant, Law, NonNegative, Positive
 from ldfenv.systems.workloads.markov import Workload
 
@@ -97,34 +98,99 @@ class Member(Model):
     class_name: Name | None = Field(default=None, alias="class")
 
 
+def _is_number(given: Any) -> bool:
+    return isinstance(given, int | float) and not isinstance(given, bool)
+
+
 def _constant_if_number(speed: Any) -> Any:
-    is_number = isinstance(speed, int | float) and not isinstance(speed, bool)
-    return {"distribution": "constant", "value": speed} if is_number else speed
+    return {"distribution": "constant", "value": speed} if _is_number(speed) else speed
+
+
+def _number_if_constant(interval: Any) -> Any:
+    return interval.value if isinstance(interval, Constant) else interval
+
+
+def _law_or_number(interval: Any) -> str:
+    return "law" if isinstance(interval, dict | Law) or hasattr(interval, "ppf") else "number"
+
+
+def _not_a_number(jitter: Any) -> Any:
+    if _is_number(jitter):
+        raise ValueError(f'must be a law, as in {{ distribution = "uniform", low = 0, high = {jitter or 1:g} }}')
+    return jitter
+
+
+def _arrivals_if_listed(given: Any) -> Any:
+    return given if given is None or isinstance(given, dict | Arrivals) else {"instants": given}
+
+
+Interval = Annotated[Annotated[Number, Tag("number")] | Annotated[Workload, Tag("law")], Discriminator(_law_or_number)]
+Late = Literal["drop", "finish", "keep", "shed"]
 
 
 class Timing(Model):
     """When a user's jobs come and are due, in the unit of the period. The system checks these, and names the user.
 
     Arguments:
-        interval: Between releases; by default the period.
+        interval: Between releases: a number, by default the period, or any workload's law, which gives the gaps.
+        arrivals: In place of `interval`, recorded instants: a list of them, or `Arrivals`.
         offset: The time of the first release.
-        deadline: After the release; by default the interval.
+        jitter: A law of the delay that is added to each release. Jobs keep their order.
+        deadline: After the release as it happens. By default it is the interval, if that is a number.
+        late: What becomes of a job that is not done by its deadline. "drop" stops it. With "finish" it runs to its end
+            if it has started, and with "keep" in any case. "shed" drops it as soon as it can no longer finish in time.
+        queue: The most jobs that may wait, with the one that runs. One more fails at once.
         probability: That a release brings a job.
         known_work: Whether the scheduler is told a job's work when it is released.
         speed: A number, or a law that is drawn once a period. It multiplies the rate at which this user's work is done.
     """
 
-    interval: Number | None = None
+    interval: Annotated[Interval | None, AfterValidator(_number_if_constant)] = None
     offset: Number = 0.0
     deadline: Number | None = None
     probability: Number = 1.0
     known_work: bool = Field(default=False, strict=True)
     speed: Annotated[Workload | None, BeforeValidator(_constant_if_number)] = None
+    arrivals: Annotated[Arrivals | None, BeforeValidator(_arrivals_if_listed)] = None
+    jitter: Annotated[Workload | None, BeforeValidator(_not_a_number)] = None
+    late: Late = "drop"
+    queue: Annotated[int, Field(strict=True)] | None = None
 
     def times(self, period: float) -> tuple[float, float, float]:
-        """The interval, the offset and the deadline."""
-        interval = period if self.interval is None else self.interval
+        """The interval or else the mean gap, the offset, and the deadline."""
+        if self.arrivals is not None:
+            interval = self.arrivals.mean_gap
+        elif isinstance(self.interval, Law):
+            interval = self.interval.expectation
+        else:
+            interval = period if self.interval is None else self.interval
         return interval, self.offset, interval if self.deadline is None else self.deadline
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether a law or a log says when its jobs come, in place of a fixed interval."""
+        return self.arrivals is not None or isinstance(self.interval, Law)
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether the time of its next release is unknown."""
+        return self.has_gaps or self.jitter is not None
+
+    @property
+    def late_jobs_stay(self) -> bool:
+        return self.late in ("finish", "keep")
+
+    @property
+    def queueing_keys(self) -> dict[str, Any]:
+        """Those that are set, of the keys that make a user's jobs a queue of requests and not a fixed pattern."""
+        keys = {
+            "interval": self.interval if isinstance(self.interval, Law) else None,
+            "arrivals": self.arrivals,
+            "jitter": self.jitter,
+            "late": None if self.late == "drop" else self.late,
+            "queue": self.queue,
+        }
+        return {key: value for key, value in keys.items() if value is not None}
 
     @property
     def varying_speed(self) -> Law | None:
@@ -135,24 +201,23 @@ class Timing(Model):
         """The keys that differ from one job a period, due at its end. Defaults that are written out do not count."""
         interval, offset, deadline = self.times(period)
         keys = {
-            "interval": None if math.isclose(interval, period, rel_tol=1e-14) else interval,
+            "interval": None if self.has_gaps or math.isclose(interval, period, rel_tol=1e-14) else interval,
             "offset": offset or None,
-            "deadline": None if math.isclose(deadline, interval, rel_tol=1e-14) else deadline,
+            "deadline": self.deadline if self.has_gaps or not math.isclose(deadline, interval, rel_tol=1e-14) else None,
             "probability": None if self.probability == 1 else self.probability,
             "known_work": self.known_work or None,
             "speed": self.varying_speed,
         }
-        return {key: value for key, value in keys.items() if value is not None}
+        return self.queueing_keys | {key: value for key, value in keys.items() if value is not None}
 
     def stated_timing(self, period: float, groups: dict[object, int]) -> list[dict[str, Any]]:
         """What these keys add to a fingerprint: nothing if all are at their defaults."""
-        keys = self.own_timing(period)
-        if "speed" in keys:
-            keys["speed"] = keys["speed"].stated(groups)
+        own = self.own_timing(period).items()
+        keys = {key: value.stated(groups) if isinstance(value, Law | Arrivals) else value for key, value in own}
         return [keys] if keys else []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for key, field in Timing.model_fields.items():  # ldfenv 0.1's users had none of these
+        for key, field in Timing.model_fields.items():  # earlier releases' users lack some
             state["__dict__"].setdefault(key, field.default)
         super().__setstate__(state)
 
@@ -166,7 +231,8 @@ class User(Timing, Member):
         workload: The law of the work of its one task, which runs on the first resource.
         tasks: A graph of several `Task`s.
         payoff: With "all" it gains 1 if all its tasks finish, and with "sum" the values of those that do.
-        interval, offset, deadline, probability, known_work, speed: Those of `Timing`, for a user with jobs.
+        interval, arrivals, offset, jitter, deadline, late, queue, probability, known_work, speed: Those of `Timing`,
+            for a user with jobs.
     """
 
     workload: Workload | None = None

@@ -44,8 +44,8 @@ class ResourceSystem(System):
     docs/your-system.md and docs/jobs.md give the scheduling rules.
 
     Arguments:
-        period: How often the agent decides. If every user has an `interval`, it may be left out, and one is chosen
-            that is short enough not to matter.
+        period: How often the agent decides. If every user has an `interval` or `arrivals`, it may be left out, and one
+            is chosen that is short enough not to matter.
         users: At least one.
         resources: By default there is one, with one core.
     """
@@ -155,7 +155,10 @@ class ResourceSystem(System):
 
     def with_period(self, period: float) -> "ResourceSystem":
         """The same jobs, for an agent that decides this often."""
-        users = [user.model_copy(update={"interval": user.times(self.period)[0]}) for user in self.users]
+        users = [
+            user if user.has_gaps else user.model_copy(update={"interval": user.times(self.period)[0]})
+            for user in self.users
+        ]
         return ResourceSystem(period, users, self.resources)
 
     def relisted(self, order: Sequence[int]) -> "ResourceSystem":

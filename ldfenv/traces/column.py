@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
 
@@ -66,11 +67,13 @@ class Account:
             return f"If the data begin below this line, add skip = {line + 1}."
         return "If it is not data, remove it."
 
-    def column(self, file: Path, name: str, values: FloatArray, unit: str | None) -> "Column":
+    def column(self, file: Path, name: str, values: FloatArray, unit: str | None, origin: Fraction) -> "Column":
         """Close the account, with a value for each line that is kept."""
         listed = tuple(sorted(self.listed, key=lambda left_out: left_out.line))
         count = sum(count for reason, count in self.counts.items() if reason not in (HEADER, BLANK))
-        return Column(file, name, values, unit, listed, count, {"value": len(self.kept)} | self.counts)
+        return Column(
+            file, name, values, unit, listed, count, {"value": len(self.kept)} | self.counts, self.kept, origin
+        )
 
     def warning(self, message: str) -> Self:
         return replace(self, warnings=(*self.warnings, message))
@@ -88,6 +91,8 @@ class Column:
         left_out: For each reason why lines gave no value, the first 20 of them, but for headers and blank lines.
         left_out_count: How many such lines there are in all.
         account: It counts every line of the file once: as a "value", the "header", "blank", or under such a reason.
+        lines: The line of each value, counted from 0.
+        origin: What instants count from, so that floats hold them exactly. For dates it is since 1970, in the `unit`.
     """
 
     file: Path
@@ -97,6 +102,8 @@ class Column:
     left_out: tuple[LeftOut, ...] = ()
     left_out_count: int = 0
     account: dict[str, int] = field(default_factory=dict)
+    lines: Indices = field(default_factory=lambda: np.zeros(0, np.int32), repr=False)
+    origin: Fraction = Fraction(0)
 
     @property
     def lag_1(self) -> float | None:

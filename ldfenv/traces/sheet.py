@@ -14,7 +14,7 @@ from ldfenv.traces.formats.containers import contents
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
-from ldfenv.traces.values.reading import Reading
+from ldfenv.traces.values.reading import Reading, ReadingOfInstants
 from ldfenv.traces.values.summaries import Summaries
 
 
@@ -44,6 +44,13 @@ class Sheet:
             table = self._table(trace.column)
             return self._read(table, table.place(trace.column), trace)
 
+    def instants(self, trace: Trace) -> Column:
+        """A column of dates and times, or of numbers such as Unix time. Its values count from its `origin`."""
+        with self._naming_the_file():
+            table = self._table(trace.column)
+            place = table.place(trace.column) if trace.column else table.only_place()
+            return self._read(table, place, trace.model_copy(update={"joint": False}), ReadingOfInstants)
+
     def numeric_columns(self, most: int | None = None) -> list[Column]:
         """Each column of numbers, up to `most`, once for each series. One that can't be read draws a warning."""
         columns = []
@@ -64,10 +71,10 @@ class Sheet:
             self._warn(str(fault))
         return columns
 
-    def _read(self, table: DataTable, place: int, trace: Trace) -> Column:
+    def _read(self, table: DataTable, place: int, trace: Trace, kind: type[Reading] = Reading) -> Column:
         footer = self._trace.footer
         summaries = self._summaries(table) if footer is None and not table.series else None
-        reading = Reading(table, place, trace.model_copy(update={"footer": footer}), summaries)
+        reading = kind(table, place, trace.model_copy(update={"footer": footer}), summaries)
         if trace.joint:
             first = self._joint.setdefault(bool(trace.where), reading.cells)  # rows chosen by where pair in turn
             same_count = all(len(cells) == len(reading.cells) for cells in self._joint.values())
@@ -80,7 +87,7 @@ class Sheet:
         chosen = [f"{key} = {value}" for key, value in trace.where.items()]
         chosen += [f"rows {trace.rows[0]} to {trace.rows[1]}"] if trace.rows else []
         name = f"{table.name(place)} ({', '.join(chosen)})" if chosen else table.name(place)
-        return reading.account.column(self._path, name, reading.values, trace.unit or reading.unit)
+        return reading.account.column(self._path, name, reading.values, trace.unit or reading.unit, reading.origin)
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:

@@ -47,6 +47,9 @@ _MISSING = re.compile(r"(?i:n/?a|[-+]?(nan|inf)|nat|null|none|<.*>)|-{1,2}|[?.]|
 # A spreadsheet's error, in any language: #N/A, #DIV/0!, #WERT!, #NV, or ##### in a narrow column.
 ERROR_CELL = re.compile(r"#(?:#+|[^\s/a-z#]+/[^\s/a-z]{1,2}|[^\sa-z#]{2,}[!?]|NV|YOK|BRAK|HIÁNYZIK|NENÍ_K_DISPOZICI)")
 
+# In a shape: a date or a time of day, however it is written
+DATE_OR_TIME = re.compile(r"0:00|0[-/]00?[-/]0|0000\.00?\.0|0\.00?\.0000|0{8}T0{4}")
+
 
 class Spelling(NamedTuple):
     """The parts of a number. Its digits run on unbroken: first `digits`, then those of the power of ten."""

@@ -1,7 +1,7 @@
 """A file once it is laid out, and the choice of a column and of rows in it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -77,9 +77,7 @@ class DataTable:
         if len(found) == 1:
             return found[0]
         if column is None:
-            options = [f'"{self.name(place)}"' if self.headings[place].name else str(place + 1) for place in found[:20]]
-            more = ", ..." if len(found) > 20 else ""
-            raise InputError(f"the file has several columns. Add column = one of {', '.join(options)}{more}")
+            raise self._several(found)
         if found:
             positions = " or ".join(str(place + 1) for place in found[:5])
             raise InputError(f'more than one column is called "{column}". Give its position, as column = {positions}.')
@@ -88,6 +86,17 @@ class DataTable:
         if column.isdigit() or not names:
             advice += " Give its position from 1, with no quotes, as in column = 2."
         raise InputError(f'no header has a column "{column}". {advice}')
+
+    def only_place(self) -> int:
+        """For instants with no column named. They may be dates, so the only column of numbers need not be theirs."""
+        if len(self.headings) > 1:
+            raise self._several(range(len(self.headings)))
+        return 0
+
+    def _several(self, places: Sequence[int]) -> InputError:
+        options = [f'"{self.name(place)}"' if self.headings[place].name else str(place + 1) for place in places[:20]]
+        more = ", ..." if len(places) > 20 else ""
+        return InputError(f"the file has several columns. Add column = one of {', '.join(options)}{more}")
 
     def chosen_rows(self, cells: Cells, where: dict[str, str]) -> BoolArray:
         """Which of these cells are in the rows asked for, which must all be of one series."""

@@ -13,7 +13,6 @@ import ldfenv
 from ldfenv import InputError, LimitError, Scenario
 from ldfenv.agents import Optimal
 from ldfenv.analysis.jobs.floor import least_job_load
-from ldfenv.analysis.laws import rounded_down
 from ldfenv.cli import app
 from ldfenv.systems import (
     Constant,
@@ -28,6 +27,7 @@ from ldfenv.systems import (
     Timing,
     Uniform,
 )
+from ldfenv.systems.workloads.atoms import rounded_down
 from tests.builders import one_core, ring, two_users
 from tests.jobs.builders import known_sizes, scenario_of, two_flows
 

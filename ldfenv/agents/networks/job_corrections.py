@@ -15,7 +15,7 @@ from ldfenv.agents.networks.job_inputs import CAN_RUN, FARTHEST, JOB_INPUTS, Rea
 from ldfenv.agents.networks.layers import dense_layer, dot
 from ldfenv.agents.rules.planner import JobIndex
 from ldfenv.analysis.jobs.ranking import OnCores, OnLinks, Ranker, rank_by_index
-from ldfenv.simulator.channels import channels_of
+from ldfenv.simulator.channels import ObservationLike, channels_of
 from ldfenv.simulator.state import sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import helper, inlined, kernel
@@ -126,11 +126,12 @@ def _run_network(c: JobCorrector) -> None:
 class JobCorrectedRule(CompiledAgent):
     """An index or a planner, `order`, as a `JobNetwork` corrects it."""
 
-    observation = "jobs"
+    observation: ObservationLike = "jobs"
     trained_deficits = "truncated"
 
     def __init__(self, order: JobIndex, network: JobNetwork, name: str = "corrected") -> None:
         self.order = order
+        self.observation = order.observation
         self.network = network
         self.training_steps: int | None = None
         self.knows = knowledge(channels_of("jobs"), *order.knows)

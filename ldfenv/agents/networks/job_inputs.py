@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.agents.networks.features import Float32Array
-from ldfenv.analysis.jobs.outlook import Outlook, can_run, job_in_view, need_and_chance
+from ldfenv.analysis.jobs.outlook import Outlook, can_run, job_at_stake, need_and_chance
 from ldfenv.simulator.state import sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Records, record_type
 from ldfenv.support.compiling.jit import helper, kernel
-from ldfenv.systems.jobs.queues import NEXT_RELEASE, figure_at
+from ldfenv.systems.jobs.sights import NEXT_RELEASE, figure_at
 
 JOB_INPUTS = (
     # Of the user
@@ -117,7 +117,7 @@ def _read_users(reader: Reader, state: FloatArray, weights: FloatArray) -> None:
 @helper
 def _read_job(reader: Reader, sight: FloatArray, user: int) -> None:
     outlook, view, per_need = reader.outlook, reader.views[user], 1 / reader.usual_need
-    job, facts = job_in_view(outlook, sight, user), outlook.users[user]
+    job, facts = job_at_stake(outlook, sight, user), outlook.users[user]
     speed = job.speed if job.speed > 0 else 0.01 * facts["mean_speed"]
     need, chance = need_and_chance(outlook, user, job, speed)
     view["can_run"], view["need"], view["claim"] = can_run(job), need, min(need, job.window) * chance

@@ -7,7 +7,13 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, Rule, knowledge
 from ldfenv.agents.rules.ldf import LDF
-from ldfenv.simulator.channels import DEFICITS, JOB_CHANNELS, LAST_WORK, SINCE_FAILURE, canonical, observation_with
+from ldfenv.simulator.channels import (
+    LAST_WORK,
+    SINCE_FAILURE,
+    canonical,
+    channels_of,
+    observation_with,
+)
 from ldfenv.simulator.state import blank_states, last_work_at, memory_at, sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Records, Stream, to_ticks
 from ldfenv.support.compiling.jit import inlined
@@ -98,7 +104,7 @@ class AdjustedRule(CompiledAgent):
     ) -> None:
         if (
             not isinstance(order, CompiledAgent)
-            or canonical(order.observation) not in ("deficits", "jobs")
+            or canonical(order.observation) not in ("deficits", "jobs", "queues")
             or len(order.initial_memory(1))
         ):
             raise InputError(
@@ -116,7 +122,7 @@ class AdjustedRule(CompiledAgent):
         self.order = order
         self.made_for_users = order.made_for_users
         self.smoothing = float(share)
-        channels = [DEFICITS, *JOB_CHANNELS] if self._sees_jobs else [DEFICITS]
+        channels = [channel for channel in channels_of(order.observation) if channel != SINCE_FAILURE]
         if any(self.terms[key].any() for key in _BONUSES):
             channels.append(SINCE_FAILURE)
         if self.terms["work_power"].any():
@@ -129,7 +135,7 @@ class AdjustedRule(CompiledAgent):
 
     @property
     def _sees_jobs(self) -> bool:
-        return canonical(self.order.observation) == "jobs"
+        return canonical(self.order.observation) != "deficits"
 
     def initial_memory(self, n_users: int) -> FloatArray:
         return np.repeat([0.0, 1.0], n_users) if self._remembers else np.zeros(0)

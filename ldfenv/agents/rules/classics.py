@@ -1,15 +1,34 @@
-"""The rules that real-time and radio scheduling are measured against. Each puts a job that is lost last."""
+"""The rules that real-time and radio scheduling are measured against.
+
+All but the last two, which are plain queues, put a job that is lost last.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
-from ldfenv.analysis.jobs.outlook import Job, Outlook, is_lost, job_in_view, outlook_of
+from ldfenv.analysis.jobs.outlook import (
+    Job,
+    Outlook,
+    is_lost,
+    job_in_view,
+    need_and_chance,
+    outlook_of,
+    upgraded_outlook,
+)
 from ldfenv.analysis.theory.ceilings import full_payoffs
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
-from ldfenv.simulator.channels import DEFICITS, JOB_CHANNELS, LAST_WORK, observation_with
+from ldfenv.simulator.channels import (
+    DEFICITS,
+    JOB_CHANNELS,
+    LAST_WORK,
+    QUEUE_CHANNELS,
+    ObservationLike,
+    channels_of,
+    observation_with,
+)
 from ldfenv.simulator.state import last_work_at, memory_at, sight_in
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import helper, inlined
@@ -102,6 +121,38 @@ class ByDelay(NamedTuple):
         sort_descending(self.keys, priority)
 
 
+class ByRelease(NamedTuple):
+    outlook: Outlook
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        n = len(priority)
+        sight, tie_breaker = sight_in(state, n), _tie_breaker(state, n)
+        for user in range(n):
+            age = self.outlook.users[user]["deadline"] - job_in_view(self.outlook, sight, user).due
+            self.keys[user] = tie_breaker * max(state[user], 0.0) + np.rint(age * _STEPS)
+        sort_descending(self.keys, priority)
+
+
+class ByNeed(NamedTuple):
+    outlook: Outlook
+    keys: FloatArray
+
+    @inlined
+    def decide(self, state: FloatArray, period: int, stream: Stream, priority: IntArray) -> None:
+        n = len(priority)
+        sight, tie_breaker = sight_in(state, n), _tie_breaker(state, n)
+        for user in range(n):
+            job, facts = job_in_view(self.outlook, sight, user), self.outlook.users[user]
+            if len(self.outlook.table):
+                need = need_and_chance(self.outlook, user, job, max(job.speed, 1e-30))[0]
+            else:  # the system has no jobs
+                need = facts["mean_work"] / self.outlook.period
+            self.keys[user] = tie_breaker * max(state[user], 0.0) - np.rint(need * _STEPS)
+        sort_descending(self.keys, priority)
+
+
 @helper
 def _tie_breaker(state: FloatArray, n_users: int) -> float:
     """Times any user's deficit, it is less than a step."""
@@ -117,16 +168,24 @@ def _unless_lost(facts: np.void, job: Job, key: float) -> float:
 
 
 class _ClassicAgent(CompiledAgent):
-    observation = "jobs"
+    observation: ObservationLike = "jobs"
     knows = knowledge((DEFICITS, *JOB_CHANNELS))
     _name: str
 
     def __init__(self, scenario: ScenarioLike) -> None:
         loaded = load_scenario(scenario)
-        self._outlook = outlook_of(loaded.system)
+        self._outlook = self._outlook_for(loaded)
+        if self._outlook.sees_queues:
+            self.observation = observation_with(*channels_of(self.observation), *QUEUE_CHANNELS)
         self._factors = np.ascontiguousarray(self._factors_for(loaded))
         self.made_for_users = loaded.system.names
         super().__init__(self._name, loaded.n_users)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state | {"_outlook": upgraded_outlook(state["_outlook"])})
+
+    def _outlook_for(self, scenario: Scenario) -> Outlook:
+        return outlook_of(scenario.system)
 
     def _factors_for(self, scenario: Scenario) -> FloatArray:
         return np.ones(scenario.n_users)
@@ -186,7 +245,7 @@ class ProportionalFair(_ClassicAgent):
     """
 
     _name = "proportional-fair"
-    observation = observation_with(LAST_WORK, *JOB_CHANNELS)  # type: ignore[assignment]
+    observation = observation_with(LAST_WORK, *JOB_CHANNELS)
     knows = knowledge((LAST_WORK, *JOB_CHANNELS))
 
     def __init__(self, scenario: ScenarioLike, *, window: float = 100) -> None:
@@ -230,3 +289,39 @@ class ModifiedLWDF(_ClassicAgent):
 
     def rule(self, n_users: int) -> ByDelay:
         return ByDelay(self._outlook, self._factors, np.zeros(n_users))
+
+
+class _PlainQueue(_ClassicAgent):
+    def _outlook_for(self, scenario: Scenario) -> Outlook:
+        """Wherever a running job keeps its core, it must see the job behind that."""
+        outlook = outlook_of(scenario.system)
+        return outlook._replace(sees_queues=True) if len(outlook.holds) else outlook
+
+
+class FirstInFirstOut(_PlainQueue):
+    """First come, first served, with ties to the larger deficit. A job that can no longer finish keeps its turn.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+    """
+
+    _name = "fifo"
+
+    def rule(self, n_users: int) -> ByRelease:
+        return ByRelease(self._outlook, np.zeros(n_users))
+
+
+class ShortestFirst(_PlainQueue):
+    """The user whose next job needs the least time, with ties to the larger deficit.
+
+    Where work is not known, that is the time to be expected. Each user's own jobs still run in their order.
+
+    Arguments:
+        scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
+    """
+
+    _name = "shortest-first"
+    knows = knowledge((DEFICITS, *JOB_CHANNELS), PAYOFFS)
+
+    def rule(self, n_users: int) -> ByNeed:
+        return ByNeed(self._outlook, np.zeros(n_users))

@@ -4,7 +4,7 @@ import copy
 from typing import NamedTuple, Self
 
 from ldfenv.agents.base import PAYOFFS, CompiledAgent, knowledge
-from ldfenv.analysis.jobs.outlook import ranked_by_oldest_jobs, ranks_next_jobs
+from ldfenv.analysis.jobs.outlook import outlook_of, ranked_by_oldest_jobs, ranks_next_jobs
 from ldfenv.analysis.jobs.ranking import INDEX_TERMS, PLAN_TERMS, UNTUNED_PLAN, JobTerms, Ranker, ranker
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.simulator.channels import DEFICITS, JOB_CHANNELS
@@ -59,6 +59,7 @@ class JobIndex(CompiledAgent):
         if not loaded.system.jobs:
             raise InputError(f"the {self._name} is for jobs, and no user of {loaded.name} has timing of its own")
         self._system = loaded.system
+        self.observation = outlook_of(loaded.system).observation
         on_cores = loaded.system.jobs.neighbours is None
         self.term_names = INDEX_TERMS + PLAN_TERMS if self._plans and on_cores else INDEX_TERMS
         self.terms = self._untuned._replace(**self._checked(terms))

@@ -68,7 +68,7 @@ def job_terms_at_start(scenario: Scenario, *, plans: bool) -> dict[str, float]:
         varied.append("chance_power")
     if any(flow.timing.varying_speed for flow in jobs.flows):
         varied += ["speed_power", "reversion"]
-    if jobs.clock.most_waiting.max() > 1:
+    if jobs.room.waiting.max() > 1:
         varied.append("waiting_power")
     if plans and jobs.neighbours is None:
         varied += PLAN_TERMS

@@ -83,11 +83,9 @@ class _Trial:
 
     def _blocks(self, workloads: FloatArray) -> Iterator[Block]:
         periods, length = len(workloads) - 1, block_length(self._scenario.system)
-        space = Block.empty(min(periods, length), self._scenario.system)
+        space = Block.empty(min(periods, length), self._scenario.n_users)
         for first in range(0, periods, length):
-            block = space.head(periods - first)
-            self._run.play(workloads[first:], block)
-            yield block
+            yield self._run.play(workloads[first:], space.head(periods - first))
 
     def failures(self) -> Failures:
         assert self._failures is not None

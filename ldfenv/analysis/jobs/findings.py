@@ -104,6 +104,8 @@ class JobAnalysis(Analysis):
             else:
                 yield "No rule that was tried is sure to meet them, and no bound rules them out."
                 yield "A tuned rule may do better."
+            if self.system.jobs and self.system.jobs.are_queued and self.load_is_telling:  # or else a caveat says so
+                yield "`ldfenv compare --headroom` measures how much work each agent can carry here."
         if not self.feasible and math.isfinite(high):
             yield f"They can be met if all are scaled below {percent_below(1 / high)} of what they are."
 

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ldfenv.analysis.laws import Atoms, greatest_value, rounded_down
 from ldfenv.analysis.theory.bounds import heavy_clique, work_per_finish
 from ldfenv.analysis.theory.ceilings import ceilings
 from ldfenv.support.arrays import FloatArray
 from ldfenv.systems import LinkSystem, Resource, System
 from ldfenv.systems.jobs.model import Jobs
+from ldfenv.systems.workloads.atoms import Atoms, greatest_value, rounded_down
 from ldfenv.systems.workloads.laws import Law
 
 

@@ -5,21 +5,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.laws import chance_within, rounded_down, top_value
 from ldfenv.support.arrays import FloatArray, Records, record_type
 from ldfenv.support.compiling.jit import helper
 from ldfenv.systems import System
 from ldfenv.systems.base import digest, once_per_system
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.jobs.queues import JOBS_WAITING, NEXT_RELEASE, SPEED, TIME_LEFT, WORK_DONE, WORK_LEFT, figure_at
+from ldfenv.systems.jobs.sights import (
+    JOBS_WAITING,
+    NEXT_RELEASE,
+    SECOND_TIME_LEFT,
+    SECOND_WORK,
+    SPEED,
+    TIME_LEFT,
+    WORK_DONE,
+    WORK_LEFT,
+    figure_at,
+)
+from ldfenv.systems.workloads.atoms import chance_within, rounded_down, top_value
 from ldfenv.systems.workloads.laws import Law
 
 _CELLS = 256
 _EXACTLY = 1 + 1e-9  # so that rounding does not put a job that just fits past its deadline
+_AT_ANY_MOMENT = 0.5  # periods until a job that comes at random. Its user's rank matters only if it comes in this one.
 
 # Times are in periods. `rate` is the work that the fastest core does in one, and `cores` is all the resource's cores
-# in units of that one. The table of a user's work has `cells` cells of `step` each, from row `first_cell`.
-_USER = record_type("known resource first_cell cells", "interval deadline rate cores mean_work mean_speed step")
+# in units of that one. The table of a user's work has `cells` cells of `step` each, from row `first_cell`. Its
+# next job is taken to come within `longest_wait`.
+_USER = record_type(
+    "known resource first_cell cells late_jobs_stay",
+    "interval deadline rate cores mean_work mean_speed step longest_wait",
+)
 # At each multiple of the step: the chance that the work is greater, and its mean if so
 _CELL = record_type("", "survival mean")
 # The number of `cores` of a user's resource, or 0 if that is preemptive; and whether the user's speed can be 0
@@ -29,13 +44,20 @@ _HOLD = record_type("cores pauses")
 class Outlook(NamedTuple):
     """All that rules are told of a system. `period` is in its unit of time.
 
-    `holds` tells which jobs keep their cores, whatever their rank. It is empty if all can be preempted.
+    `holds` tells which jobs keep their cores, whatever their rank. It is empty if all can be preempted. A rule that
+    `sees_queues` is shown the job behind the oldest.
     """
 
     period: float
     users: Records
     table: Records
     holds: Records = np.zeros(0, _HOLD)
+    sees_queues: bool = False
+
+    @property
+    def observation(self) -> str:
+        """The one that a rule with this outlook needs."""
+        return "queues" if self.sees_queues else "jobs"
 
     @property
     def usual_need(self) -> float:
@@ -65,6 +87,7 @@ def outlook_of(system: System) -> Outlook:
     owners, means = system.mean_work()
     users["mean_work"] = np.bincount(owners, means, system.n_users).clip(1e-30, 1e30) if len(means) else 1
     users["interval"] = users["deadline"] = users["mean_speed"] = 1
+    users["longest_wait"] = np.inf
     if not jobs:
         return Outlook(system.period, users, np.zeros(0, _CELL))
     users["interval"] = jobs.clock.intervals / jobs.clock.period
@@ -74,6 +97,9 @@ def outlook_of(system: System) -> Outlook:
     for user, flow in zip(users, jobs.flows):
         speeds, own_speed = jobs.resources[flow.resource].core_speeds, flow.timing.varying_speed
         user["known"], user["resource"] = flow.timing.known_work, flow.resource
+        user["late_jobs_stay"] = flow.timing.late_jobs_stay
+        if flow.timing.has_gaps:
+            user["longest_wait"] = _AT_ANY_MOMENT
         user["rate"], user["cores"] = jobs.period * speeds[0], sum(speeds) / speeds[0]
         reach = user["deadline"] * user["rate"]
         if own_speed is not None:
@@ -84,8 +110,17 @@ def outlook_of(system: System) -> Outlook:
             tables[key] = sum(map(len, cells)), len(table) - 1, step
             cells.append(table)
         user["first_cell"], user["cells"], user["step"] = tables[key]
-    outlook = Outlook(jobs.period, users, np.concatenate(cells))
+    outlook = Outlook(jobs.period, users, np.concatenate(cells), sees_queues=jobs.are_queued)
     return outlook._replace(holds=_holds(jobs)) if ranks_next_jobs(system) else outlook
+
+
+def upgraded_outlook(outlook: Outlook) -> Outlook:
+    """One from a pickled agent. An earlier release knew less of each user."""
+    users = np.zeros(len(outlook.users), _USER)
+    users["longest_wait"] = np.inf
+    for name in outlook.users.dtype.names or ():
+        users[name] = outlook.users[name]
+    return outlook._replace(users=users)
 
 
 def ranks_next_jobs(system: System) -> bool:
@@ -142,7 +177,7 @@ def job_in_view(outlook: Outlook, sight: FloatArray, user: int) -> Job:
     waiting, per_period = sight[figure_at(JOBS_WAITING, n, user)], 1 / outlook.period
     idle = 1 - min(waiting, 1.0)
     window = sight[figure_at(TIME_LEFT, n, user)] * per_period + idle * facts["deadline"]
-    due = window + idle * sight[figure_at(NEXT_RELEASE, n, user)] * per_period
+    due = window + idle * min(sight[figure_at(NEXT_RELEASE, n, user)] * per_period, facts["longest_wait"])
     left = sight[figure_at(WORK_LEFT, n, user)] - idle if facts["known"] else -1.0
     return Job(waiting, due, window, sight[figure_at(SPEED, n, user)], sight[figure_at(WORK_DONE, n, user)], left)
 
@@ -172,15 +207,18 @@ def _is_under_way(sight: FloatArray, n_users: int, user: int) -> bool:
 
 @helper
 def _job_behind(outlook: Outlook, sight: FloatArray, user: int) -> Job:
-    """The one after the oldest, whose work is not shown. If it waits already, it came an interval after the oldest."""
+    """The one after the oldest. If it waits but is not shown, it is taken to have come an interval after the oldest."""
     n, facts = len(outlook.users), outlook.users[user]
-    waiting = sight[figure_at(JOBS_WAITING, n, user)] - 1
-    if waiting > 0:
-        due = window = sight[figure_at(TIME_LEFT, n, user)] / outlook.period + facts["interval"]
-    else:
+    waiting, left = sight[figure_at(JOBS_WAITING, n, user)] - 1, -1.0
+    if waiting <= 0:
         window = facts["deadline"]
-        due = sight[figure_at(NEXT_RELEASE, n, user)] / outlook.period + window
-    return Job(waiting, due, window, sight[figure_at(SPEED, n, user)], 0.0, -1.0)
+        due = min(sight[figure_at(NEXT_RELEASE, n, user)] / outlook.period, facts["longest_wait"]) + window
+    elif outlook.sees_queues:
+        due = window = sight[figure_at(SECOND_TIME_LEFT, n, user)] / outlook.period
+        left = sight[figure_at(SECOND_WORK, n, user)] if facts["known"] else -1.0
+    else:
+        due = window = sight[figure_at(TIME_LEFT, n, user)] / outlook.period + facts["interval"]
+    return Job(waiting, due, window, sight[figure_at(SPEED, n, user)], 0.0, left)
 
 
 @helper
@@ -191,8 +229,20 @@ def can_run(job: Job) -> bool:
 
 @helper
 def is_lost(facts: np.void, job: Job) -> bool:
-    """Whether its work is known, and cannot be done in time at its present speed."""
-    return job.left > job.window * facts["rate"] * job.speed * _EXACTLY
+    """Whether its work is known and cannot be done in time at its present speed, so that it will be dropped.
+
+    A job that would stay is never lost, since the user's later jobs wait for it.
+    """
+    return (job.left > job.window * facts["rate"] * job.speed * _EXACTLY) & (not facts["late_jobs_stay"])
+
+
+@helper
+def job_at_stake(outlook: Outlook, sight: FloatArray, user: int) -> Job:
+    """`job_in_view`, unless that is too late and will run all the same. It then stands for a job that it holds up."""
+    job, facts = job_in_view(outlook, sight, user), outlook.users[user]
+    if facts["late_jobs_stay"] and job.window * facts["rate"] * job.speed * _EXACTLY <= max(job.left, 0.0):
+        return Job(job.waiting, facts["deadline"], facts["deadline"], job.speed, 0.0, -1.0)
+    return job
 
 
 @helper

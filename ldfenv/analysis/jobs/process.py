@@ -17,9 +17,11 @@ from ldfenv.support.errors import LimitError
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.draws import NO_JOB
+from ldfenv.systems.jobs.endings import count_of, ending_at, is_failure
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.jobs.queues import FIGURES, QUEUE, QUEUE_SIZE, WAITING_JOB_SIZE, count_of, ending_at, show_jobs
+from ldfenv.systems.jobs.queues import QUEUE, QUEUE_SIZE, WAITING_JOB_SIZE
 from ldfenv.systems.jobs.server import JobServer
+from ldfenv.systems.jobs.sights import FIGURES, OF_OLDEST, show_jobs
 from ldfenv.systems.workloads.laws import Constant, Law
 
 MAX_USERS = 6
@@ -88,7 +90,7 @@ def _chances(law: Law, who: str, reach: float | None) -> Chances:
 
 
 def _check_that_all_is_in_sight(jobs: Jobs) -> None:
-    for flow, most_waiting in zip(jobs.flows, jobs.clock.most_waiting):
+    for flow, most_waiting in zip(jobs.flows, jobs.room.waiting):
         resource = jobs.resources[flow.resource]
         if most_waiting > 1 and (flow.timing.known_work or flow.timing.probability < 1):
             raise LimitError(f'an observation does not show the jobs behind the oldest of user "{flow.name}"')
@@ -100,7 +102,11 @@ class _Explorer:
     """Finds the states one by one, from the start. It keeps one run's carried entries for each."""
 
     def __init__(self, jobs: Jobs) -> None:
-        clock, n = jobs.clock, len(jobs.flows)
+        clock, room, n = jobs.clock, jobs.room, len(jobs.flows)
+        for flow in jobs.flows:
+            if key := next(iter(flow.timing.queueing_keys), None):
+                what = "random gaps" if key == "interval" else f'"{key}"'
+                raise LimitError(f'user "{flow.name}" has {what}, which the exact analysis does not follow')
         if n > MAX_USERS:
             raise LimitError(f"there are more than {MAX_USERS} users")
         self._jobs = jobs
@@ -117,11 +123,11 @@ class _Explorer:
             self._works.append(works)
         _check_that_all_is_in_sight(jobs)
         cycle = math.lcm(clock.period, *clock.intervals.tolist()) // clock.period
-        if cycle > MAX_STATES or (clock.most_waiting + clock.most_releases).max() > _MAX_ENDINGS:
+        if cycle > MAX_STATES or (room.waiting + room.releases).max() > _MAX_ENDINGS:
             raise LimitError("the states are too many")
         # A row is the seed, which is not used, then the speeds, and then each user's work for each release.
-        self._work_columns = 1 + n + clock.most_releases.cumsum() - clock.most_releases
-        self._row_size = int(1 + n + clock.most_releases.sum())
+        self._work_columns = 1 + n + room.releases.cumsum() - room.releases
+        self._row_size = int(1 + n + room.releases.sum())
         self._server = jobs.server()._replace(sampler=jobs.draws.reading_sampler(self._work_columns, 1 + np.arange(n)))
         self._numbers: dict[int, int] = {}
         self._carried: list[FloatArray] = []
@@ -225,9 +231,9 @@ def _work_left(works: Chances, done: float, reach: float) -> Chances:
 
 @helper
 def sight_key(sight: FloatArray) -> int:
-    """A hash that is blind to rounding error."""
+    """A hash of what `observation="jobs"` shows, which is blind to rounding error."""
     high = low = 0
-    for figure in sight:
+    for figure in sight[: len(sight) // len(FIGURES) * len(OF_OLDEST)]:
         level = int(np.rint(1e7 * math.log(figure))) if figure > 0 else 1 << 40
         high, low = (high * 1_000_003 + level) % 2_147_483_647, (low * 998_244_353 + level) % 2_147_483_629
     return high << 31 | low
@@ -251,8 +257,9 @@ def _play_cases(
         if len(priority):
             server.serve(row, priority, carried, payoffs, failures)
         for number in range(count_of(carried)):
-            user, failed, _ = ending_at(carried, number)
-            outcomes[case, 1 + user] = 3 * outcomes[case, 1 + user] + (_FAILED if failed else _FINISHED)
+            ending = ending_at(carried, number)
+            digit = _FAILED if is_failure(ending) else _FINISHED
+            outcomes[case, 1 + ending.user] = 3 * outcomes[case, 1 + ending.user] + digit
         server.release(next_row, carried)
         show_jobs(server.queues, carried, sight)
         outcomes[case, 0] = sight_key(sight)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ldfenv.analysis.jobs.outlook import Outlook, can_run, job_in_view, need_and_chance, outlook_of
+from ldfenv.analysis.jobs.outlook import Outlook, can_run, job_at_stake, need_and_chance, outlook_of
 from ldfenv.analysis.jobs.plans import CANDIDATE, choose
 from ldfenv.support.arrays import FloatArray, IntArray, Records, record_type
 from ldfenv.support.compiling.jit import helper, inlined, kernel, kernel_method
@@ -64,7 +64,8 @@ class Ranker(Protocol):
 kernel_method("rank", Ranker)
 kernel_method("arrange", Ranker)
 
-_PROSPECT = record_type("", "value need due window")  # of a user's job. A plan takes only those of some value.
+# Of a user's job. A plan takes only those of some value, and none that may or may not come.
+_PROSPECT = record_type("is_sure", "value need due window")
 
 
 class OnCores(NamedTuple):
@@ -148,7 +149,7 @@ def rank_by_index(r: OnCores, weights: FloatArray, sight: FloatArray, priority: 
 @helper
 def _index(r: OnCores, user: int, weight: float, price: float, sight: FloatArray) -> float:
     """Its logarithm. `price` is that of a period of a core's time."""
-    job, prospect, terms = job_in_view(r.outlook, sight, user), r.prospects[user], r.terms
+    job, prospect, terms = job_at_stake(r.outlook, sight, user), r.prospects[user], r.terms
     prospect["value"] = 0.0
     if not can_run(job):
         return -math.inf
@@ -157,6 +158,7 @@ def _index(r: OnCores, user: int, weight: float, price: float, sight: FloatArray
     need, chance = need_and_chance(r.outlook, user, job, expected_speed)
     prospect["value"] = weight * chance - price * need
     prospect["need"], prospect["due"], prospect["window"] = need, job.due, job.window
+    prospect["is_sure"] = (job.waiting > 0) | (r.outlook.users[user]["longest_wait"] == math.inf)
     key = _term(terms.need_power, need) + _term(terms.time_power, job.due) + _term(terms.speed_power, job.speed)
     key += _term(terms.slack_power, max(job.window - need + 1, _LEAST_SLACK))
     key += _term(terms.waiting_power, max(job.waiting, 1.0))
@@ -176,7 +178,7 @@ def _favour_a_plan(r: OnCores, order: IntArray) -> None:
     n, facts = len(r.keys), r.outlook.users
     count = 0
     for user in range(n):
-        if r.prospects[user]["value"] > 0:
+        if (r.prospects[user]["value"] > 0) & (r.prospects[user]["is_sure"] > 0):
             r.users[count] = user
             r.earliness[count] = -facts[user]["resource"] * _BY_RESOURCE - r.prospects[user]["due"]
             count += 1

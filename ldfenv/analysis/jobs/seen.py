@@ -19,8 +19,9 @@ from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.compiling.jit import kernel
 from ldfenv.support.cores import spread
 from ldfenv.systems import System
-from ldfenv.systems.jobs.queues import FIGURES, queues_in, show_jobs
+from ldfenv.systems.jobs.queues import queues_in
 from ldfenv.systems.jobs.server import JobServer
+from ldfenv.systems.jobs.sights import FIGURES, show_jobs
 from ldfenv.systems.streams import analysis_stream
 
 _LAG = 30  # of a user on average, in jobs
@@ -75,7 +76,7 @@ def seen_load(system: System, q: FloatArray) -> tuple[float, float]:
 def run_length(system: System, q: FloatArray) -> tuple[int, SlowChange | None]:
     """The periods of each run, and what even the longest that we can afford would not see."""
     assert system.jobs is not None
-    usual = max(int(_RUN_COST / (system.n_users + system.jobs.clock.most_releases.sum() / 2)), _FEWEST_PERIODS)
+    usual = max(int(_RUN_COST / (system.n_users + system.jobs.clock.usual_releases.sum() / 2)), _FEWEST_PERIODS)
     unseen = unseen_changes(system, q, periods=int(_COUNTED * usual), warmup=0, seeds=_RUNS)
     if not unseen:
         return usual, None

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.laws import rounded_down
+from ldfenv.analysis.slow.bursts import clumping
 from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs
+from ldfenv.systems.workloads.atoms import relative_variance, rounded_down
 from ldfenv.systems.workloads.laws import Law
 
 _FILLS_IN_A_RUN = 4
@@ -40,10 +41,11 @@ class _Demands(NamedTuple):
 
 @once_per_system
 def slowest_backlog(system: System) -> SlowChange:
-    if not (jobs := system.jobs) or jobs.clock.most_waiting.max() == 1:
+    if not (jobs := system.jobs) or jobs.room.waiting.max() == 1:
         return SlowChange()
     means, variances = np.array([_time_brought(jobs, user) for user in range(system.n_users)]).T
-    demands = _Demands(means, variances, (jobs.deadlines - jobs.intervals) / jobs.period)
+    waits_for_next = np.where([flow.timing.has_gaps for flow in jobs.flows], 0, jobs.intervals)
+    demands = _Demands(means, variances, (jobs.deadlines - waits_for_next) / jobs.period)
     sets = _sets_on_cores(jobs, demands) if jobs.neighbours is None else _sets_of_links(jobs.neighbours, demands)
     periods, user = max(_slowest_of(users, together, capacity, demands) for users, together, capacity in sets)
     cause = f'the backlog of user "{system.names[user]}" fills only after about {periods:,.0f} periods'
@@ -57,14 +59,14 @@ def filling_backlog(system: System, ended: IntArray, periods: int) -> SlowChange
     released, seeds = jobs.rates * periods / 4, len(ended)
     rises = released - ended  # by seed, quarter and user
     growth = rises.sum(axis=1).mean(axis=0)
-    # Where a release may bring no job, we know only how many to expect.
-    by_chance = 3 * released * np.array([1 - flow.timing.probability for flow in jobs.flows])
+    # Where jobs come at random, we know only how many to expect.
+    by_chance = 3 * released * np.array([_dispersion(jobs, user) for user in range(system.n_users)])
     error = np.sqrt(np.maximum(rises.sum(axis=1).var(axis=0), by_chance) / seeds)
     is_steady = rises.mean(axis=0).min(axis=0) > growth / 6
     fills = is_steady & (growth > _LEAST_GROWTH + _STANDARD_ERRORS * error)
     if not fills.any():
         return None
-    fill_times = 0.75 * periods * jobs.clock.most_waiting / np.where(fills, growth, np.inf)
+    fill_times = 0.75 * periods * jobs.room.waiting / np.where(fills, growth, np.inf)
     user = int(fill_times.argmax())
     cause = f'the backlog of user "{system.names[user]}" is still filling'
     return SlowChange(_FILLS_IN_A_RUN * max(float(fill_times[user]), periods), cause, once=True)
@@ -133,11 +135,18 @@ def _time_brought(jobs: Jobs, user: int) -> tuple[float, float]:
     flow, rate = jobs.flows[user], jobs.rates[user]
     speed = flow.timing.varying_speed
     work_a_period = jobs.period * jobs.resources[flow.resource].core_speeds[0] * (speed.expectation if speed else 1)
-    need, spread = _work_served(flow.workload, reach=work_a_period * jobs.deadlines[user] / jobs.period)
+    reach = 1e30 if flow.timing.late_jobs_stay else work_a_period * jobs.deadlines[user] / jobs.period
+    need, spread = _work_served(flow.workload, reach)
     need /= max(work_a_period, 1e-30)
-    from_jobs = rate * need**2 * (spread + 1 - flow.timing.probability)
-    from_speed = (rate * need) ** 2 * _relative_variance(*rounded_down(speed)) if speed else 0.0
+    from_jobs = rate * need**2 * (spread + _dispersion(jobs, user))
+    from_speed = (rate * need) ** 2 * relative_variance(*rounded_down(speed)) if speed else 0.0
     return rate * need, from_jobs + from_speed
+
+
+def _dispersion(jobs: Jobs, user: int) -> float:
+    """The variance of the number of its jobs in a long time, over their mean. It leaves out a chain's memory."""
+    chance, gaps = jobs.flows[user].timing.probability, jobs.releases[user].gaps
+    return 1 - chance + (0 if gaps is None else chance * clumping(gaps))
 
 
 def _work_served(law: Law, reach: float) -> tuple[float, float]:
@@ -145,9 +154,4 @@ def _work_served(law: Law, reach: float) -> tuple[float, float]:
     values, masses = rounded_down(law)
     served = np.minimum(values, reach)
     is_cut = masses[values > reach].sum() > 1e-9  # if not, the law's own mean is more exact
-    return float(served @ masses) if is_cut else min(law.expectation, reach), _relative_variance(served, masses)
-
-
-def _relative_variance(values: FloatArray, masses: FloatArray) -> float:
-    mean = values @ masses
-    return float((values / mean - 1) ** 2 @ masses) if mean else 0.0
+    return float(served @ masses) if is_cut else min(law.expectation, reach), relative_variance(served, masses)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.laws import top_value
 from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.support.display.text import listed
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs
+from ldfenv.systems.workloads.atoms import top_value
 
 # A run that meets only k phases may misjudge a failure rate by about 1 / k. So it needs a few for each failure allowed.
 _PHASES_A_FAILURE, _FEWEST_PHASES, _MOST_PHASES = 4, 8, 10_000
@@ -92,13 +92,14 @@ def _time_to_pass_together(short: int, middle: int, long: int) -> float:
 
 def _beats_that_can_collide(jobs: Jobs, resource: int) -> list[_Beat]:
     """From the shortest interval to the longest."""
-    users = np.flatnonzero(jobs.layout.users["resource"] == resource)
+    users = np.flatnonzero((jobs.layout.users["resource"] == resource) & (jobs.layout.users["has_gaps"] == 0))
     intervals = jobs.clock.intervals[users]
     if len(set(intervals.tolist())) < 2:
         return []
     beats = [_beat(jobs, users[intervals == interval].tolist()) for interval in np.unique(intervals)]
     all_finish_in_any_order = sum(beat.time for beat in beats) <= min(beat.room for beat in beats)
-    return [] if all_finish_in_any_order else beats
+    is_shared = len(users) < np.count_nonzero(jobs.layout.users["resource"] == resource)  # with jobs at random times
+    return [] if all_finish_in_any_order and not is_shared else beats
 
 
 def _pairs_that_matter(beats: list[_Beat]) -> Iterator[list[_Beat]]:

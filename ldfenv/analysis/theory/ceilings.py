@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.laws import chance_within, greatest_value
 from ldfenv.support.arrays import TICKS, FloatArray
 from ldfenv.support.display.text import apart_from
 from ldfenv.systems import LinkSystem, ResourceSystem, System, TableSystem
 from ldfenv.systems.base import once_per_system
+from ldfenv.systems.workloads.atoms import chance_within, greatest_value
 from ldfenv.systems.workloads.laws import Law
 
 _NEVER = 1e-9  # a chance that no run would show

@@ -45,7 +45,8 @@ class _Scaler:
     def scaled(self, observation: FloatArray) -> Any:
         deficits = np.maximum(observation[..., : self._n], 0)
         mean = deficits.mean(axis=-1, keepdims=True)
-        parts = [2 * (deficits - mean) / (mean + 0.5), np.log1p(np.maximum(observation[..., self._n :], 0))]
+        others = observation[..., self._n :]
+        parts = [2 * (deficits - mean) / (mean + 0.5), np.copysign(np.log1p(np.abs(others)), others)]
         if self._shows_jobs:
             time_left, speed, work_left = (channel_in(observation, name, self._n, self._channels) for name in _OF_A_JOB)
             parts.append(np.sign(time_left * speed - work_left))
@@ -56,7 +57,7 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
     """Fixed scaling, with no statistics to keep. With X the positive deficits and m their mean, it shows in turn
 
     - `2 (X - m) / (m + 0.5)` for each user, which says who is behind, at any size of deficit;
-    - `log(1 + value)` for the other channels;
+    - `log(1 + value)` for the other channels, and `-log(1 - value)` for the time left of a job that is late;
     - where those describe jobs, whether each user's can still finish at its present speed: 1, -1, or 0 with no job.
       Work that is not known counts as none, so such a job shows 1 unless its speed is 0;
     - `1 / (1 + m)`.

@@ -17,7 +17,7 @@ from ldfenv.simulator.options import Options
 from ldfenv.simulator.state import carried_at, sight_in, since_failure_at
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, helper, kernel
-from ldfenv.systems.jobs.queues import count_of, ending_at
+from ldfenv.systems.jobs.endings import count_of, ending_at, is_booked
 from ldfenv.systems.streams import agent_stream, normal, uniform
 
 _SAME = 1e-9  # work that was done in another order differs by rounding
@@ -111,8 +111,8 @@ def _step_the_run(simulator: Simulator, run: Side, workloads: FloatArray, row: i
     _step(simulator, run, workloads, row)
     endings = run.state[carried_at(run.state, simulator.carried) :]
     for number in range(count_of(endings)):
-        user = ending_at(endings, number).user
-        untruncated[user] += simulator.ledger.requirements[user]
+        ending = ending_at(endings, number)
+        untruncated[ending.user] += simulator.ledger.requirements[ending.user] * is_booked(ending)
     for user in range(len(cleared)):
         cleared[user] = run.state[user] > untruncated[user] - run.payoffs[user]
 

@@ -51,7 +51,10 @@ class WithJobs:
         # A repeat takes the user's next job too.
         horizon = _DEADLINES_AHEAD * jobs.clock.deadlines.max() + counts_repeats * jobs.clock.intervals.max()
         lookahead = settings.lookahead or min(math.ceil(horizon / jobs.clock.period), MAX_LOOKAHEAD)
-        self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats, _MOST_A_STEP / lookahead), seed)
+        share = _MOST_A_STEP / lookahead
+        if jobs.are_queued:  # a priority then matters about once a job, and the other periods' branches end at once
+            share /= min(jobs.rates.sum(), 1)
+        self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats, share), seed)
         self.actor = JobActor(self.first, directions(scenario))
         self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon, self._beat)
         self.polish: Polish | None = None  # a search of the users' weights and offsets gains nothing on PPO here

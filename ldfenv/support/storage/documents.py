@@ -195,6 +195,6 @@ def _keys_at(root: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
     for step in location:
         fields = [model.model_fields[step] for model in models if step in model.model_fields]
         tagged = [m for m in models if any(field.default == step for field in m.model_fields.values())]
-        if isinstance(step, str):
+        if fields or tagged:  # any other step is a place in a list, or only names a branch of a union
             models = [inner for field in fields for inner in _models_in(field.annotation)] or tagged
     return [field.alias or name for model in models for name, field in model.model_fields.items()]

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray, record_type
+from ldfenv.systems.jobs.endings import DROPPED, FINISHED, Ending, add_ending
 from ldfenv.systems.jobs.model import Jobs
-from ldfenv.systems.jobs.queues import WAITING_JOB, WAITING_JOB_SIZE, Ending, add_ending
+from ldfenv.systems.jobs.queues import WAITING_JOB, WAITING_JOB_SIZE
 
 _CHANNELS = 9
 _QUEUE = record_type("", "next_release released waiting head due left done speed pool served ended cursor")
@@ -18,11 +19,11 @@ _QUEUE = record_type("", "next_release released waiting head due left done speed
 
 def upgraded(states: FloatArray, jobs: Jobs | None) -> FloatArray:
     """A state, or a batch of them, with its jobs laid out as they are today. The old ones are known by their size."""
-    if jobs is None:
+    if jobs is None or jobs.are_queued:
         return states
-    n, clock = len(jobs.flows), jobs.clock
-    endings = 1 + (clock.most_waiting + clock.most_releases).sum()
-    sizes = [_CHANNELS * n, endings, n * _QUEUE.itemsize // 8, *2 * (clock.most_waiting - 1)]
+    n, room = len(jobs.flows), jobs.room
+    endings = 1 + (room.waiting + room.releases).sum()
+    sizes = [_CHANNELS * n, endings, n * _QUEUE.itemsize // 8, *2 * (room.waiting - 1)]
     if states.shape[-1] != sum(sizes):
         return states
     cuts = np.cumsum(sizes)[:-1]
@@ -34,7 +35,7 @@ def _upgraded_one(parts: list[FloatArray], jobs: Jobs) -> FloatArray:
     carried = jobs.carried_at_start()
     for entry in endings[1 : 1 + int(endings[0])]:
         user, failed = divmod(int(entry), 2)
-        add_ending(carried, Ending(user, bool(failed), math.nan))
+        add_ending(carried, Ending(user, DROPPED if failed else FINISHED, math.nan, math.nan))
     queues = jobs.queues_in(carried)
     for name in _QUEUE.names or ():
         queues[name] = old_queues.view(_QUEUE)[name]

@@ -1,6 +1,7 @@
 """A system's jobs: who releases what and when, checked, and made ready for the server."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,10 +12,15 @@ from ldfenv.support.errors import InputError
 from ldfenv.systems.jobs import queues, server
 from ldfenv.systems.jobs.clock import clock_of
 from ldfenv.systems.jobs.draws import Draws
+from ldfenv.systems.jobs.endings import ENDING_SIZE
 from ldfenv.systems.jobs.ranks import WORD_BITS
+from ldfenv.systems.jobs.releases import releases_of
+from ldfenv.systems.jobs.room import room_for
+from ldfenv.systems.jobs.sharing import check_what_is_shared
 from ldfenv.systems.parts import Resource, Timing
 from ldfenv.systems.schedules import Schedule, Slice
 from ldfenv.systems.trees import tree_width
+from ldfenv.systems.workloads.atoms import greatest_value
 from ldfenv.systems.workloads.laws import Law
 
 
@@ -32,7 +38,7 @@ class Jobs:
     """Links are given as `neighbours`, and one resource with a core for each.
 
     Attributes:
-        intervals, deadlines: Each user's, in the unit of `period`.
+        intervals, deadlines: Each user's, in the unit of `period`. Where gaps vary, the interval is their mean.
         rates: Each user's mean number of jobs in a period.
         layout: How to read what a run carries.
     """
@@ -46,55 +52,61 @@ class Jobs:
     ) -> None:
         self.period, self.flows, self.resources, self.neighbours = period, tuple(flows), tuple(resources), neighbours
         names, timings = [flow.name for flow in flows], [flow.timing for flow in flows]
-        self.clock = clock = clock_of(period, names, timings)
-        self._check_what_is_shared()
-        self.draws = Draws(names, [flow.workload for flow in flows], timings, clock.most_releases)
-        quantum = period / clock.period
+        self.releases = releases_of(period, names, timings)
+        self.clock = clock = clock_of(period, names, timings, self.releases)
+        self.room = room_for(period, names, timings, self.releases, clock)
+        workloads, quantum = [flow.workload for flow in flows], period / clock.period
+        check_what_is_shared(names, workloads, timings, clock)
+        self.draws = Draws(names, workloads, timings, self.releases, self.room.releases, quantum)
         self.intervals, self.deadlines = clock.intervals * quantum, clock.deadlines * quantum
         self.rates = np.array([timing.probability for timing in timings]) * clock.period / clock.intervals
-        self._lay_out()
-
-    def _lay_out(self) -> None:
-        clock = self.clock
-        endings_size = 1 + queues.ENDING_SIZE * int((clock.most_waiting + clock.most_releases).sum())
+        endings_a_job = np.array([2 if timing.late_jobs_stay else 1 for timing in timings])
+        endings_size = 1 + ENDING_SIZE * int(endings_a_job @ (self.room.waiting + self.room.releases))
         users = self._user_records(endings_size)
-        self.layout = queues.Queues(users, endings_size, self.period / clock.period)
+        self.layout = queues.Queues(users, endings_size, quantum, float(clock.period))
         self.carried_size = int(users["ring"][-1] + queues.WAITING_JOB_SIZE * users["ring_size"][-1])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if "room" not in state:  # pickled by an earlier release, which laid the jobs out otherwise
+            state = vars(Jobs(state["period"], state["flows"], state["resources"], state["neighbours"]))
         self.__dict__.update(state)
-        self._lay_out()  # which an earlier release did otherwise
-
-    def _check_what_is_shared(self) -> None:
-        """A chain or a trace moves a step for each job, so those who share one must have their jobs together."""
-        of_speeds = {flow.timing.speed.group for flow in self.flows if flow.timing.speed is not None}
-        firsts: dict[object, int] = {}
-        for user, flow in enumerate(self.flows):
-            if (group := flow.workload.group) is None:
-                continue
-            who = f'user "{flow.name}", workload: it shares {"a chain" if group[0] == "chain" else "its rows"} with'
-            if group in of_speeds:
-                raise InputError(f"{who} a speed, but work is drawn once a job, and a speed once a period")
-            first = firsts.setdefault(group, user)
-            in_step = all(times[user] == times[first] for times in (self.clock.intervals, self.clock.offsets))
-            certain = flow.timing.probability == self.flows[first].timing.probability == 1
-            if first != user and not (in_step and certain):
-                raise InputError(
-                    f'{who} user "{self.flows[first].name}", so both need the same interval and offset, and a '
-                    "probability of 1"
-                )
 
     def _user_records(self, endings_size: int) -> Records:
         clock, users = self.clock, np.zeros(len(self.flows), queues.USER)
-        users["resource"] = [flow.resource for flow in self.flows]
-        users["known"] = [flow.timing.known_work for flow in self.flows]
-        users["ring_size"] = sizes = clock.most_waiting - 1
+        for user, flow in zip(users, self.flows):
+            timing = flow.timing
+            user["resource"], user["known"], user["value"] = flow.resource, timing.known_work, to_ticks(flow.value)
+            user["has_gaps"], user["is_irregular"] = timing.has_gaps, timing.is_irregular
+            user["late"] = queues.LATE_KINDS.index(timing.late)
+            if timing.late == "shed":
+                user["top_rate"] = self._top_speed(flow) * self.period / clock.period
+        users["ring_size"] = sizes = self.room.waiting - 1
         first_ring = endings_size + len(users) * queues.QUEUE_SIZE
         users["ring"] = first_ring + queues.WAITING_JOB_SIZE * (sizes.cumsum() - sizes)
         users["interval"], users["deadline"] = clock.intervals, clock.deadlines
-        users["value"] = to_ticks([flow.value for flow in self.flows])
+        users["most_releases"] = self.room.releases
         users["tolerance"] = SIMULTANEOUS * np.maximum(clock.deadlines, clock.period)
         return users
+
+    def _top_speed(self, flow: Flow) -> float:
+        """Of a user that sheds. A job is hopeless only if even this would not get it done in time."""
+        who, speed = f'user "{flow.name}", late: "shed"', flow.timing.varying_speed
+        if not flow.timing.known_work:
+            raise InputError(f"{who} needs known_work = true, to tell that a job can no longer finish in time")
+        if math.isinf(greatest := 1.0 if speed is None else greatest_value(speed)):
+            raise InputError(f"{who} needs a speed that has a greatest value, or any job might still finish in time")
+        return max(greatest * self.resources[flow.resource].core_speeds[0], 1e-30)
+
+    @property
+    def are_queued(self) -> bool:
+        """Whether some user's jobs come irregularly, are late in another way than "drop", or have a `queue`."""
+        return any(flow.timing.queueing_keys for flow in self.flows)
+
+    @property
+    def are_one_a_period(self) -> bool:
+        """Whether each user is booked exactly once in each period, as without jobs."""
+        keys = {key for flow in self.flows for key in flow.timing.own_timing(self.period)}
+        return "late" in keys and keys <= {"late", "queue", "known_work"}
 
     def expected_in(self, periods: int) -> FloatArray:
         """About how many of each user's jobs end in a run of this length."""
@@ -104,7 +116,9 @@ class Jobs:
     def carried_at_start(self) -> FloatArray:
         carried = np.zeros(self.carried_size)
         own = self.queues_in(carried)
-        own["next_release"], own["speed"], own["pool"], own["cursor"] = self.clock.offsets, 1, queues.NO_POOL, -1
+        own["next_release"], own["speed"], own["pool"] = self.clock.offsets, 1, queues.NO_POOL
+        own["cursor"] = own["gap_cursor"] = own["jitter_cursor"] = -1
+        own["is_scheduled"] = 1 - self.layout.users["is_irregular"]
         return carried
 
     def queues_in(self, carried: FloatArray) -> Records:
@@ -119,11 +133,15 @@ class Jobs:
         resources = np.zeros(len(self.resources), server.RESOURCE)
         pools: list[Any] = []
         first_slot = words_taken = 0
-        for record, resource, count in zip(resources, self.resources, counts):
+        lates: list[set[str]] = [set() for _ in self.resources]
+        for flow in self.flows:
+            lates[flow.resource].add(flow.timing.late)
+        for record, resource, count, late in zip(resources, self.resources, counts, lates):
             words = -(-count // WORD_BITS)
             record["first_slot"], record["users"], record["width"] = first_slot, count, tree_width(count)
             record["words"], record["waiting"] = words, words_taken
-            record["preemptive"], record["one_core"] = resource.preemptive, len(resource.core_speeds) == 1
+            record["preemptive"], record["sheds"] = resource.preemptive, "shed" in late
+            record["is_simple"] = resource.preemptive and len(resource.core_speeds) == 1 and late == {"drop"}
             record["first_pool"] = len(pools)
             words_taken += words
             for speed, cores in _pools(resource):

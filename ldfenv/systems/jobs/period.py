@@ -18,6 +18,8 @@ from ldfenv.systems.workloads.laws import Constant, Discrete
 _IF_EXACT = 20  # where every such change of jobs falls on a decision
 _IF_WORK_VARIES = 100
 _IF_WORK_IS_FIXED = 2_000  # since a job that just fits then does so in every cycle, and the least delay fails it in all
+# Where gaps vary, a mean gap and a deadline count as so many times their length, since no job is ever just in step.
+_GAP_STRETCH, _DEADLINE_STRETCH = 10, 4
 
 
 def depends_on_period(user: User) -> bool:
@@ -31,7 +33,8 @@ def default_period(users: Sequence[User], resources: Sequence[Resource]) -> floa
         _check_needs_no_period(user)
     if not users or _shortest_span(users) <= 0:
         return 1.0  # the system refuses these, and names the cause
-    decisions = _IF_WORK_IS_FIXED if any(map(_fixed_works, users)) else _IF_WORK_VARIES
+    is_fixed = any(_fixed_works(user) and not user.is_irregular for user in users)
+    decisions = _IF_WORK_IS_FIXED if is_fixed else _IF_WORK_VARIES
     if (step := _step_of_changes(users, resources)) and step * decisions >= _shortest_span(users):
         return _within_limits(users, _dividing(step, _shortest_span(users) / _IF_EXACT))
     return period_for(users, decisions)
@@ -51,17 +54,19 @@ def _dividing(step: Fraction, longest: Fraction) -> Fraction:
 
 def _within_limits(users: Sequence[User], period: Fraction) -> float:
     """No interval, offset or deadline may be more than a million periods."""
-    least = _exact(max(max(user.times(1)) for user in users)) / MAX_PERIODS
+    least = _exact(max(max(_times(user)) for user in users)) / MAX_PERIODS
     return float(period if period >= least else _one_digit(least, up=True))
 
 
 def step_of_releases(users: Sequence[User]) -> Fraction:
     """The longest time of which every interval, offset and deadline is a whole multiple."""
-    return _common_step([_exact(time) for user in users for time in user.times(1)])
+    return _common_step([_exact(time) for user in users for time in _times(user)])
 
 
 def _step_of_changes(users: Sequence[User], resources: Sequence[Resource]) -> Fraction | None:
     """The same for the instants at which one job of a user follows another. None if those may fall anywhere."""
+    if any(user.is_irregular or user.late != "drop" for user in users):
+        return None
     step = step_of_releases(users)
     can_queue = any(deadline > interval for interval, _, deadline in (user.times(1) for user in users))
     if not (can_queue and any(resource.preemptive for resource in resources)):
@@ -73,7 +78,7 @@ def _step_of_changes(users: Sequence[User], resources: Sequence[Resource]) -> Fr
 
 
 def _check_needs_no_period(user: User) -> None:
-    if user.interval is None:
+    if user.interval is None and user.arrivals is None:
         raise InputError(
             f'"period" is missing. It can be left out only if every user has an "interval", and user "{user.name}" '
             "has none."
@@ -88,7 +93,20 @@ def _fixed_works(user: User) -> tuple[float, ...]:
 
 
 def _shortest_span(users: Sequence[User]) -> Fraction:
-    return _exact(min(min(interval, deadline) for interval, _, deadline in (user.times(1) for user in users)))
+    return _exact(min(map(_span, users)))
+
+
+def _span(user: User) -> float:
+    interval, _, deadline = _times(user)
+    return min(_GAP_STRETCH * interval, _DEADLINE_STRETCH * deadline) if user.has_gaps else min(interval, deadline)
+
+
+def _times(user: User) -> tuple[float, float, float]:
+    """The deadline stands in for a mean gap of 0 or none, which is refused later unless the user shares a clock."""
+    interval, offset, deadline = user.times(1)
+    if user.has_gaps and not 0 < interval < math.inf:
+        interval = deadline = user.deadline or 1.0
+    return interval, offset, deadline
 
 
 def _exact(time: float) -> Fraction:

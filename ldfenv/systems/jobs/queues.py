@@ -1,6 +1,6 @@
-"""What a run carries for its jobs, and what a scheduler may see of that. The carried entries are:
+"""What a run carries for its jobs, and how a job joins and leaves its user's queue. The carried entries are:
 
-    endings     how many jobs ended in the last period, and then an `Ending` for each, in order
+    endings     those of the last period, as `endings.py` lays them out
     queues      a `QUEUE` for each user, which describes its oldest job
     rings       for each user, a `WAITING_JOB` for each job behind the oldest
 
@@ -11,99 +11,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.support.arrays import FloatArray, IntArray, Records, record_type
+from ldfenv.support.arrays import FloatArray, Records, record_type
 from ldfenv.support.compiling.jit import helper, viewing
 
-# `value` is a finished job's payoff in ticks. `tolerance` is how near a whole quantum a finish is taken to be at it.
-USER = record_type("resource known ring ring_size", "interval deadline value tolerance")
-# `head` is the place in the ring of the job behind the oldest, and `pool` the cores of which the oldest holds one.
-# `served` and `ended` are the work done and the jobs ended in the last period. `cursor` is a chain's state or a
-# trace's row. `period` counts the periods played.
-QUEUE = record_type("", "next_release released waiting head due left done speed pool served ended cursor period")
+LATE_KINDS = ("drop", "finish", "keep", "shed")
+DROP, FINISH, KEEP, SHED = range(len(LATE_KINDS))
+
+USER = record_type(
+    "resource known ring ring_size late has_gaps is_irregular most_releases",
+    "interval deadline "
+    "value "  # a finished job's payoff, in ticks
+    "tolerance "  # how near a whole quantum a time is taken to be at it
+    "top_rate",  # the most work that can ever be done for it in a quantum, if it sheds
+)
+QUEUE = record_type(
+    "",
+    "next_release released "
+    "waiting "
+    "head "  # the place in the ring of the job behind the oldest
+    "due left done speed "
+    "pool "  # the cores of which the oldest holds one
+    "served ended "  # the work done and the jobs booked in the last period
+    "cursor "  # the state of its workload's chain, or the row of its trace
+    "period "  # counts the periods played
+    "overdue "  # so many of the oldest jobs are past their deadlines, and booked
+    "largest_behind "  # no job behind the oldest has more work
+    "first_shed "  # no job behind the oldest is to be shed before this
+    "refused hopeless "  # jobs that were turned away at this instant, and have no ending yet
+    # The rest are for irregular releases.
+    "is_scheduled "  # whether `next_release` has been drawn, which it has not as a run starts
+    "delay "  # of the next release, after its nominal time
+    "gap_cursor jitter_cursor "
+    "fresh",  # releases in this period
+)
 # It was released at `release_time` within `release_period`. One count of quanta would not stay exact in a long run.
 WAITING_JOB = record_type("", "work release_period release_time")
 QUEUE_SIZE, WAITING_JOB_SIZE = QUEUE.itemsize // 8, WAITING_JOB.itemsize // 8
 NO_POOL = -1
 
-# A sight is these figures, each for every user, in the scenario's units. They are the channels of the same names.
-FIGURES = ("jobs_waiting", "time_left", "work_done", "work_left", "next_release", "speed")
-JOBS_WAITING, TIME_LEFT, WORK_DONE, WORK_LEFT, NEXT_RELEASE, SPEED = range(len(FIGURES))
-
-
-@helper
-def figure_at(figure: int, n_users: int, user: int) -> np.uint64:
-    return np.uint64(figure * n_users + user)
-
 
 class Queues(NamedTuple):
-    """How to read a run's carried entries. `quantum` is in the scenario's unit of time."""
+    """How to read a run's carried entries. `quantum` is in the scenario's unit of time, and `period` in quanta."""
 
     users: Records
     endings_size: int
     quantum: float
+    period: float
 
 
 @viewing
 def queues_in(layout: Queues, carried: FloatArray) -> Records:
     return carried[layout.endings_size : layout.endings_size + len(layout.users) * QUEUE_SIZE].view(QUEUE)
-
-
-@helper
-def show_jobs(layout: Queues, carried: FloatArray, sight: FloatArray) -> None:
-    """Fill in `sight`. A user with no job has 0 for its oldest's figures, as work left that is not known has."""
-    n, queues = len(layout.users), queues_in(layout, carried)
-    for user in range(n):
-        queue = queues[user]
-        sight[figure_at(JOBS_WAITING, n, user)] = queue["waiting"]
-        sight[figure_at(TIME_LEFT, n, user)] = queue["due"] * layout.quantum
-        sight[figure_at(WORK_DONE, n, user)] = queue["done"]
-        sight[figure_at(WORK_LEFT, n, user)] = queue["left"] * layout.users[user]["known"]
-        sight[figure_at(NEXT_RELEASE, n, user)] = queue["next_release"] * layout.quantum
-        sight[figure_at(SPEED, n, user)] = queue["speed"]
-
-
-class Ending(NamedTuple):
-    """A job that finished or was dropped, at `time`."""
-
-    user: int
-    failed: bool
-    time: float
-
-
-ENDING_SIZE = len(Ending._fields)
-_USER_OF_ENDING, _FAILED, _TIME = range(1, 1 + ENDING_SIZE)  # the first ending's places, after the count
-
-
-@helper
-def count_of(endings: FloatArray) -> int:
-    return int(endings[0])
-
-
-@helper
-def ending_at(endings: FloatArray, number: int) -> Ending:
-    entries = endings[ENDING_SIZE * number :]
-    return Ending(int(entries[_USER_OF_ENDING]), entries[_FAILED] != 0, entries[_TIME])
-
-
-@helper
-def add_ending(endings: FloatArray, ending: Ending) -> None:
-    entries = endings[ENDING_SIZE * count_of(endings) :]
-    entries[_USER_OF_ENDING], entries[_FAILED], entries[_TIME] = ending.user, ending.failed, ending.time
-    endings[0] += 1
-
-
-@helper
-def copy_endings(source: FloatArray, target: FloatArray) -> None:
-    for place in range(1 + ENDING_SIZE * count_of(source)):
-        target[place] = source[place]
-
-
-def renumbered(endings: FloatArray, numbers: IntArray) -> FloatArray:
-    """Rows of endings, with `numbers[user]` in place of each user."""
-    result = endings.copy()
-    users = result[:, _USER_OF_ENDING::ENDING_SIZE]
-    users[:] = numbers[users.astype(np.int64)]
-    return result
 
 
 @viewing
@@ -112,26 +70,54 @@ def ring_in(user: np.void, carried: FloatArray) -> Records:
 
 
 @helper
+def job_behind(user: np.void, queue: np.void, carried: FloatArray, place: int) -> np.void:
+    """Place 0 is just behind the oldest."""
+    index = int(queue["head"]) + place
+    return ring_in(user, carried)[np.uint64(index if index < user["ring_size"] else index - user["ring_size"])]
+
+
+@helper
+def due_of(job: np.void, user: np.void, queue: np.void, period_length: float) -> float:
+    return job["release_time"] - (queue["period"] - job["release_period"]) * period_length + user["deadline"]
+
+
+@helper
+def snapped(user: np.void, time: float) -> float:
+    """Releases and deadlines fall on whole quanta, and rounding must not decide on which side of one a time lies."""
+    whole = np.rint(time)
+    return whole if abs(time - whole) <= user["tolerance"] else time
+
+
+@helper
 def add_job(user: np.void, queue: np.void, carried: FloatArray, work: float) -> None:
-    """The job of the user's next release joins its queue."""
+    """The job of the user's next release joins its queue, which must have room."""
     if queue["waiting"] == 0:
         queue["left"], queue["due"] = work, queue["next_release"] + user["deadline"]
     else:
-        job = ring_in(user, carried)[int(queue["head"] + queue["waiting"] - 1) % user["ring_size"]]
+        job = job_behind(user, queue, carried, int(queue["waiting"]) - 1)
         job["work"], job["release_period"], job["release_time"] = work, queue["period"], queue["next_release"]
     queue["waiting"] += 1
 
 
 @helper
-def end_job(ending: Ending, user: np.void, queue: np.void, carried: FloatArray, period_length: float) -> None:
-    """The user's oldest job leaves, and the next takes its place."""
-    add_ending(carried, ending)
-    queue["ended"] += 1
-    queue["waiting"] -= 1
+def remove_oldest(user: np.void, queue: np.void, carried: FloatArray, period_length: float) -> None:
+    """The next takes its place."""
     queue["due"] = queue["left"] = queue["done"] = 0.0
     queue["pool"] = NO_POOL
-    if queue["waiting"]:
-        job = ring_in(user, carried)[int(queue["head"])]
-        released_at = job["release_time"] - (queue["period"] - job["release_period"]) * period_length
-        queue["left"], queue["due"] = job["work"], released_at + user["deadline"]
-        queue["head"] = queue["head"] + 1 if queue["head"] + 1 < user["ring_size"] else 0
+    if queue["waiting"] > 1:
+        job = job_behind(user, queue, carried, 0)
+        queue["left"], queue["due"] = job["work"], due_of(job, user, queue, period_length)
+        remove_behind(user, queue, carried, 0)
+    else:
+        queue["waiting"] = 0
+
+
+@helper
+def remove_behind(user: np.void, queue: np.void, carried: FloatArray, place: int) -> None:
+    """Those ahead of it in the ring move back to close the gap."""
+    queue["waiting"] -= 1
+    for later in range(place, 0, -1):
+        job, ahead = job_behind(user, queue, carried, later), job_behind(user, queue, carried, later - 1)
+        job["work"], job["release_period"] = ahead["work"], ahead["release_period"]
+        job["release_time"] = ahead["release_time"]
+    queue["head"] = queue["head"] + 1 if queue["head"] + 1 < user["ring_size"] else 0

@@ -4,7 +4,8 @@ Resources are served one after another, since a job needs only one. A user's ran
 among those of its resource. A tree holds each rank's next event, and sets of ranks are rows of bits. A pool is the
 cores of a resource that have one speed; a resource lists its pools fastest first.
 
-At one instant, jobs finish, are dropped and are released, in that order. Only then are cores given out.
+At one instant, jobs finish, are dropped and are released, in that order. Only then are cores given out. A job that
+would have had to start at that instant, and got no core, is shed after that.
 """
 
 import math
@@ -14,18 +15,32 @@ import numpy as np
 
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, record_type
 from ldfenv.support.compiling.jit import helper, inlined, kernel
-from ldfenv.systems.jobs.draws import NO_JOB, JobSampler, draw_job, speed_of
-from ldfenv.systems.jobs.queues import NO_POOL, Ending, Queues, add_job, end_job, queues_in
+from ldfenv.systems.jobs import late
+from ldfenv.systems.jobs.draws import NO_JOB, JobSampler, draw_job, draw_release, speed_of
+from ldfenv.systems.jobs.endings import (
+    DROPPED,
+    FINISHED,
+    FINISHED_LATE,
+    Ending,
+    add_ending,
+    count_of,
+    ending_at,
+    is_booked,
+    is_failure,
+)
+from ldfenv.systems.jobs.queues import NO_POOL, SHED, Queues, queues_in, remove_oldest, snapped
 from ldfenv.systems.jobs.ranks import NOBODY, first_in, last_in, mark
 from ldfenv.systems.trees import build_tree, least_leaf, set_leaf
 
 # A resource's users have the slots from `first_slot`. `waiting` is where the set of ranks that want a core starts
-# in `sets`, and a pool's `running` is that of the ranks on its cores. Each set has the resource's `words`.
-RESOURCE = record_type("first_slot users placed width words waiting first_pool stop_pool preemptive one_core")
+# in `sets`, and a pool's `running` is that of the ranks on its cores. Each set has the resource's `words`. A
+# resource `is_simple` if it has one preemptive core, and all its users drop their late jobs.
+RESOURCE = record_type("first_slot users placed width words waiting first_pool stop_pool preemptive is_simple sheds")
 POOL = record_type("cores idle running", "work_per_quantum")
 # A user's part in this period. While it runs, it has done so `since` then, at `rate`, and would end at `finish`.
 SLOT = record_type("user", "speed since rate finish")
 LOG = record_type("pool user", "start end")
+_SHED_AFTER = 3  # instants, so that cores are given out first
 
 
 class JobServer(NamedTuple):
@@ -54,9 +69,12 @@ class JobServer(NamedTuple):
     def release(self, workloads: FloatArray, carried: FloatArray) -> None:
         queues = queues_in(self.queues, carried)
         for user in range(len(queues)):
-            queues[user]["speed"] = speed_of(self.sampler, user, workloads)
-            if queues[user]["next_release"] == 0:
-                _release(self, user, queues[user], workloads, carried)
+            facts, queue = self.queues.users[user], queues[user]
+            queue["speed"] = speed_of(self.sampler, user, workloads)
+            if not queue["is_scheduled"]:
+                draw_release(self.sampler, user, facts, queue, workloads, self.period)
+            while queue["next_release"] == 0:
+                _release(self, user, queue, workloads, carried)
 
     @inlined
     def serve(
@@ -73,8 +91,6 @@ class _Period(NamedTuple):
     queues: Records  # by user
     workloads: FloatArray
     carried: FloatArray
-    payoffs: FloatArray
-    failures: BoolArray
 
 
 @kernel
@@ -91,19 +107,33 @@ def _serve(
     for user in range(len(queues)):
         payoffs[user], failures[user] = 0.0, False
         queues[user]["served"] = queues[user]["ended"] = 0.0
+        late.end_turned_away(user, queues[user], carried, 0.0)
     _give_out_slots(s, priority, queues)
     for r in range(len(s.resources)):
         resource = s.resources[r]
         slots = s.slots[resource["first_slot"] : resource["first_slot"] + resource["users"]]
-        period = _Period(resource, slots, queues, workloads, carried, payoffs, failures)
-        if resource["one_core"] and resource["preemptive"] and not len(s.log) and _is_quiet(s, period):
+        period = _Period(resource, slots, queues, workloads, carried)
+        if resource["is_simple"] and not len(s.log) and _is_quiet(s, period):
             _play_in_order(s, period)
         else:
             _play_events(s, period)
+    for number in range(count_of(carried)):
+        ending = ending_at(carried, number)
+        owner = np.uint64(ending.user)
+        payoffs[owner] += s.queues.users[owner]["value"] * (ending.outcome == FINISHED)
+        failures[owner] |= is_failure(ending)
+        queues[owner]["ended"] += is_booked(ending)
     for user in range(len(queues)):
-        queues[user]["period"] += 1
-        queues[user]["next_release"] -= s.period
-        queues[user]["due"] = max(queues[user]["due"] - s.period, 0.0)
+        _turn_to_next_period(queues[user], s.period)
+
+
+@helper
+def _turn_to_next_period(queue: np.void, period_length: float) -> None:
+    queue["period"] += 1
+    queue["fresh"] = 0.0
+    queue["next_release"] -= period_length
+    queue["first_shed"] -= period_length
+    queue["due"] = queue["due"] - period_length if queue["waiting"] else 0.0
 
 
 @helper
@@ -147,23 +177,27 @@ def _play_in_order(s: JobServer, p: _Period) -> None:
             _do_work(slot, queue, min(slot["finish"], s.period))
             now = slot["finish"] if slot["finish"] - s.instant <= s.period else math.inf
             if now < math.inf:
-                _end(s, p, Ending(slot["user"], False, now))
+                _end_oldest(s, p, slot["user"], FINISHED, now)
         if queue["due"] == s.period:
-            _end(s, p, Ending(slot["user"], True, s.period))
+            _end_oldest(s, p, slot["user"], DROPPED, s.period)
 
 
 @helper
 def _play_events(s: JobServer, p: _Period) -> None:
     _set_up(s, p)
-    now = 0.0
+    now = reached = 0.0  # they differ while jobs are shed
     while True:
-        if s.tree[1] > now + s.instant:  # all of this instant has happened
+        if s.tree[1] > reached + s.instant:  # all of this instant has happened
             if now >= s.period - s.instant:
                 break
             _give_out_cores(s, p, now)
             if s.tree[1] > s.period:
                 break
-        now = _next_event(s, p, least_leaf(s.tree, 0, p.resource["width"]))
+        rank, reached = least_leaf(s.tree, 0, p.resource["width"]), s.tree[1]
+        if p.resource["sheds"] and reached == _shed_time(s, p, rank) + _SHED_AFTER * s.instant:
+            now = _shed(s, p, rank, now)
+        else:
+            now = reached = _next_event(s, p, rank)
     for pool in range(p.resource["first_pool"], p.resource["stop_pool"]):
         while s.pools[pool]["idle"] < s.pools[pool]["cores"]:
             rank = first_in(s.sets, s.pools[pool]["running"], p.resource["words"])
@@ -195,16 +229,40 @@ def _queue_of(p: _Period, rank: int) -> np.void:
 
 
 @helper
-def _timer(s: JobServer, queue: np.void) -> float:
-    """The user's next drop or release. A release as the period ends belongs to the next one."""
-    drop = queue["due"] if queue["waiting"] else math.inf
-    return min(drop, queue["next_release"] if queue["next_release"] < s.period else math.inf)
+def _user_of(s: JobServer, p: _Period, rank: int) -> np.void:
+    return s.queues.users[np.uint64(p.slots[np.uint64(rank)]["user"])]
+
+
+@helper
+def _next_deadline(s: JobServer, p: _Period, rank: int) -> float:
+    queue = _queue_of(p, rank)
+    if queue["overdue"]:
+        return late.deadline_behind(_user_of(s, p, rank), queue, p.carried, s.period)
+    return queue["due"] if queue["waiting"] else math.inf
+
+
+@helper
+def _next_release(s: JobServer, queue: np.void) -> float:
+    """A release as the period ends belongs to the next one."""
+    return queue["next_release"] if queue["next_release"] < s.period else math.inf
+
+
+@helper
+def _shed_time(s: JobServer, p: _Period, rank: int) -> float:
+    slot, user, queue = p.slots[np.uint64(rank)], _user_of(s, p, rank), _queue_of(p, rank)
+    if user["late"] != SHED or queue["waiting"] == 0:
+        return math.inf
+    behind = queue["first_shed"] if queue["waiting"] > 1 else math.inf
+    return min(late.oldest_shed_time(user, queue, slot["since"], slot["rate"]), behind)
 
 
 @helper
 def _event_time(s: JobServer, p: _Period, rank: int) -> float:
-    """A finish is put an instant early, and so comes before a drop or a release at the same time."""
-    return min(p.slots[np.uint64(rank)]["finish"] - s.instant, _timer(s, _queue_of(p, rank)))
+    """A finish is put an instant early, and so comes before a deadline or a release at the same time."""
+    timer = min(_next_deadline(s, p, rank), _next_release(s, _queue_of(p, rank)))
+    if p.resource["sheds"]:
+        timer = min(timer, _shed_time(s, p, rank) + _SHED_AFTER * s.instant)
+    return min(p.slots[np.uint64(rank)]["finish"] - s.instant, timer)
 
 
 @helper
@@ -213,20 +271,27 @@ def _update(s: JobServer, p: _Period, rank: int) -> None:
 
 
 @helper
-def _next_event(s: JobServer, p: _Period, rank: int) -> float:
-    """Play this rank's next event, and return its time."""
+def _after_event(s: JobServer, p: _Period, rank: int) -> None:
     slot, queue = p.slots[np.uint64(rank)], _queue_of(p, rank)
-    number, pool, now = slot["user"], int(queue["pool"]), _timer(s, queue)
+    mark(s.sets, p.resource["waiting"], rank, (queue["waiting"] > 0) & (slot["speed"] > 0) & (queue["pool"] == NO_POOL))
+    _update(s, p, rank)
+
+
+@helper
+def _next_event(s: JobServer, p: _Period, rank: int) -> float:
+    """Play this rank's next finish, deadline or release, and return its time."""
+    slot, queue, deadline = p.slots[np.uint64(rank)], _queue_of(p, rank), _next_deadline(s, p, rank)
+    number, pool, now = slot["user"], int(queue["pool"]), min(deadline, _next_release(s, queue))
     finishes = slot["finish"] - s.instant <= now
-    if finishes or (queue["waiting"] and queue["due"] == now):
+    if not finishes and deadline != now:
+        _release(s, number, queue, p.workloads, p.carried)
+        late.end_turned_away(number, queue, p.carried, now)
+    elif finishes or not late.outlives_deadline(number, _user_of(s, p, rank), queue, p.carried, now):
         now = min(slot["finish"], now)
         if pool != NO_POOL:
             _stop(s, p, rank, now)
-        _end(s, p, Ending(number, not finishes, now))
-    else:
-        _release(s, number, queue, p.workloads, p.carried)
-    mark(s.sets, p.resource["waiting"], rank, (queue["waiting"] > 0) & (slot["speed"] > 0) & (queue["pool"] == NO_POOL))
-    _update(s, p, rank)
+        _end_oldest(s, p, number, FINISHED if finishes else DROPPED, now)
+    _after_event(s, p, rank)
     if finishes:  # if the next in line needs no work, it finishes now too, even at its deadline
         following = first_in(s.sets, p.resource["waiting"], p.resource["words"])
         if following != NOBODY and _queue_of(p, following)["left"] == 0:
@@ -236,11 +301,28 @@ def _next_event(s: JobServer, p: _Period, rank: int) -> float:
 
 
 @helper
-def _end(s: JobServer, p: _Period, ending: Ending) -> None:
-    user = np.uint64(ending.user)
-    p.payoffs[user] += s.queues.users[user]["value"] * (not ending.failed)
-    p.failures[user] |= ending.failed
-    end_job(ending, s.queues.users[user], p.queues[user], p.carried, s.period)
+def _shed(s: JobServer, p: _Period, rank: int, now: float) -> float:
+    """Drop this rank's next job that can no longer finish in time, and return the time of that."""
+    number, queue, time = p.slots[np.uint64(rank)]["user"], _queue_of(p, rank), _shed_time(s, p, rank)
+    now = max(now, time)
+    if queue["waiting"] > 1 and queue["first_shed"] == time:
+        late.shed_behind(number, _user_of(s, p, rank), queue, p.carried, s.period)
+    else:
+        if queue["pool"] != NO_POOL:
+            _stop(s, p, rank, now)
+        _end_oldest(s, p, number, DROPPED, now)
+    _after_event(s, p, rank)
+    return now
+
+
+@helper
+def _end_oldest(s: JobServer, p: _Period, number: int, outcome: int, now: float) -> None:
+    user, queue = s.queues.users[np.uint64(number)], p.queues[np.uint64(number)]
+    if queue["overdue"]:  # so it can only have finished
+        queue["overdue"] -= 1
+        outcome = FINISHED_LATE
+    add_ending(p.carried, Ending(number, outcome, now, now - queue["due"] + user["deadline"]))
+    remove_oldest(user, queue, p.carried, s.period)
 
 
 @helper
@@ -248,9 +330,12 @@ def _release(s: JobServer, number: int, queue: np.void, workloads: FloatArray, c
     user = s.queues.users[np.uint64(number)]
     work = draw_job(s.sampler, number, queue, workloads, int(queue["next_release"] / user["interval"]))
     if work != NO_JOB:
-        add_job(user, queue, carried, work)
+        late.admit(user, queue, carried, work)
     queue["released"] += 1
-    queue["next_release"] += user["interval"]
+    if user["is_irregular"]:
+        draw_release(s.sampler, number, user, queue, workloads, s.period)
+    else:
+        queue["next_release"] += user["interval"]
 
 
 @helper
@@ -300,9 +385,7 @@ def _start(s: JobServer, p: _Period, rank: int, pool: int, now: float) -> None:
 def _run(s: JobServer, slot: np.void, queue: np.void, work_per_quantum: float, now: float) -> None:
     slot["since"], slot["rate"] = now, slot["speed"] * work_per_quantum
     finish = now + (queue["left"] / slot["rate"] if queue["left"] else 0.0)
-    # Releases and deadlines fall on whole quanta, and rounding must not decide on which side of one a job ends.
-    whole = np.rint(finish)
-    slot["finish"] = whole if abs(finish - whole) <= s.queues.users[np.uint64(slot["user"])]["tolerance"] else finish
+    slot["finish"] = snapped(s.queues.users[np.uint64(slot["user"])], finish)
 
 
 @helper

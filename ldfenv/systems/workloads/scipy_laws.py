@@ -6,7 +6,9 @@ import numpy as np
 from pydantic import field_serializer, field_validator
 
 from ldfenv.support.arrays import FloatArray
-from ldfenv.systems.workloads.laws import Law
+from ldfenv.systems.workloads.laws import Discrete, Law
+
+_LISTED, _RAREST = 8_192, 1e-9  # values in a table of a law, and the chance of the last
 
 
 class _Multiplied(NamedTuple):
@@ -68,6 +70,15 @@ class Frozen(Law):
         values = self.frozen.support()[0] + np.arange(most + 2)
         mass = self.frozen.pmf(values)
         return (values, mass) if abs(mass.sum() - self.frozen.cdf(values[-1])) < 1e-9 else None
+
+    def tabulated(self) -> Discrete:
+        """For kernels, which cannot call SciPy. Its chances are within 0.001 of the law's, and finer in the tails."""
+        from scipy.special import expit, logit
+
+        edges = expit(np.linspace(logit(_RAREST), -logit(_RAREST), _LISTED - 1))
+        edges = np.concatenate([[0], edges, [1]])
+        values = np.minimum(self.frozen.ppf((edges[:-1] + edges[1:]) / 2), 1e15)
+        return Discrete(values=tuple(values.tolist()), probabilities=tuple(np.diff(edges).tolist()))
 
 
 def from_scipy(given: Any) -> Any:

@@ -105,7 +105,8 @@ def _table(names: list[str], rows: int, column: Callable[[int], np.ndarray]) -> 
     @lru_cache(4)
     def cells(place: int) -> Cells:
         values = column(place)
-        if values.ndim == 1 and values.dtype.kind in "biuf":
+        is_long = values.dtype.kind in "iu" and values.max(initial=0) > 2**53  # as Unix time in nanoseconds is
+        if values.ndim == 1 and values.dtype.kind in "biuf" and not is_long:
             return Cells.of_numbers(values.astype(np.float64))
         if values.ndim == 1 and values.dtype.kind == "m":
             return Cells.of_numbers(values / np.timedelta64(1, "s"), "s")

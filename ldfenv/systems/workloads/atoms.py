@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ldfenv.support.arrays import FloatArray
-from ldfenv.systems import Constant, Discrete, Markov, Samples, Uniform
-from ldfenv.systems.workloads.laws import Law
+from ldfenv.systems.workloads.laws import Constant, Discrete, Law, Samples, Uniform
+from ldfenv.systems.workloads.markov import Markov
 from ldfenv.systems.workloads.scipy_laws import Frozen
 
 _POINTS = 4_000
@@ -75,3 +75,9 @@ def greatest_value(law: Law) -> float:
     if isinstance(law, Frozen):
         return float(law.frozen.support()[1])
     return law.high if isinstance(law, Uniform) else math.inf
+
+
+def relative_variance(values: FloatArray, masses: FloatArray) -> float:
+    """The variance over the square of the mean."""
+    mean = values @ masses
+    return float((values / mean - 1) ** 2 @ masses) if mean else 0.0
