@@ -20,11 +20,11 @@ from measure import services
 
 import ldfenv
 from ldfenv.metrics.statistics import estimate
-from ldfenv.systems import ResourceSystem, Samples, User
+from ldfenv.systems import Resource, ResourceSystem, Samples, User
 
 REQUIREMENTS = {"compress": 0.85, "parse": 0.72, "search": 0.85}
 FIRST, ROWS = 600, 600  # the pieces of input that tuning never saw; a run serves each once
-WAYS = {"real": False, "real, on fixed ticks": True}
+WAYS = {"": False, ", on fixed ticks": True}
 
 
 def now():
@@ -46,11 +46,16 @@ def measured(jobs):
     return trace
 
 
-def described(trace, period):
-    """The columns keep in step, since a slow spell of the machine meets all three services."""
+def described(trace, period, *, fixed_ticks=False):
+    """The columns keep in step, since a slow spell of the machine meets all three services.
+
+    On fixed ticks, a job that overruns keeps the core until it is done, at the cost of the next period.
+    """
     laws = [Samples(values=column, order="recorded", rows="together") for column in trace.T]
-    users = [User(name=name, workload=law) for name, law in zip(REQUIREMENTS, laws)]
-    return ldfenv.Scenario(ResourceSystem(period, users), list(REQUIREMENTS.values()), "this machine")
+    late = "finish" if fixed_ticks else "drop"
+    users = [User(name=name, workload=law, late=late) for name, law in zip(REQUIREMENTS, laws)]
+    system = ResourceSystem(period, users, [Resource(preemptive=not fixed_ticks)])
+    return ldfenv.Scenario(system, list(REQUIREMENTS.values()), "this machine")
 
 
 def serve(scheduler, jobs, rows, period, usual_work, *, fixed_ticks):
@@ -94,9 +99,9 @@ def rounds(names, count):
         trace = measured(jobs)
         busy.append(trace.sum(axis=1).mean() / period)
         scenario = described(trace, period)
-        for name, agent in agents.items():
-            predicted = ldfenv.evaluate(scenario, agent, periods=ROWS, cpus=1)
-            found[name, "predicted"].append([*predicted.failure_rate.value, predicted.repeat_failures.value])
+        for (way, fixed_ticks), (name, agent) in itertools.product(WAYS.items(), agents.items()):
+            predicted = ldfenv.evaluate(described(trace, period, fixed_ticks=fixed_ticks), agent, periods=ROWS, cpus=1)
+            found[name, f"predicted{way}"].append([*predicted.failure_rate.value, predicted.repeat_failures.value])
         rng = np.random.default_rng(number)
         rows = np.roll(range(ROWS), rng.integers(ROWS)).tolist()
         for way, fixed_ticks in WAYS.items():
@@ -105,9 +110,9 @@ def rounds(names, count):
                 start = now()
                 failed = serve(scheduler, jobs, rows, period, trace.mean(axis=0), fixed_ticks=fixed_ticks)
                 stretch[way].append((now() - start) / (ROWS * period) - 1)
-                found[name, way].append([*failed.mean(axis=0), (failed[1:] & failed[:-1]).sum() / ROWS])
+                found[name, f"real{way}"].append([*failed.mean(axis=0), (failed[1:] & failed[:-1]).sum() / ROWS])
     print(f"A period is {period} microseconds. By round, the traces fill {min(busy):.0%} to {max(busy):.0%} of it.")
-    print(f"Without fixed ticks, overruns make a run {np.mean(stretch['real']):.0%} longer.\n")
+    print(f"Without fixed ticks, overruns make a run {np.mean(stretch['']):.0%} longer.\n")
     return {key: np.array(rows) for key, rows in found.items()}
 
 
@@ -118,7 +123,8 @@ def with_margin(by_round):
 
 def show(found, names):
     print(f"| Agent | | {' | '.join(REQUIREMENTS)} | Repeat failures a period |\n" + "|---" * 6 + "|")
-    for name, way in itertools.product(names, ["predicted", *WAYS]):
+    rows = [f"{kind}{way}" for way in WAYS for kind in ("predicted", "real")]
+    for name, way in itertools.product(names, rows):
         *rates, repeats = found[name, way].T
         cells = [
             f"`{name}`" if way == "predicted" else "",
@@ -127,8 +133,10 @@ def show(found, names):
             with_margin(repeats),
         ]
         print(f"| {' | '.join(cells)} |")
-    for way in ["predicted", *WAYS]:
-        errors = np.array([found[name, way] - found[name, "predicted"] for name in names])[..., :-1]
+    for way in rows:
+        errors = np.array([found[name, way] - found[name, way.replace("real", "predicted")] for name in names])[
+            ..., :-1
+        ]
         print(f"\n{way}: the greatest error in a failure rate is {np.abs(errors.mean(axis=1)).max():.3f}", end="")
         print(f", and in the median round {np.median(np.abs(errors).max(axis=(0, 2))):.3f}. By repeats:")
         ranked = sorted(names, key=lambda name: found[name, way][:, -1].mean())

@@ -170,7 +170,8 @@ def compare(
         loaded = Options(scenario, deficits=deficits, load=load).scenario
         if headroom:
             check_has_work(loaded)
-        has_notes = run_longer or length_notes(loaded, warmup + periods)
+        has_queues = loaded.system.jobs and loaded.system.jobs.are_queued
+        has_notes = run_longer or has_queues or length_notes(loaded, warmup + periods)
         with without_length_notes() if has_notes else nullcontext():
             for tried in loads or ([1.0] if sweep else []):
                 loaded.at_load(tried)  # refuses now what it would refuse after the other work
@@ -193,6 +194,7 @@ def compare(
             optimum = optimal_bracket(loaded) if solved else None
             better_period = None if stable(results.values()) else stable_at_shorter_period(results.values())
     warn_of(length_notes(loaded, main["warmup"] + main["periods"]), RunLengthWarning)
+    warn_of([note for result in results.values() for note in result.queue_notes], RunLengthWarning)
     return Comparison(
         scenario=loaded,
         results=results,

@@ -259,6 +259,8 @@ class _Search:
                 f"A requirement of 1 counts as met where no job failed in runs of {stable.periods:,} periods. Longer "
                 "runs may meet more work at once, and find less headroom."
             )
+        if self.low in self.results:
+            notes += self.results[self.low].queue_notes
         if self.high <= 1 and with_shorter_periods(self._scenario.system):
             beyond = self._run((1 + WIDTH) * self.high, periods)
             if shorter := stable_at_shorter_period([beyond]):

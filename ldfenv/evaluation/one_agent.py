@@ -170,6 +170,7 @@ def evaluate(
     with using_cores(cpus), progress as advance, ready.checked_as_it_runs() as noticed:
         runs = roll_out(plan, ready.playable, seeds, advance)
         result = Evaluation(loaded, ready.name, runs, seeds, periods, warmup, deficits, plan.mk)
+    warn_of(result.queue_notes, RunLengthWarning)
     result.notes += [*ready.doubts, *noticed]
     if isinstance(ready.agent, CompiledAgent):
         result.notes += ready.agent.result_notes

@@ -9,6 +9,7 @@ import numpy as np
 
 from ldfenv.analysis.slow.phases import slowest_phases
 from ldfenv.analysis.theory.ceilings import allowances, allowed_failure_rates, full_payoffs
+from ldfenv.evaluation.queue_notes import queue_notes
 from ldfenv.metrics.failures import sd_ratio
 from ldfenv.metrics.judging import Evidence, judge_runs
 from ldfenv.metrics.responses import PERCENTILES, ResponsePool, Responses
@@ -28,7 +29,6 @@ TOTALS = ("mean_total_deficit", "p99_total_deficit", "max_total_deficit", "growt
 PER_USER = ("achieved", "excess", "failure_rate", "gap_mean", "gap_sd", "sd_ratio", "longest_run", "repeat_rate")
 
 _POOLED = ("deficits", "gap_counts", "run_counts")
-_FEW_STILL_LATE = 0.01  # of a user's jobs
 
 
 def length_notes(scenario: Scenario, periods: int) -> list[str]:
@@ -57,25 +57,6 @@ def _wrapping_notes(scenario: Scenario, periods: int) -> list[str]:
         "times. Every seed replays the same rows, so the intervals reflect only the starting offsets, not how other "
         "data would differ. Use a longer trace, or fit a Markov workload to it."
     ]
-
-
-def _queue_notes(scenario: Scenario, agent: str, responses: Responses) -> list[str]:
-    """Of the user for whom each matters most."""
-    jobs, notes = scenario.system.jobs, []
-    assert jobs is not None
-    unasked = responses.refused * [flow.timing.queue is None for flow in jobs.flows]
-    if unasked[user := int(unasked.argmax())] > 0:
-        notes.append(
-            f'{scenario.name}, under {agent}: {100 * unasked[user]:.2g}% of the jobs of user "{jobs.flows[user].name}" '
-            f'failed at once, because {jobs.room.waiting[user]:,} were waiting. Give it a "queue" of your own.'
-        )
-    if responses.still_late[user := int(responses.still_late.argmax())] > _FEW_STILL_LATE:
-        notes.append(
-            f"{scenario.name}, under {agent}: {responses.still_late[user]:.0%} of the jobs of user "
-            f'"{jobs.flows[user].name}" were late and still waiting as the runs ended. Its response times leave those '
-            "out, and so are too low."
-        )
-    return notes
 
 
 def without_length_notes() -> AbstractContextManager[None]:
@@ -185,12 +166,17 @@ class Evaluation(Plotted):
         self.recent_failures = kept["recent_failures"][0]
         if scenario.system.jobs:
             self.responses = responses.finish()
-            self.notes += _queue_notes(scenario, agent, self.responses)
+        self.notes += self.queue_notes
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "suite_verdict" not in state:  # a pickle of an earlier release, which had no other test
             self.suite_verdict, self.greatest_payoffs = self.stability.verdict, full_payoffs(self.scenario.system)
+
+    @property
+    def queue_notes(self) -> list[str]:
+        """Those of `notes` that come from how its queues fared."""
+        return queue_notes(self.scenario, self.agent, self.responses) if self.responses else []
 
     def _response(self, name: str) -> Estimate:
         if self.responses is None:

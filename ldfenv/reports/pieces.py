@@ -12,7 +12,14 @@ from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.reports.analysis_tables import analysis_tables
 from ldfenv.reports.comparison.conclusion import conclusion
 from ldfenv.reports.comparison.headroom_tables import headroom_sentence, multiples_table
-from ldfenv.reports.comparison.tables import bracket_text, comparison_tables, notes_of, totals_table, users_table
+from ldfenv.reports.comparison.tables import (
+    bracket_text,
+    comparison_tables,
+    notes_of,
+    responses_table,
+    totals_table,
+    users_table,
+)
 from ldfenv.reports.tables import Table, paragraph
 from ldfenv.support.display.text import apart_from, load_range, number, so_far
 
@@ -51,6 +58,8 @@ def _evaluation(result: Evaluation) -> Pieces:
     )
     yield totals_table([result])
     yield users_table([result], everyone=result.scenario.n_users <= _MOST_ROWS)
+    if result.responses:
+        yield responses_table([result], everyone=result.scenario.n_users <= _MOST_ROWS)
 
 
 @pieces_of.register

@@ -1,6 +1,6 @@
 """The figure that each kind of result gives for `plot()`."""
 
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,11 @@ from ldfenv.reports.comparison.figures import (
     draw_agents,
     draw_sweeps,
     stacked,
-    trades_and_searches,
+    trades_and_more,
 )
 from ldfenv.reports.comparison.headroom_plots import draw_climbs
 from ldfenv.reports.comparison.headroom_tables import headroom_interval
+from ldfenv.reports.comparison.tails import draw_tails
 
 
 @singledispatch
@@ -32,11 +33,17 @@ def plot_of(result: Any) -> Picture:
 @plot_of.register
 def _comparison(comparison: Comparison) -> Picture:
     parts: list[Part] = [(height_of(len(comparison.results)), lambda figure: draw_ranking(figure, comparison))]
-    return stacked(comparison, 11, parts + trades_and_searches(comparison, height=3.8))
+    return stacked(comparison, 11, parts + trades_and_more(comparison, height=3.8))
 
 
 @plot_of.register
 def _evaluation(result: Evaluation) -> Picture:
+    if result.responses:
+        parts: list[Part] = [
+            (2.8, partial(draw_agents, results=[result])),
+            (2.8, partial(draw_tails, results=[result])),
+        ]
+        return stacked(result, 11, parts)
     figure = titled(label(result.scenario.name), 11, 2.8)
     draw_agents(figure, [result])
     return figure

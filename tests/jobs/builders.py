@@ -4,8 +4,20 @@ import gymnasium as gym
 import numpy as np
 
 from ldfenv import Scenario
-from ldfenv.systems import Constant, Discrete, Gamma, Geometric, Resource, ResourceSystem, User
-from ldfenv.systems.jobs.queues import count_of, ending_at
+from ldfenv.systems import (
+    Constant,
+    Discrete,
+    Exponential,
+    Gamma,
+    Geometric,
+    Markov,
+    Resource,
+    ResourceSystem,
+    Samples,
+    Uniform,
+    User,
+)
+from ldfenv.systems.jobs.endings import count_of, ending_at
 
 FIGURES = ("deficits", "since_failure", "waiting", "time_left", "done", "left", "next_release", "speed")
 
@@ -52,4 +64,22 @@ def mixed():
         {"probability": 0.7, "deadline": 2, "speed": Discrete(values=[0, 1, 2]), "workload": Gamma(shape=2, scale=0.4)},
         requirement=[0.55, 0.6, 0.7],
         cores=2,
+    )
+
+
+def poisson(rate, **keys):
+    """A user whose jobs come at this rate, with exponential work of mean 1."""
+    return {"interval": Exponential(rate=rate), "workload": Exponential(mean=1)} | keys
+
+
+def requests(**resource):
+    """Gaps in bursts, a log and jitter, with a kind of late jobs each."""
+    bursts = Markov(transitions=[[0.9, 0.1], [0.2, 0.8]], states=[Exponential(mean=6), Exponential(mean=0.7)])
+    log = {"arrivals": [0, 0, 1.5, 9, 9.25, 20], "workload": Samples(values=[1, 0.2, 2, 0.5, 3, 1], order="recorded")}
+    return scenario_of(
+        {"interval": bursts, "deadline": 3, "late": "shed", "known_work": True, "workload": Gamma(shape=2, scale=0.4)},
+        log | {"deadline": 4, "late": "keep", "queue": 4},
+        {"interval": 2.5, "jitter": Uniform(low=0, high=3), "late": "finish", "workload": Gamma(shape=3, scale=0.25)},
+        requirement=[0.7, 0.5, 0.7],
+        **resource,
     )

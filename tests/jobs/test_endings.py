@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from ldfenv.systems.jobs.endings import DROPPED
 from tests.jobs.builders import endings_of, env_of, scenario_of
 
 
@@ -13,7 +14,7 @@ def endings_in(scenario, priority, periods):
     for period in range(periods):
         env.step(priority)
         start = period * jobs.period
-        found += [(user, failed, start + time * jobs.layout.quantum) for user, failed, time in endings_of(env)]
+        found += [(user, how == DROPPED, start + time * jobs.layout.quantum) for user, how, time, _ in endings_of(env)]
     return np.array(found)
 
 

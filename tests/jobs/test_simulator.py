@@ -24,18 +24,33 @@ from ldfenv.systems import (
     Timing,
     User,
 )
-from tests.jobs.builders import env_of, figures, scenario_of, two_flows
+from ldfenv.systems.jobs.endings import DROPPED, FINISHED, FINISHED_LATE, OVERDUE, REFUSED
+from tests.jobs.builders import endings_of, env_of, figures, scenario_of, two_flows
 from tests.jobs.references import event_loop, simpy_model
 
 PERIODS = 30
+OUTCOMES = {
+    FINISHED: "finished",
+    DROPPED: "dropped",
+    REFUSED: "refused",
+    OVERDUE: "overdue",
+    FINISHED_LATE: "finished late",
+}
 
 
 def tenths(least, most):
     return st.integers(least, most).map(lambda count: Fraction(count, 10))
 
 
+QUEUEING = {
+    "gaps": st.lists(tenths(0, 20) | st.just(Fraction(0)), min_size=1, max_size=6).filter(lambda gaps: sum(gaps) >= 1),
+    "jitters": st.lists(tenths(0, 30), min_size=1, max_size=4),
+    "queue": st.integers(1, 5),
+}
+
+
 @st.composite
-def systems(draw, most_users=5):
+def systems(draw, most_users=5, queued=False):
     """Times are tenths, which floats do not hold exactly, so ties are common and rounding must decide none."""
     speeds = st.lists(st.sampled_from([Fraction(1), Fraction(1), Fraction(2), Fraction(3, 10)]), min_size=1, max_size=3)
     resources = draw(
@@ -51,6 +66,8 @@ def systems(draw, most_users=5):
             "works": st.lists(tenths(1, 20), min_size=1, max_size=4),
             "speeds": st.lists(st.sampled_from([0, 1, 1, 1, Fraction(1, 2), 3]), min_size=1, max_size=3),
         }
+        | ({"late": st.sampled_from(["drop", "finish", "keep", "shed", "shed"])} if queued else {}),
+        optional=QUEUEING if queued else {},
     )
     users = draw(st.lists(user, min_size=1, max_size=most_users))
     return {
@@ -70,7 +87,10 @@ def built(system):
             tasks=[Task(name="t", workload=recorded(user["works"]), resource=f"r{user['resource']}")],
             speed=recorded(user["speeds"]),
             known_work=True,
-            **{key: float(user[key]) for key in ("interval", "offset", "deadline")},
+            interval=recorded(user["gaps"]) if "gaps" in user else float(user["interval"]),
+            jitter=recorded(user["jitters"]) if "jitters" in user else None,
+            **{key: float(user[key]) for key in ("offset", "deadline")},
+            **{key: user[key] for key in ("late", "queue") if key in user},
         )
         for i, user in enumerate(system["users"])
     ]
@@ -83,14 +103,17 @@ def built(system):
 
 
 def started_at_first_rows(system):
-    """An env whose traces start at their first rows, as the references' do."""
+    """An env whose traces start at their first rows, as the references' do. No gap comes before a first job."""
     env = env_of(built(system)).unwrapped
-    jobs, lengths = env.scenario.system.jobs, [len(user["works"]) for user in system["users"]]
+    jobs, users = env.scenario.system.jobs, system["users"]
     start, feed_from = env._options.start, env._feed_from
 
     def at_last_rows(options):
         state = start(options)
-        jobs.queues_in(state[-jobs.carried_size :])["cursor"] = np.array(lengths) - 1
+        queues = jobs.queues_in(state[-jobs.carried_size :])
+        queues["cursor"] = [len(user["works"]) - 1 for user in users]
+        queues["jitter_cursor"] = [len(user.get("jitters", ())) - 1 for user in users]
+        queues["gap_cursor"] = [(len(gaps) - 2) % len(gaps) for gaps in (user.get("gaps", [0]) for user in users)]
         return state
 
     def fed_from_last_rows(word):
@@ -100,6 +123,18 @@ def started_at_first_rows(system):
 
     env._options.start, env._feed_from = at_last_rows, fed_from_last_rows
     return env
+
+
+def check_same_endings(env, events, start):
+    """Each job by its user and its release, with what became of it and when."""
+    quantum, found = env.scenario.system.jobs.layout.quantum, []
+    for user, outcome, time, age in endings_of(env):
+        now = float(start) + time * quantum
+        found.append((user, OUTCOMES[outcome], round(now, 6), round(now - age * quantum, 6)))
+    expected = [(user, what, round(float(time), 6), round(float(release), 6)) for user, what, time, release in events]
+    assert len(found) == len(expected)
+    for ours, theirs in zip(sorted(found), sorted(expected)):
+        assert ours == pytest.approx(theirs, abs=2e-6)
 
 
 def check_against(reference, system, seed):
@@ -125,7 +160,9 @@ def check_against(reference, system, seed):
         assert shown[:, :compared] == pytest.approx(np.array(in_sight[period], float)[:, :compared], abs=1e-8)
         assert figures(seen)["speed"] == [speed(period, user) for user in range(n)]
         seen, reward, _, _, info = env.step(priorities[period])
-        own = [[finished for who, finished in ended if who == user] for user in range(n)]
+        check_same_endings(env, ended, start=period * system["period"])
+        booked = [event for event in ended if event.what != "finished late"]
+        own = [[event.what == "finished" for event in booked if event.user == user] for user in range(n)]
         assert info["jobs"].tolist() == [len(results) for results in own]
         assert info["payoff"].tolist() == [sum(results) for results in own]
         assert info["failure"].tolist() == [not all(results) for results in own]
@@ -137,6 +174,14 @@ def check_against(reference, system, seed):
 @settings(max_examples=150)
 @given(system=systems(), seed=st.integers(0, 99))
 def test_any_system_plays_as_a_reference_does(reference, system, seed):
+    check_against(reference, system, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reference", [event_loop, simpy_model])
+@settings(max_examples=150)
+@given(system=systems(most_users=4, queued=True), seed=st.integers(0, 99))
+def test_any_system_with_gaps_jitter_late_jobs_and_queues_plays_as_a_reference_does(reference, system, seed):
     check_against(reference, system, seed)
 
 

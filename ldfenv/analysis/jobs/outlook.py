@@ -25,6 +25,7 @@ from ldfenv.systems.workloads.atoms import chance_within, rounded_down, top_valu
 from ldfenv.systems.workloads.laws import Law
 
 _CELLS = 256
+_TINY = 1e-30
 _EXACTLY = 1 + 1e-9  # so that rounding does not put a job that just fits past its deadline
 _AT_ANY_MOMENT = 0.5  # periods until a job that comes at random. Its user's rank matters only if it comes in this one.
 
@@ -238,10 +239,15 @@ def is_lost(facts: np.void, job: Job) -> bool:
 
 @helper
 def job_at_stake(outlook: Outlook, sight: FloatArray, user: int) -> Job:
-    """`job_in_view`, unless that is too late and will run all the same. It then stands for a job that it holds up."""
+    """`job_in_view`, unless that is too late and will run all the same.
+
+    It then stands for the jobs that it holds up: a usual one, which is due a deadline later, or else as soon as can be.
+    """
     job, facts = job_in_view(outlook, sight, user), outlook.users[user]
-    if facts["late_jobs_stay"] and job.window * facts["rate"] * job.speed * _EXACTLY <= max(job.left, 0.0):
-        return Job(job.waiting, facts["deadline"], facts["deadline"], job.speed, 0.0, -1.0)
+    if facts["late_jobs_stay"] and job.window * facts["rate"] * job.speed * _EXACTLY < max(job.left, _TINY):
+        usual_need = facts["mean_work"] / (facts["rate"] * max(job.speed, _TINY))
+        due = max(job.window + facts["deadline"], min(usual_need, facts["deadline"]))
+        return Job(job.waiting, due, due, job.speed, 0.0, -1.0)
     return job
 
 

@@ -64,7 +64,7 @@ class Ranker(Protocol):
 kernel_method("rank", Ranker)
 kernel_method("arrange", Ranker)
 
-# Of a user's job. A plan takes only those of some value, and none that may or may not come.
+# Of a user's job. A plan takes only those of some value, and keeps no room for one that may or may not come.
 _PROSPECT = record_type("is_sure", "value need due window")
 
 
@@ -178,7 +178,7 @@ def _favour_a_plan(r: OnCores, order: IntArray) -> None:
     n, facts = len(r.keys), r.outlook.users
     count = 0
     for user in range(n):
-        if (r.prospects[user]["value"] > 0) & (r.prospects[user]["is_sure"] > 0):
+        if r.prospects[user]["value"] > 0:
             r.users[count] = user
             r.earliness[count] = -facts[user]["resource"] * _BY_RESOURCE - r.prospects[user]["due"]
             count += 1
@@ -190,7 +190,7 @@ def _favour_a_plan(r: OnCores, order: IntArray) -> None:
         user, candidate = r.users[order[place]], r.candidates[place]
         prospect = r.prospects[user]
         candidate["user"], candidate["value"] = user, prospect["value"]
-        candidate["need"] = min(r.terms.margin * prospect["need"], prospect["window"])
+        candidate["need"] = min(r.terms.margin * prospect["need"], prospect["window"]) * prospect["is_sure"]
         candidate["room"] = prospect["due"] * facts[user]["cores"] * (1 + _TINY)
         if place + 1 == count or facts[r.users[order[place + 1]]]["resource"] != facts[user]["resource"]:
             choose(r.candidates[first : place + 1], r.tree)

@@ -11,6 +11,7 @@ from ldfenv.drawing.style import Picture, colour, draw_failures, label, titled
 from ldfenv.evaluation import Comparison, Evaluation, LoadSweep
 from ldfenv.metrics.failures import LONGEST_COUNTED
 from ldfenv.reports.comparison.headroom_plots import draw_headrooms
+from ldfenv.reports.comparison.tails import draw_tails
 from ldfenv.reports.trade import draw_trades
 
 MOST_NAMED, MOST_LINES = 10, 200  # users
@@ -18,34 +19,37 @@ Part = tuple[float, Callable[[Any], None]]  # of a figure: its height, and what 
 
 
 def comparison_figure(comparison: Comparison) -> Picture:
-    """Clustering against deficit, then any headrooms and sweeps, then each agent by itself."""
+    """Clustering against deficit, then any response times, headrooms and sweeps, then each agent by itself."""
     results = list(comparison.results.values())
     agents = height_of_agents(results), lambda figure: draw_agents(figure, results)
-    return stacked(comparison, 13, [*trades_and_searches(comparison, height=4.2), agents])
+    return stacked(comparison, 13, [*trades_and_more(comparison, height=4.2), agents])
 
 
-def stacked(comparison: Comparison, width: float, parts: Sequence[Part]) -> Picture:
+def stacked(result: Comparison | Evaluation, width: float, parts: Sequence[Part]) -> Picture:
     heights = [height for height, _ in parts]
-    figure = titled(label(comparison.scenario.name), width, sum(heights))
+    figure = titled(label(result.scenario.name), width, sum(heights))
     for place, (_, draw) in zip(figure.subfigures(len(parts), height_ratios=heights, squeeze=False)[:, 0], parts):
         draw(place)
     return figure
 
 
-def trades_and_searches(comparison: Comparison, height: float) -> list[Part]:
-    drawings = [lambda figure: draw_trades(figure, comparison), *searches_of(comparison).values()]
+def trades_and_more(comparison: Comparison, height: float) -> list[Part]:
+    drawings = [lambda figure: draw_trades(figure, comparison), *further_charts(comparison).values()]
     return [(height, draw) for draw in drawings]
 
 
-def searches_of(comparison: Comparison) -> dict[str, Callable[[Any], None]]:
-    """By its caption, what draws each kind of search that a comparison made, on a figure or a part of one."""
-    searches: dict[str, Callable[[Any], None]] = {}
+def further_charts(comparison: Comparison) -> dict[str, Callable[[Any], None]]:
+    """By its caption, what draws each chart that only some comparisons have, on a figure or a part of one."""
+    charts: dict[str, Callable[[Any], None]] = {}
+    results = list(comparison.results.values())
+    if all(result.responses for result in results):
+        charts["Response times"] = lambda figure: draw_tails(figure, results)
     if comparison.headrooms:
-        searches["Headroom"] = lambda figure: draw_headrooms(figure, comparison.headrooms)
+        charts["Headroom"] = lambda figure: draw_headrooms(figure, comparison.headrooms)
     if comparison.sweeps:
         limits = comparison.inner_limit, comparison.outer_limit
-        searches["Deficit against load"] = lambda figure: draw_sweeps(figure.add_subplot(), comparison.sweeps, *limits)
-    return searches
+        charts["Deficit against load"] = lambda figure: draw_sweeps(figure.add_subplot(), comparison.sweeps, *limits)
+    return charts
 
 
 def height_of_agents(results: Sequence[Evaluation]) -> float:

@@ -10,7 +10,7 @@ from ldfenv.evaluation import Comparison
 from ldfenv.evaluation.summary import FORMAT
 from ldfenv.reports.bars import panels_figure, ranking_figure
 from ldfenv.reports.comparison.conclusion import conclusion, headlines, remarks
-from ldfenv.reports.comparison.figures import draw_agents, height_of_agents, searches_of
+from ldfenv.reports.comparison.figures import draw_agents, further_charts, height_of_agents
 from ldfenv.reports.comparison.overview import overview_lines, overview_panels
 from ldfenv.reports.comparison.tables import bracket_text, comparison_tables, notes_of
 from ldfenv.reports.pages import render
@@ -52,7 +52,7 @@ def _each_agent(comparison: Comparison) -> str:
 def _part(comparison: Comparison, sentences: list[str], each_agent: str | None) -> dict[str, Any]:
     scenario = comparison.scenario
     charts = {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison), "png")}
-    for caption, draw in searches_of(comparison).items():
+    for caption, draw in further_charts(comparison).items():
         figure = Figure((13, 4.2), layout="constrained")
         draw(figure)
         charts[caption] = embedded(figure, "png")

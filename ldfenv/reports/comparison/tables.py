@@ -9,6 +9,7 @@ from ldfenv.evaluation import Comparison, Estimate, Evaluation
 from ldfenv.evaluation.summary import FORMAT
 from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.metrics.lengths import periods_to_allow
+from ldfenv.metrics.responses import PERCENTILES
 from ldfenv.reports.comparison.allowance_cells import is_strict, loss_heading, user_cells, worst_use
 from ldfenv.reports.comparison.headroom_tables import headrooms_table
 from ldfenv.reports.tables import Table
@@ -70,6 +71,23 @@ def users_table(results: Sequence[Evaluation], *, everyone: bool) -> Table:
     return Table(f"{who}: means over seeds", header, rows, words=3)
 
 
+def responses_table(results: Sequence[Evaluation], *, everyone: bool) -> Table:
+    """For results on a system with jobs."""
+    jobs, rows = results[0].scenario.system.jobs, []
+    assert jobs is not None
+    for result in results:
+        assert result.responses is not None
+        for row, user in enumerate(range(len(jobs.flows)) if everyone else [int(result.allowance_used.argmax())]):
+            figures = [number(getattr(result, name).value[user], 3) for name in PERCENTILES]
+            figures += [f"{jobs.deadlines[user]:g}", number(result.responses.never_finished[user])]
+            rows.append([result.agent if row == 0 else "", jobs.flows[user].name, *figures])
+    who = "" if everyone else " of the user who used most of its allowance"
+    title = f"Response times{who}: over all jobs, with one that never finishes as infinitely late"
+    return Table(
+        title, ["agent", "user", "median", "99th pct", "99.9th pct", "deadline", "never finish"], rows, words=2
+    )
+
+
 def notes_of(results: Iterable[Evaluation]) -> list[str]:
     return list(dict.fromkeys(note for result in results for note in result.notes))
 
@@ -83,6 +101,9 @@ def comparison_tables(comparison: Comparison, most_rows: int = 24) -> Iterator[T
     everyone = comparison.scenario.n_users * len(results) <= most_rows
     if everyone or 2 * len(results) <= most_rows // 2:
         yield users_table(list(results.values()), everyone=everyone)
+    if all(result.responses for result in results.values()):
+        everyone = comparison.scenario.n_users * len(results) <= 2 * most_rows
+        yield responses_table(list(results.values()), everyone=everyone)
     if len(results) > 1:
         best = min(results, key=lambda name: results[name].mean_total_deficit.value)
         pairs = (
@@ -139,6 +160,8 @@ def comparison_csv(comparison: Comparison) -> str:
                 continue
             users = [""] if np.ndim(found.value) == 0 else comparison.scenario.system.names
             values = np.column_stack([found.value, found.low, found.high]).tolist()
+            if name in PERCENTILES:  # where an empty cell would pass for undefined
+                values = [["inf" if value == np.inf else value for value in row] for row in values]
             drift = comparison.results[agent].stability.drift if name == "mean_total_deficit" and not minus else ""
             rows += [[agent, minus, verdict, name, user, *row, drift] for user, row in zip(users, values)]
     for agent, sweep in comparison.sweeps.items():

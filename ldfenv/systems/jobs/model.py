@@ -85,7 +85,9 @@ class Jobs:
         users["ring"] = first_ring + queues.WAITING_JOB_SIZE * (sizes.cumsum() - sizes)
         users["interval"], users["deadline"] = clock.intervals, clock.deadlines
         users["most_releases"] = self.room.releases
-        users["tolerance"] = SIMULTANEOUS * np.maximum(clock.deadlines, clock.period)
+        users["tolerance"] = users["grace"] = SIMULTANEOUS * np.maximum(clock.deadlines, clock.period)
+        if users["is_irregular"].any():  # quanta are then so fine that every time would be near a whole one
+            users["tolerance"] = SIMULTANEOUS * clock.period
         return users
 
     def _top_speed(self, flow: Flow) -> float:

@@ -22,6 +22,7 @@ USER = record_type(
     "interval deadline "
     "value "  # a finished job's payoff, in ticks
     "tolerance "  # how near a whole quantum a time is taken to be at it
+    "grace "  # and how near its deadline a finish is
     "top_rate",  # the most work that can ever be done for it in a quantum, if it sheds
 )
 QUEUE = record_type(

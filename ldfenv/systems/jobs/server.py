@@ -385,7 +385,9 @@ def _start(s: JobServer, p: _Period, rank: int, pool: int, now: float) -> None:
 def _run(s: JobServer, slot: np.void, queue: np.void, work_per_quantum: float, now: float) -> None:
     slot["since"], slot["rate"] = now, slot["speed"] * work_per_quantum
     finish = now + (queue["left"] / slot["rate"] if queue["left"] else 0.0)
-    slot["finish"] = snapped(s.queues.users[np.uint64(slot["user"])], finish)
+    user = s.queues.users[np.uint64(slot["user"])]
+    is_at_deadline = (abs(finish - queue["due"]) <= user["grace"]) & (queue["due"] >= now)
+    slot["finish"] = queue["due"] if is_at_deadline else snapped(user, finish)
 
 
 @helper
