@@ -49,6 +49,7 @@ nav:
       - docs/your-system.md
       - docs/traces.md
       - docs/jobs.md
+      - docs/requests.md
       - docs/headroom.md
       - docs/analysis.md
       - docs/service.md

@@ -83,7 +83,7 @@ def roll_out(plan: RunPlan, agent: Any, seeds: Sequence[int], advance: Advance, 
 
 def _tally(plan: RunPlan) -> Tally:
     system = plan.options.scenario.system
-    return Tally(system.n_users, plan.periods, plan.mk, system.jobs and ResponseTally(system.jobs))
+    return Tally(system.n_users, plan.periods, plan.mk, ResponseTally(system.jobs) if system.jobs else None)
 
 
 def _player(

@@ -88,15 +88,15 @@ def _usual_times(jobs: Jobs) -> FloatArray:
 
 
 @kernel
-def _add(block: Block, bits: IntArray, first_bins: IntArray, shift: int, found: ResponseCounts) -> None:
-    """`bits` are those of the block's endings."""
+def _add(block: Block, bits: Any, first_bins: IntArray, shift: int, found: ResponseCounts) -> None:
+    """`bits` are the block's endings, viewed as whole numbers."""
     for row in range(len(block.deficits)):
         start = block.starts[row]
         for number in range(count_of(block.endings[start:])):
             user, outcome, _, age = ending_at(block.endings[start:], number)
             found.outcomes[user, outcome] += 1
             if outcome == FINISHED or outcome == FINISHED_LATE:  # noqa: SIM109  (Numba is slower with `in`)
-                age_bits = ending_at(bits[start:], number).age
+                age_bits = int(ending_at(bits[start:], number).age)
                 place = min(max((age_bits >> shift) - first_bins[user], 0), found.counts.shape[1] - 1)
                 found.counts[user, place] += 1
                 found.sums[user, place] += age
@@ -107,7 +107,8 @@ class Percentile(Estimate):
     """An `Estimate` that is of all seeds' jobs together, and no mean of `per_seed`. It may be infinite."""
 
     def __getitem__(self, user: int) -> "Percentile":
-        return Percentile(*(float(x[user]) for x in (self.value, self.low, self.high)), self.per_seed[:, user])
+        value, low, high = (float(each[user]) for each in (self.value, self.low, self.high))
+        return Percentile(value, low, high, self.per_seed[:, user])
 
     def __sub__(self, other: Estimate) -> Estimate:
         """The mean of the seeds' differences. It is undefined where any seed's figure is infinite."""

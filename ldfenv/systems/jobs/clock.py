@@ -38,7 +38,8 @@ class Clock(NamedTuple):
 
 
 def clock_of(period: float, names: Sequence[str], timings: Sequence[Timing], releases: Sequence[Releases]) -> Clock:
-    times, exact = [], []
+    times = []
+    exact: list[float] = []  # the times that must be whole quanta
     for name, timing, own in zip(names, timings, releases):
         _check_timing(f'user "{name}"', timing, own, period)
         _, offset, deadline = timing.times(period)

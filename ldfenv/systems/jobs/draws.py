@@ -6,7 +6,7 @@ and the count of its release. So they never depend on the actions, and an episod
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple, Self, TypeGuard
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -116,11 +116,12 @@ class Draws:
     def _sampler_of_jobs(self, works: list[Law], timings: Sequence[Timing], releases: Sequence[Releases]) -> Sampler:
         laws = [Constant(value=0) if isinstance(law, Frozen) else law for law in works]
         for user, (draw, timing, own) in enumerate(zip(self._users, timings, releases)):
-            if timing.arrivals is not None and goes_with(timing.arrivals, work := works[user]):
+            work = works[user]
+            if isinstance(work, Samples) and timing.arrivals is not None and goes_with(timing.arrivals, work):
                 laws[user] = Samples(values=work.values[timing.arrivals.order], order="recorded")
                 draw["follows_gaps"] = True
             else:
-                draw["follows_gaps"] = own.gaps is not None and own.gaps.group == works[user].group is not None
+                draw["follows_gaps"] = own.gaps is not None and work.group is not None and own.gaps.group == work.group
             for field, law in (("gap_law", own.gaps), ("jitter_law", own.jitter)):
                 if law is not None:
                     draw[field] = len(laws)
@@ -149,7 +150,7 @@ class Draws:
         return draws
 
 
-def goes_with(arrivals: Arrivals, work: Law) -> TypeGuard[Samples]:
+def goes_with(arrivals: Arrivals, work: Law) -> bool:
     """Whether each row of the work is that of the job in the same row of the arrivals."""
     return isinstance(work, Samples) and work.remembers and len(work.values) == len(arrivals.instants)
 

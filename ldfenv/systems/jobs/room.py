@@ -41,7 +41,7 @@ def room_for(
         raise LimitError(f'user "{names[user]}", {_too_many_releases(releases[user], period, total)}')
     if (total := room.waiting.sum()) > MAX_TOTAL_WAITING:
         raise LimitError(
-            f'user "{names[room.waiting.argmax()]}", queue: with the other users, {total:,} jobs may wait; the limit '
+            f'user "{names[int(room.waiting.argmax())]}", queue: with the other users, {total:,} jobs may wait; the limit '
             f'is {MAX_TOTAL_WAITING:,}. Give each a shorter "queue".'
         )
     return room

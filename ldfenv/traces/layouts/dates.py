@@ -16,7 +16,8 @@ def dated_table(lines: Lines, trace: Trace) -> tuple[Dialect, Top] | None:
     usual = next(iter(lines.sample), "")
     if not DATE_OR_TIME.search(usual) or trace.delimiter == " ":
         return None
-    delimiter = trace.delimiter or next((each for each in DELIMITERS if len(delimited(each)(usual)) > 1), "")
+    found = next((each for each in DELIMITERS if len(delimited(each)(usual)) > 1), "")
+    delimiter = trace.delimiter or found
     split = delimited(delimiter)
     cells = trimmed(split(usual))
     places = tuple(place for place, cell in enumerate(cells) if _is_date(cell))

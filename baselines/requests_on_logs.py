@@ -1,0 +1,119 @@
+"""Print the tables in docs/requests.md and on Serving's page, and draw the picture of response times.
+
+python baselines/requests_on_logs.py scenario
+python baselines/requests_on_logs.py alone|classics|shipped FOLDER
+
+FOLDER holds the two logs that on_traces/requests.toml names. docs/scenarios/Serving.md says where they are from.
+"""
+
+import argparse
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import ldfenv
+from ldfenv.agents.catalogue import default_agents
+from ldfenv.agents.shipped import policy_path, rule_path
+from ldfenv.drawing.style import save, titled
+from ldfenv.reports.comparison.tails import draw_tails
+from ldfenv.support.display.text import markdown_table, number, with_margin
+from ldfenv.systems import Exponential, ResourceSystem, User
+
+HERE = Path(__file__).parent
+KINDS = ("drop", "finish", "keep", "shed")
+CLASSICS = ("fifo", "ldf", "static", "shortest-first", "edf")  # the users are listed from the strictest
+ON_SERVING = {"periods": 4_000_000, "warmup": 400_000}
+ON_LOGS = {"periods": 1_400_000, "warmup": 140_000}  # four passes of the logs
+
+
+def on_logs(folder):
+    with tempfile.TemporaryDirectory() as copy:
+        for path in (HERE / "on_traces" / "requests.toml", *folder.glob("azure_llm_*.csv")):
+            shutil.copy(path, copy)
+        return ldfenv.load_scenario(Path(copy, "requests.toml"))
+
+
+def changed(scenario, *, period=None, work=1, **keys):
+    users = [user.model_copy(update=keys) for user in scenario.system.users]
+    system = ResourceSystem(period or scenario.system.period, users, scenario.system.resources)
+    return ldfenv.Scenario(system.with_work_times(work), scenario.requirements, scenario.name)
+
+
+def headroom(scenario, agent, seconds):
+    room = ldfenv.headroom(scenario, agent, periods=round(seconds / scenario.system.period), transfer=True)
+    return f"{float(room):.3f} ({room.low:.3f} to {room.high:.3f})"
+
+
+def deficit(found):
+    mean = found.mean_total_deficit
+    return "grows" if found.stability.verdict == "unstable" else with_margin(mean.value, mean.high, 3)
+
+
+def alone(folder):
+    """Each log by itself on one core, and a Poisson stream."""
+    logs = on_logs(folder).system
+    chat, _, code = logs.users
+    poisson = User(name="u", interval=Exponential(rate=0.8), deadline=10, known_work=True, workload=Exponential(mean=1))
+    systems = {
+        "Poisson": ResourceSystem(100, [poisson]),
+        "code": ResourceSystem(10, [code.model_copy(update={"deadline": 2})], logs.resources),
+        "conversations": ResourceSystem(10, [chat], logs.resources),
+    }
+    rows = []
+    for name, system in systems.items():
+        found = {
+            late: ldfenv.evaluate(changed(ldfenv.Scenario(system, [0]), late=late), "fifo", periods=50_000)
+            for late in KINDS
+        }
+        times = (number(figure.value[0]) for figure in (found["keep"].p50_response, found["keep"].p99_response))
+        rows.append([name, *(f"{each.failure_rate.value[0]:.4f}" for each in found.values()), "; ".join(times)])
+    print(markdown_table(["Arrivals", *KINDS, "Median; 99th percentile"], rows))
+
+
+def classics(folder):
+    logs = on_logs(folder)
+    for late in ("keep", "drop", "shed"):
+        print(late, *(headroom(changed(logs, late=late), agent, 7_000) for agent in CLASSICS), sep=" | ", flush=True)
+        print(late, "at a period of 0.002:", headroom(changed(logs, late=late, period=0.002), "shortest-first", 3_500))
+
+
+def shipped(folder):
+    """What was tuned and trained on Serving, on it and on the logs. Work is in multiples of that of the logs' file."""
+    serving, logs = ldfenv.load_scenario("Serving"), on_logs(folder)
+    work = logs.system.resources[0].speed / serving.system.resources[0].speed
+    files = {name: rule_path(name, "Serving") for name in ("tuned-ldf", "tuned-max-weight")}
+    agents = {"edf": "edf", **files, "ppo": policy_path("ppo", "Serving")}
+    found = ldfenv.compare(changed(logs, work=work), agents, transfer=True, **ON_LOGS).results
+    for name, agent in agents.items():
+        rooms = headroom(changed(serving, work=1 / work), agent, 30_000), headroom(logs, agent, 14_000)
+        print(name, *rooms, found[name].stability.verdict, deficit(found[name]), sep=" | ", flush=True)
+    print("ppo less the planner:", found["ppo"].minus(found["tuned-max-weight"])["mean_total_deficit"])
+
+
+def scenario():
+    found = ldfenv.compare("Serving", default_agents(ldfenv.load_scenario("Serving")), **ON_SERVING).results
+    rows = [
+        [name, each.stability.verdict, deficit(each), *(f"{rate:.4f}" for rate in each.failure_rate.value)]
+        for name, each in found.items()
+    ]
+    print(markdown_table(["Agent", "Verdict", "Mean total deficit", "chat", "assistant", "code"], rows))
+    for name in ("tuned-ldf", "tuned-max-weight"):
+        print(f"ppo less {name}:", found["ppo"].minus(found[name])["mean_total_deficit"])
+    figure = titled("Serving", 10, 2.8)
+    draw_tails(figure, [found[name] for name in ("fifo", "edf", "tuned-ldf")])
+    save(figure, HERE.parent / "docs" / "images" / "responses.png")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("table", choices=["scenario", "alone", "classics", "shipped"])
+    parser.add_argument("folder", type=Path, nargs="?")
+    args = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*(wraps round|another system|over 2% wide)")  # the pages say so
+    if args.table == "scenario":
+        scenario()
+    elif args.folder is None:
+        parser.error("this table needs the folder of the logs")
+    else:
+        {"alone": alone, "classics": classics, "shipped": shipped}[args.table](args.folder)
