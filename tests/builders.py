@@ -22,7 +22,7 @@ from ldfenv.systems import (
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md")), *ROOT.glob("*/README.md")]
-WITHOUT_JOBS = [name for name in BUILT_IN if name not in ("Offsets", "Control", "XR")]
+WITHOUT_JOBS = [name for name in BUILT_IN if name not in ("Offsets", "Control", "XR", "Serving")]
 
 
 def one_core(laws, requirements=None, period=10, classes=None, **resource):

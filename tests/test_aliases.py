@@ -28,7 +28,7 @@ REMOVED = {
     "ldfenv.evaluation.models.watching": "_Recorder",
     "ldfenv.metrics.stability": "judge_system",
     "ldfenv.reports.figures": "sweep_figure",
-    "ldfenv.systems.jobs.queues": "ending_of",
+    "ldfenv.systems.jobs.queues": "ending_of end_job",
 }
 REMOVED_MODULES = {"ldfenv.analysis.jobs.drift", "ldfenv.reports.strips"}
 

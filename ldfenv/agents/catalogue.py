@@ -235,7 +235,7 @@ def builder(name: str, *, transfer: bool = False) -> Builder:
 
 def _labelled(build: Builder, asked: Shipped, scenario: Scenario) -> CompiledAgent:
     agent = build(scenario)
-    if agent.counts_periods:
+    if scenario.system.jobs and agent.counts_periods:
         scenario.system.refuse_unless_one_a_period(asked.name, WITH_JOBS)
     agent.shipped_as = str(asked)
     if asked.version is not None:

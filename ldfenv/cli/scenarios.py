@@ -126,12 +126,21 @@ def _read_trace(path: str, keys: dict[str, Any], most: int | None) -> list[Any]:
     trace = validate(Trace, {"file": path} | keys, path)
     try:
         sheet = Sheet(path, trace)
-        columns = sheet.numeric_columns(most) if trace.column is None else [sheet.column(trace)]
+        columns = sheet.numeric_columns(most) if trace.column is None else [_column_or_dates(sheet, trace)]
     except InputError as error:
         if " = " not in str(error):
             raise
         raise type(error)(f"{error}\n{_KEYS_AS_OPTIONS}") from None
     return [replace(column, values=column.values * trace.scale) for column in columns] if "scale" in keys else columns
+
+
+def _column_or_dates(sheet: Any, trace: Any) -> Any:
+    try:
+        return sheet.column(trace)
+    except InputError:
+        if not sheet.has_dates(trace.column):
+            raise
+        return sheet.instants(trace)
 
 
 def _trace_tables(columns: list[dict[str, Any]], scale: float | None) -> list[Table]:
@@ -144,7 +153,17 @@ def _trace_tables(columns: list[dict[str, Any]], scale: float | None) -> list[Ta
     for column in columns[:_MOST_SHOWN]:
         place = [column["file"], column["column"]]
         spread = [f"{column['mean']:.6g}", f"{column['greatest']:.6g}", number(column["lag_1"], 3)]
-        figures.append([*place, column["unit"] or "", f"{column['rows']:,}", *spread, f"{column['left_out_count']:,}"])
+        name = f"gaps in {column['column']}" if "first_instant" in column else column["column"]
+        figures.append(
+            [
+                column["file"],
+                name,
+                column["unit"] or "",
+                f"{column['rows']:,}",
+                *spread,
+                f"{column['left_out_count']:,}",
+            ]
+        )
         uses = " + ".join(f"{count:,} {reason}" for reason, count in column["account"].items())
         accounts.append([*place, f"{column['lines']:,} = {uses}"])
         for line in column["left_out"]:

@@ -257,7 +257,7 @@ class _Search:
         if self.low in self.results and _luck_may_hide_failures(stable := self.results[self.low]):
             notes.append(
                 f"A requirement of 1 counts as met where no job failed in runs of {stable.periods:,} periods. Longer "
-                "runs may meet more work at once, and find less headroom."
+                "runs may meet greater workloads or bursts, and find less headroom."
             )
         if self.low in self.results:
             notes += self.results[self.low].queue_notes

@@ -7,6 +7,7 @@ import numpy as np
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.runs import CompiledRun
+from ldfenv.aliases import keep_old_names
 from ldfenv.metrics.blocks import Block
 from ldfenv.models.adapters import Adapter
 from ldfenv.models.wrapped_runs import Log
@@ -141,3 +142,6 @@ def _book(books: Books, ledger: Ledger, state: FloatArray, block: Block) -> None
         books.book(ledger, block.payoffs[row], block.failures[row], block.endings[block.starts[row] :], state)
         for user in range(block.deficits.shape[1]):
             block.deficits[row, user] = state[user]
+
+
+keep_old_names(__name__)

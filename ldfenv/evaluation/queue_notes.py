@@ -2,6 +2,7 @@
 
 from ldfenv.metrics.responses import Responses
 from ldfenv.scenarios import Scenario
+from ldfenv.support.display.text import number
 
 _FEW_STILL_LATE = 0.01  # of a user's jobs
 
@@ -13,8 +14,9 @@ def queue_notes(scenario: Scenario, agent: str, responses: Responses) -> list[st
     unasked = responses.refused * [flow.timing.queue is None for flow in jobs.flows]
     if unasked[user := int(unasked.argmax())] > 0:
         notes.append(
-            f'{where}: {unasked[user]:.2%} of the jobs of user "{jobs.flows[user].name}" failed at once, because '
-            f'{jobs.room.waiting[user]:,} were waiting, which is the default limit. Give it a "queue" of your own.'
+            f'{where}: {number(100 * unasked[user], 2)}% of the jobs of user "{jobs.flows[user].name}" failed at once, '
+            f"because {jobs.room.waiting[user]:,} were waiting, which is the default limit. Give it a "
+            '"queue" of your own.'
         )
     if responses.still_late[user := int(responses.still_late.argmax())] > _FEW_STILL_LATE:
         notes.append(

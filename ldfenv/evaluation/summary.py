@@ -12,7 +12,7 @@ from ldfenv.analysis.theory.ceilings import allowances, allowed_failure_rates, f
 from ldfenv.evaluation.queue_notes import queue_notes
 from ldfenv.metrics.failures import sd_ratio
 from ldfenv.metrics.judging import Evidence, judge_runs
-from ldfenv.metrics.responses import PERCENTILES, ResponsePool, Responses
+from ldfenv.metrics.responses import ResponsePool, Responses
 from ldfenv.metrics.stability import FEWEST_PERIODS, suite_verdict
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.metrics.tally import Run, window_edges
@@ -90,7 +90,8 @@ class Evaluation(Plotted):
             with an entry for each user. With jobs, they count a user's own jobs in place of periods.
         p50_response, p99_response, p999_response: For each user, percentiles of the time from release to finish, over
             all seeds' jobs. One that never finishes counts as infinitely late. Without jobs they are NaN.
-        responses: With jobs, each user's `tails` of response times, and the share of its jobs that `never_finished`.
+        never_finished: The share of each user's jobs that count so.
+        responses: With jobs, each user's `tails` of response times.
         worst_sd_ratio: That of the user whose mean is greatest.
         broken_windows, broken_rate: With `mk`, the share of windows that break it, over all users and for each.
         notes: What limits the meaning of these figures, if anything does.
@@ -148,14 +149,16 @@ class Evaluation(Plotted):
         self.p99_total_deficit = estimate(seen["p99_total_deficit"])
         self.max_total_deficit = estimate(seen["max_total_deficit"])
         self.repeat_failures = estimate(seen["repeats_a_period"].sum(axis=1))
-        self.achieved = estimate(seen["achieved"])
-        self.excess = estimate(seen["achieved"] - scenario.requirements)
-        self.failure_rate = estimate(seen["failure_rate"])
+        jobs = scenario.system.jobs
+        turns = seen["turns"] if jobs and any(flow.timing.has_gaps for flow in jobs.flows) else None
+        self.achieved = estimate(seen["achieved"], weights=turns)
+        self.excess = estimate(seen["achieved"] - scenario.requirements, weights=turns)
+        self.failure_rate = estimate(seen["failure_rate"], weights=turns)
         self.gap_mean = estimate(seen["gap_mean"])
         self.gap_sd = estimate(seen["gap_sd"])
         self.sd_ratio = estimate(sd_ratio(seen["gap_sd"], seen["failure_rate"]))
         self.longest_run = estimate(seen["longest_run"])
-        self.repeat_rate = estimate(seen["repeat_rate"])
+        self.repeat_rate = estimate(seen["repeat_rate"], weights=turns)
         self.worst_sd_ratio = self.sd_ratio[int(np.argmax(np.nan_to_num(self.sd_ratio.value, nan=-1)))]
         self.broken_rate = estimate(seen["broken_rate"])
         self.broken_windows = estimate(seen["broken_rate"].mean(axis=1))
@@ -164,7 +167,7 @@ class Evaluation(Plotted):
         self.times = warmup + (edges[1:] + edges[:-1]) / 2
         self.deficits_over_time = pooled["deficits"] / len(seeds)
         self.recent_failures = kept["recent_failures"][0]
-        if scenario.system.jobs:
+        if jobs:
             self.responses = responses.finish()
         self.notes += self.queue_notes
 
@@ -181,7 +184,7 @@ class Evaluation(Plotted):
     def _response(self, name: str) -> Estimate:
         if self.responses is None:
             return estimate(np.full((len(self.seeds), self.scenario.n_users), np.nan))
-        return self.responses.percentiles[name]
+        return self.responses.figures[name]
 
     @property
     def p50_response(self) -> Estimate:
@@ -196,6 +199,10 @@ class Evaluation(Plotted):
         return self._response("p999_response")
 
     @property
+    def never_finished(self) -> Estimate:
+        return self._response("never_finished")
+
+    @property
     def allowances(self) -> FloatArray:
         """What each user may lose on average: its greatest payoff less its requirement."""
         return allowances(self.greatest_payoffs, self.scenario.requirements)
@@ -204,7 +211,7 @@ class Evaluation(Plotted):
     def lost(self) -> Estimate:
         """What each user did lose on average. Where a job gains 1 or nothing, that is its failure rate."""
         trainings = (self.greatest_payoffs - means for means in self.achieved.per_training)
-        return estimate(self.greatest_payoffs - self.achieved.per_seed, *trainings)
+        return estimate(self.greatest_payoffs - self.achieved.per_seed, *trainings, weights=self.achieved.weights)
 
     @property
     def allowance_used(self) -> FloatArray:
@@ -215,7 +222,7 @@ class Evaluation(Plotted):
     def figures(self) -> dict[str, Estimate]:
         """Every figure by name: totals first. Response times need jobs, and broken windows an (m,k) constraint."""
         totals, per_user = (["broken_windows"], ["broken_rate"]) if self.mk else ([], [])
-        per_user += PERCENTILES if self.responses else ()
+        per_user += self.responses.figures if self.responses else ()
         return {name: getattr(self, name) for name in (*TOTALS, "worst_sd_ratio", *totals, *PER_USER, *per_user)}
 
     def minus(self, other: "Evaluation") -> dict[str, Estimate]:
@@ -243,8 +250,6 @@ class Evaluation(Plotted):
             about["trainings"] = [{"agent": each.agent, "verdict": each.stability.verdict} for each in self.trainings]
         users: dict[str, Any] = {"users": self.scenario.system.names, "requirements": self.scenario.requirements}
         users["allowances"] = self.allowances
-        if self.responses:  # which tells a percentile that is infinite from one that is undefined
-            users["never_finished"] = self.responses.never_finished
         told = ("verdict", "reason", "users", "drift", "long_run", "periods_needed")
         stability = {name: getattr(self.stability, name) for name in told}
         figures = {name: figure.to_dict() for name, figure in self.figures().items()}

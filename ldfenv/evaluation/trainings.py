@@ -1,7 +1,6 @@
 """Several agents that one method trained from different seeds, evaluated as that method."""
 
 import copy
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,8 +9,7 @@ import numpy as np
 from ldfenv.evaluation.summary import Evaluation
 from ldfenv.metrics import responses
 from ldfenv.metrics.stability import Stability
-from ldfenv.metrics.statistics import Estimate, estimate
-from ldfenv.support.arrays import FloatArray
+from ldfenv.metrics.statistics import Estimate, mean_of_trainings
 from ldfenv.support.display.text import tallied
 
 
@@ -23,17 +21,6 @@ def is_trainings(agent: Any) -> bool:
 def each_training(agents: Iterable[Any]) -> list[Any]:
     """The agents, with those of each list of trainings in its place."""
     return [one for agent in agents for one in (agent if is_trainings(agent) else [agent])]
-
-
-def _pooled(figures: Sequence[Estimate]) -> Estimate:
-    table = np.array([figure.per_seed for figure in figures])
-    return estimate(_mean(table, axis=0), _mean(table, axis=1))
-
-
-def _mean(table: FloatArray, axis: int) -> FloatArray:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Mean of empty slice")  # a figure that is undefined stays so
-        return np.nanmean(table, axis=axis)
 
 
 def _worst(verdicts: Sequence[str]) -> str:
@@ -61,8 +48,10 @@ def over_trainings(trainings: Sequence[Evaluation]) -> Evaluation:
     result.trainings = tuple(trainings)
     if result.responses:
         result.responses = responses.over_trainings([each.responses for each in trainings if each.responses])
-    for name in {*result.figures(), "broken_rate", "broken_windows"} - set(responses.PERCENTILES):
-        setattr(result, name, _pooled([getattr(each, name) for each in trainings]))
+    for name in {*result.figures(), "broken_rate", "broken_windows"} - set(
+        result.responses.figures if result.responses else ()
+    ):
+        setattr(result, name, mean_of_trainings([getattr(each, name) for each in trainings]))
     result.stability = _worst_stability([each.stability for each in trainings], result.growth)
     result.suite_verdict = _worst([each.suite_verdict for each in trainings])
     result.notes = list(dict.fromkeys(note for each in trainings for note in each.notes))

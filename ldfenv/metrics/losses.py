@@ -38,7 +38,7 @@ class Losses:
 
         unit, seeds = np.where(payoffs > 0, payoffs, 1), len(turns)
         shortfalls = (requirements - np.nan_to_num(achieved)) * turns
-        self.seeds, self.required, self.achieved = seeds, requirements, estimate(achieved)
+        self.seeds, self.required, self.achieved = seeds, requirements, estimate(achieved, weights=turns)
         allowance = allowances(payoffs, requirements)
         self.allowed_rates = allowance / unit
         self.asks_all = (requirements > 0) & (allowance == 0)

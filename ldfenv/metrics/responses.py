@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldfenv.metrics.blocks import Block
-from ldfenv.metrics.statistics import Estimate, estimate
-from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.metrics.failures import mean_over
+from ldfenv.metrics.statistics import Estimate, estimate, mean_of_trainings
+from ldfenv.support.arrays import FloatArray, IntArray, Records, record_type
 from ldfenv.support.compiling.jit import kernel
 from ldfenv.systems.jobs.endings import DROPPED, FINISHED, FINISHED_LATE, OVERDUE, REFUSED, count_of, ending_at
 from ldfenv.systems.jobs.model import Jobs
@@ -21,41 +22,54 @@ PERCENTILES = {"p50_response": 0.5, "p99_response": 0.99, "p999_response": 0.999
 # Bins are spaced by the top bits of a float64, and span these powers of two around the time that a usual job takes.
 _DOUBLINGS_BELOW, _DOUBLINGS = 14, 40
 _BITS, _BITS_FOR_MANY, _MANY_USERS = 7, 4, 100  # so a bin is at most 0.8% wide, or 6% among many users
+_NORMAL_95 = 1.96
 
 
 class ResponseCounts(NamedTuple):
-    """Of one run or several. `counts` and `sums` of the times have a row for each user, and a column for each bin.
+    """Of one run or several. Each user has `bins` in turn, and `places` are those with any jobs in them.
 
-    `outcomes` counts each user's endings of each kind.
+    `counts` and `sums` of the times have an entry for each place. `outcomes` counts each user's endings of each kind.
     """
 
+    bins: int
+    places: IntArray
     counts: FloatArray
     sums: FloatArray
     outcomes: IntArray
 
     @property
+    def users(self) -> IntArray:
+        """Of each place."""
+        return self.places // self.bins
+
+    @property
+    def lost(self) -> FloatArray:
+        """Each user's jobs that never finish."""
+        return self.outcomes[:, [DROPPED, REFUSED]].sum(axis=1).astype(float)
+
+    @property
     def ended(self) -> FloatArray:
-        """Each user's jobs that finished, or never will."""
-        return self.outcomes[:, [FINISHED, FINISHED_LATE, DROPPED, REFUSED]].sum(axis=1).astype(float)
+        """Those, and the ones that finished."""
+        return self.lost + self.outcomes[:, [FINISHED, FINISHED_LATE]].sum(axis=1)
 
-    @property
     def later(self) -> FloatArray:
-        """How many of those are beyond each bin."""
-        return self.ended[:, None] - self.counts.cumsum(axis=1)
+        """For each place, how many of its user's jobs ended beyond it."""
+        return self.lost[self.users] + self.beyond(self.counts)
 
-    @property
-    def times(self) -> FloatArray:
-        """The mean in each bin, or in the last before it that has any."""
-        return np.maximum.accumulate(self.sums / np.maximum(self.counts, 1), axis=1)
+    def beyond(self, values: FloatArray) -> FloatArray:
+        """For each place, the sum of these over the later places of its user."""
+        sums = values.cumsum()
+        lasts = np.searchsorted(self.places, self.bins * np.arange(1, len(self.outcomes) + 1)) - 1
+        return sums[lasts[self.users]] - sums
 
-    def first_time(self, is_past: np.ndarray) -> FloatArray:
-        """For each user, that of the first bin with jobs in it that `is_past` some share of them."""
-        is_past = is_past & (self.counts > 0)
-        times = np.take_along_axis(self.times, is_past.argmax(axis=1)[:, None], axis=1)[:, 0]
-        return np.where(is_past.any(axis=1), times, np.where(self.outcomes.any(axis=1), np.inf, np.nan))
-
-    def percentile(self, share: float) -> FloatArray:
-        return self.first_time(self.later <= (1 - share + 1e-12) * self.ended[:, None])
+    def percentile(self, share: float, shares_later: FloatArray) -> FloatArray:
+        """For each user, the mean time at its first place with no more than `1 - share` of its jobs later."""
+        times = np.where(self.outcomes.any(axis=1), np.inf, np.nan)
+        is_past = shares_later <= 1 - share + 1e-12
+        firsts = np.flatnonzero(is_past)
+        firsts = firsts[np.diff(self.places[firsts] // self.bins, prepend=-1) > 0]
+        times[self.places[firsts] // self.bins] = self.sums[firsts] / self.counts[firsts]
+        return times
 
 
 class ResponseTally:
@@ -67,14 +81,16 @@ class ResponseTally:
         self._quantum, self._shift = jobs.layout.quantum, 52 - bits
         least = _usual_times(jobs) / self._quantum / 2**_DOUBLINGS_BELOW
         self._first_bins = least.view(np.int64) >> self._shift
-        counts, sums = np.zeros((2, n, _DOUBLINGS << bits))
-        self._found = ResponseCounts(counts, sums, np.zeros((n, FINISHED_LATE + 1), np.int64))
+        self._bins = np.zeros((n, _DOUBLINGS << bits, 2))  # each one's count, and its sum of times
+        self._outcomes = np.zeros((n, FINISHED_LATE + 1), np.int64)
 
     def add(self, block: Block) -> None:
-        _add(block, block.endings.view(np.int64), self._first_bins, self._shift, self._found)
+        _add(block, block.endings.view(np.int64), self._first_bins, self._shift, self._bins, self._outcomes)
 
     def finish(self) -> ResponseCounts:
-        return self._found._replace(sums=self._found.sums * self._quantum)
+        places = np.flatnonzero(self._bins[..., 0] > 0)
+        counts, sums = self._bins.reshape(-1, 2)[places].T
+        return ResponseCounts(self._bins.shape[1], places, counts, sums * self._quantum, self._outcomes)
 
 
 def _usual_times(jobs: Jobs) -> FloatArray:
@@ -88,18 +104,18 @@ def _usual_times(jobs: Jobs) -> FloatArray:
 
 
 @kernel
-def _add(block: Block, bits: Any, first_bins: IntArray, shift: int, found: ResponseCounts) -> None:
+def _add(block: Block, bits: Any, first_bins: IntArray, shift: int, bins: FloatArray, outcomes: IntArray) -> None:
     """`bits` are the block's endings, viewed as whole numbers."""
     for row in range(len(block.deficits)):
         start = block.starts[row]
         for number in range(count_of(block.endings[start:])):
             user, outcome, _, age = ending_at(block.endings[start:], number)
-            found.outcomes[user, outcome] += 1
+            outcomes[np.uint64(user), np.uint64(outcome)] += 1
             if outcome == FINISHED or outcome == FINISHED_LATE:  # noqa: SIM109  (Numba is slower with `in`)
                 age_bits = int(ending_at(bits[start:], number).age)
-                place = min(max((age_bits >> shift) - first_bins[user], 0), found.counts.shape[1] - 1)
-                found.counts[user, place] += 1
-                found.sums[user, place] += age
+                place = np.uint64(min(max((age_bits >> shift) - first_bins[user], 0), bins.shape[1] - 1))
+                bins[np.uint64(user), place, 0] += 1
+                bins[np.uint64(user), place, 1] += age
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,10 +127,13 @@ class Percentile(Estimate):
         return Percentile(value, low, high, self.per_seed[:, user])
 
     def __sub__(self, other: Estimate) -> Estimate:
-        """The mean of the seeds' differences. It is undefined where any seed's figure is infinite."""
+        """With the margin of the seeds' own differences. Where any of those is infinite, it has none."""
         undefined = (np.isinf(self.per_seed) | np.isinf(other.per_seed)).any(axis=0)
         ours, theirs = (estimate(np.where(undefined, np.nan, each.per_seed)) for each in (self, other))
-        return ours - theirs
+        by_seed = ours - theirs
+        with np.errstate(invalid="ignore"):  # of two that are infinite
+            value, margin = np.subtract(self.value, other.value), by_seed.high - by_seed.value
+        return Estimate(value, value - margin, value + margin, by_seed.per_seed)
 
 
 class Tail(NamedTuple):
@@ -128,12 +147,12 @@ class Tail(NamedTuple):
 class Responses:
     """What all seeds showed of each user's response times.
 
-    `never_finished`, `refused` and `still_late` are shares of its jobs. The last were still waiting as the runs ended.
+    `figures` are the percentiles and "never_finished". `refused` and `still_late` are shares of its jobs: those that
+    found their queue full, and those that were late and still waiting as the runs ended.
     """
 
-    percentiles: dict[str, Estimate]
+    figures: dict[str, Estimate]
     tails: list[Tail]
-    never_finished: FloatArray
     refused: FloatArray
     still_late: FloatArray
 
@@ -142,43 +161,71 @@ class ResponsePool:
     """Adds up runs, with the sums of squares that say how far the seeds' tails differ."""
 
     def __init__(self) -> None:
-        self._per_seed: list[list[FloatArray]] = []
-        self._sums: list[Any] = [0] * 6
+        self._runs: list[_OfRun] = []
+        self._by_bin = np.zeros((0, 0), _POOLED)
+        self._outcomes: Any = 0
 
     def add(self, run: ResponseCounts) -> None:
-        self._per_seed.append([run.percentile(share) for share in PERCENTILES.values()])
-        later, ended = run.later, run.ended[:, None]
-        self._sums = [total + term for total, term in zip(self._sums, (*run, later**2, later * ended, ended**2))]
+        if not self._runs:
+            self._by_bin = np.zeros((len(run.outcomes), run.bins), _POOLED)
+        later, ended, pooled = run.later(), run.ended[run.users], self._by_bin.ravel()
+        pooled["count"][run.places] += run.counts
+        pooled["sum"][run.places] += run.sums
+        pooled["later_squared"][run.places] += run.counts * (2 * later + run.counts)
+        pooled["later_by_ended"][run.places] += run.counts * ended
+        self._outcomes = self._outcomes + run.outcomes
+        shares_later = later / ended
+        self._runs.append(_OfRun(run.lost, run.ended, *(run.percentile(p, shares_later) for p in PERCENTILES.values())))
 
     def finish(self) -> Responses:
-        found = ResponseCounts(*self._sums[:3])
-        ended, outcomes = np.maximum(found.ended, 1), found.outcomes
-        shares = found.later / ended[:, None]
-        margin = self._margin(shares, ended[:, None])
-        width = (
-            _DOUBLINGS / shares.shape[1] if len(self._per_seed) > 1 else np.nan
-        )  # of a bin; one seed gives no interval
-        percentiles: dict[str, Estimate] = {}
-        for (name, share), per_seed in zip(PERCENTILES.items(), np.swapaxes(self._per_seed, 0, 1)):
-            value = found.percentile(share)
-            low, high = (found.first_time(shares + side * margin <= 1 - share + 1e-12) for side in (-1, 1))
-            low, high = low / (1 + width), high * (1 + width)
-            percentiles[name] = Percentile(value, low, high, per_seed)
-        tails = [Tail(times[used], own[used]) for times, own, used in zip(found.times, shares, found.counts > 0)]
+        """A percentile's interval is where the band of the tail crosses it, as Woodruff (1952) has it."""
+        places = np.flatnonzero(self._by_bin["count"] > 0)
+        pooled, seeds = self._by_bin.ravel()[places], _OfRun(*np.swapaxes(self._runs, 0, 1))
+        found = ResponseCounts(self._by_bin.shape[1], places, pooled["count"], pooled["sum"], self._outcomes)
+        ended = found.ended[found.users]
+        shares = found.later() / ended
+        between_seeds = _margin_between(seeds, found, pooled, shares)
+        width = 1 + _DOUBLINGS / found.bins if len(self._runs) > 1 else np.nan  # of a bin; one seed gives no interval
+        figures: dict[str, Estimate] = {}
+        for name, share in PERCENTILES.items():
+            # Seeds with few jobs may agree by luck, so the margin is at least that of independent jobs.
+            margin = np.maximum(between_seeds, _NORMAL_95 * np.sqrt(share * (1 - share) / ended))
+            value, low, high = (found.percentile(share, shares + side * margin) for side in (0, -1, 1))
+            figures[name] = Percentile(value, low / width, high * width, getattr(seeds, name))
+        figures["never_finished"] = estimate(mean_over(seeds.lost, seeds.ended.astype(np.int64)), weights=seeds.ended)
+        cuts = np.searchsorted(found.users, np.arange(1, len(found.outcomes)))
+        tails = list(map(Tail, np.split(found.sums / found.counts, cuts), np.split(shares, cuts)))
+        outcomes = found.outcomes
         booked = np.maximum(outcomes[:, [FINISHED, DROPPED, REFUSED, OVERDUE]].sum(axis=1), 1)
-        still_late = np.maximum(outcomes[:, OVERDUE] - outcomes[:, FINISHED_LATE], 0) / booked
-        never = outcomes[:, [DROPPED, REFUSED]].sum(axis=1) / ended
-        return Responses(percentiles, tails, never, outcomes[:, REFUSED] / booked, still_late)
+        still_late = np.maximum(outcomes[:, OVERDUE] - outcomes[:, FINISHED_LATE], 0)
+        return Responses(figures, tails, outcomes[:, REFUSED] / booked, still_late / booked)
 
-    def _margin(self, shares: FloatArray, ended: FloatArray) -> FloatArray:
-        """Of each share, at 95%. A percentile's interval is where that band crosses it, as Woodruff (1952) has it."""
-        from scipy.special import stdtrit
 
-        seeds, (later_squared, products, ended_squared) = len(self._per_seed), self._sums[3:]
-        if seeds == 1:
-            return np.zeros(shares.shape)
-        squares = np.maximum(later_squared - 2 * shares * products + shares**2 * ended_squared, 0)
-        return stdtrit(seeds - 1, 0.975) * np.sqrt(squares * seeds / (seeds - 1)) / ended
+# For each bin, sums over the runs. The last two are what the bin adds to those figures of every bin before it.
+_POOLED = record_type("", "count sum later_squared later_by_ended")
+
+
+class _OfRun(NamedTuple):
+    """Each user's figures in one run, or a row of them for each run."""
+
+    lost: FloatArray
+    ended: FloatArray
+    p50_response: FloatArray
+    p99_response: FloatArray
+    p999_response: FloatArray
+
+
+def _margin_between(seeds: _OfRun, found: ResponseCounts, pooled: Records, shares: FloatArray) -> FloatArray:
+    """Of each place's share of jobs that are later, at 95%, as that of a ratio of two sums over the seeds."""
+    from scipy.special import stdtrit
+
+    if (count := len(seeds.lost)) == 1:
+        return np.zeros(len(shares))
+    users = found.users
+    later_squared = (seeds.lost**2).sum(axis=0)[users] + found.beyond(pooled["later_squared"])
+    later_by_ended = (seeds.lost * seeds.ended).sum(axis=0)[users] + found.beyond(pooled["later_by_ended"])
+    squares = later_squared - 2 * shares * later_by_ended + shares**2 * (seeds.ended**2).sum(axis=0)[users]
+    return stdtrit(count - 1, 0.975) * np.sqrt(np.maximum(squares, 0) * count / (count - 1)) / found.ended[users]
 
 
 def over_trainings(each: Sequence[Responses]) -> Responses:
@@ -186,15 +233,14 @@ def over_trainings(each: Sequence[Responses]) -> Responses:
     percentiles: dict[str, Estimate] = {}
     for name in PERCENTILES:
         value, low, high, per_seed = (
-            np.array([getattr(one.percentiles[name], part) for one in each])
+            np.array([getattr(one.figures[name], part) for one in each])
             for part in ("value", "low", "high", "per_seed")
         )
         percentiles[name] = Percentile(value.mean(axis=0), low.min(axis=0), high.max(axis=0), per_seed.mean(axis=0))
     tails = [_mean_tail(own) for own in zip(*(one.tails for one in each))]
-    shares = (
-        np.mean([getattr(one, name) for one in each], axis=0) for name in ("never_finished", "refused", "still_late")
-    )
-    return Responses(percentiles, tails, *shares)
+    shares = (np.mean([getattr(one, name) for one in each], axis=0) for name in ("refused", "still_late"))
+    never_finished = mean_of_trainings([one.figures["never_finished"] for one in each])
+    return Responses(percentiles | {"never_finished": never_finished}, tails, *shares)
 
 
 def _mean_tail(tails: Sequence[Tail]) -> Tail:

@@ -1,5 +1,6 @@
 """Means and their intervals, as pure functions of arrays."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,7 @@ class Estimate:
         low, high: The ends of the interval.
         per_seed: The figure in each seed's run. For agents from several training seeds, it is the mean over those.
         per_training: For such agents, the mean of each. The interval then covers the luck of training too.
+        weights: For a rate over jobs that come at random, each seed's jobs. The value is then that of all together.
     """
 
     value: Any
@@ -28,13 +30,15 @@ class Estimate:
     high: Any
     per_seed: FloatArray
     per_training: tuple[FloatArray, ...] = ()
+    weights: FloatArray | None = None
 
     def __getitem__(self, user: int) -> "Estimate":
-        return estimate(self.per_seed[:, user], *(means[:, user] for means in self.per_training))
+        weights = None if self.weights is None else self.weights[:, user]
+        return estimate(self.per_seed[:, user], *(means[:, user] for means in self.per_training), weights=weights)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         """The paired difference, seed by seed. Trainings are not paired."""
-        return estimate(self.per_seed - other.per_seed, *self.per_training, *other.per_training)
+        return estimate(self.per_seed - other.per_seed, *self.per_training, *other.per_training, weights=self.weights)
 
     def __float__(self) -> float:
         if np.ndim(self.value):
@@ -84,10 +88,33 @@ def _joint_margin(sources: Sequence[FloatArray], confidence: float) -> FloatArra
     return stdtrit(1 / (shares**2 / freedoms).sum(axis=0), confidence) * np.sqrt(variance)
 
 
-def estimate(per_seed: ArrayLike, *per_training: FloatArray) -> Estimate:
+def _evened(rates: FloatArray, counts: FloatArray) -> FloatArray:
+    """Figures of equal weight, with the mean and the error of the rate over all counts together.
+
+    A seed that meets a burst has more jobs and also more failures, so the plain mean of seeds' rates is too low.
+    """
+    shares = counts / np.where(counts.any(axis=0), counts.mean(axis=0), np.nan)
+    pooled = (np.nan_to_num(rates) * shares).mean(axis=0)
+    return pooled + (np.nan_to_num(rates) - pooled) * shares
+
+
+def estimate(per_seed: ArrayLike, *per_training: FloatArray, weights: Any = None) -> Estimate:
     samples = np.array(per_seed, dtype=float)
-    mean, margin = mean_and_margin(samples, 0.975)
+    evened = samples if weights is None else _evened(samples, weights)
+    mean, margin = mean_and_margin(evened, 0.975)
     if per_training:
-        margin = _joint_margin([samples, *per_training], 0.975)
+        margin = _joint_margin([evened, *per_training], 0.975)
     value, low, high = (x if samples.ndim > 1 else float(x) for x in (mean, mean - margin, mean + margin))
-    return Estimate(value, low, high, samples, per_training)
+    return Estimate(value, low, high, samples, per_training, weights)
+
+
+def mean_of_trainings(figures: Sequence[Estimate]) -> Estimate:
+    """Of one figure, for agents that were trained from different seeds and run on the same workloads."""
+    table = np.array([figure.per_seed for figure in figures])
+    return estimate(_mean(table, axis=0), _mean(table, axis=1), weights=figures[0].weights)
+
+
+def _mean(table: FloatArray, axis: int) -> FloatArray:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Mean of empty slice")  # a figure that is undefined stays so
+        return np.nanmean(table, axis=axis)

@@ -9,6 +9,7 @@ from ldfenv.simulator.channels import DEFICITS, PRESETS, SINCE_FAILURE, Channels
 from ldfenv.simulator.state import channel_in
 from ldfenv.support.errors import InputError
 
+_GUESSED = [name for name in PRESETS if name != "queues"]  # whose size is as often that of ten stacked frames
 _WITH_ENV = "give an env that is wrapped as in training, ldfenv.Trained(model, env=env)"
 _WITH_STATISTICS = "ldfenv.Trained(model, env=VecNormalize.load(path, env))"
 
@@ -23,7 +24,7 @@ def assumed_options(
     if space is None:
         return {"observation": "deficits", "deficits": "truncated"} | stated, ()
     shape = getattr(space, "shape", None)
-    candidates = [stated["observation"]] if "observation" in stated else PRESETS
+    candidates = [stated["observation"]] if "observation" in stated else _GUESSED
     fits = [each for each in candidates if shape == (len(channels_of(each)) * n_users,)]
     observation = next(iter(fits), None)
     must_be_bare = isinstance(space, Box) and "observation" not in stated and hasattr(model, "get_env")

@@ -157,11 +157,9 @@ class Timing(Model):
     queue: Annotated[int, Field(strict=True)] | None = None
 
     def times(self, period: float) -> tuple[float, float, float]:
-        """The interval or else the mean gap, the offset, and the deadline."""
-        if self.arrivals is not None:
-            interval = self.arrivals.mean_gap
-        elif isinstance(self.interval, Law):
-            interval = self.interval.expectation
+        """The interval, which is NaN where gaps vary, the offset and the deadline."""
+        if isinstance(self.interval, Law) or self.arrivals is not None:
+            interval = math.nan
         else:
             interval = period if self.interval is None else self.interval
         return interval, self.offset, interval if self.deadline is None else self.deadline
@@ -203,7 +201,7 @@ class Timing(Model):
         keys = {
             "interval": None if self.has_gaps or math.isclose(interval, period, rel_tol=1e-14) else interval,
             "offset": offset or None,
-            "deadline": self.deadline if self.has_gaps or not math.isclose(deadline, interval, rel_tol=1e-14) else None,
+            "deadline": None if math.isclose(deadline, interval, rel_tol=1e-14) else self.deadline,
             "probability": None if self.probability == 1 else self.probability,
             "known_work": self.known_work or None,
             "speed": self.varying_speed,

@@ -67,7 +67,7 @@ class Account:
             return f"If the data begin below this line, add skip = {line + 1}."
         return "If it is not data, remove it."
 
-    def column(self, file: Path, name: str, values: FloatArray, unit: str | None, origin: Fraction) -> "Column":
+    def column(self, file: Path, name: str, values: FloatArray, unit: str | None, origin: Fraction | None) -> "Column":
         """Close the account, with a value for each line that is kept."""
         listed = tuple(sorted(self.listed, key=lambda left_out: left_out.line))
         count = sum(count for reason, count in self.counts.items() if reason not in (HEADER, BLANK))
@@ -92,7 +92,7 @@ class Column:
         left_out_count: How many such lines there are in all.
         account: It counts every line of the file once: as a "value", the "header", "blank", or under such a reason.
         lines: The line of each value, counted from 0.
-        origin: What instants count from, so that floats hold them exactly. For dates it is since 1970, in the `unit`.
+        origin: For instants, what they count from, so that floats hold them exactly. For dates it is since 1970.
     """
 
     file: Path
@@ -103,7 +103,7 @@ class Column:
     left_out_count: int = 0
     account: dict[str, int] = field(default_factory=dict)
     lines: Indices = field(default_factory=lambda: np.zeros(0, np.int32), repr=False)
-    origin: Fraction = Fraction(0)
+    origin: Fraction | None = None
 
     @property
     def lag_1(self) -> float | None:
@@ -115,13 +115,17 @@ class Column:
         return float(centred[:-1] @ centred[1:] / (centred @ centred))
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        """The mean, the greatest and the correlation of instants are those of the gaps between them."""
+        gaps = self.origin is not None and len(self.values) > 1
+        shown = replace(self, values=np.diff(np.sort(self.values))) if gaps else self
+        first = {} if self.origin is None else {"first_instant": float(self.origin) + float(self.values.min())}
+        return first | {
             "file": str(self.file),
             "column": self.name,
             "rows": len(self.values),
-            "mean": float(self.values.mean()),
-            "greatest": float(self.values.max()),
-            "lag_1": self.lag_1,
+            "mean": float(shown.values.mean()),
+            "greatest": float(shown.values.max()),
+            "lag_1": shown.lag_1,
             "unit": self.unit,
             "left_out": [asdict(line) for line in self.left_out],
             "left_out_count": self.left_out_count,

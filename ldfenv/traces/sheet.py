@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from ldfenv.traces.formats.containers import contents
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
+from ldfenv.traces.values.instants import are_dates
 from ldfenv.traces.values.reading import Reading, ReadingOfInstants
 from ldfenv.traces.values.summaries import Summaries
 
@@ -37,19 +38,28 @@ class Sheet:
         with self._naming_the_file():
             found = contents(self._path, self._trace)
         self._table = (lambda _: found) if isinstance(found, DataTable) else found.table
+        self._dated_table = self._table if isinstance(found, DataTable) else cache(found.dated_table)
         self._line_word = "row" if isinstance(found, DataTable) else "line"
 
-    def column(self, trace: Trace) -> Column:
+    def column(self, trace: Trace, *, beside_instants: bool = False) -> Column:
+        """A column of workloads. `beside_instants` finds the columns as `instants` does, where a date is one cell."""
         with self._naming_the_file():
-            table = self._table(trace.column)
+            table = (self._dated_table if beside_instants else self._table)(trace.column)
             return self._read(table, table.place(trace.column), trace)
 
     def instants(self, trace: Trace) -> Column:
         """A column of dates and times, or of numbers such as Unix time. Its values count from its `origin`."""
         with self._naming_the_file():
-            table = self._table(trace.column)
+            table = self._dated_table(trace.column)
             place = table.place(trace.column) if trace.column else table.only_place()
             return self._read(table, place, trace.model_copy(update={"joint": False}), ReadingOfInstants)
+
+    def has_dates(self, column: str | int) -> bool:
+        """Whether there is such a column, and it is one of dates."""
+        with suppress(InputError):
+            table = self._dated_table(column)
+            return are_dates(table.cells(table.place(column)))
+        return False
 
     def numeric_columns(self, most: int | None = None) -> list[Column]:
         """Each column of numbers, up to `most`, once for each series. One that can't be read draws a warning."""

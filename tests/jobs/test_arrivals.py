@@ -158,6 +158,14 @@ def test_each_key_is_in_the_fingerprint_and_is_saved(tmp_path):
 
 def test_the_period_may_be_left_out():
     assert scenario_of(poisson(5, deadline=0.5), period=None).system.period == 0.02
+    logs = np.arange(3_600), [100, 100.001]  # on a clock, the second has a mean gap of 1,800
+    users = ({"arrivals": Arrivals(instants=log, clock="log"), "deadline": 5, "workload": 0.1} for log in logs)
+    assert scenario_of(*users, period=None).system.period == 0.09
+
+
+def test_whole_nanoseconds_since_1970_keep_their_gaps():
+    instants = np.array([0, 100, 1_100, 1_130])
+    assert Arrivals(instants=instants + 1_700_158_623_979_960_123).instants.tolist() == instants.tolist()
 
 
 @pytest.mark.parametrize("period", [1, None])
@@ -169,7 +177,7 @@ def test_the_period_may_be_left_out():
         ({"arrivals": [5, 5, 5]}, "arrivals: all its instants are the same"),
         ({"arrivals": [5]}, "arrivals: all its instants are the same"),
         ({"interval": Pareto(shape=1, scale=1)}, "interval: its gaps have no finite mean"),
-        ({"interval": Exponential(rate=1e9)}, "interval: a mean gap of 1e-09 gives .* releases in a period"),
+        ({"interval": Exponential(rate=1e9)}, "interval: a mean gap of 1e-09 .* in one unit"),
         ({"interval": Discrete(values=[0, 1e6], probabilities=[1 - 1e-6, 1e-6])}, "interval: in a burst"),
         ({"interval": 1, "jitter": Pareto(shape=0.5, scale=1)}, "jitter: a long one holds back"),
         ({"interval": 1, "arrivals": [0, 1]}, 'arrivals: they take the place of "interval"'),
@@ -194,11 +202,12 @@ def test_two_users_cannot_share_a_chain_that_moves_with_the_jobs_of_each():
     ("line", "message"),
     [
         ('interval = { distribution = "exponential", rat = 5 }', 'interval: unknown key "rat". Did you mean "rate"'),
-        ('interval = { distribution = "poisson", rate = 5 }', 'interval: unknown distribution "poisson"'),
+        ('interval = { distribution = "poisson", rate = 5 }', 'interval: .* for Poisson arrivals are "exponential"'),
         ('interval = "5"', "interval: must be a valid number"),
         ("jitter = 8", 'jitter: must be a law, as in { distribution = "uniform", low = 0, high = 8 }'),
         ('late = "finnish"', 'late: "finnish" is not known. Did you mean "finish"'),
-        ('arrivals = "log.csv"', "arrivals: .*must be numbers"),
+        ('arrivals = "log.csv"', "arrivals: name the file and its column"),
+        ('arrivals = { distribution = "exponential", rate = 5 }', 'arrivals: .* give that law as "interval"'),
     ],
 )
 def test_a_mistake_in_a_file_is_named(tmp_path, line, message):

@@ -16,6 +16,7 @@ from ldfenv.agents import LDF, Planner, make
 from ldfenv.envs import IndexActions, SafeActions, ScoreActions, VectorSafeActions
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.systems import Constant, LinkSystem, Markov, Resource, ResourceSystem, Task, Timing, User
+from ldfenv.systems.jobs.endings import DROPPED
 from tests.builders import relisted
 from tests.jobs.builders import endings_of, env_of, figures, mixed, scenario_of
 
@@ -107,8 +108,8 @@ def by_hand(periods, seed, deficits):
     seen, owed = env.reset(seed=seed)[0], np.zeros(3)
     for _ in range(periods):
         seen = env.step(np.argsort(-seen[:3], kind="stable"))[0]
-        for user, failed, _ in endings_of(env):
-            own[user].append(failed)
+        for user, outcome, *_ in endings_of(env):
+            own[user].append(failed := outcome == DROPPED)
             owed[user] = max(
                 owed[user] + MIXED.requirements[user] - 1 + failed, 0 if deficits == "truncated" else -np.inf
             )

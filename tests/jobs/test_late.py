@@ -127,6 +127,12 @@ def test_a_job_that_finds_its_queue_full_as_a_period_starts_fails_in_that_period
     assert history(scenario, [0], 3) == [(0, REFUSED, 1), (0, FINISHED, 1.5)]
 
 
+def test_jobs_that_came_together_are_all_dropped_as_the_period_ends():
+    """A period with no event in it is played by a shortcut, which two cores do not take."""
+    user = {"interval": Discrete(values=[0, 2]), "deadline": 2, "queue": 2, "workload": Discrete(values=[0.5, 3])}
+    assert history(scenario_of(user), [0], 300) == history(scenario_of(user, cores=2), [0], 300)
+
+
 def test_an_overflow_of_the_default_queue_is_told():
     scenario = scenario_of(poisson(2, deadline=10, late="keep"), period=10)
     with pytest.warns(UserWarning, match='of user "u0" failed at once, because 4,096 were waiting') as caught:

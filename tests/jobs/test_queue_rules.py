@@ -1,5 +1,7 @@
 """Rules, analysis and tuning where jobs wait in queues."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -76,6 +78,13 @@ def test_a_late_job_that_is_kept_does_not_starve_the_jobs_behind_it(name):
     assert ldfenv.evaluate(scenario, name, periods=20_000, seeds=2).failure_rate.value[0] < 0.15
 
 
+def test_shortest_first_knows_that_a_job_which_has_run_long_past_its_deadline_is_a_long_one():
+    work = Discrete(values=[0.1, 5, 100], probabilities=[0.5, 0.4, 0.1])
+    big = {"interval": Exponential(mean=100), "deadline": 1, "late": "keep", "workload": work}
+    scenario = scenario_of(big, {"interval": 1, "known_work": True, "workload": 0.2}, period=0.1)
+    assert ldfenv.evaluate(scenario, "shortest-first", periods=50_000, seeds=2).failure_rate.value[1] == 0
+
+
 def test_the_plain_queues_are_compared_by_default_only_where_jobs_queue():
     assert default_agents(requests()) == ["ldf", "max-weight", "edf", "l-ldf", "fifo", "shortest-first"]
     assert "fifo" not in default_agents(ldfenv.load_scenario("Control"))
@@ -147,6 +156,24 @@ def test_the_guard_knows_of_rare_silences_and_of_logs_that_are_not_played_throug
     scenario = scenario_of(keys | {"deadline": 5, "workload": 0.1}, requirement=0.9)
     unseen = unseen_changes(scenario.system, scenario.requirements, periods=20_000, warmup=0, seeds=16)
     assert any("arrivals" in change.cause for change in unseen) != is_seen
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"late": "keep", "workload": Discrete(values=[0.3, 1e4], probabilities=[1 - 5e-6, 5e-6])}, "longest jobs"),
+        ({"late": "finish", "workload": Discrete(values=[0.3, 1e4], probabilities=[1 - 5e-6, 5e-6])}, "longest jobs"),
+        ({"jitter": Discrete(values=[0, 1e4], probabilities=[1 - 3e-6, 3e-6]), "workload": 0.3}, "longest jitters"),
+        ({"late": "keep", "deadline": 200, "workload": Exponential(mean=1)}, "backlog"),
+    ],
+)
+def test_a_rare_hold_up_or_a_kept_backlog_that_a_run_may_miss_is_not_called_stable(keys, cause):
+    """In the long run, each of the first three fails over 1%, and the last over 90%."""
+    scenario = scenario_of(poisson(1, deadline=5) | keys, requirement=0.1 if cause == "backlog" else 0.99)
+    with warnings.catch_warnings(action="ignore"):  # of jobs that still wait
+        stability = ldfenv.evaluate(scenario, "edf", periods=10_000, seeds=4).stability
+    assert stability.verdict == "inconclusive"
+    assert cause in stability.reason
 
 
 @pytest.mark.slow

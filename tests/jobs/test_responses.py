@@ -45,7 +45,7 @@ def test_dropping_jobs_cannot_improve_a_percentile():
         scenario = scenario_of({"interval": 4, "deadline": 1, "late": late, "known_work": True, "workload": work})
         result = ldfenv.evaluate(scenario, "edf", periods=8_000, seeds=4)
         assert (result.p50_response.value, result.p99_response.value) == ([0.25], [p99])
-        assert result.responses.never_finished == pytest.approx([0.05 * np.isinf(p99)], abs=0.01)
+        assert result.never_finished.value == pytest.approx([0.05 * np.isinf(p99)], abs=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:.*still waiting")
@@ -94,7 +94,7 @@ def test_they_are_in_the_json_the_csv_the_frames_and_the_tables(comparison):
     median = result.p50_response.value
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert (stored["p50_response"]["value"], stored["p99_response"]["value"][0]) == (median.tolist(), None)
-    assert stored["never_finished"][0] == pytest.approx(result.failure_rate.value[0], rel=0.01)
+    assert stored["never_finished"]["value"][0] == pytest.approx(result.failure_rate.value[0], rel=0.01)
     rows = csv.DictReader(io.StringIO(comparison_csv(comparison)))
     values = {(row["figure"], row["user"]): row["value"] for row in rows if (row["agent"], row["minus"]) == ("edf", "")}
     assert (float(values["p50_response", "u1"]), values["p99_response", "u0"]) == (median[1], "inf")
@@ -106,7 +106,7 @@ def test_they_are_in_the_json_the_csv_the_frames_and_the_tables(comparison):
 def test_several_trainings_have_the_mean_of_their_percentiles(comparison):
     edf, both, fifo = (result.p50_response for result in comparison.results.values())
     assert both.value == pytest.approx((edf.value + fifo.value) / 2)
-    assert (fifo - edf).value == pytest.approx((fifo.per_seed - edf.per_seed).mean(axis=0))
+    assert (fifo - edf).value == pytest.approx(fifo.value - edf.value)
 
 
 @pytest.mark.slow
@@ -119,3 +119,19 @@ def test_each_users_tail_is_drawn_against_its_deadline(comparison):
         times, shares = lines["edf"].get_data()
         at_deadline = shares[times <= lines["deadline"].get_xdata()[0]][-1]
         assert at_deadline == pytest.approx(comparison.results["edf"].failure_rate.value[1], abs=0.01)
+
+
+def test_a_failure_rate_is_over_all_jobs_though_a_seed_that_meets_a_burst_has_more_of_them():
+    """One batch in a hundred has 100 jobs, of which 99 are refused. Some of these short runs meet it."""
+    instants = np.append(np.arange(100.0), np.zeros(99))
+    scenario = scenario_of({"arrivals": np.sort(instants), "deadline": 0.5, "queue": 1, "workload": 0.1})
+    result = ldfenv.evaluate(scenario, "edf", periods=10, warmup=95, seeds=60)
+    runs = [ldfenv.record(scenario, "edf", periods=105, seed=seed) for seed in range(60)]
+    jobs, payoffs = (sum(getattr(run, name)[95:].sum() for run in runs) for name in ("jobs", "payoffs"))
+    assert result.failure_rate[0].value == pytest.approx(1 - payoffs / jobs)
+    assert result.failure_rate[0].value > 1.3 * result.failure_rate.per_seed.mean()
+
+
+def test_with_too_few_jobs_a_high_percentile_has_no_upper_end():
+    result = ldfenv.evaluate(scenario_of(poisson(0.5, deadline=10, late="keep")), "fifo", periods=200, seeds=10)
+    assert result.p50_response[0].high < result.p999_response[0].value < result.p999_response[0].high == np.inf

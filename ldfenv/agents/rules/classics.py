@@ -294,7 +294,7 @@ class ModifiedLWDF(_ClassicAgent):
 class _PlainQueue(_ClassicAgent):
     def _outlook_for(self, scenario: Scenario) -> Outlook:
         """Wherever a running job keeps its core, it must see the job behind that."""
-        outlook = outlook_of(scenario.system)
+        outlook = outlook_of(scenario.system, True)
         return outlook._replace(sees_queues=True) if len(outlook.holds) else outlook
 
 

@@ -82,8 +82,11 @@ class Job(NamedTuple):
 
 
 @once_per_system
-def outlook_of(system: System) -> Outlook:
-    """Without jobs of their own, users have one each period."""
+def outlook_of(system: System, past_deadlines: bool = False) -> Outlook:
+    """Without jobs of their own, users have one each period.
+
+    A table of work ends with what can be done by the deadline, unless it is to follow late jobs `past_deadlines`.
+    """
     users, jobs = np.zeros(system.n_users, _USER), system.jobs
     owners, means = system.mean_work()
     users["mean_work"] = np.bincount(owners, means, system.n_users).clip(1e-30, 1e30) if len(means) else 1
@@ -106,6 +109,8 @@ def outlook_of(system: System) -> Outlook:
         if own_speed is not None:
             user["mean_speed"] = min(max(own_speed.expectation, 1e-30), 1e30)
             reach *= top_value(own_speed, 1e-3) or 1.0
+        if past_deadlines and flow.timing.late_jobs_stay:
+            reach = 1e30
         if (key := digest([flow.workload.stated({}), reach])) not in tables:
             step, table = _table(flow.workload, reach)
             tables[key] = sum(map(len, cells)), len(table) - 1, step

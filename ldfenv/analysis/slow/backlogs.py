@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldfenv.analysis.slow.bursts import clumping
 from ldfenv.analysis.slow.change import SlowChange
+from ldfenv.analysis.slow.requests import clumping
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.systems import System
 from ldfenv.systems.base import once_per_system
 from ldfenv.systems.jobs.model import Jobs
+from ldfenv.systems.jobs.queues import KEEP
 from ldfenv.systems.workloads.atoms import relative_variance, rounded_down
 from ldfenv.systems.workloads.laws import Law
 
@@ -45,9 +46,10 @@ def slowest_backlog(system: System) -> SlowChange:
         return SlowChange()
     means, variances = np.array([_time_brought(jobs, user) for user in range(system.n_users)]).T
     waits_for_next = np.where([flow.timing.has_gaps for flow in jobs.flows], 0, jobs.intervals)
-    demands = _Demands(means, variances, (jobs.deadlines - waits_for_next) / jobs.period)
-    sets = _sets_on_cores(jobs, demands) if jobs.neighbours is None else _sets_of_links(jobs.neighbours, demands)
-    periods, user = max(_slowest_of(users, together, capacity, demands) for users, together, capacity in sets)
+    slacks = [(jobs.deadlines - waits_for_next) / jobs.period]
+    if (keeps := jobs.layout.users["late"] == KEEP).any():  # such a backlog grows on, until its queue is full
+        slacks.append(np.where(keeps, jobs.room.waiting * means / jobs.rates, slacks[0]))
+    periods, user = max(_time_to_fill(jobs, _Demands(means, variances, each)) for each in slacks)
     cause = f'the backlog of user "{system.names[user]}" fills only after about {periods:,.0f} periods'
     return SlowChange(_FILLS_IN_A_RUN * periods, cause, once=True)
 
@@ -74,6 +76,12 @@ def filling_backlog(system: System, ended: IntArray, periods: int) -> SlowChange
 
 # Some users, a row for each set of them that is tried, and the most that each set can be served
 _Sets = tuple[IntArray, BoolArray, FloatArray]
+
+
+def _time_to_fill(jobs: Jobs, demands: _Demands) -> tuple[float, int]:
+    """`_slowest_of` all the sets that are tried."""
+    sets = _sets_on_cores(jobs, demands) if jobs.neighbours is None else _sets_of_links(jobs.neighbours, demands)
+    return max(_slowest_of(users, together, capacity, demands) for users, together, capacity in sets)
 
 
 def _slowest_of(users: IntArray, sets: BoolArray, capacity: FloatArray, demands: _Demands) -> tuple[float, int]:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ldfenv.analysis.slow.backlogs import filling_backlog, slowest_backlog
-from ldfenv.analysis.slow.bursts import slowest_arrivals, slowest_bursts
+from ldfenv.analysis.slow.bursts import slowest_bursts
 from ldfenv.analysis.slow.change import SlowChange
 from ldfenv.analysis.slow.phases import slowest_phases
+from ldfenv.analysis.slow.requests import slowest_arrivals, slowest_holdups
 from ldfenv.analysis.theory.ceilings import allowed_failure_rates
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.systems import System
@@ -27,6 +28,7 @@ def unseen_changes(
         slowest_phases(system, allowed),
         slowest_bursts(system, allowed, seeds),
         slowest_arrivals(system, allowed, seeds),
+        slowest_holdups(system, allowed, seeds),
     ]
     after_warmup = (change._replace(periods=change.periods - warmup) if change.once else change for change in changes)
     unseen = [change for change in after_warmup if change.periods > periods]

@@ -76,10 +76,9 @@ def responses_table(results: Sequence[Evaluation], *, everyone: bool) -> Table:
     jobs, rows = results[0].scenario.system.jobs, []
     assert jobs is not None
     for result in results:
-        assert result.responses is not None
         for row, user in enumerate(range(len(jobs.flows)) if everyone else [int(result.allowance_used.argmax())]):
             figures = [number(getattr(result, name).value[user], 3) for name in PERCENTILES]
-            figures += [f"{jobs.deadlines[user]:g}", number(result.responses.never_finished[user])]
+            figures += [f"{jobs.deadlines[user]:g}", number(result.never_finished.value[user])]
             rows.append([result.agent if row == 0 else "", jobs.flows[user].name, *figures])
     who = "" if everyone else " of the user who used most of its allowance"
     title = f"Response times{who}: over all jobs, with one that never finishes as infinitely late"

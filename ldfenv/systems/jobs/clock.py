@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError, LimitError, told_apart
 from ldfenv.systems.jobs.releases import Releases
@@ -118,3 +119,6 @@ def _quanta_in_a_period(denominators: set[int]) -> int:
         if math.lcm(quanta, denominator) <= _FINEST:
             quanta = math.lcm(quanta, denominator)
     return quanta * (_FINEST // quanta)
+
+
+keep_old_names(__name__)

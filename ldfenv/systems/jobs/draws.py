@@ -2,6 +2,7 @@
 
 A period's row of workloads holds a seed, and then the speeds. A job's own numbers follow from that seed, its user
 and the count of its release. So they never depend on the actions, and an episode can start its releases afresh.
+The time of an irregular release is drawn with the seed of the period in which the one before it came.
 """
 
 import copy

@@ -64,19 +64,22 @@ def deadline_behind(user: np.void, queue: np.void, carried: FloatArray, period_l
 
 
 @helper
-def outlives_deadline(number: int, user: np.void, queue: np.void, carried: FloatArray, now: float) -> bool:
-    """The user's next deadline passes. If the oldest job stays all the same, book the failure and return True."""
-    has_started = (queue["done"] > 0) | (queue["pool"] != NO_POOL)
+def oldest_stays(user: np.void, queue: np.void) -> bool:
+    """Whether the oldest job is still there after the user's next deadline."""
+    has_started = (queue["done"] > 0) | (queue["pool"] != NO_POOL) | (queue["overdue"] > 0)
+    return (user["late"] == KEEP) | ((user["late"] == FINISH) & has_started)
+
+
+@helper
+def pass_deadline(number: int, user: np.void, queue: np.void, carried: FloatArray, now: float) -> None:
+    """Where the oldest job stays, book the one that is due. Under "finish", one that waits behind it is dropped."""
     if user["late"] == FINISH and queue["overdue"]:
         remove_behind(user, queue, carried, 0)
         outcome = DROPPED
-    elif user["late"] == KEEP or (user["late"] == FINISH and has_started):
+    else:
         queue["overdue"] += 1
         outcome = OVERDUE
-    else:
-        return False
     add_ending(carried, Ending(number, outcome, now, user["deadline"]))
-    return True
 
 
 @helper

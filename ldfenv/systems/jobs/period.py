@@ -9,8 +9,9 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, LimitError
 from ldfenv.systems.jobs.clock import MAX_PERIODS
+from ldfenv.systems.jobs.releases import releases_of
 from ldfenv.systems.parts import Resource, User
 from ldfenv.systems.workloads.laws import Constant, Discrete
 
@@ -33,6 +34,7 @@ def default_period(users: Sequence[User], resources: Sequence[Resource]) -> floa
         _check_needs_no_period(user)
     if not users or _shortest_span(users) <= 0:
         return 1.0  # the system refuses these, and names the cause
+    _check_gaps_are_not_tiny(users)
     is_fixed = any(_fixed_works(user) and not user.is_irregular for user in users)
     decisions = _IF_WORK_IS_FIXED if is_fixed else _IF_WORK_VARIES
     if (step := _step_of_changes(users, resources)) and step * decisions >= _shortest_span(users):
@@ -54,13 +56,13 @@ def _dividing(step: Fraction, longest: Fraction) -> Fraction:
 
 def _within_limits(users: Sequence[User], period: Fraction) -> float:
     """No interval, offset or deadline may be more than a million periods."""
-    least = _exact(max(max(_times(user)) for user in users)) / MAX_PERIODS
+    least = _exact(max(map(max, _times(users)))) / MAX_PERIODS
     return float(period if period >= least else _one_digit(least, up=True))
 
 
 def step_of_releases(users: Sequence[User]) -> Fraction:
     """The longest time of which every interval, offset and deadline is a whole multiple."""
-    return _common_step([_exact(time) for user in users for time in _times(user)])
+    return _common_step([_exact(time) for times in _times(users) for time in times])
 
 
 def _step_of_changes(users: Sequence[User], resources: Sequence[Resource]) -> Fraction | None:
@@ -87,26 +89,35 @@ def _check_needs_no_period(user: User) -> None:
         raise InputError(f'"period" is missing. It is needed, since the speed of user "{user.name}" is drawn in each.')
 
 
+def _check_gaps_are_not_tiny(users: Sequence[User]) -> None:
+    times = _times(users)
+    longest = max(map(max, times))
+    for user, (gap, _, _) in zip(users, times):
+        if user.has_gaps and gap < longest / MAX_PERIODS:
+            key = "interval" if user.arrivals is None else "arrivals"
+            raise LimitError(
+                f'user "{user.name}", {key}: a mean gap of {gap:g} is under a millionth of the longest interval, '
+                f"offset or deadline, {longest:g}, so no period suits both. Check that they are in one unit."
+            )
+
+
 def _fixed_works(user: User) -> tuple[float, ...]:
     law = user.all_tasks[0].workload
     return (law.value,) if isinstance(law, Constant) else law.values if isinstance(law, Discrete) else ()
 
 
 def _shortest_span(users: Sequence[User]) -> Fraction:
-    return _exact(min(map(_span, users)))
+    spans = (
+        min(_GAP_STRETCH * interval, _DEADLINE_STRETCH * deadline) if user.has_gaps else min(interval, deadline)
+        for user, (interval, _, deadline) in zip(users, _times(users))
+    )
+    return _exact(min(spans))
 
 
-def _span(user: User) -> float:
-    interval, _, deadline = _times(user)
-    return min(_GAP_STRETCH * interval, _DEADLINE_STRETCH * deadline) if user.has_gaps else min(interval, deadline)
-
-
-def _times(user: User) -> tuple[float, float, float]:
-    """The deadline stands in for a mean gap of 0 or none, which is refused later unless the user shares a clock."""
-    interval, offset, deadline = user.times(1)
-    if user.has_gaps and not 0 < interval < math.inf:
-        interval = deadline = user.deadline or 1.0
-    return interval, offset, deadline
+def _times(users: Sequence[User]) -> list[tuple[float, float, float]]:
+    """Each one's interval or mean gap, its offset and its deadline."""
+    releases = releases_of(1, [user.name for user in users], users)
+    return [(own.mean_gap, *user.times(1)[1:]) for user, own in zip(users, releases)]
 
 
 def _exact(time: float) -> Fraction:

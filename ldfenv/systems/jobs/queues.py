@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.support.arrays import FloatArray, Records, record_type
 from ldfenv.support.compiling.jit import helper, viewing
 
@@ -57,7 +58,7 @@ class Queues(NamedTuple):
     users: Records
     endings_size: int
     quantum: float
-    period: float
+    period: float = 0.0  # an earlier release pickled none, and `Jobs` then lays itself out again
 
 
 @viewing
@@ -122,3 +123,6 @@ def remove_behind(user: np.void, queue: np.void, carried: FloatArray, place: int
         job["work"], job["release_period"] = ahead["work"], ahead["release_period"]
         job["release_time"] = ahead["release_time"]
     queue["head"] = queue["head"] + 1 if queue["head"] + 1 < user["ring_size"] else 0
+
+
+keep_old_names(__name__)

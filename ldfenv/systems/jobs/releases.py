@@ -19,7 +19,7 @@ _LONGEST_JITTER = 1e-9  # the chance of a longer one
 _MOST_DOUBLINGS = 20  # of a count of releases, which is then past every limit
 
 
-class Log(NamedTuple):
+class Logged(NamedTuple):
     """Sorted instants, from the first on their clock. `own` are a user's, and end with its first of the next pass."""
 
     own: FloatArray
@@ -32,7 +32,7 @@ class Releases(NamedTuple):
     mean_gap: float
     gaps: Law | None = None
     jitter: Law | None = None
-    log: Log | None = None
+    log: Logged | None = None
 
     @property
     def key(self) -> str:
@@ -74,18 +74,18 @@ def _of_user(name: str, timing: Timing, period: float, clocks: dict[str, FloatAr
         if on_clock[0] == on_clock[-1]:
             raise InputError(f'user "{name}", arrivals: all its instants are the same, so its gaps are all 0')
         return _logged(own - on_clock[0], on_clock - on_clock[0])._replace(jitter=jitter)
-    mean_gap = timing.times(period)[0]
     if not isinstance(timing.interval, Law):
-        return Releases(mean_gap, jitter=jitter)
-    if not 0 < mean_gap < math.inf:
+        return Releases(timing.times(period)[0], jitter=jitter)
+    if not 0 < (mean_gap := timing.interval.expectation) < math.inf:
         fault = "its gaps are all 0" if mean_gap == 0 else "its gaps have no finite mean"
         raise InputError(f'user "{name}", interval: {fault}, so its jobs have no rate')
-    return Releases(mean_gap, for_kernels(timing.interval), jitter)
+    gaps = for_kernels(timing.interval)
+    return Releases(gaps.expectation, gaps, jitter)
 
 
 def _logged(own: FloatArray, on_clock: FloatArray) -> Releases:
     one_pass = on_clock[-1] * len(on_clock) / (len(on_clock) - 1)  # with a mean gap at the seam
-    log = Log(np.append(own, own[0] + one_pass), on_clock)
+    log = Logged(np.append(own, own[0] + one_pass), on_clock)
     gaps = Samples(values=np.roll(np.diff(log.own), 1), order="recorded")
     return Releases(float(one_pass / len(own)), gaps, log=log)
 
@@ -94,7 +94,7 @@ def for_kernels(law: Law) -> Law:
     """With a table in place of each SciPy distribution."""
     if isinstance(law, Markov):
         return law.model_copy(update={"states": tuple(map(for_kernels, law.states))})
-    return law.tabulated() if isinstance(law, Frozen) else law
+    return law.tabulated if isinstance(law, Frozen) else law
 
 
 def _most_recorded(gaps: FloatArray, span: float) -> int:

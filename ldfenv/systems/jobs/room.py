@@ -40,8 +40,9 @@ def room_for(
         user = int(room.releases.argmax())
         raise LimitError(f'user "{names[user]}", {_too_many_releases(releases[user], period, total)}')
     if (total := room.waiting.sum()) > MAX_TOTAL_WAITING:
+        user = int(room.waiting.argmax())
         raise LimitError(
-            f'user "{names[int(room.waiting.argmax())]}", queue: with the other users, {total:,} jobs may wait; the limit '
+            f'user "{names[user]}", queue: with the other users, {total:,} jobs may wait; the limit '
             f'is {MAX_TOTAL_WAITING:,}. Give each a shorter "queue".'
         )
     return room

@@ -40,7 +40,6 @@ POOL = record_type("cores idle running", "work_per_quantum")
 # A user's part in this period. While it runs, it has done so `since` then, at `rate`, and would end at `finish`.
 SLOT = record_type("user", "speed since rate finish")
 LOG = record_type("pool user", "start end")
-_SHED_AFTER = 3  # instants, so that cores are given out first
 
 
 class JobServer(NamedTuple):
@@ -178,7 +177,7 @@ def _play_in_order(s: JobServer, p: _Period) -> None:
             now = slot["finish"] if slot["finish"] - s.instant <= s.period else math.inf
             if now < math.inf:
                 _end_oldest(s, p, slot["user"], FINISHED, now)
-        if queue["due"] == s.period:
+        while queue["due"] == s.period:
             _end_oldest(s, p, slot["user"], DROPPED, s.period)
 
 
@@ -194,7 +193,7 @@ def _play_events(s: JobServer, p: _Period) -> None:
             if s.tree[1] > s.period:
                 break
         rank, reached = least_leaf(s.tree, 0, p.resource["width"]), s.tree[1]
-        if p.resource["sheds"] and reached == _shed_time(s, p, rank) + _SHED_AFTER * s.instant:
+        if p.resource["sheds"] and reached == _shed_event(s, p, rank):
             now = _shed(s, p, rank, now)
         else:
             now = reached = _next_event(s, p, rank)
@@ -257,11 +256,17 @@ def _shed_time(s: JobServer, p: _Period, rank: int) -> float:
 
 
 @helper
+def _shed_event(s: JobServer, p: _Period, rank: int) -> float:
+    """It is put a few instants late, and so comes after the cores are given out."""
+    return _shed_time(s, p, rank) + 3 * s.instant
+
+
+@helper
 def _event_time(s: JobServer, p: _Period, rank: int) -> float:
     """A finish is put an instant early, and so comes before a deadline or a release at the same time."""
     timer = min(_next_deadline(s, p, rank), _next_release(s, _queue_of(p, rank)))
     if p.resource["sheds"]:
-        timer = min(timer, _shed_time(s, p, rank) + _SHED_AFTER * s.instant)
+        timer = min(timer, _shed_event(s, p, rank))
     return min(p.slots[np.uint64(rank)]["finish"] - s.instant, timer)
 
 
@@ -286,7 +291,9 @@ def _next_event(s: JobServer, p: _Period, rank: int) -> float:
     if not finishes and deadline != now:
         _release(s, number, queue, p.workloads, p.carried)
         late.end_turned_away(number, queue, p.carried, now)
-    elif finishes or not late.outlives_deadline(number, _user_of(s, p, rank), queue, p.carried, now):
+    elif not finishes and late.oldest_stays(_user_of(s, p, rank), queue):
+        late.pass_deadline(number, _user_of(s, p, rank), queue, p.carried, now)
+    else:
         now = min(slot["finish"], now)
         if pool != NO_POOL:
             _stop(s, p, rank, now)

@@ -2,11 +2,12 @@
 
 import hashlib
 import warnings
+from collections.abc import Sized
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pydantic import field_serializer, field_validator
+from pydantic import field_serializer, field_validator, model_validator
 
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import vector
@@ -22,11 +23,20 @@ class Arrivals(Model):
         instants: Numbers in the scenario's unit of time, from any origin. Some may be equal. If they are out of order,
             they are sorted, with a warning.
         clock: A label. Users who have the same one keep in step, as they were logged. Otherwise each starts at a random
-            place of its own.
+            place of its own. With a clock, take the same origin off all their instants first, if those are above 2**53.
     """
 
     instants: Any
     clock: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_the_first(cls, given: Any) -> Any:
+        """Floats cannot hold Unix time in nanoseconds. On a clock, the origin must stay the same for all users."""
+        instants = given.get("instants") if isinstance(given, dict) and given.get("clock") is None else None
+        if isinstance(instants, Sized) and len(instants) and (whole := np.asarray(instants)).dtype.kind in "iu":
+            return given | {"instants": whole - whole.min()} if whole.max() > 2**53 else given
+        return given
 
     @field_validator("instants")
     @classmethod
@@ -46,10 +56,6 @@ class Arrivals(Model):
     def order(self) -> IntArray:
         """The rows, from the earliest to the latest."""
         return np.argsort(self.instants, kind="stable")
-
-    @property
-    def mean_gap(self) -> float:
-        return float(np.ptp(self.instants)) / max(len(self.instants) - 1, 1)
 
     @field_serializer("instants")
     def _by_digest(self, instants: FloatArray) -> str:

@@ -1,5 +1,6 @@
 """A frozen SciPy distribution as the law of a workload."""
 
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -71,6 +72,7 @@ class Frozen(Law):
         mass = self.frozen.pmf(values)
         return (values, mass) if abs(mass.sum() - self.frozen.cdf(values[-1])) < 1e-9 else None
 
+    @cached_property
     def tabulated(self) -> Discrete:
         """For kernels, which cannot call SciPy. Its chances are within 0.001 of the law's, and finer in the tails."""
         from scipy.special import expit, logit

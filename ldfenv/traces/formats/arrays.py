@@ -71,6 +71,8 @@ def from_parquet(data: bytes) -> DataTable:
 
     def column(place: int) -> Any:
         values = file.read([names[place]], use_threads=False).column(0)
+        if pa.types.is_integer(values.type) and values.null_count:  # which floats might not hold exactly
+            return np.array([np.nan if value is None else value for value in values.to_pylist()], object)
         return (values.cast(pa.float64()) if pa.types.is_decimal(values.type) else values).to_numpy()
 
     return _table(names, file.metadata.num_rows, lambda place: guarded(lambda: column(place)))

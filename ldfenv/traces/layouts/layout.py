@@ -12,7 +12,6 @@ from ldfenv.traces.cells import Cells, unbroken
 from ldfenv.traces.column import Account
 from ldfenv.traces.layouts import tools
 from ldfenv.traces.layouts.body import Body
-from ldfenv.traces.layouts.dates import dated_table
 from ldfenv.traces.layouts.dialects import Dialect, choose
 from ldfenv.traces.layouts.header import HeaderSearch, Top
 from ldfenv.traces.layouts.splitting import join_quoted
@@ -33,8 +32,6 @@ def lay_out(lines: Lines, trace: Trace, column: str | int | None) -> DataTable:
         raise InputError("the file has no values")
     if tool := tools.recognise(lines):
         return _table(tool, Top(0, list(map(Heading, tool.names))), trace, account)
-    if dated := dated_table(lines, trace):
-        return _table(*dated, trace, account)
     name = column if isinstance(column, str) and trace.header is not False else ""
     dialect = choose(lines, trace, column)
     if dialect.delimiter != " " and (joined := join_quoted(lines, dialect.delimiter)) is not lines:

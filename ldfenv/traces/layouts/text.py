@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from ldfenv.support.errors import InputError
+from ldfenv.traces.layouts.dates import MaskedDates
 from ldfenv.traces.layouts.layout import lay_out
 from ldfenv.traces.layouts.pairs import pairs_in
 from ldfenv.traces.lines import Lines
@@ -36,6 +37,16 @@ class TextFile:
         if isinstance(table, InputError):
             raise table
         return table
+
+    def dated_table(self, column: str | int | None) -> DataTable:
+        """As `table`, for a log in which a date with its time is one cell, and may be the only value in its row."""
+        dates, masked = self._with_dates_masked
+        return dates.unmasked(masked.table(column))
+
+    @cached_property
+    def _with_dates_masked(self) -> tuple[MaskedDates, "TextFile"]:
+        dates = MaskedDates(self._raw if self._raw.legacy else self._lines, self._trace)
+        return dates, TextFile(dates.lines, self._trace)
 
     @cached_property
     def _pairs(self) -> DataTable | None:

@@ -21,7 +21,8 @@ from ldfenv.traces.spelling import DATE_OR_TIME, conversion, spell
 _STAMP = re.compile(
     r"""[\['"]? (?P<year>0000) (?P<dash>[-/.]?) (?P<month>00?) (?P=dash) (?P<day>00?)
     (?: (?:[Tt_]|\ +) (?P<hour>00?) :? (?P<minute>00) (?: :? (?P<second>00) (?:[.,](?P<fraction>0+))? )?
-        \ ? (?P<zone> [Zz] | UTC | GMT | (?P<sign>[-+\u2212]) (?P<zone_hour>00) (?: :? (?P<zone_minute>00))? )?
+        \ ? (?P<zone> [Zz] | UTC | GMT
+            | (?P<sign>[-+\u2212]) (?P<zone_hour>00) (?: :? (?P<zone_minute>00))? (?:\ UTC)? )?
     )? []'"]?""",
     re.VERBOSE,
 )
@@ -30,6 +31,8 @@ _ENDS_IN_ISO = {"year": 4, "month": 7, "day": 10, "hour": 13, "minute": 16, "sec
 _EXAMPLE = "Write the year first, as in 2023-11-16 18:17:03.98."
 _MOST_DECIMALS, _MOST_DIGITS = 15, 19
 _UNIX_SECONDS = 1e9, 4.2e9  # from 2001 to 2103
+_DIGITS_OF_UNIX_SECONDS = 10
+_FARTHEST_ZONE = 18 * 3600  # seconds
 
 
 class Instants(NamedTuple):
@@ -66,29 +69,29 @@ def from_dates(cells: Cells, title: str, unit: str | None) -> Instants:
 def from_numbers(cells: Cells, numbers: FloatArray, mark: str, title: str) -> Instants:
     """`numbers` are the cells' values, as floats hold them."""
     wholes = np.floor(numbers)
+    if cells.stored is not None and (numbers == numbers.astype(np.float32)).all():
+        _check_not_rounded(cells, numbers, title)
+    if cells.stored is None and all(shape.partition(mark)[0] in ("0" * 14, "0" * 17) for shape in cells.counts):
+        _check_not_dates(cells, title)
     if cells.stored is not None or np.abs(wholes).max() > 9e18:
         return Instants(Fraction(numbers.min()), numbers - numbers.min())
     fractions, wholes = numbers - wholes, wholes.astype(np.int64)
     for shape, rows in _by_shape(cells):
         spelling = spell(shape, mark)
         assert spelling is not None
-        if spelling.power:
-            _check_not_rounded(cells[rows], numbers[rows], spelling.digits, title)
-        elif not spelling.negative and (size := spelling.digits - spelling.decimals) <= _MOST_DIGITS:
+        size = spelling.digits - spelling.decimals
+        if spelling.power and spelling.digits < _DIGITS_OF_UNIX_SECONDS:
+            _check_not_rounded(cells[rows], numbers[rows], title)
+        elif not (spelling.power or spelling.negative) and size <= _MOST_DIGITS:
             wholes[rows] = _whole_numbers(cells[rows], 0, size)
             fractions[rows] = _fractions(cells[rows], size, spelling.decimals)
     return _from_parts(wholes, fractions)
 
 
-def check_unix_unit(origin: Fraction, title: str, wanted: str) -> None:
-    """For bare numbers that are asked for in a unit. Their size cannot prove what they are in, but may belie that."""
-    for unit in ("s", "ms", "us", "ns"):
-        seconds, factor = origin * (conversion(unit, "s") or 0), conversion(unit, wanted)
-        if factor and factor != 1 and _UNIX_SECONDS[0] <= seconds <= _UNIX_SECONDS[1]:
-            raise InputError(
-                f"{title} names no unit, so it cannot be converted to {wanted}. If it is Unix time in {unit}, as it "
-                f"seems, put scale = {float(factor):g} in place of unit. If it is in {wanted} already, remove unit."
-            )
+def unit_as_unix_time(instant: Fraction) -> str | None:
+    """The one in which this number would be a date of our century."""
+    in_seconds = {unit: instant * (conversion(unit, "s") or 0) for unit in ("s", "ms", "us", "ns")}
+    return next((unit for unit, seconds in in_seconds.items() if _UNIX_SECONDS[0] <= seconds <= _UNIX_SECONDS[1]), None)
 
 
 def _by_shape(cells: Cells) -> list[tuple[str, Indices]]:
@@ -116,6 +119,8 @@ def _read_stamps(cells: Cells, stamp: re.Match[str], title: str) -> tuple[IntArr
         row = next((row for row, text in enumerate(iso.tolist()) if text in str(error)), 0)
         _refuse(cells, row, title, f"is no date and time: {str(error).partition(' in datetime')[0].lower()}")
     east = 3600 * _whole_numbers(cells, *digits_of("zone_hour")) + 60 * _whole_numbers(cells, *digits_of("zone_minute"))
+    if east.max() > _FARTHEST_ZONE:
+        _refuse(cells, int(east.argmax()), title, "has an offset that no time zone has")
     return seconds - (east if stamp["sign"] == "+" else -east), _fractions(cells, *digits_of("fraction"))
 
 
@@ -142,10 +147,25 @@ def _from_parts(wholes: IntArray, fractions: FloatArray) -> Instants:
     return Instants(int(whole) + Fraction(fraction), (wholes - whole) + (fractions - fraction))
 
 
-def _check_not_rounded(cells: Cells, numbers: FloatArray, digits: int, title: str) -> None:
-    """A spreadsheet saves a long number as it shows it, such as 1.70016E+12."""
-    if numbers.min() >= _UNIX_SECONDS[0] and digits < 10 and len(np.unique(numbers)) < len(numbers):
-        _refuse(cells, 0, title, f"has only {digits} digits, so the times were rounded. Export them as whole numbers.")
+def _check_not_rounded(cells: Cells, numbers: FloatArray, title: str) -> None:
+    """For numbers with few digits. A spreadsheet saves a long one as it shows it, such as 1.70016E+12."""
+    if numbers.min() >= _UNIX_SECONDS[0] and len(np.unique(numbers)) < len(numbers):
+        _refuse(cells, 0, title, "has too few digits, so the times were rounded. Export them as whole numbers.")
+
+
+def _check_not_dates(cells: Cells, title: str) -> None:
+    """For numbers that all have as many digits as 20231116181703 has, with or without its milliseconds."""
+    stamp = _STAMP.fullmatch("00000000T000000")
+    assert stamp is not None
+    years = _whole_numbers(cells, 0, 4)
+    try:
+        _read_stamps(cells, stamp, title)
+    except InputError:
+        return
+    if years.min() >= 1970 and years.max() <= 2100:
+        _refuse(
+            cells, 0, title, f"is ambiguous, since it may be a date or a number. For a date, add its marks. {_EXAMPLE}"
+        )
 
 
 def _fault_of(shape: str) -> str:

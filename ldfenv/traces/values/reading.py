@@ -8,7 +8,7 @@ from ldfenv.support.arrays import BoolArray, FloatArray
 from ldfenv.support.errors import InputError
 from ldfenv.traces.cells import Indices, unbroken
 from ldfenv.traces.lines import LineError
-from ldfenv.traces.spelling import as_number, is_gap
+from ldfenv.traces.spelling import as_number, conversion, is_gap
 from ldfenv.traces.table import DataTable
 from ldfenv.traces.trace import Trace
 from ldfenv.traces.values import instants, units
@@ -21,7 +21,7 @@ _SUMMARY = "a summary of other rows; footer = 0 keeps it"
 class Reading:
     """One column of workloads as it is read. Its `cells` and its `account` narrow together."""
 
-    origin = Fraction(0)  # from which its `values` count
+    origin: Fraction | None = None  # from which instants count
     values: FloatArray
     _wanted, _ways_past_gaps = "a workload must be finite and not negative", '"skip" or "zero"'
 
@@ -103,6 +103,8 @@ class Reading:
             problem += f". Add missing = {self._ways_past_gaps} to read past such cells."
         elif as_number(self.cells.shape(row)):
             problem += f' with "{mark}" as its decimal mark'
+        elif row == 0 and instants.are_dates(self.cells):
+            problem += '. For the instants at which jobs came, use "arrivals".'
         elif 0 < row < min(20, len(self.cells) - 1) and text.lstrip("#%")[:1].isalpha():
             problem += f". If this line is the header, add skip = {line}."
         else:
@@ -126,6 +128,8 @@ class ReadingOfInstants(Reading):
         if instants.are_dates(self.cells):
             self.origin, self.values = instants.from_dates(self.cells, self.title, trace.unit)
             self.unit = trace.unit
+            if len(bare := self.cells.where(lambda shape: shape.count("0") <= len("YYYYMMDD"))):
+                self.account = self.account.warning(f"line {bare[0] + 1}: a date with no time was taken for midnight")
         else:
             self.origin, self.values = self._from_numbers(table, place, trace)
 
@@ -137,10 +141,25 @@ class ReadingOfInstants(Reading):
         found = instants.from_numbers(self.cells, self.values, mark, self.title)
         factors = np.ones(len(self.cells))
         self.unit = units.convert(factors, self.cells, table, place, trace.unit)
+        if not self.unit and "scale" not in trace.model_fields_set:
+            self._check_unix_unit(found.origin, trace.unit)
         if trace.unit and not self.unit:
-            if trace.scale == 1:
-                instants.check_unix_unit(found.origin, self.title, trace.unit)
             self._warn_of_no_unit()
         if np.ptp(factors):  # the cells are in several units
             return instants.Instants(Fraction(0), self.values * factors)
         return found.times(Fraction(f"{factors[0]:.15g}"))
+
+    def _check_unix_unit(self, first: Fraction, wanted: str | None) -> None:
+        """For bare numbers. Their size cannot prove what they are in, but it may belie what was asked for."""
+        unit = instants.unit_as_unix_time(first)
+        if (factor := conversion(unit, wanted or "s") if unit else None) is None or factor == 1:
+            return
+        if wanted:
+            raise InputError(
+                f"{self.title} names no unit, so it cannot be converted to {wanted}. If it is Unix time in {unit}, as "
+                f"it seems, put scale = {float(factor):g} in place of unit. If not, give the scale that is right."
+            )
+        self.account = self.account.warning(
+            f"{self.title} seems to be Unix time in {unit}, and was not converted. For a scenario in seconds, add "
+            f"scale = {float(factor):g}. For one in {unit}, add scale = 1."
+        )
