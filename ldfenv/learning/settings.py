@@ -42,7 +42,8 @@ class Settings(Model):
         exploration: The noise, as a share of each corrected deficit. With jobs, six times this is the noise in the
             logarithm of an index.
         step_size: Adam's rate for the policy, which falls to 0.
-        horizon: How far the critic looks ahead: in periods, or with jobs in a typical user's jobs.
+        horizon: How far the critic looks ahead: in periods, or with jobs in a typical user's jobs. Where jobs
+            queue, it is multiplied by the tuned rule's mean total deficit, if that is above 1.
         polish: The time for the final search, about as a multiple of PPO's; 0 skips it.
         lookahead: With jobs, the most periods for which to play an action and its mirror; 0 goes by the deadlines.
         unspent: The share of the deficit limit to leave, so that sampling noise does not take the policy over it.

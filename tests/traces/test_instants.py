@@ -96,9 +96,11 @@ def test_a_comma_after_the_seconds_is_a_fraction_or_a_delimiter_and_is_never_gue
     as_fraction, as_column = pytest.approx([0, 0.8, 1.15]), [0, 0, 1]
     assert read(stamps.format(" - app - INFO - served"), column=1, unit="s").values == as_fraction
     assert read("time,tokens\n" + stamps.format(""), column=1, unit="s").values.tolist() == as_column
+    with pytest.raises(ldfenv.InputError, match="could be"):
+        read("2023-11-16 18:17:03,5 chat 480\n2023-11-16 18:17:03,75 code 7\n", column=1, unit="s")
     for rest in ("", ",INFO"):
         with pytest.raises(
-            ldfenv.InputError, match="could be (its fraction or another column|one number or two columns)"
+            ldfenv.InputError, match=r"could be (its fraction or another column|one number or two columns)"
         ):
             read(stamps.format(rest), column=1, unit="s")
         assert read(stamps.format(rest), column=1, unit="s", decimal=",").values == as_fraction

@@ -1,4 +1,4 @@
-"""What a policy for jobs reads of each user. All follows from `observation="jobs"` and the laws, and all is bounded.
+"""What a policy for jobs reads of each user. All follows from its observation and the laws, and all is bounded.
 
 Policy files depend on these exact inputs: a change takes a new format version.
 """

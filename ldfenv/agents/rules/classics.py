@@ -36,6 +36,7 @@ from ldfenv.support.errors import InputError, finite_array
 from ldfenv.systems.priorities import sort_descending
 
 _STEPS = 1e6  # in a period. Times are compared in whole steps, so that rounding does not decide a tie.
+_PAST_DEADLINES = True  # for `outlook_of`, which takes no keywords
 
 
 class ByDeadline(NamedTuple):
@@ -294,7 +295,7 @@ class ModifiedLWDF(_ClassicAgent):
 class _PlainQueue(_ClassicAgent):
     def _outlook_for(self, scenario: Scenario) -> Outlook:
         """Wherever a running job keeps its core, it must see the job behind that."""
-        outlook = outlook_of(scenario.system, True)
+        outlook = outlook_of(scenario.system, _PAST_DEADLINES)
         return outlook._replace(sees_queues=True) if len(outlook.holds) else outlook
 
 

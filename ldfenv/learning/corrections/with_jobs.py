@@ -56,7 +56,9 @@ class WithJobs:
             share /= min(jobs.rates.sum(), 1)
         self._run = BranchedRun(scenario, Branching(lookahead, counts_repeats, share), seed)
         self.actor = JobActor(self.first, directions(scenario))
-        self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon, self._beat)
+        # A burst leaves a deficit that lasts thousands of jobs. A critic that looks less far lets that user starve.
+        stretch = max(usual.deficit / self.first.unit.mean(), 1) if jobs.are_queued else 1
+        self.critic = Slopes(n, len(JOB_INPUTS), settings.horizon * stretch, self._beat)
         self.polish: Polish | None = None  # a search of the users' weights and offsets gains nothing on PPO here
 
     def agent(self, network: JobNetwork) -> JobCorrectedRule:

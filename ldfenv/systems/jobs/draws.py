@@ -64,7 +64,7 @@ class Draws:
     ) -> None:
         n = len(names)
         self._quantum = quantum
-        self._users = np.full(n, _ABSENT).astype(_DRAW)
+        self._users = np.full(n, _ABSENT).astype(_DRAW)  # in every field
         self._users["law"], self._users["probability"] = range(n), [timing.probability for timing in timings]
         for number, salt in enumerate(("own_salt", "shared_salt", "gap_salt", "jitter_salt")):
             self._users[salt] = number * n + np.arange(n)
@@ -97,11 +97,8 @@ class Draws:
         for user, (draw, timing, own) in enumerate(zip(self._users, timings, releases)):
             if own.log is None or timing.arrivals is None:
                 continue
-            draw["own_instants"], draw["own_count"], draw["all_count"] = (
-                size,
-                len(own.log.own) - 1,
-                len(own.log.on_clock),
-            )
+            draw["own_instants"], draw["own_count"] = size, len(own.log.own) - 1
+            draw["all_count"] = len(own.log.on_clock)
             parts.append(own.log.own)
             size += len(own.log.own)
             if timing.arrivals.clock is None:

@@ -43,7 +43,7 @@ class MaskedDates:
                 'the digits after each time could be its fraction or another column. Add decimal = "," for a fraction, '
                 'or delimiter = "," for a column.'
             )
-            cells = lru_cache(4)(lambda place: self._with_dates(table.cells(place)))
+        cells = lru_cache(4)(lambda place: self._with_dates(table.cells(place)))
         return replace(table, cells=cells, account=replace(table.account, text=self._original.text))
 
     def _with_dates(self, cells: Cells) -> Cells:
@@ -71,6 +71,8 @@ def _mark_of_fractions(lines: Lines, trace: Trace) -> tuple[bool, str]:
     found = [_SECONDS_AND_COMMA.search(shape) for shape in lines.sample if "0:00:00" in shape]
     sizes = {len(each[1]) if each else 0 for each in found}
     followers = {each[2] for each in found if each}
-    if len(sizes) != 1 or min(sizes) < 3 or "." in followers:  # a fraction has the same digits in every line
+    if 0 in sizes or "." in followers:
         return False, r"\."
+    if len(sizes) != 1 or min(sizes) < 3:  # a fraction mostly has the same digits in every line
+        return " " in followers, r"\."
     return (True, r"\.") if followers & {"", ","} else (False, "[.,]")
