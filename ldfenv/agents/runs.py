@@ -13,7 +13,7 @@ from ldfenv.simulator.state import carried_at, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, kernel
 from ldfenv.systems import System
-from ldfenv.systems.jobs.endings import copy_endings
+from ldfenv.systems.jobs.endings import ENDING_SIZE, NO_JOBS, Listed, list_period
 from ldfenv.systems.streams import agent_stream
 
 _BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enough that threads seldom need Python
@@ -51,8 +51,8 @@ class CompiledRun:
         self._coins = agent_stream(seed)
         self.priority = np.arange(n)
         jobs = options.scenario.system.jobs
-        self._room_for_a_period = jobs.layout.endings_size if jobs else 0
-        self._endings = np.zeros(0)  # grows to what a block needs
+        self._room_for_a_period = jobs.layout.endings_size // ENDING_SIZE if jobs else 0
+        self._endings = NO_JOBS.rows  # grows to what a block needs
         self._play = compiled_if(options.scenario.system.is_compiled, _play_block)
         begin_period(self._simulator, self.state, first_workloads)
 
@@ -62,10 +62,13 @@ class CompiledRun:
         Each period's priority is added to `priorities`, if they are given.
         """
         row, periods = 0, len(block.deficits)
+        starts = np.zeros(periods + 1, np.int64) if self._room_for_a_period else NO_JOBS.starts
         while row < periods:
-            if (needed := block.starts[row] + self._room_for_a_period) > len(self._endings):
-                self._endings = np.resize(self._endings, 2 * needed)
-            block = block._replace(endings=self._endings)
+            if len(starts) and (needed := starts[row] + self._room_for_a_period) > len(self._endings):
+                grown = np.empty((2 * max(needed, periods), ENDING_SIZE))
+                grown[: starts[row]] = self._endings[: starts[row]]
+                self._endings = grown
+            block = block._replace(endings=Listed(self._endings, starts))
             rows = _Rows(row, periods if priorities is None else row + 1, self._room_for_a_period)
             run = self._coins, self.priority, self.state, self.period, self.reward
             row, self.reward = self._play(self._simulator, self._link.rule, *run, workloads, block, rows)
@@ -105,8 +108,7 @@ def _play_block(
         for user in range(len(priority)):
             block.deficits[row, user] = state[user]
         if rows.room:
-            start, endings = block.starts[row], state[carried_at(state, simulator.carried) :]
-            block.starts[row + 1] = start + copy_endings(endings, block.endings[start:])
-            if block.starts[row + 1] + rows.room > len(block.endings):
+            list_period(state[carried_at(state, simulator.carried) :], block.endings, row)
+            if block.endings.starts[row + 1] + rows.room > len(block.endings.rows):
                 return row + 1, reward
     return rows.stop, reward

@@ -19,7 +19,7 @@ from ldfenv.simulator.options import Options
 from ldfenv.simulator.state import observations_of
 from ldfenv.support.arrays import FloatArray, to_ticks
 from ldfenv.support.compiling.jit import kernel
-from ldfenv.systems.jobs.endings import stacked
+from ldfenv.systems.jobs.endings import add_ending, joined, joined_by_run, listed_at, used_columns, used_part
 from ldfenv.systems.streams import workload_stream
 
 _INT64 = np.dtype(np.int64)
@@ -69,7 +69,8 @@ class OneByOne:
         workloads = self._feed.take(periods)
         observations = np.empty((periods, self._options.observation_size))  # never reused: an agent may keep one
         payoffs, failures = np.zeros((periods, *shape)), np.zeros((periods, *shape), np.bool_)
-        endings, has_jobs = [], self._options.scenario.system.jobs is not None
+        latest, endings = self._options.endings(self._state).data, []
+        has_jobs = len(latest) > 0
         # The loop is short enough for attribute look-ups to show.
         choose, step, simulator, state = self._agent.choose, self._step, self._simulator, self._state
         seen, log = self._observation, self._log
@@ -83,9 +84,9 @@ class OneByOne:
             if log is not None:
                 log.append(action.copy())
             if has_jobs:
-                endings.append(self._options.endings(state))
+                endings.append(used_part(latest))
         self._observation = seen
-        return [Block.of(to_ticks(payoffs), failures, stacked(endings, (periods,)))]
+        return [Block.of(to_ticks(payoffs), failures, joined(endings))]
 
 
 class InLockstep:
@@ -116,8 +117,8 @@ class InLockstep:
             payoffs.append(steps.payoffs)
             failures.append(steps.failures)
             if self._options.scenario.system.jobs:
-                endings.append(self._options.endings(self._batch.states))
-        endings_by_run = stacked(endings, (periods, self._shape[0])).swapaxes(0, 1)
+                endings.append(used_columns(self._options.endings(self._batch.states)))
+        endings_by_run = joined_by_run(endings, self._shape[0])
         return list(map(Block.of, to_ticks(np.stack(payoffs, axis=1)), np.stack(failures, axis=1), endings_by_run))
 
 
@@ -128,18 +129,24 @@ class Booked:
         self._player = player
         self._books, self._ledger = books_of(options.scenario.system), options.ledger
         self._states = np.tile(start, (runs, 1))
+        self._endings = options.endings(start).copy()
 
     def play(self, periods: int) -> list[Block]:
         blocks = self._player.play(periods)
         for block, state in zip(blocks, self._states):
-            _book(self._books, self._ledger, state, block)
+            _book(self._books, self._ledger, state, block, self._endings)
         return blocks
 
 
 @kernel
-def _book(books: Books, ledger: Ledger, state: FloatArray, block: Block) -> None:
+def _book(books: Books, ledger: Ledger, state: FloatArray, block: Block, endings: FloatArray) -> None:
+    """`endings` is scratch space, laid out as a run carries them."""
     for row in range(len(block.deficits)):
-        books.book(ledger, block.payoffs[row], block.failures[row], block.endings[block.starts[row] :], state)
+        if len(endings):
+            endings[0] = 0
+            for number in range(block.endings.starts[row], block.endings.starts[row + 1]):
+                add_ending(endings, listed_at(block.endings.rows, number))
+        books.book(ledger, block.payoffs[row], block.failures[row], endings, state)
         for user in range(block.deficits.shape[1]):
             block.deficits[row, user] = state[user]
 

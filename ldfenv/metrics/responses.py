@@ -14,7 +14,7 @@ from ldfenv.metrics.failures import mean_over
 from ldfenv.metrics.statistics import Estimate, estimate, mean_of_trainings
 from ldfenv.support.arrays import FloatArray, IntArray, Records, record_type
 from ldfenv.support.compiling.jit import kernel
-from ldfenv.systems.jobs.endings import DROPPED, FINISHED, FINISHED_LATE, OVERDUE, REFUSED, count_of, ending_at
+from ldfenv.systems.jobs.endings import DROPPED, FINISHED, FINISHED_LATE, OVERDUE, REFUSED, listed_at
 from ldfenv.systems.jobs.model import Jobs
 
 PERCENTILES = {"p50_response": 0.5, "p99_response": 0.99, "p999_response": 0.999}
@@ -85,7 +85,8 @@ class ResponseTally:
         self._outcomes = np.zeros((n, FINISHED_LATE + 1), np.int64)
 
     def add(self, block: Block) -> None:
-        _add(block, block.endings.view(np.int64), self._first_bins, self._shift, self._bins, self._outcomes)
+        endings = block.endings_between(0, len(block.deficits))
+        _add(endings, endings.view(np.int64), self._first_bins, self._shift, self._bins, self._outcomes)
 
     def finish(self) -> ResponseCounts:
         places = np.flatnonzero(self._bins[..., 0] > 0)
@@ -104,18 +105,17 @@ def _usual_times(jobs: Jobs) -> FloatArray:
 
 
 @kernel
-def _add(block: Block, bits: Any, first_bins: IntArray, shift: int, bins: FloatArray, outcomes: IntArray) -> None:
-    """`bits` are the block's endings, viewed as whole numbers."""
-    for row in range(len(block.deficits)):
-        start = block.starts[row]
-        for number in range(count_of(block.endings[start:])):
-            user, outcome, _, age = ending_at(block.endings[start:], number)
-            outcomes[np.uint64(user), np.uint64(outcome)] += 1
-            if outcome == FINISHED or outcome == FINISHED_LATE:  # noqa: SIM109  (Numba is slower with `in`)
-                age_bits = int(ending_at(bits[start:], number).age)
-                place = np.uint64(min(max((age_bits >> shift) - first_bins[user], 0), bins.shape[1] - 1))
-                bins[np.uint64(user), place, 0] += 1
-                bins[np.uint64(user), place, 1] += age
+def _add(
+    endings: FloatArray, bits: Any, first_bins: IntArray, shift: int, bins: FloatArray, outcomes: IntArray
+) -> None:
+    """`bits` are the endings, viewed as whole numbers. A finish is hard to foresee, so nothing branches on it."""
+    for number in range(len(endings)):
+        ending = listed_at(endings, number)
+        user, finished = np.uint64(ending.user), (ending.outcome == FINISHED) | (ending.outcome == FINISHED_LATE)
+        place = min(max((int(listed_at(bits, number).age) >> shift) - first_bins[user], 0), bins.shape[1] - 1)
+        outcomes[user, np.uint64(ending.outcome)] += 1
+        bins[user, np.uint64(place), 0] += finished
+        bins[user, np.uint64(place), 1] += finished * ending.age
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -75,7 +75,7 @@ class Tally:
         _add_totals(totals, totals.view(np.int64), self._levels)
         turns = block.turns()
         self._failures.add(turns)
-        if block.endings.size:
+        if block.has_jobs:
             self._add_quarters(block, turns)
         if self._responses:
             self._responses.add(block)

@@ -21,13 +21,13 @@ from ldfenv.simulator.feed import Feed
 from ldfenv.simulator.options import Options
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream, to_ticks
 from ldfenv.support.errors import InputError
-from ldfenv.systems.jobs.endings import renumbered, stacked
+from ldfenv.systems.jobs.endings import Listed, joined, joined_by_run, renumbered, used_columns, used_part
 from ldfenv.systems.priorities import as_priorities
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
 RESET_IN_MID_RUN = "a wrapper reset the env in mid-run. A run is one long episode: leave that wrapper out."
 
-Outcomes = tuple[FloatArray, BoolArray, FloatArray]  # payoffs, failures and endings, as `Block.of` takes them
+Outcomes = tuple[FloatArray, BoolArray, Listed]  # payoffs, failures and endings, as `Block.of` takes them
 Log = list[IntArray] | None  # where a single run adds each priority, if it is being recorded
 
 
@@ -88,7 +88,7 @@ class _RunEnv(SchedulingEnv):
         self._load_asked_for: float | None = None
         self.kept_payoffs: list[FloatArray] = []
         self.kept_failures: list[BoolArray] = []
-        self.kept_endings: list[FloatArray] = []
+        self.kept_endings: list[bytes] = []
 
     def _feed_from(self, word: Stream) -> Feed:
         return self._run_feed_from(word)
@@ -121,12 +121,12 @@ class _RunEnv(SchedulingEnv):
         self.kept_payoffs.append(info["payoff"].copy())  # wrappers may edit theirs
         self.kept_failures.append(info["failure"].copy())
         if "jobs" in info:
-            self.kept_endings.append(self._options.endings(self._state))
+            self.kept_endings.append(used_part(self._options.endings(self._state).data))
         self._has_stepped = True
         return result
 
     def take(self, periods: int) -> Outcomes:
-        endings = stacked(self.kept_endings[:periods], (periods,))
+        endings = joined(self.kept_endings[:periods])
         outcomes = np.array(self.kept_payoffs[:periods]), np.array(self.kept_failures[:periods]), endings
         del self.kept_payoffs[:periods], self.kept_failures[:periods], self.kept_endings[:periods]
         return outcomes
@@ -209,9 +209,8 @@ class _VectorRuns:
             payoffs[period] = info["payoff"]
             failures[period] = info["failure"]
             if "jobs" in info:
-                endings.append(self._options.endings(self._bare.current_states))
-        by_period = payoffs, failures, stacked(endings, payoffs.shape[:2])
-        return list(zip(*(array.swapaxes(0, 1) for array in by_period)))
+                endings.append(used_columns(self._options.endings(self._bare.current_states)))
+        return list(zip(payoffs.swapaxes(0, 1), failures.swapaxes(0, 1), joined_by_run(endings, self._shape[0])))
 
 
 def _check_count(actions: Any, n_runs: int) -> None:

@@ -27,7 +27,6 @@ from ldfenv.simulator.state import blank_states, channel_in, deficits_in, places
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Records, to_ticks
 from ldfenv.support.errors import InputError, LimitError, check_choice, finite_array, told_apart
 from ldfenv.systems.base import System, server_of
-from ldfenv.systems.jobs.endings import used_part
 from ldfenv.systems.jobs.first_layout import upgraded
 
 RewardFunction = Callable[[FloatArray, FloatArray, FloatArray, BoolArray], float]
@@ -129,10 +128,9 @@ class Options:
         return restored_states(upgraded(states, self.scenario.system.jobs), self.start(None), self.n_users)
 
     def endings(self, states: FloatArray) -> FloatArray:
-        """A copy of the endings of the last period, for a state with jobs or a batch of them."""
+        """A view of the endings of the last period of a state, or of a batch. Without jobs it is empty."""
         jobs = self.scenario.system.jobs
-        assert jobs is not None
-        return used_part(states[..., -jobs.carried_size :])
+        return states[..., -jobs.carried_size :][..., : jobs.layout.endings_size] if jobs else states[..., :0]
 
     def job_info(self, states: FloatArray) -> dict[str, IntArray]:
         """What jobs add to `info`: how many of each user's ended in the last period."""

@@ -25,7 +25,7 @@ class Ending(NamedTuple):
 
 
 ENDING_SIZE = len(Ending._fields)
-_USER, _OUTCOME, _TIME, _AGE = range(1, 1 + ENDING_SIZE)  # the first ending's places, after the count
+_USER, _OUTCOME, _TIME, _AGE = range(ENDING_SIZE)
 
 
 @helper
@@ -46,43 +46,80 @@ def count_of(endings: FloatArray) -> int:
 
 @helper
 def ending_at(endings: FloatArray, number: int) -> Ending:
-    entries = endings[ENDING_SIZE * number :]
+    entries = endings[1 + ENDING_SIZE * number :]
     return Ending(int(entries[_USER]), int(entries[_OUTCOME]), entries[_TIME], entries[_AGE])
 
 
 @helper
 def add_ending(endings: FloatArray, ending: Ending) -> None:
-    entries = endings[ENDING_SIZE * count_of(endings) :]
+    entries = endings[1 + ENDING_SIZE * count_of(endings) :]
     entries[_USER], entries[_OUTCOME], entries[_TIME], entries[_AGE] = ending
     endings[0] += 1
 
 
+class Listed(NamedTuple):
+    """The endings of consecutive periods, one a row. Those of period `t` are `rows[starts[t] : starts[t + 1]]`.
+
+    On a system without jobs, `starts` is empty.
+    """
+
+    rows: FloatArray
+    starts: IntArray
+
+
+NO_JOBS = Listed(np.zeros((0, ENDING_SIZE)), np.zeros(0, np.int64))
+
+
 @helper
-def copy_endings(source: FloatArray, target: FloatArray) -> int:
-    """Returns the number of entries."""
-    size = 1 + ENDING_SIZE * count_of(source)
-    for place in range(size):
-        target[place] = source[place]
-    return size
+def listed_at(rows: FloatArray, number: int) -> Ending:
+    row = rows[np.uint64(number)]
+    return Ending(int(row[_USER]), int(row[_OUTCOME]), row[_TIME], row[_AGE])
 
 
-def used_part(endings: FloatArray) -> FloatArray:
-    """A copy of one run's endings, or a batch's, without the room that is left for more."""
-    most = endings[0] if endings.ndim == 1 else endings[:, 0].max()
-    return endings[..., : 1 + ENDING_SIZE * int(most)].copy()
+@helper
+def list_period(endings: FloatArray, listed: Listed, period: int) -> None:
+    """Add a period's endings to the list, which must have room."""
+    start = listed.starts[period]
+    for number in range(count_of(endings)):
+        for field in range(ENDING_SIZE):
+            listed.rows[np.uint64(start + number), field] = endings[np.uint64(1 + ENDING_SIZE * number + field)]
+    listed.starts[period + 1] = start + count_of(endings)
 
 
-def stacked(parts: Sequence[FloatArray], shape: tuple[int, ...]) -> FloatArray:
-    """Each period's `used_part`, padded to the longest. `shape` is the periods, and then the runs of a batch."""
-    rows = np.zeros((*shape, max((part.shape[-1] for part in parts), default=0)))
-    for row, part in zip(rows, parts):
-        row[..., : part.shape[-1]] = part
-    return rows
+def used_part(endings: memoryview) -> bytes:
+    """One run's endings, without their count or the room for more. NumPy would take three times as long for each."""
+    return endings[1 : 1 + ENDING_SIZE * int(endings[0])].tobytes()
 
 
-def renumbered(endings: FloatArray, numbers: IntArray) -> FloatArray:
-    """Rows of endings, with `numbers[user]` in place of each user."""
-    result = endings.copy()
-    users = result[:, _USER::ENDING_SIZE]
-    users[:] = numbers[users.astype(np.int64)]
-    return result
+def joined(parts: Sequence[bytes]) -> Listed:
+    """From each period's `used_part`. There are none without jobs."""
+    if not parts:
+        return NO_JOBS
+    rows = np.frombuffer(bytearray().join(parts)).reshape(-1, ENDING_SIZE)
+    return Listed(rows, np.cumsum([0, *map(len, parts)]) // (rows.itemsize * ENDING_SIZE))
+
+
+def used_columns(batch: FloatArray) -> FloatArray:
+    """A copy of a batch's endings with their counts, as far as any run has used its room."""
+    return batch[:, : 1 + ENDING_SIZE * int(batch[:, 0].max())].copy()
+
+
+def joined_by_run(parts: Sequence[FloatArray], runs: int) -> list[Listed]:
+    """From each period's `used_columns`. There are none without jobs."""
+    if not parts:
+        return [NO_JOBS] * runs
+    padded = np.zeros((runs, len(parts), max(part.shape[1] for part in parts)))
+    for period, part in enumerate(parts):
+        padded[:, period, : part.shape[1]] = part
+    counts, most = padded[..., 0].astype(np.int64), padded.shape[2] // ENDING_SIZE
+    rows = padded[..., 1:].reshape(runs, len(parts), most, ENDING_SIZE)
+    return [
+        Listed(own[np.arange(most) < count[:, None]], np.append(0, count.cumsum())) for own, count in zip(rows, counts)
+    ]
+
+
+def renumbered(listed: Listed, numbers: IntArray) -> Listed:
+    """With `numbers[user]` in place of each user."""
+    rows = listed.rows.copy()
+    rows[:, _USER] = numbers[rows[:, _USER].astype(np.int64)]
+    return listed._replace(rows=rows)

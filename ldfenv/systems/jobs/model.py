@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ class Jobs:
             raise InputError(f"{who} needs a speed that has a greatest value, or any job might still finish in time")
         return max(greatest * self.resources[flow.resource].core_speeds[0], 1e-30)
 
-    @property
+    @cached_property
     def are_queued(self) -> bool:
         """Whether some user's jobs come irregularly, are late in another way than "drop", or have a `queue`."""
         return any(flow.timing.queueing_keys for flow in self.flows)
@@ -157,6 +158,7 @@ class Jobs:
             sampler=self.draws.sampler(),
             period=float(self.clock.period),
             instant=self.clock.period * SIMULTANEOUS,
+            are_queued=self.are_queued,
             resources=resources,
             pools=np.array(pools, server.POOL),
             starts=np.cumsum([0, *map(len, neighbours)]) if neighbours else np.zeros(0, np.int64),

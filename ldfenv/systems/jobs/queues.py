@@ -37,12 +37,12 @@ QUEUE = record_type(
     "cursor "  # the state of its workload's chain, or the row of its trace
     "period "  # counts the periods played
     "overdue "  # so many of the oldest jobs are past their deadlines, and booked
+    "delay "  # the jitter of the next release
     "largest_behind "  # no job behind the oldest has more work
     "first_shed "  # no job behind the oldest is to be shed before this
     "refused hopeless "  # jobs that were turned away at this instant, and have no ending yet
     # The rest are for irregular releases.
     "is_scheduled "  # whether `next_release` has been drawn, which it has not as a run starts
-    "delay "  # of the next release, after its nominal time
     "gap_cursor jitter_cursor "
     "fresh",  # releases in this period
 )

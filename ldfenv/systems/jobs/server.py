@@ -28,7 +28,7 @@ from ldfenv.systems.jobs.endings import (
     is_booked,
     is_failure,
 )
-from ldfenv.systems.jobs.queues import NO_POOL, SHED, Queues, queues_in, remove_oldest, snapped
+from ldfenv.systems.jobs.queues import NO_POOL, SHED, Queues, add_job, queues_in, remove_oldest, snapped
 from ldfenv.systems.jobs.ranks import NOBODY, first_in, last_in, mark
 from ldfenv.systems.trees import build_tree, least_leaf, set_leaf
 
@@ -43,7 +43,7 @@ LOG = record_type("pool user", "start end")
 
 
 class JobServer(NamedTuple):
-    """`period` and `instant` are in quanta. An empty `log` stays so.
+    """`period` and `instant` are in quanta. An empty `log` stays so. Unless jobs `are_queued`, some steps are spared.
 
     Links have a core each, and link `i` conflicts with `neighbours[starts[i] : starts[i + 1]]`. Other systems have
     no `starts`.
@@ -53,6 +53,7 @@ class JobServer(NamedTuple):
     sampler: JobSampler
     period: float
     instant: float
+    are_queued: bool
     resources: Records
     pools: Records
     starts: IntArray
@@ -68,12 +69,13 @@ class JobServer(NamedTuple):
     def release(self, workloads: FloatArray, carried: FloatArray) -> None:
         queues = queues_in(self.queues, carried)
         for user in range(len(queues)):
-            facts, queue = self.queues.users[user], queues[user]
-            queue["speed"] = speed_of(self.sampler, user, workloads)
-            if not queue["is_scheduled"]:
-                draw_release(self.sampler, user, facts, queue, workloads, self.period)
-            while queue["next_release"] == 0:
-                _release(self, user, queue, workloads, carried)
+            queues[user]["speed"] = speed_of(self.sampler, user, workloads)
+        if self.are_queued:
+            _release_queued(self, workloads, carried)
+            return
+        for user in range(len(queues)):
+            if queues[user]["next_release"] == 0:
+                _release_in_step(self, user, queues[user], workloads, carried)
 
     @inlined
     def serve(
@@ -106,7 +108,9 @@ def _serve(
     for user in range(len(queues)):
         payoffs[user], failures[user] = 0.0, False
         queues[user]["served"] = queues[user]["ended"] = 0.0
-        late.end_turned_away(user, queues[user], carried, 0.0)
+    if s.are_queued:
+        for user in range(len(queues)):
+            late.end_turned_away(user, queues[user], carried, 0.0)
     _give_out_slots(s, priority, queues)
     for r in range(len(s.resources)):
         resource = s.resources[r]
@@ -123,16 +127,17 @@ def _serve(
         failures[owner] |= is_failure(ending)
         queues[owner]["ended"] += is_booked(ending)
     for user in range(len(queues)):
-        _turn_to_next_period(queues[user], s.period)
+        _turn_to_next_period(s, queues[user])
 
 
 @helper
-def _turn_to_next_period(queue: np.void, period_length: float) -> None:
+def _turn_to_next_period(s: JobServer, queue: np.void) -> None:
     queue["period"] += 1
-    queue["fresh"] = 0.0
-    queue["next_release"] -= period_length
-    queue["first_shed"] -= period_length
-    queue["due"] = queue["due"] - period_length if queue["waiting"] else 0.0
+    queue["next_release"] -= s.period
+    queue["due"] -= s.period * (queue["waiting"] > 0)
+    if s.are_queued:
+        queue["fresh"] = 0.0
+        queue["first_shed"] -= s.period
 
 
 @helper
@@ -346,6 +351,28 @@ def _release(s: JobServer, number: int, queue: np.void, workloads: FloatArray, c
 
 
 @helper
+def _release_in_step(s: JobServer, number: int, queue: np.void, workloads: FloatArray, carried: FloatArray) -> None:
+    """What `_release` does where no jobs are queued, and so none is irregular or turned away."""
+    user = s.queues.users[np.uint64(number)]
+    work = draw_job(s.sampler, number, queue, workloads, 0)
+    if work != NO_JOB:
+        add_job(user, queue, carried, work)
+    queue["released"] += 1
+    queue["next_release"] += user["interval"]
+
+
+@helper
+def _release_queued(s: JobServer, workloads: FloatArray, carried: FloatArray) -> None:
+    """Those that come as the period starts."""
+    queues = queues_in(s.queues, carried)
+    for user in range(len(queues)):
+        if not queues[user]["is_scheduled"]:
+            draw_release(s.sampler, user, s.queues.users[user], queues[user], workloads, s.period)
+        while queues[user]["next_release"] == 0:
+            _release(s, user, queues[user], workloads, carried)
+
+
+@helper
 def _give_out_cores(s: JobServer, p: _Period, now: float) -> None:
     """The fastest cores go to the first ranks. Without preemption, only idle cores are given out."""
     resource = p.resource
@@ -393,8 +420,9 @@ def _run(s: JobServer, slot: np.void, queue: np.void, work_per_quantum: float, n
     slot["since"], slot["rate"] = now, slot["speed"] * work_per_quantum
     finish = now + (queue["left"] / slot["rate"] if queue["left"] else 0.0)
     user = s.queues.users[np.uint64(slot["user"])]
-    is_at_deadline = (abs(finish - queue["due"]) <= user["grace"]) & (queue["due"] >= now)
-    slot["finish"] = queue["due"] if is_at_deadline else snapped(user, finish)
+    slot["finish"] = snapped(user, finish)
+    if s.are_queued and abs(finish - queue["due"]) <= user["grace"] and queue["due"] >= now:
+        slot["finish"] = queue["due"]
 
 
 @helper
