@@ -36,13 +36,22 @@ def wait_until(deadline):
         pass
 
 
-def measured(jobs):
-    """Microseconds by the clock, with the services taking turns as they will. A row a period."""
-    trace = np.zeros((ROWS, len(jobs)))
-    for row, user in np.ndindex(trace.shape):
+def measured(jobs, period):
+    """Microseconds by the clock, a row a period.
+
+    Jobs are a few percent slower in a changing order and after a pause, so they are measured as they will be served.
+    The scheduler's own time counts with each period's first job.
+    """
+    trace, scheduler = np.zeros((ROWS, len(jobs))), ldfenv.Scheduler(list(REQUIREMENTS.values()), "random")
+    for row in range(ROWS):
         start = now()
-        jobs[user](row)
-        trace[row, user] = now() - start
+        deadline = start + period
+        for user in scheduler.priority().tolist():
+            jobs[user](row)
+            trace[row, user] = now() - start
+            start = now()
+        scheduler.report([1] * len(jobs))
+        wait_until(deadline)
     return trace
 
 
@@ -62,20 +71,25 @@ def serve(scheduler, jobs, rows, period, usual_work, *, fixed_ticks):
     """Serve these rows of the input, one a period, and return the failures.
 
     A job cannot be stopped. If one overruns, the next period starts when it ends, or on `fixed_ticks` is the shorter.
+    There the scheduler is told the time that each service had within the period, as it is in a simulation of late jobs.
     """
     failures = []
     work = list(usual_work)  # for a job that did not run, the service's last one is the best guess
-    deadline = now()
+    deadline = end = now()
+    last_user = 0
     for row in rows:
         deadline = (deadline if fixed_ticks else max(deadline, now())) + period
-        payoffs = [0] * len(jobs)
+        payoffs, served = [0] * len(jobs), [0.0] * len(jobs)
+        served[last_user] = max(min(end, deadline) - (deadline - period), 0.0)  # what its last job overran
         for user in scheduler.priority().tolist():
             if (start := now()) >= deadline:
                 break
             jobs[user](row)
             end = now()
             payoffs[user], work[user] = int(end <= deadline), end - start
-        scheduler.report(payoffs, work)
+            served[user] += min(end, deadline) - start
+            last_user = user
+        scheduler.report(payoffs, served if fixed_ticks else work)
         failures.append([not payoff for payoff in payoffs])
         wait_until(deadline)
     return np.array(failures)
@@ -89,14 +103,14 @@ def job_of(function, pieces):
 def rounds(names, count):
     """For each agent and way, a row for each round: the services' failure rates, and the repeats a period."""
     jobs = [job_of(*service) for service in services().values()]
-    first = np.mean([measured(jobs) for _ in range(10)], axis=0)
+    first = np.mean([measured(jobs, period=0) for _ in range(10)], axis=0)
     tutorials = np.loadtxt(Path(__file__).with_name("jobs.csv"), delimiter=",", skiprows=1)[FIRST : FIRST + ROWS]
     period = round(1000 * first.mean() / tutorials.mean())  # so that the core is as busy as in the tutorial
     agents = {name: ldfenv.agents.make(name, described(first, period), transfer=True) for name in names}
     found, busy, stretch = defaultdict(list), [], defaultdict(list)
     for number in range(count):
         gc.collect()
-        trace = measured(jobs)
+        trace = measured(jobs, period)
         busy.append(trace.sum(axis=1).mean() / period)
         scenario = described(trace, period)
         for (way, fixed_ticks), (name, agent) in itertools.product(WAYS.items(), agents.items()):

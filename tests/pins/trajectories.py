@@ -21,7 +21,7 @@ from ldfenv.simulator.channels import CHANNELS
 from ldfenv.simulator.options import Options
 from ldfenv.support.names import TUNED
 from ldfenv.systems import Discrete, Gamma
-from tests.jobs.builders import mixed, scenario_of
+from tests.jobs.builders import mixed, requests, scenario_of
 
 FILE = Path(__file__).with_name("trajectories.json")
 
@@ -51,7 +51,11 @@ def queued_without_preemption():
 @cache
 def scenarios():
     shipped = {name: ldfenv.load_scenario(name) for name in (*ldfenv.BUILT_IN, *(f"generated:{i},6" for i in range(5)))}
-    return shipped | {"queued without preemption": queued_without_preemption(), "mixed jobs": mixed()}
+    return shipped | {
+        "queued without preemption": queued_without_preemption(),
+        "mixed jobs": mixed(),
+        "requests": requests(),
+    }
 
 
 def versions():
