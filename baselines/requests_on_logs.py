@@ -13,6 +13,7 @@ import warnings
 from pathlib import Path
 
 import ldfenv
+from ldfenv.agents import make
 from ldfenv.agents.catalogue import default_agents
 from ldfenv.agents.shipped import policy_path, rule_path
 from ldfenv.drawing.style import save, titled
@@ -24,7 +25,7 @@ HERE = Path(__file__).parent
 KINDS = ("drop", "finish", "keep", "shed")
 CLASSICS = ("fifo", "ldf", "static", "shortest-first", "edf")  # the users are listed from the strictest
 ON_SERVING = {"periods": 4_000_000, "warmup": 400_000}
-ON_LOGS = {"periods": 1_400_000, "warmup": 140_000}  # four passes of the logs
+ON_LOGS = {"periods": 700_000, "warmup": 350_000}  # two passes of the logs, after one
 
 
 def on_logs(folder):
@@ -40,9 +41,25 @@ def changed(scenario, *, period=None, work=1, **keys):
     return ldfenv.Scenario(system.with_work_times(work), scenario.requirements, scenario.name)
 
 
-def headroom(scenario, agent, seconds):
-    room = ldfenv.headroom(scenario, agent, periods=round(seconds / scenario.system.period), transfer=True)
-    return f"{float(room):.3f} ({room.low:.3f} to {room.high:.3f})"
+def headroom(scenario, agent, seconds, between=(0.25, 0.85), steps=5):
+    """The multiple of all work at which the worst user fails just what it may, by bisection and then a straight line.
+
+    `ldfenv.headroom` waits for verdicts on both sides, which in bursts leaves an interval about a tenth wide.
+    """
+    periods, (low, high), used = round(seconds / scenario.system.period), between, {}
+
+    def use(multiple):
+        if multiple not in used:
+            more = changed(scenario, work=multiple)
+            found = ldfenv.evaluate(more, make(agent, more, transfer=True), periods=periods, warmup=periods // 10)
+            used[multiple] = found.allowance_used.max()
+        return used[multiple]
+
+    for _ in range(steps):
+        middle = (low * high) ** 0.5
+        low, high = (middle, high) if use(middle) <= 1 else (low, middle)
+    assert use(low) <= 1 < use(high), "it is not between those multiples"
+    return f"{low + (high - low) * (1 - use(low)) / (use(high) - use(low)):.3f}"
 
 
 def deficit(found):
@@ -75,7 +92,11 @@ def classics(folder):
     logs = on_logs(folder)
     for late in ("keep", "drop", "shed"):
         print(late, *(headroom(changed(logs, late=late), agent, 7_000) for agent in CLASSICS), sep=" | ", flush=True)
-        print(late, "at a period of 0.002:", headroom(changed(logs, late=late, period=0.002), "shortest-first", 3_500))
+        print(
+            late,
+            "at a period of 0.002:",
+            headroom(changed(logs, late=late, period=0.002), "shortest-first", 3_500, (0.44, 0.68), 3),
+        )
 
 
 def shipped(folder):
@@ -86,7 +107,9 @@ def shipped(folder):
     agents = {"edf": "edf", **files, "ppo": policy_path("ppo", "Serving")}
     found = ldfenv.compare(changed(logs, work=work), agents, transfer=True, **ON_LOGS).results
     for name, agent in agents.items():
-        rooms = headroom(changed(serving, work=1 / work), agent, 30_000), headroom(logs, agent, 14_000)
+        rooms = [headroom(logs, agent, 7_000, (0.66, 0.82), 3)]
+        if name != "ppo":  # which is several times slower
+            rooms.append(headroom(changed(serving, work=1 / work), agent, 20_000, (0.64, 0.8), 3))
         print(name, *rooms, found[name].stability.verdict, deficit(found[name]), sep=" | ", flush=True)
     print("ppo less the planner:", found["ppo"].minus(found["tuned-max-weight"])["mean_total_deficit"])
 
@@ -110,7 +133,7 @@ if __name__ == "__main__":
     parser.add_argument("table", choices=["scenario", "alone", "classics", "shipped"])
     parser.add_argument("folder", type=Path, nargs="?")
     args = parser.parse_args()
-    warnings.filterwarnings("ignore", ".*(wraps round|another system|over 2% wide)")  # the pages say so
+    warnings.filterwarnings("ignore", ".*(wraps round|another system|still waiting)")  # the pages say so
     if args.table == "scenario":
         scenario()
     elif args.folder is None:

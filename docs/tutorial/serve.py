@@ -2,8 +2,9 @@
 
 python docs/tutorial/serve.py ldf rule.json calm.json
 
-A machine's speed drifts, so this goes in rounds. Each measures a trace, predicts from that trace alone, and then serves
-under each agent in turn. Run it while the machine is otherwise idle.
+A machine's speed drifts, so this goes in rounds. In each, every agent serves in one way, a trace is measured, and the
+agent serves in the other way. Both are predicted from that trace alone. Run it while the machine is
+otherwise idle.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from ldfenv.systems import Resource, ResourceSystem, Samples, User
 
 REQUIREMENTS = {"compress": 0.85, "parse": 0.72, "search": 0.85}
 FIRST, ROWS = 600, 600  # the pieces of input that tuning never saw; a run serves each once
+RECENT = 15  # traces, by which the period is scaled to the machine's speed
 WAYS = {"": False, ", on fixed ticks": True}
 
 
@@ -103,30 +105,33 @@ def job_of(function, pieces):
 def rounds(names, count):
     """For each agent and way, a row for each round: the services' failure rates, and the repeats a period."""
     jobs = [job_of(*service) for service in services().values()]
-    first = np.mean([measured(jobs, period=0) for _ in range(10)], axis=0)
     tutorials = np.loadtxt(Path(__file__).with_name("jobs.csv"), delimiter=",", skiprows=1)[FIRST : FIRST + ROWS]
-    period = round(1000 * first.mean() / tutorials.mean())  # so that the core is as busy as in the tutorial
-    agents = {name: ldfenv.agents.make(name, described(first, period), transfer=True) for name in names}
-    found, busy, stretch = defaultdict(list), [], defaultdict(list)
-    for number in range(count):
+    traces = [measured(jobs, period=1000) for _ in range(RECENT)]
+    agents = {name: ldfenv.agents.make(name, described(traces[0], 1000), transfer=True) for name in names}
+    found, stretch, rng = defaultdict(list), [], np.random.default_rng(0)
+
+    def served(name, way, period):
+        scheduler = ldfenv.Scheduler(described(traces[-1], period), agents[name])
+        rows, start = np.roll(range(ROWS), rng.integers(ROWS)).tolist(), now()
+        failed = serve(scheduler, jobs, rows, period, traces[-1].mean(axis=0), fixed_ticks=WAYS[way])
+        if not WAYS[way]:
+            stretch.append((now() - start) / (ROWS * period) - 1)
+        found[name, f"real{way}"].append([*failed.mean(axis=0), (failed[1:] & failed[:-1]).sum() / ROWS])
+
+    for _, name in itertools.product(range(count), names):
         gc.collect()
-        trace = measured(jobs, period)
-        busy.append(trace.sum(axis=1).mean() / period)
-        scenario = described(trace, period)
-        for (way, fixed_ticks), (name, agent) in itertools.product(WAYS.items(), agents.items()):
-            predicted = ldfenv.evaluate(described(trace, period, fixed_ticks=fixed_ticks), agent, periods=ROWS, cpus=1)
-            found[name, f"predicted{way}"].append([*predicted.failure_rate.value, predicted.repeat_failures.value])
-        rng = np.random.default_rng(number)
-        rows = np.roll(range(ROWS), rng.integers(ROWS)).tolist()
+        period = 1000 * np.mean(traces[-RECENT:]) / tutorials.mean()  # so that the core is as busy as in the tutorial
+        before, after = rng.permutation(list(WAYS)).tolist()
+        served(name, before, period)
+        traces.append(measured(jobs, period))
+        served(name, after, period)
         for way, fixed_ticks in WAYS.items():
-            for name in rng.permutation(names).tolist():
-                scheduler = ldfenv.Scheduler(scenario, agents[name])
-                start = now()
-                failed = serve(scheduler, jobs, rows, period, trace.mean(axis=0), fixed_ticks=fixed_ticks)
-                stretch[way].append((now() - start) / (ROWS * period) - 1)
-                found[name, f"real{way}"].append([*failed.mean(axis=0), (failed[1:] & failed[:-1]).sum() / ROWS])
-    print(f"A period is {period} microseconds. By round, the traces fill {min(busy):.0%} to {max(busy):.0%} of it.")
-    print(f"Without fixed ticks, overruns make a run {np.mean(stretch['']):.0%} longer.\n")
+            scenario = described(traces[-1], period, fixed_ticks=fixed_ticks)
+            predicted = ldfenv.evaluate(scenario, agents[name], periods=ROWS, cpus=1)
+            found[name, f"predicted{way}"].append([*predicted.failure_rate.value, predicted.repeat_failures.value])
+    works = np.sum(np.mean(traces, axis=1), axis=1)
+    print(f"The same work took from {works.min():.0f} to {works.max():.0f} microseconds a period.")
+    print(f"Without fixed ticks, overruns make a run {np.mean(stretch):.0%} longer.\n")
     return {key: np.array(rows) for key, rows in found.items()}
 
 
@@ -148,11 +153,14 @@ def show(found, names):
         ]
         print(f"| {' | '.join(cells)} |")
     for way in rows:
-        errors = np.array([found[name, way] - found[name, way.replace("real", "predicted")] for name in names])[
-            ..., :-1
-        ]
-        print(f"\n{way}: the greatest error in a failure rate is {np.abs(errors.mean(axis=1)).max():.3f}", end="")
-        print(f", and in the median round {np.median(np.abs(errors).max(axis=(0, 2))):.3f}. By repeats:")
+        if way.startswith("real"):
+            errors = np.hstack(
+                [(found[name, way] - found[name, way.replace("real", "predicted")])[:, :-1] for name in names]
+            )
+            worst = errors[:, np.abs(errors.mean(axis=0)).argmax()]
+            print(f"\n{way}: the greatest error in a failure rate is {with_margin(worst)}", end="")
+            print(f", and in the median round {np.median(np.abs(errors).max(axis=1)):.3f}.")
+        print(f"\n{way}, by repeats:")
         ranked = sorted(names, key=lambda name: found[name, way][:, -1].mean())
         for better, worse in itertools.pairwise(ranked):
             print(

@@ -177,6 +177,27 @@ def test_a_rare_hold_up_or_a_kept_backlog_that_a_run_may_miss_is_not_called_stab
 
 
 @pytest.mark.slow
+def test_on_serving_the_tuned_index_spends_the_allowances_that_edf_leaves():
+    edf, tuned = (ldfenv.evaluate("Serving", name, periods=500_000, seeds=8) for name in ("edf", "tuned-ldf"))
+    assert (tuned.failure_rate - edf.failure_rate)[2].high < -0.01
+    assert (tuned.allowance_used[:2] < 1).all()
+
+
+@pytest.mark.slow
+def test_a_policy_is_trained_on_queues_and_decides_from_its_observation(tmp_path, quick_tuning):
+    from ldfenv.learning import Settings, train
+
+    scenario, path = requests(preemptive=False), tmp_path / "policy.safetensors"
+    train(scenario, path, Settings(steps=3_000, validation_periods=1_000))
+    policy = make(path, scenario)
+    compiled, in_python = (
+        ldfenv.record(scenario, agent, periods=300, observation="queues") for agent in (policy, lambda x: policy.act(x))
+    )
+    assert policy.observation == "queues"
+    assert (compiled.priorities == in_python.priorities).all()
+
+
+@pytest.mark.slow
 def test_a_rule_is_tuned_saved_and_opened_again(tmp_path):
     scenario = requests(preemptive=False)
     tuned = ldfenv.tune(scenario, "tuned-ldf", tmp_path / "rule.json", effort=0.01)

@@ -163,6 +163,14 @@ def test_every_shipped_policy_recovers_from_deficits_of_a_thousand(scenario, nam
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["ppo", "ppo-clustering"])
+def test_the_policies_of_serving_pay_off_deficits_of_a_thousand(name):
+    """That takes hours of its time, so this sees only that they fall."""
+    run = ldfenv.evaluate("Serving", name, periods=600_000, seeds=2, start=[1000, 1000, 1000])
+    assert run.deficits_over_time[-1].sum() < 2_800
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["Control", "XR"])
 def test_the_shipped_policies_meet_their_targets(scenario):
     ppo, index, planner = (
