@@ -90,10 +90,13 @@ def serve(monkeypatch):
     return serve
 
 
-def test_on_a_steady_clock_the_service_is_as_predicted_unless_overruns_cost_the_next_period(serve, capsys):
+def test_on_a_steady_clock_the_service_is_as_predicted_also_where_overruns_cost_the_next_period(serve, capsys):
     found = serve.rounds(["ldf"], 8)
-    predicted, real, on_ticks = (found["ldf", way].mean(axis=0)[:3] for way in ("predicted", *serve.WAYS))
+    predicted, real, predicted_on_ticks, on_ticks = (
+        found["ldf", kind + way].mean(axis=0)[:3] for way in serve.WAYS for kind in ("predicted", "real")
+    )
     assert real == pytest.approx(predicted, abs=0.01)
     assert (on_ticks > predicted + 0.01).all()
+    assert on_ticks == pytest.approx(predicted_on_ticks, abs=0.01)
     serve.show(found, ["ldf"])
-    assert "A period is 1000 microseconds" in capsys.readouterr().out
+    assert "real, on fixed ticks: the greatest error in a failure rate is" in capsys.readouterr().out

@@ -13,7 +13,7 @@ from ldfenv.simulator.state import carried_at, with_memory
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import compiled_if, kernel
 from ldfenv.systems import System
-from ldfenv.systems.jobs.endings import ENDING_SIZE, NO_JOBS, Listed, list_period
+from ldfenv.systems.jobs.endings import ENDING_SIZE, NO_JOBS, EndingList, list_period
 from ldfenv.systems.streams import agent_stream
 
 _BLOCK_CELLS = 1 << 16  # few enough to stay in the processor's cache, and enough that threads seldom need Python
@@ -68,7 +68,7 @@ class CompiledRun:
                 grown = np.empty((2 * max(needed, periods), ENDING_SIZE))
                 grown[: starts[row]] = self._endings[: starts[row]]
                 self._endings = grown
-            block = block._replace(endings=Listed(self._endings, starts))
+            block = block._replace(endings=EndingList(self._endings, starts))
             rows = _Rows(row, periods if priorities is None else row + 1, self._room_for_a_period)
             run = self._coins, self.priority, self.state, self.period, self.reward
             row, self.reward = self._play(self._simulator, self._link.rule, *run, workloads, block, rows)

@@ -7,7 +7,7 @@ import numpy as np
 from ldfenv.metrics.failures import Turns
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.compiling.jit import kernel
-from ldfenv.systems.jobs.endings import NO_JOBS, Listed, is_booked, is_failure, listed_at
+from ldfenv.systems.jobs.endings import NO_JOBS, EndingList, is_booked, is_failure, listed_at
 
 
 class Block(NamedTuple):
@@ -16,7 +16,7 @@ class Block(NamedTuple):
     deficits: FloatArray
     payoffs: FloatArray
     failures: BoolArray
-    endings: Listed = NO_JOBS
+    endings: EndingList = NO_JOBS
 
     @classmethod
     def empty(cls, periods: int, n_users: int) -> "Block":
@@ -24,7 +24,7 @@ class Block(NamedTuple):
         return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape, np.bool_))
 
     @classmethod
-    def of(cls, payoffs: FloatArray, failures: BoolArray, endings: Listed) -> "Block":
+    def of(cls, payoffs: FloatArray, failures: BoolArray, endings: EndingList) -> "Block":
         """Its deficits are still to be booked."""
         return cls(np.empty(payoffs.shape), payoffs, failures, endings)
 

@@ -21,13 +21,13 @@ from ldfenv.simulator.feed import Feed
 from ldfenv.simulator.options import Options
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream, to_ticks
 from ldfenv.support.errors import InputError
-from ldfenv.systems.jobs.endings import Listed, joined, joined_by_run, renumbered, used_columns, used_part
+from ldfenv.systems.jobs.endings import EndingList, joined, joined_by_run, renumbered, used_columns, used_part
 from ldfenv.systems.priorities import as_priorities
 
 _MAX_IDLE_STEPS = 10_000  # of the wrappers in a row, with no period played
 RESET_IN_MID_RUN = "a wrapper reset the env in mid-run. A run is one long episode: leave that wrapper out."
 
-Outcomes = tuple[FloatArray, BoolArray, Listed]  # payoffs, failures and endings, as `Block.of` takes them
+Outcomes = tuple[FloatArray, BoolArray, EndingList]  # payoffs, failures and endings, as `Block.of` takes them
 Log = list[IntArray] | None  # where a single run adds each priority, if it is being recorded
 
 

@@ -57,7 +57,7 @@ def add_ending(endings: FloatArray, ending: Ending) -> None:
     endings[0] += 1
 
 
-class Listed(NamedTuple):
+class EndingList(NamedTuple):
     """The endings of consecutive periods, one a row. Those of period `t` are `rows[starts[t] : starts[t + 1]]`.
 
     On a system without jobs, `starts` is empty.
@@ -67,7 +67,7 @@ class Listed(NamedTuple):
     starts: IntArray
 
 
-NO_JOBS = Listed(np.zeros((0, ENDING_SIZE)), np.zeros(0, np.int64))
+NO_JOBS = EndingList(np.zeros((0, ENDING_SIZE)), np.zeros(0, np.int64))
 
 
 @helper
@@ -77,7 +77,7 @@ def listed_at(rows: FloatArray, number: int) -> Ending:
 
 
 @helper
-def list_period(endings: FloatArray, listed: Listed, period: int) -> None:
+def list_period(endings: FloatArray, listed: EndingList, period: int) -> None:
     """Add a period's endings to the list, which must have room."""
     start = listed.starts[period]
     for number in range(count_of(endings)):
@@ -91,12 +91,12 @@ def used_part(endings: memoryview) -> bytes:
     return endings[1 : 1 + ENDING_SIZE * int(endings[0])].tobytes()
 
 
-def joined(parts: Sequence[bytes]) -> Listed:
+def joined(parts: Sequence[bytes]) -> EndingList:
     """From each period's `used_part`. There are none without jobs."""
     if not parts:
         return NO_JOBS
     rows = np.frombuffer(bytearray().join(parts)).reshape(-1, ENDING_SIZE)
-    return Listed(rows, np.cumsum([0, *map(len, parts)]) // (rows.itemsize * ENDING_SIZE))
+    return EndingList(rows, np.cumsum([0, *map(len, parts)]) // (rows.itemsize * ENDING_SIZE))
 
 
 def used_columns(batch: FloatArray) -> FloatArray:
@@ -104,7 +104,7 @@ def used_columns(batch: FloatArray) -> FloatArray:
     return batch[:, : 1 + ENDING_SIZE * int(batch[:, 0].max())].copy()
 
 
-def joined_by_run(parts: Sequence[FloatArray], runs: int) -> list[Listed]:
+def joined_by_run(parts: Sequence[FloatArray], runs: int) -> list[EndingList]:
     """From each period's `used_columns`. There are none without jobs."""
     if not parts:
         return [NO_JOBS] * runs
@@ -114,11 +114,12 @@ def joined_by_run(parts: Sequence[FloatArray], runs: int) -> list[Listed]:
     counts, most = padded[..., 0].astype(np.int64), padded.shape[2] // ENDING_SIZE
     rows = padded[..., 1:].reshape(runs, len(parts), most, ENDING_SIZE)
     return [
-        Listed(own[np.arange(most) < count[:, None]], np.append(0, count.cumsum())) for own, count in zip(rows, counts)
+        EndingList(own[np.arange(most) < count[:, None]], np.append(0, count.cumsum()))
+        for own, count in zip(rows, counts)
     ]
 
 
-def renumbered(listed: Listed, numbers: IntArray) -> Listed:
+def renumbered(listed: EndingList, numbers: IntArray) -> EndingList:
     """With `numbers[user]` in place of each user."""
     rows = listed.rows.copy()
     rows[:, _USER] = numbers[rows[:, _USER].astype(np.int64)]
