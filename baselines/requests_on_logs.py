@@ -1,7 +1,7 @@
 """Print the tables in docs/requests.md and on Serving's page, and draw the picture of response times.
 
 python baselines/requests_on_logs.py scenario
-python baselines/requests_on_logs.py alone|classics|shipped FOLDER
+python baselines/requests_on_logs.py alone|classics|shipped|channels FOLDER
 
 FOLDER holds the two logs that on_traces/requests.toml names. docs/scenarios/Serving.md says where they are from.
 """
@@ -16,6 +16,8 @@ import ldfenv
 from ldfenv.agents import make
 from ldfenv.agents.catalogue import default_agents
 from ldfenv.agents.shipped import policy_path, rule_path
+from ldfenv.agents.tuning.rule_file import read_rule
+from ldfenv.analysis.jobs.outlook import outlook_of
 from ldfenv.drawing.style import save, titled
 from ldfenv.reports.comparison.tails import draw_tails
 from ldfenv.support.display.text import markdown_table, number, with_margin
@@ -114,6 +116,16 @@ def shipped(folder):
     print("ppo less the planner:", found["ppo"].minus(found["tuned-max-weight"])["mean_total_deficit"])
 
 
+def channels(folder):
+    """What the job behind the oldest is worth to the tuned index. Without it, the index guesses that job."""
+    logs = changed(on_logs(folder), work=0.702)
+    blind = changed(logs)
+    blind.system._memo[outlook_of.__wrapped__, ()] = outlook_of(blind.system)._replace(sees_queues=False)
+    terms = read_rule(rule_path("tuned-ldf", "Serving")).terms
+    seeing, guessing = (ldfenv.evaluate(logs, terms.agent(each), **ON_LOGS) for each in (logs, blind))
+    print(deficit(seeing), deficit(guessing), guessing.minus(seeing)["mean_total_deficit"], guessing.failure_rate)
+
+
 def scenario():
     found = ldfenv.compare("Serving", default_agents(ldfenv.load_scenario("Serving")), **ON_SERVING).results
     rows = [
@@ -130,7 +142,7 @@ def scenario():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("table", choices=["scenario", "alone", "classics", "shipped"])
+    parser.add_argument("table", choices=["scenario", "alone", "classics", "shipped", "channels"])
     parser.add_argument("folder", type=Path, nargs="?")
     args = parser.parse_args()
     warnings.filterwarnings("ignore", ".*(wraps round|another system|still waiting)")  # the pages say so
@@ -139,4 +151,4 @@ if __name__ == "__main__":
     elif args.folder is None:
         parser.error("this table needs the folder of the logs")
     else:
-        {"alone": alone, "classics": classics, "shipped": shipped}[args.table](args.folder)
+        {"alone": alone, "classics": classics, "shipped": shipped, "channels": channels}[args.table](args.folder)
