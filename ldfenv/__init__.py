@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ldfenv import benchmark as benchmark
     from ldfenv import cli as cli
     from ldfenv import drawing as drawing
+    from ldfenv import fitting as fitting
     from ldfenv import learning as learning
     from ldfenv import metrics as metrics
     from ldfenv import models as models
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ldfenv import traces as traces
     from ldfenv.agents import tune
     from ldfenv.evaluation import Trained, compare, evaluate, headroom, optimal_bracket, record, sweep_loads
+    from ldfenv.fitting import fit
     from ldfenv.live import Scheduler
     from ldfenv.scenarios import Scenario, analyze, generate_scenario, load_scenario, save_scenario
 
@@ -43,6 +45,7 @@ __all__ = [
     "compare",
     "envs",
     "evaluate",
+    "fit",
     "generate_scenario",
     "headroom",
     "load_scenario",
@@ -64,6 +67,7 @@ _EXPORTED_BY = {
     "drawing": (),
     "envs": (),
     "evaluation": ("Trained", "compare", "evaluate", "headroom", "optimal_bracket", "record", "sweep_loads"),
+    "fitting": ("fit",),
     "live": ("Scheduler",),
     "learning": (),
     "metrics": (),

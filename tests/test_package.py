@@ -19,6 +19,7 @@ LAYERS = [
     "systems",
     "analysis",
     "scenarios",
+    "fitting",
     "simulator",
     "drawing",
     "envs",

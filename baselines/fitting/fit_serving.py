@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from toml_lines import chain_lines, listed
 
+from ldfenv.fitting.plain import binned, chain_of_levels
 from ldfenv.scenarios.catalogue import built_in_path
-from ldfenv.systems.workloads.fitting import binned, chain_of_levels
 from ldfenv.traces import Sheet, Trace
 
 # Each stream's name, log, deadline in seconds and requirement

@@ -16,10 +16,10 @@ import numpy as np
 from toml_lines import chain_lines
 
 import ldfenv
+from ldfenv.fitting.plain import chain_of_levels
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.display.text import markdown_table, number, with_margin
 from ldfenv.systems import ResourceSystem, Samples, User
-from ldfenv.systems.workloads.fitting import chain_of_levels
 
 FILES = {
     "dream": ("elephants_dream.txt", "ed_offset3900_1080p24fps_720p_1000.txt"),

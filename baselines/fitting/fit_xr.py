@@ -16,10 +16,10 @@ import numpy as np
 from toml_lines import chain_lines
 
 import ldfenv
+from ldfenv.fitting.plain import chain_of_values
 from ldfenv.scenarios.catalogue import built_in_path
 from ldfenv.support.display.text import markdown_table, with_margin
 from ldfenv.systems import Gamma, Resource, ResourceSystem, Samples, User
-from ldfenv.systems.workloads.fitting import chain_of_values
 
 FILES = {"car": "cqi_car.txt", "fast car": "cqi_fast_car.txt", "robot": "cqi_robot.txt"}
 SPEED_PER_CQI = 0.1

@@ -4,7 +4,7 @@ import gc
 
 import typer
 
-from ldfenv.cli import analyze, benchmark, compare, learn, scenarios
+from ldfenv.cli import analyze, benchmark, compare, fit, learn, scenarios
 from ldfenv.cli.terminal import command, reporting_failed_output
 from ldfenv.support.version import __version__
 
@@ -13,6 +13,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for _function in (
     compare.overview,
     scenarios.scenarios,
+    fit.fit,
     analyze.analyze,
     compare.compare,
     learn.tune,
@@ -31,7 +32,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _root(version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
-    """Scheduling soft real-time users: compare, analyze, tune, train and benchmark. A scenario is a name or a path."""
+    """Scheduling soft real-time users: fit, compare, tune, train and benchmark. A scenario is a name or a path."""
 
 
 def main() -> None:

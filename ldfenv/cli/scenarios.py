@@ -8,7 +8,22 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import ldfenv
-from ldfenv.cli.arguments import check_outputs
+from ldfenv.cli.arguments import (
+    Comments,
+    Decimal,
+    Delimiter,
+    Encoding,
+    Footer,
+    Header,
+    Missing,
+    Rows,
+    SheetName,
+    Skip,
+    Where,
+    check_outputs,
+    conditions_in,
+    name_or_position,
+)
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.reports.tables import Table
 from ldfenv.support.display.text import number
@@ -25,21 +40,21 @@ def scenarios(
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the one scenario named as a scenario file.")] = None,
     json: AsJson = False,
     column: Annotated[str | None, Option(help="A trace's column, by name or position. Default: each.")] = None,
-    where: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Read only such rows. Repeatable.")] = None,
+    where: Where = None,
     unit: Annotated[str | None, Option(help="Convert to this unit, such as ms or kbit.")] = None,
     scale: Annotated[float | None, Option(help="Multiply the values.")] = None,
-    missing: Annotated[str | None, Option(metavar="skip|zero", help="What to do with empty cells.")] = None,
-    sheet: Annotated[str | None, Option(help="The sheet, or the file in an archive, by name or position.")] = None,
-    encoding: Annotated[str | None, Option(help="A legacy code page, such as cp1251.")] = None,
-    delimiter: Annotated[str | None, Option(help=r"What parts the columns: , ; | : a space, or \t.")] = None,
-    decimal: Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")] = None,
-    header: Annotated[bool | None, Option(help="Whether the first line has names.")] = None,
-    comments: Annotated[bool | None, Option(help="Whether a line that begins with # is a comment.")] = None,
-    skip: Annotated[int | None, Option(help="Lines at the top that are not data.")] = None,
-    footer: Annotated[int | None, Option(help="Rows at the end that are not data. 0 keeps summaries.")] = None,
+    missing: Missing = None,
+    sheet: SheetName = None,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    header: Header = None,
+    comments: Comments = None,
+    skip: Skip = None,
+    footer: Footer = None,
     joint: Annotated[bool | None, Option(help="Check that the columns share their rows.")] = None,
     order: Annotated[str | None, Option(metavar="random|recorded", help="Changes no figure shown here.")] = None,
-    rows: Annotated[tuple[int, int] | None, Option(metavar="FIRST LAST", help="Read only these rows, from 1.")] = None,
+    rows: Rows = None,
 ) -> Output:
     """List the built-in scenarios, or check files and show what was read from their traces.
 
@@ -48,13 +63,13 @@ def scenarios(
     from ldfenv.scenarios.catalogue import built_in_path
 
     given = {
-        "column": _name_or_position(column),
-        "where": _conditions(where) if where else None,
+        "column": name_or_position(column),
+        "where": conditions_in(where) if where else None,
         "rows": rows,
         "unit": unit,
         "scale": scale,
         "missing": missing,
-        "sheet": _name_or_position(sheet),
+        "sheet": name_or_position(sheet),
         "encoding": encoding,
         "delimiter": "\t" if delimiter == r"\t" else delimiter,
         "decimal": decimal,
@@ -86,21 +101,6 @@ def scenarios(
     traces = _trace_tables([column for record in listed for column in record["traces"]], scale)
     tables = [Table("Scenarios", ["name", "system", "users"], scenario_rows, words=2), *traces]
     return Output(lambda: listed, lambda: [table for table in tables if table.rows])
-
-
-def _name_or_position(text: str | None) -> str | int | None:
-    """Digits are a position, unless they are in quotes as in a scenario file."""
-    return text and (int(text) if text.isdecimal() and len(text) < 10 else text.removeprefix('"').removesuffix('"'))
-
-
-def _conditions(where: list[str]) -> dict[str, str]:
-    conditions: dict[str, str] = {}
-    for condition in where:
-        key, equals, value = (part.strip(' "') for part in condition.partition("="))
-        if not key or not equals or key in conditions:
-            raise InputError(f'--where takes KEY=VALUE once for each key, as in --where thread=0; got "{condition}"')
-        conditions[key] = value
-    return conditions
 
 
 def _open(name: str, keys: dict[str, Any], most: int | None) -> tuple[Any, list[Any]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldfenv.evaluation.one_agent import made_ready
+from ldfenv.evaluation.replays import replayed
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.blocks import Block
@@ -18,6 +19,8 @@ from ldfenv.support.display.progress import working
 from ldfenv.support.display.shown import Plotted
 from ldfenv.support.errors import InputError, warn_of, whole_number
 from ldfenv.support.memory import check_memory
+from ldfenv.support.storage.files import PathLike, check_all_writable
+from ldfenv.traces.job_logs import write_jobs, write_speeds
 
 _BYTES_A_CELL, _BYTES_A_PERIOD = 80, 150  # at the peak, while the blocks are joined
 
@@ -45,6 +48,32 @@ class Recording(Plotted):
     failures: BoolArray
     deficits: FloatArray
     jobs: IntArray
+
+    def save_jobs(self, path: PathLike, speeds: PathLike | None = None) -> None:
+        """Write the run's job log, which `ldfenv.fit` reads: a CSV file with a row for each job.
+
+        Arguments:
+            path: Of the file. It leaves out the jobs that still wait as the run ends.
+            speeds: Of a second file, with the users' speeds in every period. The first has them only at each release.
+
+        Raises:
+            InputError: If the system has no jobs, or a file cannot be written.
+        """
+        system = self.scenario.system
+        if not system.jobs:
+            raise InputError(
+                f"{self.scenario.name} has one task a period, and no jobs to log. On cores, giving any user queue = 1 "
+                "makes its tasks jobs."
+            )
+        varying = [user for user, flow in enumerate(system.jobs.flows) if flow.timing.varying_speed is not None]
+        if speeds is not None and not varying:
+            raise InputError(f"no user of {self.scenario.name} has a speed, so there are none to save")
+        check_all_writable(path, speeds)
+        replay = replayed(system, self.seed, self.priorities)
+        write_jobs(path, system.names, replay.logged_jobs(), system.period)
+        if speeds is not None:
+            names, times = [system.names[user] for user in varying], replay.times(np.arange(len(self.priorities)))
+            write_speeds(speeds, names, times, replay.speeds[:, varying])
 
 
 class _Recorder:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ldfenv.evaluation import Comparison, Estimate, Evaluation, Headroom, LoadSweep, Recording
+from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import MissingExtraError
 
 
@@ -48,6 +49,8 @@ def frame_of(result: Any) -> Any:
         arrays |= {"deficit": result.deficits} | ({"jobs": result.jobs} if result.scenario.system.jobs else {})
         frames = {name: pd.DataFrame(array, columns=result.scenario.system.names) for name, array in arrays.items()}
         return pd.concat(frames, axis=1, names=["figure", "user"]).rename_axis("period")
+    if isinstance(result, Scenario):  # which was fitted
+        return pd.DataFrame(result.records()).set_index(["user", "quantity"])  # type: ignore[attr-defined]
     from ldfenv.reports.leaderboard.rankings import records
 
     return pd.DataFrame(records(result))

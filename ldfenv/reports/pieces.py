@@ -21,6 +21,7 @@ from ldfenv.reports.comparison.tables import (
     users_table,
 )
 from ldfenv.reports.tables import Table, paragraph
+from ldfenv.scenarios import Scenario
 from ldfenv.support.display.text import apart_from, load_range, number, so_far
 
 Pieces = Iterator[Table | Text]
@@ -30,7 +31,11 @@ _MOST_ROWS = 40
 
 @singledispatch
 def pieces_of(result: Any) -> Pieces:
-    """The benchmark's and the trainer's results are not registered, since that would load both for everyone."""
+    """Fits and the benchmark's and the trainer's results are not registered, which would load them for everyone."""
+    if isinstance(result, Scenario):
+        from ldfenv.reports.fits import fit_pieces
+
+        return fit_pieces(result)
     from ldfenv.benchmark import Leaderboard, Result
     from ldfenv.reports.leaderboard.rankings import benchmark_pieces
 
@@ -127,5 +132,5 @@ def with_notes(result: Any) -> Pieces:
     yield from pieces_of(result)
     if isinstance(result, Comparison | LoadSweep):
         yield from map(paragraph, notes_of(result.results.values()))
-    elif isinstance(result, Evaluation):
-        yield from map(paragraph, result.notes)
+    elif isinstance(result, Evaluation | Scenario):
+        yield from map(paragraph, getattr(result, "notes", ()))

@@ -20,6 +20,7 @@ from ldfenv.reports.comparison.figures import (
 from ldfenv.reports.comparison.headroom_plots import draw_climbs
 from ldfenv.reports.comparison.headroom_tables import headroom_interval
 from ldfenv.reports.comparison.tails import draw_tails
+from ldfenv.scenarios import Scenario
 
 
 @singledispatch
@@ -62,6 +63,13 @@ def _headroom(room: Headroom) -> Picture:
     figure = titled(f"{label(room.scenario.name)}: headroom {headroom_interval(room)}", 8, 3.6)
     draw_climbs(figure.add_subplot(), {room.agent: room})
     return figure
+
+
+@plot_of.register(Scenario)
+def _fit(fit: Any) -> Picture:
+    from ldfenv.reports.fits import fit_figure  # which loads SciPy's statistics
+
+    return fit_figure(fit)
 
 
 @plot_of.register

@@ -63,6 +63,10 @@ class Scenario:
     def with_requirements(self, requirements: Sequence[float] | FloatArray) -> Self:
         return type(self)(self.system, requirements, self.name, self.description)
 
+    def comments(self) -> dict[str | None, list[str]]:
+        """The lines that its file has above each user, by name, and under None at its top."""
+        return {}
+
     def at_load(self, load: float) -> Self:
         """The same system, with all requirements scaled to this load.
 

@@ -3,13 +3,12 @@
 import tomllib
 from typing import Any
 
-import tomli_w
-
+from ldfenv.scenarios.layout import laid_out
 from ldfenv.scenarios.loader import ScenarioLike, load_scenario, scenario_from
 from ldfenv.scenarios.schema import FORMAT
 from ldfenv.support.errors import InputError
 from ldfenv.support.storage.files import PathLike, write_atomically
-from ldfenv.systems import LinkSystem, ResourceSystem, Timing
+from ldfenv.systems import LinkSystem, Resource, ResourceSystem, Timing, User
 
 
 def save_scenario(scenario: ScenarioLike, path: PathLike) -> None:
@@ -28,10 +27,10 @@ def save_scenario(scenario: ScenarioLike, path: PathLike) -> None:
     if isinstance(system, ResourceSystem):
         apart = {"requirement", *Timing.model_fields}
         users = [
-            _stated(user.model_dump(by_alias=True, exclude=apart)) | _timing(user, system.period)
+            _timing(user, system.period) | _stated(user.model_dump(by_alias=True, exclude=apart | _as_usual(user)))
             for user in system.users
         ]
-        resources = [_stated(resource.model_dump()) for resource in system.resources]
+        resources = [_stated(resource.model_dump(exclude=_as_usual(resource))) for resource in system.resources]
         document |= {"period": system.period, "resources": resources}
     elif isinstance(system, LinkSystem):
         users = [_link(system, link) for link in range(system.n_users)]
@@ -42,12 +41,19 @@ def save_scenario(scenario: ScenarioLike, path: PathLike) -> None:
         {"name": user["name"], "requirement": required} | user
         for user, required in zip(users, loaded.requirements.tolist())
     ]
-    text = tomli_w.dumps(document)
+    text = laid_out(document, loaded.comments())
     refusal = f"{loaded.name} cannot be saved"
     reopened = scenario_from(tomllib.loads(text), refusal, loaded.name)
     if reopened.fingerprint != loaded.fingerprint:
         raise InputError(f"{refusal}: a file would not hold all of its system")
     write_atomically(path, text)
+
+
+def _as_usual(part: Resource | User) -> set[str]:
+    """The keys that are at their defaults, and so only lengthen a file."""
+    return {
+        key for key, field in type(part).model_fields.items() if key != "name" and getattr(part, key) == field.default
+    }
 
 
 def _link(system: LinkSystem, link: int) -> dict[str, Any]:

@@ -85,12 +85,12 @@ class ByJob(NamedTuple):
             ending = ending_at(endings, number)
             if is_booked(ending):
                 payoff = self.layout.users[ending.user]["value"] * (not is_failure(ending))
-                change, repeated = _book_one(ledger, n, ending.user, payoff, is_failure(ending), state)
+                change, repeated = book_one(ledger, n, ending.user, payoff, is_failure(ending), state)
                 squares += change
                 repeats += repeated
         for user in range(n):
             total += max(state[user], 0.0)
-        return _reward(ledger, total, squares, repeats)
+        return reward_for(ledger, total, squares, repeats)
 
     @helper
     def measure(self, meters: Records, workloads: FloatArray, carried: FloatArray, state: FloatArray) -> None:
@@ -114,15 +114,15 @@ def settle(ledger: Ledger, payoffs: FloatArray, failures: BoolArray, state: Floa
     n = len(payoffs)
     total, squares, repeats = 0.0, 0.0, 0
     for user in range(n):
-        change, repeated = _book_one(ledger, n, user, payoffs[user], failures[user], state)
+        change, repeated = book_one(ledger, n, user, payoffs[user], failures[user], state)
         total += max(state[user], 0.0)
         squares += change
         repeats += repeated
-    return _reward(ledger, total, squares, repeats)
+    return reward_for(ledger, total, squares, repeats)
 
 
 @helper
-def _book_one(
+def book_one(
     ledger: Ledger, n_users: int, user: int, payoff: float, failed: bool, state: FloatArray
 ) -> tuple[float, bool]:
     """Return the change in the square of the positive deficit, and whether this failure follows another."""
@@ -135,7 +135,8 @@ def _book_one(
 
 
 @helper
-def _reward(ledger: Ledger, total: float, squares: float, repeats: int) -> float:
+def reward_for(ledger: Ledger, total: float, squares: float, repeats: float) -> float:
+    """From the sum of the positive deficits, and the sums of what `book_one` returned."""
     return 0.0 - ledger.level * total / TICKS - ledger.drift * squares * TICKS**-2 - ledger.repeat * repeats
 
 

@@ -138,6 +138,22 @@ class Cells:
             rest = rest[1:][~rest.equal_to(texts[-1])[1:]]
         return texts
 
+    def as_labels(self) -> tuple[list[str], IntArray]:
+        """The different texts, in the order in which they appear, and each cell's place among them."""
+        keys = self.ids.astype(np.int64)  # cells with one key have one shape, and the same digits so far
+        if self.stored is not None:
+            keys = keys * len(self) + np.unique(self.stored[self.starts], return_inverse=True)[1]
+        else:
+            sizes = np.array([shape.count("0") for shape in self.shapes])[self.ids]
+            for place in range(sizes.max()):
+                if keys.max() > 2**58:
+                    keys = np.unique(keys, return_inverse=True)[1]
+                digits = np.frombuffer(self.digits, np.uint8).take(self.starts + place, mode="clip") - ord("0")
+                keys = 10 * keys + digits * (place < sizes)
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+        texts = [self.text(row) if self.shape(row) else "" for row in np.sort(firsts).tolist()]
+        return texts, firsts.argsort().argsort()[places]
+
     def numbers(self, mark: str) -> FloatArray:
         """Each cell's value under this decimal mark, exactly as `float` would give it. NaN where there is none."""
         if self.stored is not None:

@@ -6,10 +6,14 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
+from ldfenv.support.arrays import IntArray
 from ldfenv.support.errors import InputError
 from ldfenv.support.storage.files import PathLike
-from ldfenv.traces.cells import Cells
+from ldfenv.traces.cells import Cells, Indices
 from ldfenv.traces.column import Column
+from ldfenv.traces.formats.arrays import from_columns
 from ldfenv.traces.formats.containers import contents
 from ldfenv.traces.lines import LineError
 from ldfenv.traces.table import DataTable
@@ -25,9 +29,12 @@ class Sheet:
     Arguments:
         path: Of the file.
         trace: Its keys for the file's layout, such as `delimiter` and `sheet`, hold for every column.
+        columns: Arrays by name, to read in place of a file. `path` is then only what messages call them.
     """
 
-    def __init__(self, path: PathLike, trace: Trace | None = None) -> None:
+    def __init__(
+        self, path: PathLike, trace: Trace | None = None, *, columns: dict[str, np.ndarray] | None = None
+    ) -> None:
         self._path = Path(path)
         self._trace = trace or Trace(file=self._path.name or ".")
         self._summaries = cache(Summaries)
@@ -36,7 +43,7 @@ class Sheet:
         self._said: set[str] = set()
         self._line_word = "line"
         with self._naming_the_file():
-            found = contents(self._path, self._trace)
+            found = contents(self._path, self._trace) if columns is None else from_columns(columns)
         self._table = (lambda _: found) if isinstance(found, DataTable) else found.table
         self._dated_table = self._table if isinstance(found, DataTable) else cache(found.dated_table)
         self._line_word = "row" if isinstance(found, DataTable) else "line"
@@ -53,6 +60,28 @@ class Sheet:
             table = self._dated_table(trace.column)
             place = table.place(trace.column) if trace.column else table.only_place()
             return self._read(table, place, trace.model_copy(update={"joint": False}), ReadingOfInstants)
+
+    def labels(self, column: str | int, lines: Indices) -> tuple[list[str], IntArray]:
+        """The different texts that a column has on these lines, and for each line, which of them it has."""
+        with self._naming_the_file():
+            table = self._dated_table(column)
+            return table.cells(table.place(column)).on_lines(lines).as_labels()
+
+    def keep_layout_of(self, column: str | int) -> None:
+        """From now on, find every column in the table that has this one, in which a date is one cell."""
+        with self._naming_the_file():
+            table = self._dated_table(column)
+            table.place(column)
+        self._table = self._dated_table = lambda _: table
+
+    def has_column(self, name: str) -> bool:
+        """Whether a heading is this name."""
+        with self._naming_the_file():
+            return bool(self._dated_table(name).named(name))
+
+    def fault_at(self, line: int, problem: str) -> InputError:
+        """An error that names the file and this line, which counts from 0."""
+        return InputError(f"{self._path}, {self._line_word} {line + 1}: {problem}")
 
     def has_dates(self, column: str | int) -> bool:
         """Whether there is such a column, and it is one of dates."""

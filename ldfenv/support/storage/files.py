@@ -72,6 +72,15 @@ def check_writable(path: PathLike) -> None:
     destination(Path(path))
 
 
+def check_all_writable(*paths: PathLike | None) -> None:
+    """`check_writable` for each that is given. They must also be different files."""
+    given = [Path(path) for path in paths if path is not None]
+    for path in given:
+        check_writable(path)
+    if len({path.resolve() for path in given}) < len(given):
+        raise InputError("two outputs name the same file")
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file whole, or leave it as it was. Links are followed, and pipes and devices are written to."""
     path, data = Path(path), content.encode() if isinstance(content, str) else content

@@ -14,6 +14,7 @@ from ldfenv.systems.jobs import queues, server
 from ldfenv.systems.jobs.clock import clock_of
 from ldfenv.systems.jobs.draws import Draws
 from ldfenv.systems.jobs.endings import ENDING_SIZE
+from ldfenv.systems.jobs.history import SERVED, History
 from ldfenv.systems.jobs.ranks import WORD_BITS
 from ldfenv.systems.jobs.releases import releases_of
 from ldfenv.systems.jobs.room import room_for
@@ -129,8 +130,8 @@ class Jobs:
         first = self.layout.endings_size
         return carried[..., first : first + len(self.flows) * queues.QUEUE_SIZE].view(queues.QUEUE)
 
-    def server(self, log_size: int = 0) -> server.JobServer:
-        """A fresh one, with scratch space of its own."""
+    def server(self, history_size: int = 0) -> server.JobServer:
+        """A fresh one, with scratch space of its own, and room for so many events in its history."""
         n = len(self.flows)
         counts = np.bincount(self.layout.users["resource"], minlength=len(self.resources)).tolist()
         resources = np.zeros(len(self.resources), server.RESOURCE)
@@ -167,8 +168,7 @@ class Jobs:
             slots=np.zeros(n, server.SLOT),
             tree=np.zeros(2 * tree_width(n)),
             sets=np.zeros(words_taken, np.int64),
-            log=np.zeros(log_size, server.LOG),
-            logged=np.zeros(1, np.int64),
+            history=History.with_room(history_size),
         )
 
     def schedule(self, workloads: FloatArray, priority: IntArray, carried: FloatArray) -> Schedule:
@@ -177,12 +177,12 @@ class Jobs:
         while True:
             logging = self.server(size)
             logging.serve(workloads, priority, carried.copy(), np.zeros(n), np.zeros(n, np.bool_))
-            if logging.logged[0] <= size:
+            if (count := logging.history.count[0]) <= size:
                 break
-            size = logging.logged[0]
-        stretches = [
-            row for row in np.sort(logging.log[: logging.logged[0]], order="start").tolist() if row[3] > row[2]
-        ]
+            size = count
+        events = logging.history.events[:count]
+        served = events[(events["kind"] == SERVED) & (events["end"] > events["start"])]
+        stretches = np.sort(served[["pool", "user", "start", "end"]], order="start").tolist()
         if self.neighbours is None:
             lanes = tuple(lane for resource in self.resources for lane in resource.lanes)
             places = _cores_taken(stretches, logging.pools["cores"], logging.instant)

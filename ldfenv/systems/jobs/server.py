@@ -28,6 +28,7 @@ from ldfenv.systems.jobs.endings import (
     is_booked,
     is_failure,
 )
+from ldfenv.systems.jobs.history import LEFT, RELEASED, SERVED, History, add_event
 from ldfenv.systems.jobs.queues import NO_POOL, SHED, Queues, add_job, queues_in, remove_oldest, snapped
 from ldfenv.systems.jobs.ranks import NOBODY, first_in, last_in, mark
 from ldfenv.systems.trees import build_tree, least_leaf, set_leaf
@@ -39,14 +40,13 @@ RESOURCE = record_type("first_slot users placed width words waiting first_pool s
 POOL = record_type("cores idle running", "work_per_quantum")
 # A user's part in this period. While it runs, it has done so `since` then, at `rate`, and would end at `finish`.
 SLOT = record_type("user", "speed since rate finish")
-LOG = record_type("pool user", "start end")
 
 
 class JobServer(NamedTuple):
-    """`period` and `instant` are in quanta. An empty `log` stays so. Unless jobs `are_queued`, some steps are spared.
+    """`period` and `instant` are in quanta. Unless jobs `are_queued`, some steps are spared.
 
     Links have a core each, and link `i` conflicts with `neighbours[starts[i] : starts[i + 1]]`. Other systems have
-    no `starts`.
+    no `starts`. A `history` with no room is not kept.
     """
 
     queues: Queues
@@ -62,8 +62,7 @@ class JobServer(NamedTuple):
     slots: Records
     tree: FloatArray
     sets: IntArray
-    log: Records
-    logged: IntArray
+    history: History
 
     @inlined
     def release(self, workloads: FloatArray, carried: FloatArray) -> None:
@@ -116,7 +115,7 @@ def _serve(
         resource = s.resources[r]
         slots = s.slots[resource["first_slot"] : resource["first_slot"] + resource["users"]]
         period = _Period(resource, slots, queues, workloads, carried)
-        if resource["is_simple"] and not len(s.log) and _is_quiet(s, period):
+        if resource["is_simple"] and not len(s.history.events) and _is_quiet(s, period):
             _play_in_order(s, period)
         else:
             _play_events(s, period)
@@ -334,6 +333,9 @@ def _end_oldest(s: JobServer, p: _Period, number: int, outcome: int, now: float)
         queue["overdue"] -= 1
         outcome = FINISHED_LATE
     add_ending(p.carried, Ending(number, outcome, now, now - queue["due"] + user["deadline"]))
+    if len(s.history.events):
+        event = add_event(s.history, LEFT, number, queue, queue["due"] - user["deadline"], now, queue["done"])
+        event["left"], event["outcome"] = queue["left"], outcome
     remove_oldest(user, queue, p.carried, s.period)
 
 
@@ -342,6 +344,7 @@ def _release(s: JobServer, number: int, queue: np.void, workloads: FloatArray, c
     user = s.queues.users[np.uint64(number)]
     work = draw_job(s.sampler, number, queue, workloads, int(queue["next_release"] / user["interval"]))
     if work != NO_JOB:
+        _note_release(s, number, queue, work)
         late.admit(user, queue, carried, work)
     queue["released"] += 1
     if user["is_irregular"]:
@@ -356,9 +359,17 @@ def _release_in_step(s: JobServer, number: int, queue: np.void, workloads: Float
     user = s.queues.users[np.uint64(number)]
     work = draw_job(s.sampler, number, queue, workloads, 0)
     if work != NO_JOB:
+        _note_release(s, number, queue, work)
         add_job(user, queue, carried, work)
     queue["released"] += 1
     queue["next_release"] += user["interval"]
+
+
+@helper
+def _note_release(s: JobServer, number: int, queue: np.void, work: float) -> None:
+    if len(s.history.events):
+        event = add_event(s.history, RELEASED, number, queue, queue["next_release"], queue["next_release"], work)
+        event["speed"] = queue["speed"]
 
 
 @helper
@@ -426,11 +437,12 @@ def _run(s: JobServer, slot: np.void, queue: np.void, work_per_quantum: float, n
 
 
 @helper
-def _do_work(slot: np.void, queue: np.void, now: float) -> None:
+def _do_work(slot: np.void, queue: np.void, now: float) -> float:
     work = min(max(now - slot["since"], 0.0) * slot["rate"], queue["left"])
     queue["left"] -= work
     queue["done"] += work
     queue["served"] += work
+    return work
 
 
 @helper
@@ -440,10 +452,7 @@ def _stop(s: JobServer, p: _Period, rank: int, now: float) -> None:
     cores = s.pools[np.uint64(pool)]
     cores["idle"] += 1
     mark(s.sets, cores["running"], rank, False)
-    _do_work(slot, queue, now)
+    work = _do_work(slot, queue, now)
     queue["pool"], slot["finish"] = NO_POOL, math.inf
-    if len(s.log):
-        if s.logged[0] < len(s.log):
-            entry = s.log[s.logged[0]]
-            entry["pool"], entry["user"], entry["start"], entry["end"] = pool, slot["user"], slot["since"], now
-        s.logged[0] += 1
+    if len(s.history.events):
+        add_event(s.history, SERVED, slot["user"], queue, slot["since"], now, work)["pool"] = pool

@@ -34,7 +34,7 @@ def choose_part(names: list[str], sheet: str | int | None, noun: str) -> str:
 def from_npy(data: bytes) -> DataTable:
     array = _array(data)
     if array.dtype.names and array.ndim == 1:
-        return _named({name: array[name] for name in array.dtype.names})
+        return from_columns({name: array[name] for name in array.dtype.names})
     if array.ndim != 2 or len(array) == 1:
         array = array.squeeze()
     if array.ndim > 2:
@@ -48,7 +48,7 @@ def from_npz(files: dict[str, bytes], sheet: str | int | None) -> DataTable:
     if sheet is None:
         arrays = {name: array for name, file in files.items() if (array := _array(file)).ndim}
         if arrays and all(array.ndim == 1 and not array.dtype.names for array in arrays.values()):
-            return _named(arrays)
+            return from_columns(arrays)
         files = {name: files[name] for name in arrays}
     return from_npy(files[choose_part(list(files), sheet, "array")])
 
@@ -93,7 +93,7 @@ def _array(data: bytes) -> np.ndarray:
     raise InputError("the array holds pickled objects, which could run code. Save it with dtype=float.")
 
 
-def _named(arrays: dict[str, np.ndarray]) -> DataTable:
+def from_columns(arrays: dict[str, np.ndarray]) -> DataTable:
     columns = list(arrays.values())
     return _table(list(arrays), max(map(len, columns)), columns.__getitem__)
 

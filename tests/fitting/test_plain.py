@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ldfenv.fitting.plain import binned, chain_of_levels, chain_of_values, gamma_by_moments
 from ldfenv.systems import Constant
-from ldfenv.systems.workloads.fitting import binned, chain_of_levels, chain_of_values, gamma_by_moments
 
 
 def test_a_gamma_law_is_found_again():

@@ -1,4 +1,4 @@
-"""Laws that are fitted to measurements, with few enough digits to be read in a scenario file."""
+"""Laws by counting and by moments, with no test. They have few enough digits to be read in a scenario file."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +19,7 @@ def gamma_by_moments(values: FloatArray) -> Law:
     mean, variance = values.mean(), values.var()
     if values.min() == values.max():
         return Constant(value=float(values[0]))
-    return Gamma(shape=_rounded(mean * mean / variance), scale=_rounded(variance / mean))
+    return Gamma(shape=rounded(mean * mean / variance), scale=rounded(variance / mean))
 
 
 def binned(values: FloatArray) -> Discrete:
@@ -28,8 +28,8 @@ def binned(values: FloatArray) -> Discrete:
     while (1 - shares[-1]) / 2 * len(values) >= _FEWEST_IN_A_BIN:
         shares.append((1 + shares[-1]) / 2)
     bins = [part for part in np.split(ordered, np.rint(np.array(shares) * len(values)).astype(int)) if len(part)]
-    means, places = np.unique([_rounded(part.mean()) for part in bins], return_inverse=True)
-    [chances] = _as_chances(np.bincount(places, [len(part) for part in bins])[None], decimals=6)
+    means, places = np.unique([rounded(part.mean()) for part in bins], return_inverse=True)
+    [chances] = as_chances(np.bincount(places, [len(part) for part in bins])[None], decimals=6)
     return Discrete(values=tuple(means.tolist()), probabilities=tuple(chances.tolist()))
 
 
@@ -41,23 +41,23 @@ def chain_of_levels(values: FloatArray, *, states: int = 6, window: int = 25) ->
     level = uniform_filter1d(values, window, mode="wrap")
     quantiles = np.searchsorted(np.quantile(level, np.arange(1, states) / states), level)
     used, sequence = np.unique(quantiles, return_inverse=True)
-    return _chain(sequence, [gamma_by_moments(values[sequence == state]) for state in range(len(used))], decimals=4)
+    return chain_from(sequence, [gamma_by_moments(values[sequence == state]) for state in range(len(used))], decimals=4)
 
 
 def chain_of_values(values: FloatArray) -> Markov:
     """For a trace with few different values, such as a channel's quality: a state for each."""
     different, sequence = np.unique(values, return_inverse=True)
-    return _chain(sequence, [Constant(value=value) for value in different.tolist()], decimals=5)
+    return chain_from(sequence, [Constant(value=value) for value in different.tolist()], decimals=5)
 
 
-def _chain(sequence: IntArray, laws: Sequence[Any], decimals: int) -> Markov:
+def chain_from(sequence: IntArray, laws: Sequence[Any], decimals: int) -> Markov:
     """Its chances are the shares of the steps in this `sequence` of states, which wraps round."""
     counts = np.zeros((len(laws), len(laws)))
     np.add.at(counts, (sequence, np.roll(sequence, -1)), 1)
-    return Markov(transitions=_as_chances(counts, decimals).tolist(), states=tuple(laws))
+    return Markov(transitions=as_chances(counts, decimals).tolist(), states=tuple(laws))
 
 
-def _as_chances(counts: np.ndarray, decimals: int) -> FloatArray:
+def as_chances(counts: np.ndarray, decimals: int) -> FloatArray:
     """Each row over its sum, rounded. It takes more decimals where one that was seen would otherwise be lost."""
     exact = counts / counts.sum(axis=1, keepdims=True)
     while (exact.round(decimals)[counts > 0] == 0).any():
@@ -67,5 +67,5 @@ def _as_chances(counts: np.ndarray, decimals: int) -> FloatArray:
     return chances.round(decimals)
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+def rounded(value: float, digits: int = 4) -> float:
+    return float(f"{value:.{digits}g}")

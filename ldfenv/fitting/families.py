@@ -1,0 +1,173 @@
+"""The law of measurements, whatever their order: a family if one passes a test, or else their own distribution."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ldfenv.fitting.measurements import Measurements
+from ldfenv.fitting.plain import as_chances, rounded
+from ldfenv.support.arrays import FloatArray
+from ldfenv.systems import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
+from ldfenv.systems.workloads.laws import Law
+
+_SIGNIFICANCE = 0.01
+_FEWEST_TO_TEST = 40  # exact values
+_FEW_VALUES = 16  # different ones, which are simply listed
+_EXPECTED_IN_A_BIN = 8
+_FITTED_VALUES = 1_000  # of each kind. More are thinned to these, evenly in their order of size.
+
+
+class Choice(NamedTuple):
+    """A law, what to call it, and why it was chosen."""
+
+    law: Law
+    name: str
+    reason: str
+
+
+class _Family(NamedTuple):
+    name: str
+    parameters: int
+    fitted: Callable[[Measurements], tuple[Law, Any]]  # gives our law, and SciPy's
+
+
+class _Tested(NamedTuple):
+    family: _Family
+    law: Law
+    chance: float  # of so great a misfit, if the family were right
+    cost: float  # Schwarz's criterion
+
+
+def law_for(data: Measurements, *, coarse: bool = False) -> Choice:
+    """Their own distribution is `coarse` where it is one of several, as in a chain."""
+    different = 1 + np.count_nonzero(np.diff(data.exact) > 1e-7 * data.exact[1:])
+    if different == 1 and data.greatest <= data.exact[-1] * (1 + 1e-7):
+        return Choice(Constant(value=rounded(data.exact[0], 7)), "constant", "it never varies")
+    if different <= _FEW_VALUES < len(data.exact):
+        return Choice(_own_distribution(data, coarse), "its own distribution", "it takes few different values")
+    if len(data.exact) < _FEWEST_TO_TEST:
+        return Choice(_own_distribution(data, coarse), "its own distribution", "too few values to test a family")
+    tests = [_tested(family, data) for family in _FAMILIES]
+    if passed := [test for test in tests if test.chance >= _SIGNIFICANCE]:
+        best = min(passed, key=lambda test: test.cost)
+        rivals = f", as the likeliest of {len(passed)}" if len(passed) > 1 else ""
+        return Choice(best.law, best.family.name, f"it passes the test (p = {best.chance:.2f}){rivals}")
+    return Choice(_own_distribution(data, coarse), "its own distribution", "no family passes the test")
+
+
+def _tested(family: _Family, data: Measurements) -> _Tested:
+    try:
+        with np.errstate(all="ignore"):
+            law, frozen = family.fitted(data)
+            chance = _chance_of_misfit(frozen, data, family.parameters)
+            few = _thinned(data)
+            likelihood = frozen.logpdf(few.exact).sum() + frozen.logsf(few.bounds).sum()
+    except (ValueError, RuntimeError):  # SciPy found no parameters, or none that a law can have
+        return _Tested(family, Constant(value=0), 0.0, math.inf)
+    likelihood *= len(data.exact) / len(few.exact)
+    return _Tested(family, law, chance, family.parameters * math.log(len(data.exact)) - 2 * likelihood)
+
+
+def _chance_of_misfit(frozen: Any, data: Measurements, parameters: int) -> float:
+    """A chi-squared test for censored data, after Akritas. Its bins grow finer towards the tail, where jobs fail.
+
+    In each bin it compares the jobs that finished there with the law's hazard, summed over all that got so far.
+    """
+    count = len(data.exact)
+    shares = _edges(count / _EXPECTED_IN_A_BIN, widest=max(1 / 16, _EXPECTED_IN_A_BIN / count), ratio=0.5)
+    edges = np.unique(data.exact[(shares * count).astype(int)])
+    finished = np.diff(np.searchsorted(data.exact, edges, side="right"), prepend=0, append=count)
+    reached = np.sort(np.concatenate([data.exact, data.bounds]))
+    grid = np.unique(np.concatenate([reached[:: len(reached) // 4_000 + 1], reached[-200:], edges]))
+    hazards = np.interp(reached, grid, np.minimum(-frozen.logsf(grid), 1e3))
+    ends = np.searchsorted(reached, edges, side="right")
+    within = hazards.cumsum()[ends - 1] + (len(reached) - ends) * hazards[ends - 1]
+    expected = np.maximum(np.diff(within, prepend=0, append=hazards.sum()), 1e-9)
+    deviance = 2 * (finished * np.log(np.maximum(finished, 1e-9) / expected) - finished + expected).sum()
+    return float(np.nan_to_num(stats.chi2.sf(deviance, max(len(finished) - parameters, 1))))
+
+
+def _edges(count: float, widest: float, ratio: float) -> FloatArray:
+    """Shares from below, which part bins. Each bin leaves at least `ratio` of the tail, down to one in `count`."""
+    tails = [1.0]
+    while (tail := max(tails[-1] - widest, tails[-1] * ratio)) * count >= 0.999:
+        tails.append(tail)
+    return 1 - np.array(tails[1:])
+
+
+def _own_distribution(data: Measurements, coarse: bool) -> Law:
+    """As the means of bins, so that the mean is kept."""
+    values, masses = data.atoms
+    edges = _edges(len(data), widest=1 / 8, ratio=0.5) if coarse else _edges(len(data), widest=1 / 24, ratio=0.75)
+    if len(values) > max(len(edges), _FEW_VALUES):
+        bins = np.unique(np.searchsorted(edges, masses.cumsum() - masses / 2), return_inverse=True)[1]
+        values, masses = np.bincount(bins, masses * values) / np.bincount(bins, masses), np.bincount(bins, masses)
+    different, places = np.unique([rounded(value) for value in values], return_inverse=True)
+    if len(different) == 1:
+        return Constant(value=float(different[0]))
+    [chances] = as_chances(np.bincount(places, masses)[None], decimals=len(str(len(data))) + 1)
+    return Discrete(values=tuple(different.tolist()), probabilities=tuple(chances.tolist()))
+
+
+def _thinned(data: Measurements) -> Measurements:
+    """The exact values and the bounds are thinned alike."""
+    step = max(len(data.exact), len(data.bounds)) / _FITTED_VALUES
+    exact, bounds = (
+        values if step <= 1 else _means_of_parts(values, round(len(values) / step))
+        for values in (_positive(data), data.bounds)
+    )
+    return Measurements(np.append(exact, bounds), np.arange(len(exact) + len(bounds)) >= len(exact))
+
+
+def _means_of_parts(values: FloatArray, parts: int) -> FloatArray:
+    if not parts:
+        return values[:0]
+    ends = np.linspace(0, len(values), parts + 1)
+    return np.diff(np.interp(ends, np.arange(len(values) + 1), np.append(0, values.cumsum()))) / ends[1]
+
+
+def _most_likely(family: Any, data: Measurements) -> tuple[float, float]:
+    """The shape and the scale of one of SciPy's families. Bounds need a search, which starts from the fit without."""
+    few = _thinned(data)
+    unit = few.exact.mean()  # SciPy's search stops at absolute tolerances
+    shape, _, scale = family.fit(few.exact / unit if len(data.bounds) else _positive(data) / unit, floc=0)
+    if len(few.bounds):
+        censored = stats.CensoredData(few.exact / unit, right=few.bounds / unit)
+        shape, _, scale = family.fit(censored, shape, floc=0, scale=scale)
+    return shape, scale * unit
+
+
+def _positive(data: Measurements) -> FloatArray:
+    """The exact values. A 0, which no family can give, is taken to have been rounded down."""
+    return np.maximum(data.exact, data.exact[data.exact.searchsorted(0, side="right")] / 2)
+
+
+def _exponential(data: Measurements) -> tuple[Law, Any]:
+    mean = data.values.sum() / len(data.exact)
+    return Exponential(mean=rounded(mean)), stats.expon(scale=mean)
+
+
+def _gamma(data: Measurements) -> tuple[Law, Any]:
+    shape, scale = _most_likely(stats.gamma, data)
+    return Gamma(shape=rounded(shape), scale=rounded(scale * shape / rounded(shape))), stats.gamma(shape, scale=scale)
+
+
+def _lognormal(data: Measurements) -> tuple[Law, Any]:
+    sigma, median = _most_likely(stats.lognorm, data)
+    return Lognormal(mu=round(math.log(median), 4), sigma=rounded(sigma)), stats.lognorm(sigma, scale=median)
+
+
+def _uniform(data: Measurements) -> tuple[Law, Any]:
+    low, high = data.exact[0], data.greatest + (data.greatest - data.exact[0]) / len(data.exact)
+    return Uniform(low=rounded(low), high=rounded(high)), stats.uniform(low, high - low)
+
+
+_FAMILIES = (
+    _Family("exponential", 1, _exponential),
+    _Family("gamma", 2, _gamma),
+    _Family("lognormal", 2, _lognormal),
+    _Family("uniform", 2, _uniform),
+)
