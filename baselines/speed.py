@@ -22,6 +22,7 @@ import numpy as np
 import simpy
 import speed_jobs
 import speed_queues
+import speed_service
 import speed_traces
 import speed_waiting
 
@@ -361,7 +362,10 @@ def live():
 if __name__ == "__main__":
     sections = {f.__name__: f for f in (envs, evaluate, bursts, traces, scaling, max_weight, speed_jobs.jobs)}
     sections |= {"approximation": approximation.costs} | {f.__name__: f for f in (memory, training, cores)}
-    sections |= {f.__name__: f for f in (live, speed_queues.queues, speed_waiting.waiting, speed_waiting.first_run)}
+    sections |= {
+        f.__name__: f
+        for f in (live, speed_service.service, speed_queues.queues, speed_waiting.waiting, speed_waiting.first_run)
+    }
     if unknown := set(sys.argv[1:]) - sections.keys():
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in sys.argv[1:] or sections:

@@ -73,9 +73,9 @@ def with_evidence(quantity: str, data: Measurements, choose: Callable[[Measureme
 
 
 def _overlay(law: Law, data: Measurements) -> Overlay:
-    points = np.unique(np.minimum(data.quantiles(_SHARES), data.greatest))
-    fitted = share_above(rounded_down(law), points * (1 + 5e-4))  # a listed value was rounded, up or down
-    return Overlay(len(data), points, data.share_above(points * (1 + 5e-4)), fitted)
+    values = np.minimum(data.quantiles(_SHARES), data.greatest)
+    points = np.unique(np.outer(values, [1 - 1e-3, 1 + 1e-3]))  # on both sides, since a listed value was rounded
+    return Overlay(len(data), points, data.share_above(points), share_above(rounded_down(law), points))
 
 
 def _drift(levels: FloatArray) -> str:

@@ -66,7 +66,9 @@ class _Reader:
         refuse_options("fit", keys.keys() - set(_READING_KEYS), _READING_KEYS)
         is_file = isinstance(source, str | os.PathLike)
         self.path = Path(source).expanduser() if is_file else Path("the frame")
-        self._trace = validate(Trace, {"file": self.path.name or ".", "scale": 1.0, **keys, "unit": unit}, self.path)
+        # With no footer, a user may be called "Total". A row of totals has no release, and is refused for that.
+        usual = {"file": self.path.name or ".", "scale": 1.0, "footer": 0}
+        self._trace = validate(Trace, usual | dict(keys) | {"unit": unit}, self.path)
         self.sheet = Sheet(self.path, self._trace, columns=None if is_file else _columns_of(source))
         self.sheet.keep_layout_of(anchor)
         if self.sheet.has_dates(anchor):

@@ -16,6 +16,7 @@ from ldfenv.fitting.speeds import law_of_speeds
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.display.text import counted
 from ldfenv.support.errors import InputError, LimitError
+from ldfenv.systems.jobs.room import MAX_QUEUE, MAX_WAITING
 
 _FEWEST_JOBS, _ENOUGH_JOBS = 3, 200
 _ENOUGH_FAILURES = 10  # that a user's requirement should allow among its logged jobs
@@ -73,6 +74,8 @@ def fit_user(name: str, log: UserLog, deadline: float, requirement: float, span:
         if np.quantile(rhythm.delays, 0.999) > _NEGLIGIBLE * min(rhythm.interval, deadline):
             laws.append(jitter := with_evidence("jitter", Measurements.whole(rhythm.delays), law_of_series))
             keys["jitter"] = jitter.choice.law
+        if (waiting := math.ceil(deadline / rhythm.interval)) > MAX_WAITING:  # which a scenario must ask for
+            keys["queue"] = MAX_QUEUE if "jitter" in keys else min(waiting + 1, MAX_QUEUE)
         releases = _in_words(rhythm, "jitter" in keys)
         if rhythm.pauses:
             doubts.append(f"its releases have {counted(rhythm.pauses, 'long pause')}, which the fit leaves out")
@@ -110,8 +113,8 @@ def _doubts_about_the_count(log: UserLog, requirement: float, span: float) -> li
         doubts.append(f"too few jobs: the work of only {whole} is known, and a fit needs a few hundred")
     elif requirement < 1 and jobs < (needed := round(_ENOUGH_FAILURES / (1 - requirement))):
         doubts.append(
-            f"too few jobs for a requirement of {requirement:g}: it turns on cases too rare for {jobs:,} jobs to show. "
-            f"Log at least {needed:,}"
+            f"too few jobs for a requirement of {requirement:g}: it turns on cases too rare for {jobs:,} jobs to "
+            f"show. Log at least {needed:,}"
         )
     gaps = np.diff(log.releases)
     if (absent := span - gaps.sum()) > max(0.2 * span, 4 * gaps.max()):
@@ -125,6 +128,6 @@ def _limits(log: UserLog) -> list[str]:
     if not log.work.unseen:
         return []
     return [
-        f"no job was given more than {log.work.greatest:.4g}, and about {100 * log.work.unseen:.2g}% need more. The log "
-        "does not show how much, which matters if deadlines grow or late jobs run on"
+        f"no job was given more than {log.work.greatest:.4g}, and about {100 * log.work.unseen:.2g}% need more. The "
+        "log does not show how much, which matters if deadlines grow or late jobs run on"
     ]

@@ -15,7 +15,7 @@ import numpy as np
 from ldfenv.agents.base import CompiledAgent, Rule, is_compiled
 from ldfenv.agents.linking import Link
 from ldfenv.envs.single import SchedulingEnv
-from ldfenv.live.books import ReportBook
+from ldfenv.live.books import Outcome
 from ldfenv.models.adapters import Adapter
 from ldfenv.models.calls import checked_priorities
 from ldfenv.models.setups import Setup
@@ -23,8 +23,8 @@ from ldfenv.models.torch_modules import training_mode_noticed
 from ldfenv.models.wrapped_runs import RESET_IN_MID_RUN, WrappedModel, as_trained
 from ldfenv.scenarios import Scenario
 from ldfenv.simulator.options import Options
-from ldfenv.simulator.state import observations_of
-from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
+from ldfenv.simulator.state import blank_states, observations_of
+from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import inlined, specialised
 from ldfenv.support.errors import InputError
 from ldfenv.systems.streams import agent_stream, stream_from
@@ -37,14 +37,15 @@ class Decider(Protocol):
     remembers: bool
 
     def decide(self, state: FloatArray, period: int) -> IntArray:
-        """Called once a period, unless it raises. The caller must not change what it returns."""
+        """Called once for each decision, unless it raises. The caller must not change what it returns."""
 
 
-def decider_for(agent: Any, options: Options, book: ReportBook, seed: int) -> Decider:
+def decider_for(agent: Any, options: Options, outcome: Callable[[], Outcome], seed: int) -> Decider:
+    """`outcome` tells what came of the last decision."""
     if is_compiled(agent):
         return _Compiled(agent, options.n_users, seed)
     if isinstance(agent, Setup):
-        return _ThroughWrappers(agent, options, book, seed)
+        return _ThroughWrappers(agent, options, outcome, seed)
     return _InPython(agent, options, seed)
 
 
@@ -102,24 +103,21 @@ class _WaitingEnv(SchedulingEnv):
     def set_load(self, load: float) -> None:
         """A curriculum that was part of the training does not change what the users require."""
 
-    def _outcome(self, payoffs: FloatArray, failures: Any) -> tuple[FloatArray, dict[str, Any]]:
-        return self._own_observation(), {"payoff": payoffs, "failure": failures}
-
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         if self.periods:
             raise InputError(RESET_IN_MID_RUN)
         gym.Env.reset(self, seed=seed)
         stream_from(self.np_random)  # the env's own draw, after which a wrapper's draws are those of the env
-        return self._outcome(np.zeros(self._shape), np.zeros(self._shape, np.bool_))
+        nothing = {"payoff": np.zeros(self._shape), "failure": np.zeros(self._shape, np.bool_)}
+        return self._own_observation(), nothing | self._options.job_info(self._options.start(None))
 
     def step(self, action: Any) -> Any:
         before = self._state
-        self._state, reward, payoffs, failures = self._play(checked_priorities(action, self._shape))
+        self._state, reward, info = self._play(checked_priorities(action, self._shape))
         self.periods += 1
         if self._options.reward_function is not None:
-            reward = self._options.custom_reward(before, self._state, payoffs, failures)
-        observation, info = self._outcome(payoffs, failures)
-        return observation, reward, False, False, info
+            reward = self._options.custom_reward(before, self._state, info["payoff"], info["failure"])
+        return self._own_observation(), reward, False, False, info
 
 
 class _ThroughWrappers:
@@ -128,23 +126,23 @@ class _ThroughWrappers:
     Only one of the two threads ever runs. The model's starts at the first decision, and again after an error.
     """
 
-    def __init__(self, setup: Setup, options: Options, book: ReportBook, seed: int) -> None:
+    def __init__(self, setup: Setup, options: Options, outcome: Callable[[], Outcome], seed: int) -> None:
         self.coins = np.zeros(0, np.uint64)
         self.remembers = not setup.has_vector_twins or setup.call.recurrent or hasattr(setup.call.model, "reset")
-        self._setup, self._book, self._seed = setup, book, seed
+        self._setup, self._outcome, self._seed = setup, outcome, seed
         self._scenario, order = as_trained(setup, options.scenario)
         self._order = np.array(order)
         self._was_cut_short = False
         self._outcomes: queue.SimpleQueue[Any] | None = None
         self._priorities: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        trial = _WaitingEnv(self._scenario, setup, self._as_trained(options.start(None)), lambda _: None)
+        trial = _WaitingEnv(self._scenario, setup, self._as_trained(blank_states(options.n_users)), lambda _: None)
         setup.wrap(trial)  # refuses now a model that does not fit
 
     def _as_trained(self, state: FloatArray) -> FloatArray:
         return state.reshape(-1, len(self._order))[:, self._order].ravel()
 
     def decide(self, state: FloatArray, period: int) -> IntArray:
-        own, book = self._as_trained(state), self._book
+        own, (reward, info) = self._as_trained(state), self._outcome()
         if self._outcomes is None:
             if self._was_cut_short and self.remembers:
                 self._was_cut_short = False
@@ -154,7 +152,7 @@ class _ThroughWrappers:
             arguments = self._setup, self._scenario, own, self._seed, self._priorities, self._outcomes
             threading.Thread(target=_run_model, args=arguments, daemon=True).start()
         else:
-            self._outcomes.put((own, book.reward, book.payoffs[self._order] / TICKS, book.failures[self._order]))
+            self._outcomes.put((own, reward, {key: values[self._order] for key, values in info.items()}))
         try:
             answer = self._priorities.get()
             if isinstance(answer, BaseException):

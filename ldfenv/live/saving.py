@@ -9,14 +9,15 @@ from pydantic import Field
 
 from ldfenv.agents.base import CompiledAgent
 from ldfenv.agents.networks.tensor_file import Tensors, open_tensors, write_tensors
+from ldfenv.live.jobs import HELD_JOB, HELD_USER, Held
 from ldfenv.simulator.channels import DEFICITS, LAST_WORK, SINCE_FAILURE
-from ldfenv.simulator.state import blank_states, channel_in, memory_in, with_memory
-from ldfenv.support.arrays import FloatArray, IntArray, Stream
+from ldfenv.simulator.state import channel_in, memory_in
+from ldfenv.support.arrays import FloatArray, IntArray, Records, Stream
 from ldfenv.support.errors import InputError
 from ldfenv.support.storage.documents import Model, check_format, validate
 from ldfenv.support.storage.files import PathLike
 
-FORMAT = 1
+FORMAT = 2  # for a system with jobs. Others are written in format 1, which every release reads.
 _KIND = "scheduler"
 _SAVED = (DEFICITS, SINCE_FAILURE, LAST_WORK)  # the channels that move without jobs; the deficits are in ticks
 
@@ -35,12 +36,16 @@ class _About(Identity):
 
 
 class Snapshot(NamedTuple):
-    """`priority` is that of a period which has not been reported yet, if there is one."""
+    """`priority` is that of a period which has not been reported yet, if there is one.
+
+    With jobs it is the last decision, if nothing has happened since, and `held` has the queues.
+    """
 
     state: FloatArray
     coins: Stream
     priority: IntArray | None
     period: int
+    held: Held | None = None
 
 
 def write_snapshot(path: PathLike, identity: Identity, snapshot: Snapshot) -> None:
@@ -48,11 +53,13 @@ def write_snapshot(path: PathLike, identity: Identity, snapshot: Snapshot) -> No
     tensors: Tensors = {name: channel_in(snapshot.state, name, n) for name in _SAVED}
     tensors |= {"memory": memory_in(snapshot.state, n), "coins": snapshot.coins}
     tensors |= {} if snapshot.priority is None else {"priority": snapshot.priority}
-    write_tensors(path, _KIND, tensors, identity.model_dump() | {"period": snapshot.period}, FORMAT)
+    if held := snapshot.held:
+        tensors |= {"jobs": held.jobs.view(np.float64), "users": held.users.view(np.float64), "times": held.times}
+    write_tensors(path, _KIND, tensors, identity.model_dump() | {"period": snapshot.period}, FORMAT if held else 1)
 
 
-def read_snapshot(path: PathLike, own: Identity, agent: CompiledAgent | None, coins: Stream) -> Snapshot:
-    """For a scheduler with this identity, compiled agent if any, and fresh `coins`."""
+def read_snapshot(path: PathLike, own: Identity, agent: CompiledAgent | None, fresh: Snapshot) -> Snapshot:
+    """For a scheduler with this identity and compiled agent, if any. `fresh` is how it starts."""
     tensors, header = open_tensors(Path(path), _KIND)
     check_format(path, header["format"], FORMAT)
     about = validate(_About, header.get("about"), f"{path}: damaged")
@@ -68,8 +75,13 @@ def read_snapshot(path: PathLike, own: Identity, agent: CompiledAgent | None, co
         return found.copy()
 
     n = len(own.users)
-    first_memory = agent.initial_memory(n) if agent else np.zeros(0)
-    state = with_memory(blank_states(n), n, first_memory)
+    state, coins, held = fresh.state.copy(), fresh.coins, None
+    if (header["format"] > 1) != (fresh.held is not None):
+        saved_with, has = ("with", "none") if fresh.held is None else ("without", "them")
+        raise InputError(f"{path}: saved for a system {saved_with} jobs, but this scheduler's has {has}")
+    if fresh.held:
+        users = checked("users", np.float64, n * len(HELD_USER)).view(HELD_USER)
+        held = Held(_as_jobs(path, checked("jobs", np.float64, None), n), users, checked("times", np.float64, 3))
     for name in _SAVED:
         may_be_negative = name == DEFICITS and own.deficits == "signed"
         channel_in(state, name, n)[:] = checked(name, np.float64, n, -1e30 * may_be_negative)
@@ -77,14 +89,22 @@ def read_snapshot(path: PathLike, own: Identity, agent: CompiledAgent | None, co
     if priority is not None and sorted(priority) != list(range(n)):
         raise InputError(f'{path}: the file is damaged: its "priority" is no permutation')
     memory, saved_coins = checked("memory", np.float64, None), checked("coins", np.uint64, None)
-    if (about.agent, memory.shape, saved_coins.shape) != (own.agent, first_memory.shape, coins.shape):
+    if (about.agent, memory.shape, saved_coins.shape) != (own.agent, memory_in(state, n).shape, coins.shape):
         warnings.warn(
-            f"{path} was saved under another agent ({about.agent:.80}). Its deficits and history are kept, and the "
-            f"memory of {own.agent} starts afresh.",
+            f"{path} was saved under another agent ({about.agent:.80}). Its deficits, history and jobs are kept, "
+            f"and the memory of {own.agent} starts afresh.",
             stacklevel=3,
         )
-        return Snapshot(state, coins, priority, about.period)
+        return Snapshot(state, coins, None if held else priority, about.period, held)
     if agent and not agent.could_remember(memory):
         raise InputError(f'{path}: the file is damaged: its "memory" is not one that {own.agent} could have')
     memory_in(state, n)[:] = memory
-    return Snapshot(state, saved_coins, priority, about.period)
+    return Snapshot(state, saved_coins, priority, about.period, held)
+
+
+def _as_jobs(path: PathLike, entries: FloatArray, n_users: int) -> Records:
+    if not len(entries) % len(HELD_JOB):
+        jobs = entries.view(HELD_JOB)
+        if np.isin(jobs["user"], range(n_users)).all() and (jobs["done"] >= 0).all() and (jobs["number"] >= 0).all():
+            return jobs
+    raise InputError(f'{path}: the file is damaged: its "jobs" are not those of these users')

@@ -1,38 +1,42 @@
 """`ldfenv.Scheduler`."""
 
+import math
 import os
-from collections.abc import Sequence
+import threading
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from ldfenv.agents import make
-from ldfenv.agents.base import CompiledAgent, is_compiled
-from ldfenv.evaluation.one_agent import made_ready
-from ldfenv.evaluation.trainings import is_trainings
+import numpy as np
+
 from ldfenv.live.books import ReportBook
-from ldfenv.live.deciders import decider_for
-from ldfenv.live.saving import Identity, Snapshot, read_snapshot, write_snapshot
+from ldfenv.live.clock import as_amount
+from ldfenv.live.jobs import JobBook
+from ldfenv.live.journal import JobJournal
+from ldfenv.live.office import Candidate, Office
+from ldfenv.live.saving import read_snapshot, write_snapshot
 from ldfenv.live.unknown import UnknownSystem
-from ldfenv.models.setups import Setup
-from ldfenv.models.torch_modules import training_mode_noticed
 from ldfenv.scenarios import Scenario, ScenarioLike, load_scenario
 from ldfenv.simulator.channels import ObservationLike
-from ldfenv.simulator.options import Options
-from ldfenv.simulator.state import deficits_in, with_memory
-from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.simulator.state import deficits_in
+from ldfenv.support.arrays import FloatArray, IntArray, to_ticks
 from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError, vector, warn_of, whole_number
 from ldfenv.support.storage.files import PathLike
+from ldfenv.traces.job_logs import write_jobs
+
+MAX_KEPT_JOBS = 100_000_000
 
 
 class Scheduler:
-    """Runs an agent live. In each period, ask it for the `priority`, serve the users, and `report` what happened.
+    """Runs an agent live. It keeps the deficits, and decides as the agent would in an env with the same events.
 
-    It keeps the deficits and the agent's memory, and decides as the agent would in an env with the same outcomes.
-    It is for systems without jobs of their own. One thread at a time may use it.
+    With jobs, tell it of each `release`, ask it for the `priority` at any instant, and say what `ran`. Without, ask
+    for the `priority` in each period, and `report` what happened. Any thread may call it, and a bad call raises
+    `InputError` and changes nothing.
 
     Arguments:
-        scenario: A scenario, its name or its file. Or just the users' requirements, for an agent that needs no
-            model of the system, such as "ldf" or "online-max-weight".
+        scenario: A scenario, its name or its file. Without jobs, it may be just the users' requirements, for an agent
+            that needs no model of the system, such as "ldf" or "online-max-weight".
         agent: Anything that `evaluate` takes: a name, a rule or policy file, an object, a function or a model.
         classes: With requirements, each user's class, as any label.
         seed: Of the agent's own coins.
@@ -40,21 +44,25 @@ class Scheduler:
         start: The starting deficits.
         observation: The env's option. By default, what the agent asks for.
         transfer: Lets a rule file or a shipped policy run on a system that has changed since it was made.
+        max_deficit: A cap on each deficit, so that a user who comes back from an outage is not first for long. What
+            it would have been owed beyond the cap is never made up.
+        keep_jobs: How many of the latest jobs to keep for `save_jobs`, at 64 bytes each.
 
     Attributes:
-        period: How many periods have been reported.
         users: Their names. Priorities and reports number them in this order.
 
     Raises:
-        InputError: For a system with jobs, or an agent that does not fit the scenario.
+        InputError: For an agent that does not fit the scenario.
 
     Example:
-        >>> scheduler = ldfenv.Scheduler([0.5, 0.5], "ldf")
-        >>> scheduler.priority().tolist()
+        >>> scheduler = ldfenv.Scheduler("Offsets", "edf")
+        >>> scheduler.release("flow 1", time=2.0)
+        0
+        >>> scheduler.priority(time=2.0).tolist()
         [0, 1]
-        >>> scheduler.report([1, 0])
-        >>> scheduler.priority().tolist()
-        [1, 0]
+        >>> scheduler.ran("flow 1", time=7.0, work=4.0, finished=True)  # a period too late
+        >>> scheduler.deficits.tolist()
+        [0.0, 0.8]
     """
 
     def __init__(
@@ -68,115 +76,236 @@ class Scheduler:
         start: Sequence[float] | None = None,
         observation: ObservationLike | None = None,
         transfer: bool = False,
+        max_deficit: float | None = None,
+        keep_jobs: int = 1_000_000,
     ) -> None:
         loaded = _scenario_of(scenario, classes)
-        loaded.system.refuse_jobs("a Scheduler")
-        if is_trainings(agent):
-            raise InputError("a Scheduler takes one agent, and not a list")
-        if isinstance(agent, str | os.PathLike):
-            agent = make(agent, loaded, transfer=transfer)
-        self._ready = ready = made_ready(loaded, agent, observation, deficits or "truncated")
-        warn_of(ready.doubts)
-        kind = _kind(ready.playable, ready.name, deficits)
-        self._options = Options(loaded, deficits=kind, observation=ready.observation, reward=_reward(ready.playable))
-        self._compiled: CompiledAgent | None = ready.agent if is_compiled(ready.agent) else None
-        self._state = self._options.start({"deficits": start})
-        if self._compiled:
-            self._state = with_memory(self._state, loaded.n_users, self._compiled.initial_memory(loaded.n_users))
         self._seed = whole_number("the seed", seed, 0)
-        self._book = ReportBook(self._options, ready.name)
-        self._decider = decider_for(ready.playable, self._options, self._book, self._seed)
-        self._priority: IntArray | None = None  # from the first `priority` of a period to its report
-        self._has_decided = False
+        self._cap = math.inf if max_deficit is None else float(to_ticks(as_amount("max_deficit", max_deficit)))
+        if self._cap < to_ticks(loaded.requirements.max()):
+            raise InputError("max_deficit must be at least the greatest requirement, which one failure adds")
+        kept = whole_number("keep_jobs", keep_jobs, 0, MAX_KEPT_JOBS)
+        self._journal = JobJournal(kept if loaded.system.jobs else 0)
+        self._office = self._new_office(Candidate.of(loaded, agent, deficits, observation, transfer), start)
+        self._lock = threading.RLock()
         self.users = loaded.system.names
-        self.period = 0
 
-    def priority(self) -> IntArray:
-        """The users, first served first. Until the report, asking again gives the same answer."""
-        if self._priority is None and self._has_decided:
-            self._priority = self._decider.decide(self._state, self.period)
-        elif self._priority is None:
-            with training_mode_noticed(self._ready.name, self._ready.model):
-                self._priority = self._decider.decide(self._state, self.period)
-            self._has_decided = True
-        return self._priority.copy()
+    def _new_office(self, candidate: Candidate, start: Sequence[float] | None = None) -> Office:
+        return Office(candidate, self._seed, self._cap, self._journal, start)
 
-    def report(self, payoffs: Any, work: Any = None, failures: Any = None) -> None:
-        """End the period. A bad report raises `InputError` and changes nothing, so it can be sent again.
+    def _jobs(self, call: str) -> JobBook:
+        if type(book := self._office.book) is not JobBook:
+            raise InputError(
+                f"{call} is for a system with jobs. This one has none, so call priority() and then report."
+            )
+        return book
+
+    def priority(
+        self, time: float | None = None, speeds: Sequence[float] | Mapping[Any, float] | None = None
+    ) -> IntArray:
+        """The users, first served first. Until something happens, asking again gives the same answer.
 
         Arguments:
-            payoffs: What each user gained: as a rule 1 if its work finished in time, and otherwise 0.
+            time: With jobs, the present instant. The jobs whose deadlines have passed are booked first.
+            speeds: With jobs, each user's speed, or a dict of those that have changed. They hold until others are
+                given, and are needed only where the scenario's speeds vary.
+        """
+        with self._lock:
+            office = self._office
+            if time is None and speeds is None and type(office.book) is ReportBook:
+                return (office.decide() if office.priority is None else office.priority).copy()
+            if self._jobs("a time").prepare(time, speeds) or office.priority is None:
+                priority = office.decide()
+                office.period += 1
+                return priority.copy()
+            return office.priority.copy()
+
+    def report(self, payoffs: Any, work: Any = None, failures: Any = None) -> None:
+        """End a period of a system without jobs.
+
+        Arguments:
+            payoffs: What each user gained: as a rule 1 if its work finished in time, and otherwise 0. None says that
+                it had nothing to do, and leaves its deficit as it is.
             work: Each user's whole work, finished or not, in the scenario's unit. Only some agents need it.
             failures: Whether each user's work did not all finish. By default, whether its payoff is 0. An agent
                 that goes by failures needs it where a user may gain part of its payoff.
         """
-        if self._priority is None:
-            raise InputError("there is no period to report: call priority() first, and then report once")
-        self._book.book(self._state, payoffs, failures, work)
-        self._priority = None
-        self.period += 1
+        with self._lock:
+            office = self._office
+            if type(office.book) is not ReportBook:
+                raise InputError("report is for a system without jobs. With jobs, call release, priority and ran.")
+            if office.priority is None:
+                raise InputError("there is no period to report: call priority() first, and then report once")
+            office.book.book(payoffs, failures, work)
+            office.priority = None
+            office.period += 1
+
+    def release(self, user: str | int, time: float, work: float | None = None) -> int:
+        """A job has come. It fails at once if its queue is full, or under `late="shed"` if it is too large.
+
+        Arguments:
+            user: Its name or number.
+            time: In the scenario's unit, from any origin. No thread's times may go backwards.
+            work: All that the job needs, where that is known.
+
+        Returns:
+            The job's number, counted from 0 for each user.
+        """
+        with self._lock:
+            return self._jobs("release").release(user, time, work)
+
+    def start(self, user: str | int, time: float) -> int | None:
+        """Take a user's oldest job to serve it. Until `ran` or `drop`, it is not dropped, and no other thread gets it.
+
+        A service with one worker may do without this, but it is how to learn which jobs were dropped.
+
+        Arguments:
+            user: Its name or number.
+            time: The present instant.
+
+        Returns:
+            The job's number, as `release` gave it. The user's earlier jobs have all ended. None if it has no job
+            waiting, or one is being served.
+        """
+        with self._lock:
+            return self._jobs("start").start(user, time)
+
+    def ran(self, user: str | int, time: float, work: float, finished: bool) -> None:
+        """A stretch of service has ended. It went to the job that was started, or else to the oldest as it began.
+
+        Arguments:
+            user: Its name or number.
+            time: When the stretch ended. A job that finishes after its deadline fails.
+            work: What was done in this stretch.
+            finished: Whether that completed the job. If not, it waits again.
+        """
+        with self._lock:
+            self._jobs("ran").ran(user, time, work, finished)
+
+    def drop(self, user: str | int, time: float) -> None:
+        """Give up a user's oldest job, as after an error or a cancellation. It fails.
+
+        Arguments:
+            user: Its name or number.
+            time: The present instant.
+        """
+        with self._lock:
+            self._jobs("drop").drop(user, time)
 
     @property
     def deficits(self) -> FloatArray:
         """How far each user lags behind its requirement."""
-        return deficits_in(self._state, len(self.users))
+        with self._lock:
+            return deficits_in(self._office.state, len(self.users))
+
+    @property
+    def waiting(self) -> IntArray:
+        """How many jobs each user has, with one that is being served. Only `priority` and `start` drop late ones."""
+        with self._lock:
+            return np.array([len(queue.jobs) for queue in self._jobs("waiting").queues])
 
     @property
     def requirements(self) -> FloatArray:
         """The mean payoff that each user requires."""
-        return self._options.scenario.requirements
+        return self._office.candidate.options.scenario.requirements
 
-    def _identity(self) -> Identity:
-        agent = getattr(self._compiled, "shipped_as", None) or self._ready.name
-        return Identity(
-            users=self.users, requirements=self.requirements.tolist(), deficits=self._options.deficits, agent=agent
-        )
+    @property
+    def period(self) -> int:
+        """How many periods have been reported, or with jobs, how many decisions have been made."""
+        return self._office.period
+
+    @period.setter
+    def period(self, period: int) -> None:
+        self._office.period = whole_number("the period", period, 0)
+
+    def switch(
+        self,
+        agent: Any,
+        scenario: ScenarioLike | None = None,
+        *,
+        observation: ObservationLike | None = None,
+        transfer: bool = False,
+    ) -> None:
+        """Let another agent take over, with the deficits and the waiting jobs. Other threads go on while it is set up.
+
+        Arguments:
+            agent: As for a new scheduler.
+            scenario: A new one, such as a later fit, with the same users in the same order. Its deadlines also hold
+                for the jobs that wait.
+            observation, transfer: As for a new scheduler.
+        """
+        options = self._office.candidate.options
+        loaded = options.scenario if scenario is None else load_scenario(scenario)
+        if loaded.system.names != self.users:
+            raise InputError(f"the new scenario must have the users {self.users!r:.200}, in that order")
+        if (loaded.system.jobs is None) != (options.scenario.system.jobs is None):
+            raise InputError("the new scenario must have jobs if the old has, and none if it has none")
+        new = self._new_office(Candidate.of(loaded, agent, options.deficits, observation, transfer))
+        with self._lock:
+            old = self._office
+            new.take_over(old.snapshot(), with_its_memory=False)
+            if isinstance(old.book, JobBook) and isinstance(new.book, JobBook):
+                new.book.clock = old.book.clock
+                for queue, before in zip(new.book.queues, old.book.queues):
+                    queue.is_started = before.is_started
+            self._office = new
 
     def save(self, path: PathLike) -> None:
-        """Write the deficits, the history and the agent's memory to a file, atomically and with no pickle.
+        """Write the deficits, the history, the waiting jobs and the agent's memory, atomically and with no pickle.
 
         The agent itself is not in the file. Nor is whatever an agent in Python keeps for itself, and it warns of that.
         """
-        if self._decider.remembers:
-            name = self._ready.name
+        with self._lock:
+            office, snapshot = self._office, self._office.snapshot()
+        if office.decider.remembers:
+            name = office.candidate.ready.name
             warn_of([f"{name} may keep a memory of its own, which is not saved. After restore it starts afresh."])
-        write_snapshot(path, self._identity(), Snapshot(self._state, self._decider.coins, self._priority, self.period))
+        write_snapshot(path, office.candidate.identity, snapshot)
 
     def restore(self, path: PathLike) -> Self:
         """Go on from a saved file, and return this scheduler. A file that does not fit raises, and changes nothing.
 
-        If another agent saved it, the deficits and the history are kept, with a warning, and the memory starts afresh.
+        A job that was being served waits again. If another agent saved the file, all but that agent's memory is kept,
+        with a warning.
         """
-        decider = decider_for(self._ready.playable, self._options, self._book, self._seed)
-        saved = read_snapshot(path, self._identity(), self._compiled, decider.coins)
-        decider.coins[:] = saved.coins
-        self._decider, self._state, self._priority, self.period = decider, saved.state, saved.priority, saved.period
+        candidate = self._office.candidate
+        new = self._new_office(candidate)
+        new.take_over(read_snapshot(path, candidate.identity, candidate.compiled, new.snapshot()), with_its_memory=True)
+        with self._lock:
+            self._office = new
         return self
+
+    def save_jobs(self, path: PathLike) -> None:
+        """Write the jobs that have ended as a CSV file, which `ldfenv.fit` reads. It warns if some were not kept."""
+        with self._lock:
+            self._jobs("save_jobs")
+            jobs, count = self._journal.kept(), self._journal.count
+        if count > len(jobs):
+            warn_of([f"the log has only the latest {len(jobs):,} jobs. To keep more, raise keep_jobs."])
+        write_jobs(path, self.users, jobs, self._office.candidate.options.scenario.system.period)
 
     def __reduce__(self) -> Any:
         raise TypeError("a Scheduler is not pickled or copied: use save and restore")
 
     def __repr__(self) -> str:
-        name, total = printable(self._ready.name), self.deficits.clip(0).sum()
-        return f"<Scheduler: {name}, {len(self.users)} users, period {self.period:,}, total deficit {total:.4g}>"
+        name, total = printable(self._office.candidate.ready.name), self.deficits.clip(0).sum()
+        where = (
+            f"jobs waiting {self.waiting.sum():,}" if type(self._office.book) is JobBook else f"period {self.period:,}"
+        )
+        return f"<Scheduler: {name}, {len(self.users)} users, {where}, total deficit {total:.4g}>"
 
 
 def _scenario_of(given: Any, classes: Sequence[Any] | None) -> Scenario:
-    if not isinstance(given, Scenario | str | os.PathLike):
-        requirements = vector("requirements", given, None, least=0)
-        return Scenario(UnknownSystem(len(requirements), classes), requirements, "the scheduler")
-    if classes is not None:
-        raise InputError("a scenario has its own classes, so classes= goes only with requirements")
-    return load_scenario(given)
-
-
-def _kind(agent: Any, name: str, asked: str | None) -> str:
-    trained = agent.deficits if isinstance(agent, Setup) else agent.trained_deficits if is_compiled(agent) else None
-    if trained and asked not in (None, trained):
-        raise InputError(f'{name} was trained on {trained} deficits, and a Scheduler keeps one kind; got "{asked}"')
-    return asked or trained or "truncated"
-
-
-def _reward(agent: Any) -> Any:
-    """A wrapper may show a model its rewards."""
-    return agent.reward if isinstance(agent, Setup) else "deficit"
+    if isinstance(given, Scenario | str | os.PathLike):
+        if classes is not None:
+            raise InputError("a scenario has its own classes, so classes= goes only with requirements")
+        return load_scenario(given)
+    requirements = vector("requirements", given, None, least=0)
+    if requirements.max() > 1:
+        warn_of(
+            [
+                f"a requirement of {requirements.max():g} is the mean payoff that a user needs in each period, so "
+                "payoffs of 0 and 1 can never meet it. For a share of its jobs, write 0.9 for 90%."
+            ]
+        )
+    return Scenario(UnknownSystem(len(requirements), classes), requirements, "the scheduler")

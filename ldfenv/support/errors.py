@@ -96,8 +96,15 @@ def whole_number(what: str, value: Any, least: int, most: int | None = None) -> 
     return operator.index(value)
 
 
+def refuse_masked(what: str, values: Any) -> None:
+    """NumPy would read whatever lies under the mask."""
+    if type(values) is not np.ndarray and hasattr(values, "mask") and np.ma.is_masked(values):
+        raise InputError(f"{what} must have no masked entry; got {values!s:.80}")
+
+
 def finite_array(what: str, values: Any) -> FloatArray:
     """A float64 copy of `values`, which must all be finite numbers."""
+    refuse_masked(what, values)
     try:
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

@@ -132,6 +132,6 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-1] + b"\x01")
     with pytest.raises(InputError, match="checksum"):
         Scheduler(NEEDS).restore(path)
-    write_tensors(path, "scheduler", tensors, header["about"], 2)
+    write_tensors(path, "scheduler", tensors, header["about"], 3)
     with pytest.raises(InputError, match="format"):
         Scheduler(NEEDS).restore(path)

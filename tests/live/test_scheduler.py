@@ -203,6 +203,10 @@ def test_a_function_is_shown_the_observation_that_is_asked_for():
         ({"payoffs": [1, 1, 1, 1, 1, -1]}, "not be negative; entry 5"),
         ({"payoffs": [1, 1, 1, 1, 1, 1e30]}, "the limit is"),
         ({"payoffs": [1, 1, 1, 1, 1, 0.5]}, "report failures="),
+        ({"payoffs": [1, 1, 1, 1, 1, 50]}, "can gain at most 1 in a period; got 50"),
+        ({"payoffs": [None, 1, 1, 1, 1, 50]}, "can gain at most 1"),
+        ({"payoffs": np.ma.array([1] * 6, mask=[0, 0, 1, 0, 0, 0])}, "masked"),
+        ({"work": [None] + [3] * 5}, "a number for each user"),
         ({"work": None}, "goes by recent work"),
         ({"work": [1, 1, 1, 1, 1, np.inf]}, "work must be finite"),
         ({"work": [1, 1, 1, 1, 1, -2]}, "work must not be negative"),
@@ -221,6 +225,31 @@ def test_a_bad_report_changes_nothing(report, words, tmp_path):
     assert (tmp_path / "before").read_bytes() == (tmp_path / "after").read_bytes()
     scheduler.report(**good)
     assert scheduler.period == 21
+
+
+def test_a_user_with_nothing_to_do_keeps_its_deficit():
+    scheduler = Scheduler(NEEDS, start=[2, 2, 2])
+    for payoffs in ([None, 0, 1], [1, None, None]):
+        scheduler.priority()
+        scheduler.report(payoffs, work=payoffs)
+    assert scheduler.deficits.tolist() == [1.9, 2.7, 1.8]
+
+
+@pytest.mark.parametrize(("cap", "turns"), [(None, 451), (10, 11)])
+def test_a_cap_bounds_the_turns_that_a_user_takes_after_an_outage(cap, turns):
+    """The gap between the two deficits closes by 1 a turn, from 450 or from the cap."""
+    scheduler = Scheduler([0.45, 0.45], max_deficit=cap)
+    for _ in range(1000):
+        scheduler.priority()
+        scheduler.report([0, 1])
+    while scheduler.priority()[0] == 0:
+        scheduler.report([1, 0])
+    assert scheduler.period - 1000 == turns
+
+
+def test_requirements_that_look_like_percentages_draw_a_warning():
+    with pytest.warns(UserWarning, match="write 0.9 for 90%"):
+        Scheduler([90, 70, 80])
 
 
 def test_each_period_has_one_decision_and_one_report():
@@ -245,7 +274,8 @@ def test_failures_are_not_guessed_where_a_user_may_gain_part_of_its_payoff():
 @pytest.mark.parametrize(
     ("arguments", "options", "words"),
     [
-        (("Control",), {}, "Scheduler makes no sense with jobs"),
+        ((NEEDS,), {"max_deficit": 0.5}, "at least the greatest requirement"),
+        ((np.ma.array(NEEDS, mask=[0, 1, 0]),), {}, "masked"),
         (([0.5, -1],), {}, "not be negative"),
         (([],), {}, "list of length"),
         (("Packing",), {"classes": [0] * 5}, "its own classes"),
@@ -264,6 +294,7 @@ def test_it_says_how_to_keep_it_when_copied():
         copy.deepcopy(Scheduler(NEEDS))
 
 
+@pytest.mark.filterwarnings("ignore:a requirement of 1.5")
 @given(st.lists(st.lists(st.integers(0, 8), min_size=3, max_size=3), max_size=30))
 def test_any_reports_give_the_deficits_of_a_loop_in_whole_numbers(quarters):
     scheduler, expected = Scheduler([0.75, 1.5, 0]), [0, 0, 0]

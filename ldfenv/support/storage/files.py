@@ -5,7 +5,6 @@ import json
 import math
 import os
 import stat
-import uuid
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 
 from ldfenv.support.errors import InputError, LimitError, told_apart
 from ldfenv.support.storage.destinations import destination
+from ldfenv.support.storage.drafts import draft_beside
 
 PathLike = str | os.PathLike[str]
 
@@ -97,8 +97,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
 
 
 def _replace(path: Path, data: bytes) -> None:
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
+    with draft_beside(path) as draft:
         with draft.open("wb") as file:
             with suppress(OSError):  # the file is new, or its file system has no modes or owners to keep
                 old = path.stat()
@@ -109,8 +108,6 @@ def _replace(path: Path, data: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def plain(value: Any) -> Any:
