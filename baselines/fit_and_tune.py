@@ -1,6 +1,7 @@
 """How much of the true system's score a fit to a short log keeps. It prints the figures in docs/fitting.md.
 
-python baselines/fit_and_tune.py tune|train|far [SEEDS]
+python baselines/fit_and_tune.py tune|train Control|XR
+python baselines/fit_and_tune.py far
 
 Each trial logs 10,000 periods under EDF, fits, and tunes or trains on the fit. The agent knows only the fit, and is
 judged on the true system. Its score is the deficit of a rule that was tuned on the truth, over its own.
@@ -16,7 +17,7 @@ import numpy as np
 import ldfenv
 from ldfenv.systems import Gamma, Lognormal, Markov, ResourceSystem
 
-PERIODS, EFFORT = 10_000, 0.3
+PERIODS = 10_000
 
 
 def deficit(truth, agent):
@@ -32,7 +33,7 @@ def fitted(truth, seed, folder, logger="edf", with_speeds=False):
 
 
 def tuned(fit, seed, folder):
-    return ldfenv.tune(fit, seed=seed, effort=EFFORT)
+    return ldfenv.tune(fit, seed=seed)
 
 
 def trained(fit, seed, folder):
@@ -84,12 +85,10 @@ def far(seeds):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    what = sys.argv[1]
-    count = int(sys.argv[2]) if len(sys.argv) > 2 else {"tune": 5, "train": 3, "far": 3}[what]
-    if what == "far":
-        far(count)
+    if sys.argv[1] == "far":
+        far(seeds=3)
     else:
-        for name in ("Control", "XR"):
-            trial(name, ldfenv.load_scenario(name), "tuned-max-weight", {"tune": tuned, "train": trained}[what], count)
-    if what == "tune":
-        trial("XR, with every speed", ldfenv.load_scenario("XR"), "tuned-max-weight", tuned, count, with_speeds=True)
+        (make, count), name = {"tune": (tuned, 5), "train": (trained, 3)}[sys.argv[1]], sys.argv[2]
+        trial(name, ldfenv.load_scenario(name), "tuned-max-weight", make, count)
+        if sys.argv[1:] == ["tune", "XR"]:
+            trial("XR, with every speed", ldfenv.load_scenario(name), "tuned-max-weight", make, count, with_speeds=True)

@@ -103,10 +103,8 @@ def judge(logs, speeds, options):
             "too few": "too few",
             "no jobs in": "absent",
         }
-        print(
-            f"| {name} | {' | '.join(cells)} | {', '.join(kind for words, kind in kinds.items() if words in own) or 'none'} |",
-            flush=True,
-        )
+        warned = ", ".join(kind for words, kind in kinds.items() if words in own) or "none"
+        print(f"| {name} | {' | '.join(cells)} | {warned} |", flush=True)
     print(*fit.notes, sep="\n", file=sys.stderr)
 
 

@@ -52,11 +52,11 @@ def real_work(size):
         return text[start : start + int(size * length)]
 
     return {
-        "control": lambda: re.findall(rb"\w+\.\w+\(", piece(10_000)),
-        "video": lambda: zlib.compress(piece(80_000)),
-        "report": lambda: sorted(piece(150_000).split()),
+        "control": lambda: re.findall(rb"\w+\.\w+\(", piece(20_000)),
+        "video": lambda: zlib.compress(piece(110_000)),
+        "report": lambda: sorted(piece(130_000).split()),
         "requests": lambda: [
-            ast.parse(code) for code in random.choices(functions, k=round(size * random.randint(2, 16)))
+            ast.parse(code) for code in random.choices(functions, k=round(size * random.randint(3, 22)))
         ],
     }
 

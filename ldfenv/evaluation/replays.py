@@ -83,7 +83,7 @@ def replayed(system: System, seed: int, priorities: IntArray) -> Replay:
             rows = slice(first, first + length)
             workloads = feed.take(len(priorities[rows]))
             _play(server, workloads, priorities[rows], carried, speeds[rows], np.zeros(n), np.zeros(n, np.bool_))
-        if (count := int(server.history.count[0])) <= size:
+        if (count := int(server.history.total[0])) <= size:
             return Replay(jobs, server.history.events[:count], speeds, jobs.queues_in(carried))
         size = count
 

@@ -1,4 +1,4 @@
-"""The law of a series of measurements: a chain if they come in bursts, and otherwise one law for all."""
+"""The law of a series of measurements: a chain if they come in bursts or repeat, and otherwise one law for all."""
 
 import numpy as np
 from scipy import stats
@@ -6,10 +6,13 @@ from scipy import stats
 from ldfenv.fitting.families import Choice, law_for
 from ldfenv.fitting.hidden_states import likely_states
 from ldfenv.fitting.measurements import Measurements
+from ldfenv.fitting.patterns import pattern_in
 from ldfenv.fitting.plain import chain_from
 from ldfenv.support.arrays import FloatArray
 
-_STRETCHES = (2, 8, 32, 128)
+IN_BURSTS = "in bursts"
+
+_STRETCHES, _EVEN_STRETCH = (2, 8, 32, 128), 8
 _FEWEST_STRETCHES = 12
 _CHANCE = 3e-4  # of taking independent values for bursts, at each length of stretch
 _NOTICEABLE = 1.15  # a burstiness
@@ -34,14 +37,38 @@ def burstiest_stretch(data: Measurements) -> tuple[int, float] | None:
     return max(found.items(), key=lambda item: item[1], default=None)
 
 
+def is_evener_than_chance(data: Measurements) -> bool:
+    """Whether long values and short ones tend to make up for each other."""
+    ranks = data[:_MOST_LOOKED_AT].ranks()
+    freedom = len(ranks) // _EVEN_STRETCH - 1
+    return freedom >= _FEWEST_STRETCHES and burstiness(ranks, _EVEN_STRETCH) < min(
+        0.5, stats.chi2.ppf(_CHANCE, freedom) / freedom
+    )
+
+
 def law_of_series(data: Measurements) -> Choice:
-    if (bursts := burstiest_stretch(data)) is not None:
-        states = likely_states(data)
-        usable = np.bincount(states, ~data.stopped) >= _FEWEST_IN_A_STATE
-        if usable.sum() > 1:
-            # A state in which next to no job finished joins the usable one above it, or else the highest.
-            states = np.minimum(np.cumsum(usable) - usable, usable.sum() - 1)[states]
-            laws = [law_for(data[states == state], coarse=True).law for state in range(usable.sum())]
-            reason = f"sums of {bursts[0]} in a row vary {bursts[1]:.1f} times as much as by chance"
-            return Choice(chain_from(states, laws, decimals=4), f"in bursts, a chain of {len(laws)} states", reason)
-    return law_for(data)
+    """A chain keeps either bursts or a pattern. Where there are both, a pattern that explains most comes first."""
+    bursts, pattern = burstiest_stretch(data), pattern_in(data)
+    if pattern and (not bursts or pattern[1] > 0.5) and (choice := _repeating(data, *pattern)):
+        return choice
+    return (bursts and _in_bursts(data, *bursts)) or law_for(data)
+
+
+def _repeating(data: Measurements, length: int, explained: float) -> Choice | None:
+    places = [data[place::length] for place in range(length)]
+    if min(len(own.exact) for own in places) < _FEWEST_IN_A_STATE:
+        return None
+    chain = chain_from(np.arange(length), [law_for(own, coarse=True).law for own in places], decimals=0)
+    return Choice(chain, f"a pattern of {length}", f"the place in it explains {explained:.0%} of the variation")
+
+
+def _in_bursts(data: Measurements, stretch: int, ratio: float) -> Choice | None:
+    states = likely_states(data)
+    usable = np.bincount(states, ~data.stopped) >= _FEWEST_IN_A_STATE
+    if usable.sum() < 2:
+        return None
+    # A state in which next to no job finished joins the usable one above it, or else the highest.
+    states = np.minimum(np.cumsum(usable) - usable, usable.sum() - 1)[states]
+    laws = [law_for(data[states == state], coarse=True).law for state in range(usable.sum())]
+    reason = f"sums of {stretch} vary {ratio:.1f} times as much as by chance"
+    return Choice(chain_from(states, laws, decimals=4), f"{IN_BURSTS}, of {len(laws)} levels", reason)

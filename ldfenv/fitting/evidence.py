@@ -55,7 +55,8 @@ class FittedLaw(NamedTuple):
         doubts = []
         if drift := _drift(self.levels):
             doubts.append(f"the level of its {self.quantity} drifts: {drift}. The fit takes the log for typical")
-        if (later := self.held_back) and later.distance > max(_FAR, 2 / math.sqrt(later.rows)):
+        is_steady = np.ptp(self.levels) <= 0.01 * self.levels.mean()
+        if (later := self.held_back) and not is_steady and later.distance > max(_FAR, 2 / math.sqrt(later.rows)):
             doubts.append(
                 f"a fit of its {self.quantity} to the earlier rows is off by {later.distance:.2f} on the last quarter, "
                 "so another day may differ as much"

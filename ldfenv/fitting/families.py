@@ -14,6 +14,7 @@ from ldfenv.systems import Constant, Discrete, Exponential, Gamma, Lognormal, Un
 from ldfenv.systems.workloads.laws import Law
 
 _SIGNIFICANCE = 0.01
+_NO_VARIATION = 1e-3  # as a share of the value
 _FEWEST_TO_TEST = 40  # exact values
 _FEW_VALUES = 16  # different ones, which are simply listed
 _EXPECTED_IN_A_BIN = 8
@@ -43,9 +44,9 @@ class _Tested(NamedTuple):
 
 def law_for(data: Measurements, *, coarse: bool = False) -> Choice:
     """Their own distribution is `coarse` where it is one of several, as in a chain."""
+    if data.greatest <= data.exact[0] * (1 + _NO_VARIATION):
+        return Choice(Constant(value=rounded(data.exact.mean(), 7)), "constant", "it never varies")
     different = 1 + np.count_nonzero(np.diff(data.exact) > 1e-7 * data.exact[1:])
-    if different == 1 and data.greatest <= data.exact[-1] * (1 + 1e-7):
-        return Choice(Constant(value=rounded(data.exact[0], 7)), "constant", "it never varies")
     if different <= _FEW_VALUES < len(data.exact):
         return Choice(_own_distribution(data, coarse), "its own distribution", "it takes few different values")
     if len(data.exact) < _FEWEST_TO_TEST:
@@ -80,14 +81,18 @@ def _chance_of_misfit(frozen: Any, data: Measurements, parameters: int) -> float
     shares = _edges(count / _EXPECTED_IN_A_BIN, widest=max(1 / 16, _EXPECTED_IN_A_BIN / count), ratio=0.5)
     edges = np.unique(data.exact[(shares * count).astype(int)])
     finished = np.diff(np.searchsorted(data.exact, edges, side="right"), prepend=0, append=count)
-    reached = np.sort(np.concatenate([data.exact, data.bounds]))
+    expected = _expected_to_finish(frozen, np.sort(np.concatenate([data.exact, data.bounds])), edges)
+    deviance = 2 * (finished * np.log(np.maximum(finished, 1e-9) / expected) - finished + expected).sum()
+    return float(np.nan_to_num(stats.chi2.sf(deviance, max(len(finished) - parameters, 1))))
+
+
+def _expected_to_finish(frozen: Any, reached: FloatArray, edges: FloatArray) -> FloatArray:
+    """In each bin, of jobs that got so far. The law's cumulative hazard is interpolated, which is far quicker."""
     grid = np.unique(np.concatenate([reached[:: len(reached) // 4_000 + 1], reached[-200:], edges]))
     hazards = np.interp(reached, grid, np.minimum(-frozen.logsf(grid), 1e3))
     ends = np.searchsorted(reached, edges, side="right")
-    within = hazards.cumsum()[ends - 1] + (len(reached) - ends) * hazards[ends - 1]
-    expected = np.maximum(np.diff(within, prepend=0, append=hazards.sum()), 1e-9)
-    deviance = 2 * (finished * np.log(np.maximum(finished, 1e-9) / expected) - finished + expected).sum()
-    return float(np.nan_to_num(stats.chi2.sf(deviance, max(len(finished) - parameters, 1))))
+    up_to_edges = hazards.cumsum()[ends - 1] + (len(reached) - ends) * hazards[ends - 1]
+    return np.maximum(np.diff(up_to_edges, prepend=0, append=hazards.sum()), 1e-9)
 
 
 def _edges(count: float, widest: float, ratio: float) -> FloatArray:
@@ -104,7 +109,8 @@ def _own_distribution(data: Measurements, coarse: bool) -> Law:
     edges = _edges(len(data), widest=1 / 8, ratio=0.5) if coarse else _edges(len(data), widest=1 / 24, ratio=0.75)
     if len(values) > max(len(edges), _FEW_VALUES):
         bins = np.unique(np.searchsorted(edges, masses.cumsum() - masses / 2), return_inverse=True)[1]
-        values, masses = np.bincount(bins, masses * values) / np.bincount(bins, masses), np.bincount(bins, masses)
+        totals, masses = (np.bincount(bins, terms).astype(float) for terms in (masses * values, masses))
+        values = totals / masses
     different, places = np.unique([rounded(value) for value in values], return_inverse=True)
     if len(different) == 1:
         return Constant(value=float(different[0]))

@@ -84,7 +84,12 @@ def fit(
     is_file = isinstance(log, str | os.PathLike)
     name = name or (printable(Path(log).stem).strip()[:200] if is_file else "") or "Fitted"
     named = list(requirements) if isinstance(requirements, Mapping) else []
-    jobs = read_jobs(log, columns or {}, scales or {}, unit, reading, str(named[0]) if len(named) == 1 else name)
+    if not isinstance(requirements, Mapping) and np.ndim(requirements):  # type: ignore[arg-type]
+        raise InputError('requirements must be one number, or a dict by name, as in {"chat": 0.99}')
+    unread = {} if deadline is None or isinstance(deadline, Mapping) else {"deadline": None}
+    jobs = read_jobs(
+        log, {**(columns or {}), **unread}, scales or {}, unit, reading, str(named[0]) if len(named) == 1 else name
+    )
     required = _by_user("requirements", USUAL_REQUIREMENT if requirements is None else requirements, jobs)
     names = list(dict.fromkeys([*map(str, named), *jobs.users]))
     if missing := [user for user in names if user not in required]:
@@ -102,7 +107,7 @@ def fit(
         for user, requirement in zip(names, shares.tolist()):
             with _naming(jobs, user):
                 due = deadlines[user] if user in deadlines else deadline_in(jobs.users[user])
-                vector("the deadline", [due], 1)
+                [due] = vector("the deadline", [due], 1).tolist()
                 found = fit_user(user, jobs.users[user], due, requirement, span)
                 users.append(
                     found._replace(keys=found.keys | {"late": lates.get(user, "drop"), "known_work": known[user]})
@@ -110,7 +115,9 @@ def fit(
             advance(1)
     users = _with_offsets_from_the_first(users)
     if period is None:
-        period = jobs.period or (_step_of(logged_speeds) if speeds is not None else _short_period(users, resource))
+        period = (
+            jobs.period or (speeds is not None and _step_of(logged_speeds, users)) or _short_period(users, resource)
+        )
     vector("the period", [period], 1, least=1e-300)
     for place, each in enumerate(users):
         if each.name in logged_speeds:
@@ -172,13 +179,11 @@ def _with_offsets_from_the_first(users: Sequence[FittedUser]) -> list[FittedUser
     ]
 
 
-def _step_of(speeds: dict[str, tuple[FloatArray, FloatArray]]) -> float:
+def _step_of(speeds: dict[str, tuple[FloatArray, FloatArray]], users: Sequence[FittedUser]) -> float | None:
+    """The time between logged speeds, if that is short enough for a period."""
     steps = np.concatenate([np.diff(times) for times, _ in speeds.values()])
-    if not steps.any():
-        raise InputError(
-            "the speeds are all of one instant, so they do not show how often they change. Give the period."
-        )
-    return rounded(float(np.median(steps[steps > 0])), 6)
+    step = rounded(float(np.median(steps[steps > 0])), 6) if steps.any() else np.inf
+    return step if step <= min(user.keys["deadline"] for user in users) / 4 else None
 
 
 def _short_period(users: Sequence[FittedUser], resource: Resource) -> float:

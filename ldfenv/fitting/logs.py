@@ -126,6 +126,9 @@ def _columns_of(frame: Any) -> dict[str, np.ndarray]:
     if not hasattr(frame, "items"):
         raise InputError(f"a log is the path of a file, a DataFrame or a dict of columns, not {frame!r:.60}")
     columns = {str(name): np.asarray(column) for name, column in frame.items()}
+    for name, column in frame.items():
+        if hasattr(column, "isna") and columns[str(name)].dtype == object:  # or a missing name would read as "nan"
+            columns[str(name)] = np.where(column.isna(), "", columns[str(name)])
     if len({column.shape for column in columns.values()}) != 1 or next(iter(columns.values())).ndim != 1:
         raise InputError("the frame must have columns, all with one entry for each job")
     return columns
@@ -140,8 +143,9 @@ def read_jobs(
     only_user: str,
 ) -> JobLog:
     """`columns` are those that have other names than ours, and `only_user` is the name for a log that names none."""
-    for key in columns:
+    for key, column in columns.items():
         check_choice("column of a job log", key, COLUMNS)
+        validate(Trace, {"file": key, "column": column}, f"columns, {key}")
     for key, scale in scales.items():
         check_choice("column to scale", key, _SCALED)
         vector(f"the scale of {key}", [scale], 1, least=1e-300)
@@ -162,6 +166,21 @@ def read_jobs(
         if "user" not in columns:
             notes.append(f'the log has no column "user", so all its jobs were taken for those of one, "{only_user}"')
     is_known = ~np.isnan(values["known_work"])
+    is_belied = is_known & finished & (np.abs(values["known_work"] - values["work"]) > 0.5 * values["work"])
+    if is_belied.sum() > 0.2 * is_known.sum():
+        raise reader.fault(
+            is_belied, f'column "{named["known_work"]}" must hold a job\'s whole work, but "{named["work"]}" differs'
+        )
+    if (
+        "finished" not in found
+        and 0.02 < np.mean(values["work"] == np.nanmax(values["work"])) < 0.9
+        and len(np.unique(values["work"])) > 50
+    ):
+        notes.append(
+            'much work is at its greatest value, as if cut short, but the log has no column "finished" to say so'
+        )
+    if (comments := reader.instants.account.get("comment", 0)) > 0.02 * len(finished) + 5:
+        notes.append(f"{comments:,} lines were taken for comments. If they are jobs, give comments as false")
     lacks_work = np.isnan(values["work"]) & finished & ~is_known
     if lacks_work.any() and keys.get("missing") is None:
         advice = 'Add missing = "skip" or "zero" to read past such cells.'

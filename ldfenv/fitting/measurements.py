@@ -62,13 +62,16 @@ class Measurements:
 
     @cached_property
     def atoms(self) -> Atoms:
-        """Their own distribution. What is `unseen` falls off exponentially, as the top fifth of the rest does."""
+        """Their own distribution. What is `unseen` falls off exponentially, as the top fifth of the rest does.
+
+        That is a guess, so its mean is kept within twice the greatest value.
+        """
         if not self.unseen:
             return self._seen
         start = self.exact[len(self.exact) * 4 // 5]
         mean_excess = np.maximum(self.values - start, 0).sum() / max(np.count_nonzero(self.exact > start), 1)
         chances = (np.arange(_UNSEEN_VALUES) + 0.5) / _UNSEEN_VALUES
-        beyond = self.greatest + max(mean_excess, self.greatest / 100) * -np.log1p(-chances)
+        beyond = self.greatest + np.clip(mean_excess, self.greatest / 100, self.greatest) * -np.log1p(-chances)
         masses = np.full(_UNSEEN_VALUES, self.unseen / _UNSEEN_VALUES)
         return Atoms(np.append(self._seen.values, beyond), np.append(self._seen.masses, masses))
 

@@ -1,4 +1,7 @@
-"""Laws by counting and by moments, with no test. They have few enough digits to be read in a scenario file."""
+"""Laws by counting and by moments, with no test. They have few enough digits to be read in a scenario file.
+
+`gamma_by_moments`, `binned` and `chain_of_levels` made the built-in scenarios, whose scripts must go on giving them.
+"""
 
 from collections.abc import Sequence
 from typing import Any

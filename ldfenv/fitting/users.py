@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ldfenv.fitting.bursts import law_of_series
+from ldfenv.fitting.bursts import IN_BURSTS, is_evener_than_chance, law_of_series
 from ldfenv.fitting.evidence import FittedLaw, with_evidence
 from ldfenv.fitting.logs import UserLog
 from ldfenv.fitting.measurements import Measurements
 from ldfenv.fitting.plain import rounded
-from ldfenv.fitting.rhythms import Rhythm, rhythm_of
-from ldfenv.fitting.speeds import law_of_speeds
+from ldfenv.fitting.rhythms import Rhythm, clock_step, rhythm_of
+from ldfenv.fitting.speeds import SEEN_APART, law_of_speeds
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.display.text import counted
 from ldfenv.support.errors import InputError, LimitError
@@ -57,21 +57,28 @@ def deadline_in(log: UserLog) -> float:
 def fit_user(name: str, log: UserLog, deadline: float, requirement: float, span: float) -> FittedUser:
     """Its `offset` counts from the start of the log, which is `span` long."""
     if len(log.releases) < _FEWEST_JOBS or log.releases[0] == log.releases[-1]:
-        raise InputError(f"it takes {_FEWEST_JOBS} jobs, at different times, to fit a user; it has {len(log.releases)}")
+        raise InputError(
+            f"it takes {_FEWEST_JOBS} jobs at different times to fit a user; it has {len(log.releases)}. Remove them."
+        )
     if not len(log.work.exact):
         raise InputError("none of its jobs finished, so the log does not show how much work any needs")
     work = with_evidence("work", log.work, law_of_series)
     keys: dict[str, Any] = {"deadline": deadline, "workload": work.choice.law}
     laws, doubts = [work], _doubts_about_the_count(log, requirement, span)
+    if not work.choice.law.remembers and is_evener_than_chance(log.work):
+        doubts.append("its large and small jobs take turns, which the fit does not keep, so it may fail more")
+    step = clock_step(log.releases)
     if (rhythm := rhythm_of(log.releases)) is None:
-        laws.append(gaps := with_evidence("gaps", Measurements.whole(np.diff(log.releases)), law_of_series))
-        keys["interval"] = gaps.choice.law
-        releases = (
-            f"{'in bursts' if gaps.choice.law.remembers else 'at random'}, {gaps.choice.law.expectation:.4g} apart"
-        )
+        between = Measurements.whole(np.diff(log.releases))
+        laws.append(gaps := with_evidence("gaps", between, law_of_series))
+        keys["interval"] = law = gaps.choice.law
+        manner = IN_BURSTS if IN_BURSTS in gaps.choice.name else "in a pattern" if law.remembers else "at random"
+        releases = f"{manner}, {law.expectation:.4g} apart"
+        doubts += _doubts_about_gaps(between, gaps, step, deadline)
     else:
         keys |= {"interval": rhythm.interval, "offset": rhythm.first, "probability": rhythm.probability}
-        if np.quantile(rhythm.delays, 0.999) > _NEGLIGIBLE * min(rhythm.interval, deadline):
+        rounding = 1.05 * step if step < min(rhythm.interval, deadline) / 4 else 0.0
+        if np.quantile(rhythm.delays, 0.999) > max(_NEGLIGIBLE * min(rhythm.interval, deadline), rounding):
             laws.append(jitter := with_evidence("jitter", Measurements.whole(rhythm.delays), law_of_series))
             keys["jitter"] = jitter.choice.law
         if (waiting := math.ceil(deadline / rhythm.interval)) > MAX_WAITING:  # which a scenario must ask for
@@ -86,14 +93,17 @@ def fit_user(name: str, log: UserLog, deadline: float, requirement: float, span:
 def with_speed(user: FittedUser, times: FloatArray, speeds: FloatArray, period: float) -> FittedUser:
     """Each speed holds from its time until the next. Several in a period are thinned to one."""
     periods_apart = float(np.median(np.diff(times))) / period if len(times) > 1 else 1.0
-    if periods_apart < 1.5:
+    if periods_apart < SEEN_APART:
         if (periods := math.floor((times[-1] - times[0]) / period + 1.5)) > _MOST_PERIODS:
             raise LimitError(f"its speeds cover {periods:,} periods; the limit is {_MOST_PERIODS:,}")
         speeds = speeds[times.searchsorted(times[0] + period * (np.arange(periods) + 1e-6), side="right") - 1]
     law = with_evidence("speed", Measurements.whole(speeds), partial(law_of_speeds, periods_apart=periods_apart))
     limits = user.limits
-    if periods_apart >= 1.5 and np.ptp(speeds):
-        limits = [*limits, f"the speed was logged every {periods_apart:.3g} periods, and quicker changes are not seen"]
+    if periods_apart >= SEEN_APART and np.ptp(speeds):
+        limits = [
+            *limits,
+            f"the speed was logged every {periods_apart:.3g} periods, so how it moves in between is a guess",
+        ]
     keys = user.keys | {"speed": law.choice.law}
     return user._replace(keys=keys, laws=[*user.laws, law], doubts=user.doubts + law.doubts(), limits=limits)
 
@@ -124,10 +134,28 @@ def _doubts_about_the_count(log: UserLog, requirement: float, span: float) -> li
     return doubts
 
 
+def _doubts_about_gaps(gaps: Measurements, law: FittedLaw, step: float, deadline: float) -> list[str]:
+    doubts = []
+    if step > deadline / 5 and (ties := np.mean(gaps.values == 0)) > 0.05:
+        doubts.append(
+            f"its releases are whole multiples of {step:g}, and {ties:.0%} share an instant. If the log rounded "
+            "them, the fit has bursts that the service has not"
+        )
+    if len(gaps) >= _ENOUGH_JOBS and (share := gaps.greatest / gaps.values.sum()) > 0.15:
+        doubts.append(f"one gap takes {share:.0%} of its time. If that was an outage, fit the rows before or after it")
+    if not law.choice.law.remembers and is_evener_than_chance(gaps):
+        doubts.append("its long and short gaps take turns, which the fit does not keep, so it may fail more")
+    return doubts
+
+
 def _limits(log: UserLog) -> list[str]:
+    limits = []
+    if (never_ran := 1 - (len(log.work.exact) + len(log.work.bounds)) / len(log.work)) > 0.02:
+        limits.append(f"{never_ran:.0%} of the jobs show no work at all, and are taken to be like the others")
     if not log.work.unseen:
-        return []
+        return limits
     return [
+        *limits,
         f"no job was given more than {log.work.greatest:.4g}, and about {100 * log.work.unseen:.2g}% need more. The "
-        "log does not show how much, which matters if deadlines grow or late jobs run on"
+        "log does not show how much, which matters if deadlines grow or late jobs run on",
     ]

@@ -1,6 +1,6 @@
 """Booking what a service reports of a period, by the same kernel as a simulated one."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class ReportBook:
             raise InputError(f"{what} must have an entry for each of {self._shape[0]} users; got shape {row.shape}")
         return row if row.dtype is _FLOAT64 else row.astype(_FLOAT64)
 
-    def _explain(self, payoffs: FloatArray, failures: FloatArray, work: FloatArray) -> None:
+    def _explain(self, payoffs: FloatArray, failures: FloatArray, work: FloatArray) -> NoReturn:
         if vector("payoffs", payoffs.tolist(), None, least=0).max() > MAX_PAYOFF:
             raise LimitError(f"a payoff is {told_apart(payoffs.max(), MAX_PAYOFF)}; the limit is {MAX_PAYOFF:,.0f}")
         if (payoffs > (greatest := self._users["greatest_payoff"])).any():

@@ -2,8 +2,9 @@
 
 import math
 import threading
-from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from ldfenv.support.errors import InputError, told_apart
 
@@ -12,7 +13,9 @@ _OVERTAKEN_BY = 1_000  # times the longest deadline, at most
 
 
 def as_amount(what: str, value: Any, least: float = 0.0) -> float:
-    if type(value) is not float and (not isinstance(value, Real) or isinstance(value, bool)):
+    if type(value) is not float and (
+        not isinstance(value, int | float | np.integer | np.floating) or isinstance(value, bool)
+    ):
         raise InputError(f"{what} must be a number, not {value!r:.60}")
     if not least <= value < GREATEST:
         raise InputError(f"{what} must be finite{' and not negative' if least == 0 else ''}; got {value!r:.60}")
@@ -27,17 +30,17 @@ class ServiceClock:
     """A thread reads its clock and then calls, and in between another thread may call with a later time."""
 
     def __init__(self, latest: float = -GREATEST) -> None:
-        self.latest = latest
+        self.latest = self._start = latest
         self._own = _OfThread()
-        self._own.time = latest
 
     def checked(self, time: Any, longest_deadline: float) -> float:
         """It changes nothing: `take` does, once all else about the call is known to be good."""
         if type(time) is float and self.latest <= time < GREATEST:
             return time
         time = as_amount("the time", time, -GREATEST)
-        passed = self._own.time if time < self._own.time else self.latest
-        if time < self._own.time or time < self.latest - _OVERTAKEN_BY * longest_deadline:
+        surely_passed = max(self._own.time, self._start)
+        if time < surely_passed or time < self.latest - _OVERTAKEN_BY * longest_deadline:
+            passed = surely_passed if time < surely_passed else self.latest
             raise InputError(
                 f"time must not go backwards: got {told_apart(time, passed)} after {told_apart(passed, time)}. Use "
                 "one clock for every call, and one that goes on across restarts."

@@ -20,7 +20,7 @@ from ldfenv.support.errors import InputError, suggest, vector
 
 # What has been booked for a user since the agent last heard of it
 _BOOKED = record_type("", "value payoff failures jobs squares repeats")
-# A job's `size`, `left` and `speed` are -1 where they are not known, as is a user's `speed`.
+# A job's `size`, `left` and `speed` are -1 where they are not known, as is a user's `speed` if none was given.
 HELD_JOB = record_type("", "user number release size left speed done is_overdue is_turned_away")
 HELD_USER = record_type("", "count last_release nominal speed served")
 
@@ -66,6 +66,7 @@ class JobBook:
         ]
         self._sights = Sights(jobs, self.queues, options.ledger.meters)
         self._lacks_speeds = bool(np.isnan(self._sights.speeds).any())
+        self._usual_speeds = self._sights.speeds.copy()  # the scenario's, where they are constant
         self.clock = ServiceClock()
         self._served_at = self._decided_at = -GREATEST  # in quanta; a decision counts as the start of a service
         self._soonest = math.inf  # no queue has anything to book before this
@@ -154,35 +155,49 @@ class JobBook:
         queue.is_started, queue.started_at = bool(queue.jobs), self._in_quanta(time)
         return queue.jobs[0].number if queue.jobs else None
 
-    def ran(self, user: Any, time: Any, work: Any, finished: Any) -> None:
+    def ran(self, user: Any, time: Any, work: Any, finished: Any, job: Any) -> None:
         user, time = self._number_of(user), self.clock.checked(time, self._longest_deadline)
         queue, work, now = self.queues[user], as_amount("the work", work), self._in_quanta(time)
         if finished is not True and finished is not False and not _is_flag(finished):
             raise InputError(f"finished must be True or False, not {finished!r:.60}")
-        if not queue.jobs:
-            raise self._no_job(user)
         rate = self._rates[user] * self._sights.speeds[user]  # on the fastest core
+        began = None
         if not queue.is_started and queue.next_event() <= self._served_at:
-            # The stretch went to the oldest job that was still there as it began. That was no sooner than its work
-            # allows, and at a decision or the end of another stretch, unless the job came after those.
-            began = now - work / rate if rate > 0 else now
-            began = min(self._served_at, self._in_quanta(began / self._quanta))
-            if not queue.has_job_at(began):
-                raise self._no_job(user)
-            queue.expire(began, is_served=False)
+            began = self._start_of_stretch(now, work, rate)
+        served = (queue.jobs[0] if queue.jobs else None) if began is None else queue.oldest_at(began)
+        self._check_job(user, served, now, job)
         self.clock.take(time)
+        if began is not None:
+            queue.expire(began, is_served=False)
         queue.serve(now, work, bool(finished), rate)
         self._sights.served[user] += work
         self._served_at = max(self._served_at, now)
         self._changed(user, queue)
 
-    def drop(self, user: Any, time: Any) -> None:
+    def _start_of_stretch(self, now: float, work: float, rate: float) -> float:
+        """For a service that does not say. A core is taken at a decision, or as another stretch ends.
+
+        Say that a job was due at 10, the last decision was at 9, and another user's stretch ended at 11. A stretch
+        that ends at 12 then went to the next job, unless it had so much work that it must have begun before 10.
+        """
+        by_its_work = now - work / rate if rate > 0 else now
+        return min(self._served_at, self._in_quanta(by_its_work / self._quanta))
+
+    def drop(self, user: Any, time: Any, job: Any) -> None:
         user, time = self._number_of(user), self.clock.checked(time, self._longest_deadline)
-        if not (queue := self.queues[user]).jobs:
-            raise self._no_job(user)
+        queue = self.queues[user]
+        self._check_job(user, queue.jobs[0] if queue.jobs else None, math.inf, job)
         self.clock.take(time)
         queue.end_oldest(finished=False, failed=True)
         self._changed(user, queue)
+
+    def _check_job(self, user: int, oldest: LiveJob | None, now: float, meant: Any) -> None:
+        if oldest is None or oldest.since > now:
+            raise self._no_job(user)
+        if meant is not None and meant != oldest.number:
+            raise InputError(
+                f'job {meant!r:.60} of user "{self._names[user]}" is not its oldest, which is job {oldest.number}'
+            )
 
     def _no_job(self, user: int) -> InputError:
         return InputError(
@@ -218,9 +233,10 @@ class JobBook:
             for user, queue in enumerate(self.queues)
             for place, job in enumerate([*queue.jobs, *queue.turned_away])
         ]
+        given = np.where(self._sights.speeds == self._usual_speeds, np.nan, self._sights.speeds)
         users = [
             (queue.count, max(queue.last_release, -GREATEST), queue.nominal / self._quanta, speed, served)
-            for queue, speed, served in zip(self.queues, self._sights.speeds, self._sights.served)
+            for queue, speed, served in zip(self.queues, given, self._sights.served)
         ]
         held = np.array(jobs, HELD_JOB), np.array(users, HELD_USER)
         for records in held:
@@ -228,7 +244,13 @@ class JobBook:
         times = [time / self._quanta if time > -GREATEST else time for time in (self._served_at, self._decided_at)]
         return Held(*held, np.array([self.clock.latest, *times]))
 
-    def take_over(self, held: Held) -> None:
+    def go_on_from(self, old: "JobBook") -> None:
+        """After `take_over`, in the same process: the threads keep their times, and the jobs that they have started."""
+        self.clock = old.clock
+        for queue, before in zip(self.queues, old.queues):
+            queue.is_started, queue.started_at = before.is_started, before.started_at / old._quanta * self._quanta
+
+    def take_over(self, held: Held, *, decision_holds: bool) -> None:
         """For a new book, whose scenario may have other deadlines or another period than that of the old."""
         for user, number, release, *amounts, done, is_overdue, is_turned_away in held.jobs.tolist():
             queue, released = self.queues[int(user)], self._in_quanta(release)
@@ -248,13 +270,14 @@ class JobBook:
         ):
             queue.count, queue.last_release, queue.nominal = int(count), last_release, self._in_quanta(nominal)
             self._sights.served[user] = served
-            if speed >= 0 and np.isnan(self._sights.speeds[user]):
+            if speed >= 0:
                 self._sights.speeds[user] = speed
             self._changed(user, queue)
         latest, *times = held.times.tolist()
         self.clock = ServiceClock(latest)
         self._served_at, self._decided_at = (self._in_quanta(time) if time > -GREATEST else time for time in times)
         self._lacks_speeds = bool(np.isnan(self._sights.speeds).any())
+        self.has_changed = not decision_holds
 
 
 def _is_flag(value: Any) -> bool:

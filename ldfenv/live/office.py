@@ -75,8 +75,10 @@ class Office:
     def __init__(
         self, candidate: Candidate, seed: int, cap: float, journal: JobJournal, start: Sequence[float] | None = None
     ) -> None:
-        self.candidate, options, self._cap = candidate, candidate.options, cap
+        self.candidate, self.journal, self._cap, options = candidate, journal, cap, candidate.options
         n, agent = options.n_users, candidate.compiled
+        if cap < options.ledger.requirements.max():
+            raise InputError("max_deficit must be at least the greatest requirement, which one failure adds")
         channels = options.start({"deficits": start})[: N_CHANNELS * n]
         self.state = with_memory(channels, n, agent.initial_memory(n) if agent else np.zeros(0))
         self.state[:n] = np.minimum(self.state[:n], cap)
@@ -104,16 +106,15 @@ class Office:
         """A copy, which later calls leave as it is."""
         jobs = self.book if isinstance(self.book, JobBook) else None
         priority = None if self.priority is None or (jobs and jobs.has_changed) else self.priority.copy()
-        return Snapshot(self.state.copy(), self.decider.coins.copy(), priority, self.period, jobs and jobs.held())
+        return Snapshot(
+            self.state.copy(), self.decider.coins.copy(), priority, self.period, jobs.held() if jobs else None
+        )
 
     def take_over(self, saved: Snapshot, *, with_its_memory: bool) -> None:
-        """For a new office."""
+        """For a new office, of a system that has jobs if the saved one had."""
         n = self.candidate.options.n_users
-        if saved.held and not isinstance(self.book, JobBook):
-            raise InputError("a scheduler of a system without jobs cannot take over from one with jobs")
         if saved.held and isinstance(self.book, JobBook):
-            self.book.take_over(saved.held)
-            self.book.has_changed = not with_its_memory
+            self.book.take_over(saved.held, decision_holds=with_its_memory and saved.priority is not None)
         self.state[: N_CHANNELS * n] = saved.state[: N_CHANNELS * n]
         self.state[:n] = np.minimum(self.state[:n], self._cap)
         if with_its_memory:

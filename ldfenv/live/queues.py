@@ -16,11 +16,11 @@ from ldfenv.systems.workloads.atoms import greatest_value
 
 @dataclass(slots=True, eq=False)
 class LiveJob:
-    """`release` is as the service gave it. `size` and `left` are NaN where its work is not known."""
+    """`release` is as the service gave it, and `since` is that in quanta. `size` and `left` are NaN if not known."""
 
     number: int
     release: float
-    released: float
+    since: float
     due: float
     size: float
     left: float
@@ -61,9 +61,9 @@ class LiveQueue:
 
     def admit(self, job: LiveJob) -> None:
         self.count, self.last_release = self.count + 1, job.release
-        self._keep_to_the_beat(job.released)
-        is_hopeless = self._late == "shed" and self._is_hopeless(job, job.released)
-        if is_hopeless or (len(self.jobs) >= self._room and self._is_full(job.released)):
+        self._keep_to_the_beat(job.since)
+        is_hopeless = self._late == "shed" and self._is_hopeless(job, job.since)
+        if is_hopeless or (len(self.jobs) >= self._room and self._is_full(job.since)):
             self.turned_away.append(job)
         else:
             self.add(job)
@@ -99,8 +99,11 @@ class LiveQueue:
             return False
         return job.due <= now or (self._late == "shed" and self._is_hopeless(job, now))
 
-    def has_job_at(self, now: float) -> bool:
-        return any(not self._is_gone(place, now, self.is_started) for place in range(len(self.jobs)))
+    def oldest_at(self, now: float) -> LiveJob | None:
+        """The first job that `expire` would leave."""
+        return next(
+            (job for place, job in enumerate(self.jobs) if not self._is_gone(place, now, self.is_started)), None
+        )
 
     def next_event(self) -> float:
         """Before this, `expire` has nothing to do."""
@@ -127,10 +130,10 @@ class LiveQueue:
 
     def _book_turned_away(self, now: float) -> None:
         for job in self.turned_away:
-            if job.released < now:
+            if job.since < now:
                 self._book(True)
                 self._log(job, False, True)
-        self.turned_away = [job for job in self.turned_away if job.released >= now]
+        self.turned_away = [job for job in self.turned_away if job.since >= now]
 
     def _shed(self, now: float, is_served: bool) -> None:
         for place in range(len(self.jobs) - 1, self.overdue - 1, -1):

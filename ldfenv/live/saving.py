@@ -80,7 +80,7 @@ def read_snapshot(path: PathLike, own: Identity, agent: CompiledAgent | None, fr
         saved_with, has = ("with", "none") if fresh.held is None else ("without", "them")
         raise InputError(f"{path}: saved for a system {saved_with} jobs, but this scheduler's has {has}")
     if fresh.held:
-        users = checked("users", np.float64, n * len(HELD_USER)).view(HELD_USER)
+        users = checked("users", np.float64, n * (HELD_USER.itemsize // 8)).view(HELD_USER)
         held = Held(_as_jobs(path, checked("jobs", np.float64, None), n), users, checked("times", np.float64, 3))
     for name in _SAVED:
         may_be_negative = name == DEFICITS and own.deficits == "signed"
@@ -103,7 +103,7 @@ def read_snapshot(path: PathLike, own: Identity, agent: CompiledAgent | None, fr
 
 
 def _as_jobs(path: PathLike, entries: FloatArray, n_users: int) -> Records:
-    if not len(entries) % len(HELD_JOB):
+    if not len(entries) % (HELD_JOB.itemsize // 8):
         jobs = entries.view(HELD_JOB)
         if np.isin(jobs["user"], range(n_users)).all() and (jobs["done"] >= 0).all() and (jobs["number"] >= 0).all():
             return jobs

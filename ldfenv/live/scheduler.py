@@ -82,16 +82,13 @@ class Scheduler:
         loaded = _scenario_of(scenario, classes)
         self._seed = whole_number("the seed", seed, 0)
         self._cap = math.inf if max_deficit is None else float(to_ticks(as_amount("max_deficit", max_deficit)))
-        if self._cap < to_ticks(loaded.requirements.max()):
-            raise InputError("max_deficit must be at least the greatest requirement, which one failure adds")
         kept = whole_number("keep_jobs", keep_jobs, 0, MAX_KEPT_JOBS)
-        self._journal = JobJournal(kept if loaded.system.jobs else 0)
-        self._office = self._new_office(Candidate.of(loaded, agent, deficits, observation, transfer), start)
+        self._kept = kept if loaded.system.jobs else 0
+        candidate = Candidate.of(loaded, agent, deficits, observation, transfer)
+        self._office = Office(candidate, self._seed, self._cap, JobJournal(self._kept), start)
         self._lock = threading.RLock()
+        self._handing_over = threading.RLock()  # held while a new office is set up, which other calls need not wait for
         self.users = loaded.system.names
-
-    def _new_office(self, candidate: Candidate, start: Sequence[float] | None = None) -> Office:
-        return Office(candidate, self._seed, self._cap, self._journal, start)
 
     def _jobs(self, call: str) -> JobBook:
         if type(book := self._office.book) is not JobBook:
@@ -141,7 +138,7 @@ class Scheduler:
             office.period += 1
 
     def release(self, user: str | int, time: float, work: float | None = None) -> int:
-        """A job has come. It fails at once if its queue is full, or under `late="shed"` if it is too large.
+        """A job has come. It fails without waiting if its queue is full, or if it is too large for `late="shed"`.
 
         Arguments:
             user: Its name or number.
@@ -157,7 +154,7 @@ class Scheduler:
     def start(self, user: str | int, time: float) -> int | None:
         """Take a user's oldest job to serve it. Until `ran` or `drop`, it is not dropped, and no other thread gets it.
 
-        A service with one worker may do without this, but it is how to learn which jobs were dropped.
+        It is needed if `priority` may be called while a job runs. It is also how to learn which jobs were dropped.
 
         Arguments:
             user: Its name or number.
@@ -170,7 +167,7 @@ class Scheduler:
         with self._lock:
             return self._jobs("start").start(user, time)
 
-    def ran(self, user: str | int, time: float, work: float, finished: bool) -> None:
+    def ran(self, user: str | int, time: float, work: float, finished: bool, job: int | None = None) -> None:
         """A stretch of service has ended. It went to the job that was started, or else to the oldest as it began.
 
         Arguments:
@@ -178,19 +175,21 @@ class Scheduler:
             time: When the stretch ended. A job that finishes after its deadline fails.
             work: What was done in this stretch.
             finished: Whether that completed the job. If not, it waits again.
+            job: The job's number, if you know it. The call is then refused if that job has already ended.
         """
         with self._lock:
-            self._jobs("ran").ran(user, time, work, finished)
+            self._jobs("ran").ran(user, time, work, finished, job)
 
-    def drop(self, user: str | int, time: float) -> None:
+    def drop(self, user: str | int, time: float, job: int | None = None) -> None:
         """Give up a user's oldest job, as after an error or a cancellation. It fails.
 
         Arguments:
             user: Its name or number.
             time: The present instant.
+            job: As for `ran`. Give it to both wherever one thread may drop a job that another serves.
         """
         with self._lock:
-            self._jobs("drop").drop(user, time)
+            self._jobs("drop").drop(user, time, job)
 
     @property
     def deficits(self) -> FloatArray:
@@ -221,7 +220,7 @@ class Scheduler:
     def switch(
         self,
         agent: Any,
-        scenario: ScenarioLike | None = None,
+        scenario: ScenarioLike | Sequence[float] | None = None,
         *,
         observation: ObservationLike | None = None,
         transfer: bool = False,
@@ -234,21 +233,21 @@ class Scheduler:
                 for the jobs that wait.
             observation, transfer: As for a new scheduler.
         """
-        options = self._office.candidate.options
-        loaded = options.scenario if scenario is None else load_scenario(scenario)
-        if loaded.system.names != self.users:
-            raise InputError(f"the new scenario must have the users {self.users!r:.200}, in that order")
-        if (loaded.system.jobs is None) != (options.scenario.system.jobs is None):
-            raise InputError("the new scenario must have jobs if the old has, and none if it has none")
-        new = self._new_office(Candidate.of(loaded, agent, options.deficits, observation, transfer))
-        with self._lock:
+        with self._handing_over:
             old = self._office
-            new.take_over(old.snapshot(), with_its_memory=False)
-            if isinstance(old.book, JobBook) and isinstance(new.book, JobBook):
-                new.book.clock = old.book.clock
-                for queue, before in zip(new.book.queues, old.book.queues):
-                    queue.is_started = before.is_started
-            self._office = new
+            before = old.candidate.options
+            loaded = before.scenario if scenario is None else _scenario_of(scenario, None)
+            if loaded.system.names != self.users:
+                raise InputError(f"the new scenario must have the users {self.users!r:.200}, in that order")
+            if (loaded.system.jobs is None) != (before.scenario.system.jobs is None):
+                raise InputError("the new scenario must have jobs if the old has, and none if it has none")
+            candidate = Candidate.of(loaded, agent, before.deficits, observation, transfer)
+            new = Office(candidate, self._seed, self._cap, old.journal)
+            with self._lock:
+                new.take_over(old.snapshot(), with_its_memory=False)
+                if isinstance(old.book, JobBook) and isinstance(new.book, JobBook):
+                    new.book.go_on_from(old.book)
+                self._office = new
 
     def save(self, path: PathLike) -> None:
         """Write the deficits, the history, the waiting jobs and the agent's memory, atomically and with no pickle.
@@ -265,21 +264,23 @@ class Scheduler:
     def restore(self, path: PathLike) -> Self:
         """Go on from a saved file, and return this scheduler. A file that does not fit raises, and changes nothing.
 
-        A job that was being served waits again. If another agent saved the file, all but that agent's memory is kept,
-        with a warning.
+        A job that was being served waits again, and the job log starts afresh. If another agent saved the file, all
+        but that agent's memory is kept, with a warning.
         """
-        candidate = self._office.candidate
-        new = self._new_office(candidate)
-        new.take_over(read_snapshot(path, candidate.identity, candidate.compiled, new.snapshot()), with_its_memory=True)
-        with self._lock:
-            self._office = new
+        with self._handing_over:
+            candidate = self._office.candidate
+            new = Office(candidate, self._seed, self._cap, JobJournal(self._kept))
+            saved = read_snapshot(path, candidate.identity, candidate.compiled, new.snapshot())
+            new.take_over(saved, with_its_memory=True)
+            with self._lock:
+                self._office = new
         return self
 
     def save_jobs(self, path: PathLike) -> None:
         """Write the jobs that have ended as a CSV file, which `ldfenv.fit` reads. It warns if some were not kept."""
         with self._lock:
             self._jobs("save_jobs")
-            jobs, count = self._journal.kept(), self._journal.count
+            jobs, count = self._office.journal.kept(), self._office.journal.count
         if count > len(jobs):
             warn_of([f"the log has only the latest {len(jobs):,} jobs. To keep more, raise keep_jobs."])
         write_jobs(path, self.users, jobs, self._office.candidate.options.scenario.system.period)

@@ -1,7 +1,7 @@
 """The log of jobs that recordings and schedulers write, and that `ldfenv.fit` reads. docs/fitting.md describes it."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def unescaped(name: str) -> str:
     return name.removeprefix(_ESCAPE)
 
 
-def _write(path: PathLike, names: Sequence[str], users: list[int], columns: dict[str, Iterable[Any]]) -> None:
+def _write(path: PathLike, names: Sequence[str], users: list[int], columns: Mapping[str, Iterable[Any]]) -> None:
     # A name that begins with a mark could pass for a formula in a spreadsheet, or for a comment.
     escaped = [name if name[0].isalnum() else _ESCAPE + name for name in names]
     rows = zip(map(escaped.__getitem__, users), *columns.values(), itertools.repeat(FORMAT))

@@ -75,9 +75,10 @@ class Sheet:
         self._table = self._dated_table = lambda _: table
 
     def has_column(self, name: str) -> bool:
-        """Whether a heading is this name."""
+        """Whether a heading is this name, over cells that are not all empty."""
         with self._naming_the_file():
-            return bool(self._dated_table(name).named(name))
+            table = self._dated_table(name)
+            return any(set(table.cells(place).counts) - {"", "NaN"} for place in table.named(name))
 
     def fault_at(self, line: int, problem: str) -> InputError:
         """An error that names the file and this line, which counts from 0."""

@@ -1,5 +1,7 @@
 """Fits to logs that were drawn from a known system."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -75,7 +77,7 @@ def test_it_says_that_the_log_cannot_show_the_tail_beyond_the_deadline(rng):
     with pytest.warns(UserWarning, match="need more than any was given"):
         fit = fitted(np.minimum(work, 1.5), finished=work <= 1.5, deadline=1.5)
     assert fit.system.users[0].workload.expectation == pytest.approx(1, rel=0.05)
-    assert f"no job was given more than 1.5, and about {(work > 1.5).mean():.0%} need more" in fit.limits[0]
+    assert re.search("no job was given more than 1.5, and about 2[123]% need more", fit.limits[0])  # exp(-1.5)
 
 
 def test_bursts_of_work_and_of_releases_are_found(rng):
@@ -171,3 +173,42 @@ def test_speeds_that_were_logged_only_at_releases_keep_their_correlation(rng):
     log = {"user": ["u"] * N, "release": 4 * np.arange(N), "work": np.ones(N), "speed": speed}
     chain = ldfenv.fit(log, 0.9, deadline=4, period=1).system.users[0].speed
     assert np.trace(np.linalg.matrix_power(chain.matrix, 4)) - 1 == pytest.approx(0.8, abs=0.03)
+
+
+BEATS = np.arange(1_200)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("release", "work", "deadline", "failure_rate"),
+    [
+        (BEATS // 10 * 50.0, np.full(1_200, 2.0), 10, 0.5),  # five of each batch fit in
+        (BEATS // 20 * 100.0, np.full(1_200, 2.0), 50, 0),
+        (BEATS * 5.0, np.where(BEATS % 2, 8.0, 1), 10, 0),
+    ],
+)
+def test_batches_and_work_that_repeats_fail_as_they_did_in_the_log(release, work, deadline, failure_rate):
+    fit = fitted(work, release, deadline=deadline, period=1)
+    assert ldfenv.evaluate(fit, "edf", periods=5_000, seeds=2).failure_rate.value[0] == pytest.approx(
+        failure_rate, abs=0.02
+    )
+
+
+def test_one_missing_job_and_a_rounded_clock_are_no_jitter():
+    assert user_of(np.ones(N - 1), np.delete(5.0 * np.arange(N), 5)).interval == 5
+    assert user_of(np.ones(N), np.rint(np.arange(N) * 100 / 3), deadline=10).jitter is None
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_releases_that_mislead_draw_a_warning(rng):
+    poisson = np.cumsum(rng.exponential(0.05, N))
+    assert "If the log rounded them" in str(fitted(np.full(N, 0.02), np.rint(poisson), deadline=0.1).notes)
+    assert "If that was an outage" in str(fitted(np.full(N, 0.02), poisson + 200 * (poisson > 100), deadline=1).notes)
+    filling = np.flatnonzero(rng.random(N) < np.repeat([0.5, 1], N // 2))
+    assert "gaps drifts" in str(fitted(np.ones(len(filling)), 5.0 * filling).notes)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_tail_that_is_only_guessed_stays_near_what_was_seen():
+    is_large = np.arange(N) % 10 < 3
+    assert 1.6 < law_for(Measurements(np.where(is_large, 3.0, 1), is_large)).law.expectation <= 0.7 + 0.3 * 6

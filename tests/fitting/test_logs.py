@@ -53,6 +53,8 @@ def test_a_frame_with_dates_and_durations(write):
     frame["release"] = pd.Timestamp("2024-03-01", tz="UTC") + pd.to_timedelta(frame.release, "ms")
     frame = frame.assign(work=pd.to_timedelta(frame.work, "ms"), finished=True, user=frame.user.astype("category"))
     assert ldfenv.fit(frame, 0.9, unit="ms", period=1).fingerprint == TRUTH.fingerprint
+    with pytest.raises(InputError, match=r"row 1: .* has no user"):
+        ldfenv.fit(frame.assign(user=frame.user.shift()), 0.9, unit="ms")
     with pytest.warns(UserWarning, match='no unit for "deadline", which was taken to be in s'):
         ldfenv.fit(frame, 0.9, period=1)
 
@@ -76,6 +78,8 @@ def test_a_frame_with_dates_and_durations(write):
         ("", "", {"requirements": 99}, "at most 1"),
         ("", "", {"late": {"c": "keep"}}, 'late: the log has no user "c"'),
         ("", "", {"late": "never"}, "late"),
+        ("finished", "known_work", {"scales": {"work": 5}}, "must hold a job's whole work"),
+        ("", "", {"requirements": [0.9, 0.9]}, "or a dict by name"),
         ("", "", {"core": 2}, 'unknown fit option "core"'),
         ("finished", "ldfenv_format", {"scales": {"work": 0}}, "scale of work"),
     ],

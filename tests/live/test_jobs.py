@@ -4,6 +4,7 @@ import csv
 import itertools
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -281,3 +282,28 @@ def test_a_call_that_another_thread_overtook_is_taken_but_not_one_from_another_c
         (thread := threading.Thread(target=release, args=[time])).start()
         thread.join()
     assert found == [0, "refused"]
+
+
+def test_after_a_restore_the_jobs_are_shown_afresh_the_speeds_hold_and_no_thread_can_go_back(tmp_path):
+    seen = []
+    scheduler = Scheduler(service(), lambda shown: seen.append(shown.copy()) or [0, 1], observation="jobs")
+    scheduler.priority(900, speeds=[0.5, 0.25])
+    scheduler.release("code", 900)
+    scheduler.save(tmp_path / "state")
+    scheduler.ran("code", 901, 1, True)
+    scheduler.restore(tmp_path / "state").priority(900)
+    assert (seen[-1][4:6].tolist(), seen[-1][-2:].tolist()) == ([0, 1], [0.5, 0.25])
+    with ThreadPoolExecutor(1) as other, pytest.raises(InputError, match="backwards"):
+        other.submit(scheduler.priority, 0).result()
+    scheduler.priority(999)
+    assert logged(scheduler, tmp_path / "log.csv") == [("code", 900, 0, 0, 1)]
+
+
+def test_a_worker_whose_job_was_cancelled_does_not_finish_the_next():
+    scheduler = Scheduler(service(), "edf")
+    scheduler.release("chat", 0), scheduler.release("chat", 0)
+    number = scheduler.start("chat", 1)
+    scheduler.drop("chat", 2, job=number)
+    with pytest.raises(InputError, match=r"job 0 .* is not its oldest"):
+        scheduler.ran("chat", 3, 2, True, job=number)
+    assert scheduler.waiting.tolist() == [1, 0]

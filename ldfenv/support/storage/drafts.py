@@ -6,12 +6,14 @@ left behind, and the next writer in that folder removes it.
 
 import os
 import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _NAME = ".ldfenv-{}.tmp"
+_SURELY_LEFT = 60  # seconds. Windows cannot rename a file that is held, so there a draft's age must tell.
 
 
 @contextmanager
@@ -34,19 +36,20 @@ def _clear_left_behind(folder: Path) -> None:
     with suppress(OSError):
         for draft in folder.glob(_NAME.format("*")):
             with suppress(OSError), _held(draft, wait=False):
-                draft.unlink()
+                if sys.platform != "win32" or time.time() - draft.stat().st_mtime > _SURELY_LEFT:
+                    draft.unlink()
 
 
 @contextmanager
 def _held(draft: Path, *, wait: bool) -> Iterator[bool]:
     """It yields whether the draft is still there. Without `wait`, it raises `OSError` if another has it."""
-    if sys.platform == "win32":  # which itself refuses to remove a file that is open
+    if sys.platform == "win32":
         yield True
         return
     import fcntl
 
     try:
-        descriptor = os.open(draft, os.O_RDWR | os.O_NONBLOCK | os.O_NOFOLLOW)
+        descriptor = os.open(draft, os.O_RDONLY | os.O_NONBLOCK | os.O_NOFOLLOW)
     except FileNotFoundError:
         yield False
         return

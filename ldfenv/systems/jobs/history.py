@@ -20,10 +20,10 @@ EVENT = record_type("kind user period pool outcome", "start end work left speed"
 
 
 class History(NamedTuple):
-    """`count[0]` goes on counting when `events` is full, and so says how much room it would have taken."""
+    """`total[0]` goes on counting when `events` is full, and so says how much room it would have taken."""
 
     events: Records
-    count: IntArray
+    total: IntArray
 
     @classmethod
     def with_room(cls, size: int) -> "History":
@@ -33,8 +33,8 @@ class History(NamedTuple):
 @helper
 def add_event(history: History, kind: int, user: int, queue: np.void, start: float, end: float, work: float) -> np.void:
     """Return the event, for the fields of its kind. The last place takes all that there is no room for."""
-    event = history.events[min(history.count[0], len(history.events) - 1)]
-    history.count[0] += 1
+    event = history.events[min(history.total[0], len(history.events) - 1)]
+    history.total[0] += 1
     event["kind"], event["user"], event["period"] = kind, user, queue["period"]
     event["start"], event["end"], event["work"] = start, end, work
     return event

@@ -177,7 +177,7 @@ class Jobs:
         while True:
             logging = self.server(size)
             logging.serve(workloads, priority, carried.copy(), np.zeros(n), np.zeros(n, np.bool_))
-            if (count := logging.history.count[0]) <= size:
+            if (count := logging.history.total[0]) <= size:
                 break
             size = count
         events = logging.history.events[:count]
