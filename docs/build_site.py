@@ -22,7 +22,7 @@ from mkdocs.exceptions import Abort
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("ldfenv", "ldfenv.envs", "ldfenv.agents", "ldfenv.systems", "ldfenv.evaluation", "ldfenv.analysis")
-PACKAGES += ("ldfenv.learning", "ldfenv.benchmark", "ldfenv.agents.compiled")
+PACKAGES += ("ldfenv.learning", "ldfenv.benchmark", "ldfenv.agents.compiled", "ldfenv.fitting")
 AS_THEY_ARE = (".png", ".svg", ".html")
 LINK = re.compile(r"\]\((?![a-z]+:)([^)#]+)")  # up to any anchor
 

@@ -47,6 +47,7 @@ nav:
       - Leaderboard: baselines/leaderboard/index.html
   - Your system:
       - docs/your-system.md
+      - docs/fitting.md
       - docs/traces.md
       - docs/jobs.md
       - docs/requests.md

@@ -10,12 +10,12 @@ import pytest
 
 import ldfenv
 
-PACKAGES = "agents agents.compiled analysis benchmark envs evaluation learning live scenarios systems traces"
+PACKAGES = "agents agents.compiled analysis benchmark envs evaluation fitting learning live scenarios systems traces"
 MODULES = [ldfenv, *(importlib.import_module(f"ldfenv.{name}") for name in PACKAGES.split())]
 EVERYTHING = {name: getattr(module, name) for module in MODULES for name in module.__all__}
 EVERYTHING = {name: getattr(each, "py_func", each) for name, each in EVERYTHING.items()}
 EXPORTED = {name: each for name, each in EVERYTHING.items() if inspect.isclass(each) or inspect.isfunction(each)}
-MAIN = ["Scenario", "Scheduler", "SchedulingEnv", "analyze", "compare", "evaluate", "headroom", "record", "tune"]
+MAIN = ["Scenario", "Scheduler", "SchedulingEnv", "analyze", "compare", "evaluate", "fit", "headroom", "record", "tune"]
 
 
 def arguments_of(thing):

@@ -1,12 +1,14 @@
 """The notebook, the site and the tutorial's service. test_pages.py runs the pages' examples."""
 
+import functools
 import json
+import random
 import re
 import subprocess
 import sys
 
 import nbformat
-import numpy as np
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
@@ -55,7 +57,7 @@ def test_the_site_has_every_page_and_a_reference_from_the_docstrings(tmp_path):
     for page in (ROOT / "docs").rglob("*.md"):
         assert (tmp_path / page.relative_to(ROOT)).with_suffix(".html").exists(), page
     reference = (tmp_path / "reference" / "ldfenv.html").read_text()
-    assert "A bad report raises" in reference
+    assert "a bad call raises" in reference
     assert [name for name in ldfenv.__all__ if callable(getattr(ldfenv, name)) and f'.{name}"' not in reference] == []
 
 
@@ -72,31 +74,31 @@ def test_a_broken_link_or_anchor_fails_the_site(tmp_path):
     assert all(target in done.stderr for target in ("gone.md", "#nowhere", "gone.py"))
 
 
-@pytest.fixture
-def serve(monkeypatch):
-    """The tutorial's script, with a pretend clock and jobs that take what jobs.csv says."""
+@pytest.mark.filterwarnings("ignore")
+def test_on_a_steady_clock_the_tutorials_service_fails_as_its_fit_predicts(tmp_path, monkeypatch):
+    """The clock is a pretend one, and a job takes a time that is drawn from the tutorial's log."""
     monkeypatch.syspath_prepend(ROOT / "docs" / "tutorial")
-    import serve
+    import service
 
-    clock = [0.0]
-    work = np.loadtxt(ROOT / "docs" / "tutorial" / "jobs.csv", delimiter=",", skiprows=1)
+    clock, log = [0.0], pd.read_csv(ROOT / "docs" / "tutorial" / "log.csv").query("finished == 1")
+    random.seed(0)
 
-    def spend(time):
-        clock[0] += time
+    def spend(times):
+        clock[0] += random.choice(times)
 
-    monkeypatch.setattr(serve, "now", lambda: clock[0])
-    monkeypatch.setattr(serve, "wait_until", lambda deadline: spend(max(deadline - clock[0], 0)))
-    monkeypatch.setattr(serve, "services", lambda: {user: (spend, column) for user, column in enumerate(work.T)})
-    return serve
+    monkeypatch.setattr(service, "now", lambda: clock[0])
+    monkeypatch.setattr(service, "wait_until", lambda instant: spend([max(instant - clock[0], 0)]))
+    work = {user: functools.partial(spend, own.work.tolist()) for user, own in log.groupby("user")}
 
+    def failure_rates(queue):
+        service.serve(queue, work, service.releases(60_000))
+        queue.save_jobs(tmp_path / "log.csv")
+        return list(service.failure_rates(tmp_path / "log.csv").values())
 
-def test_on_a_steady_clock_the_service_is_as_predicted_also_where_overruns_cost_the_next_period(serve, capsys):
-    found = serve.rounds(["ldf"], 8)
-    predicted, real, predicted_on_ticks, on_ticks = (
-        found["ldf", kind + way].mean(axis=0)[:3] for way in serve.WAYS for kind in ("predicted", "real")
-    )
-    assert real == pytest.approx(predicted, abs=0.01)
-    assert (on_ticks > predicted + 0.01).all()
-    assert on_ticks == pytest.approx(predicted_on_ticks, abs=0.01)
-    serve.show(found, ["ldf"])
-    assert "real, on fixed ticks: the greatest error in a failure rate is" in capsys.readouterr().out
+    first = failure_rates(service.FirstComeFirstServed())
+    requirements = dict.fromkeys(service.DEADLINES, 0.9)
+    fit = ldfenv.fit(tmp_path / "log.csv", requirements, preemptive=False, late="finish", period=0.25)
+    second = failure_rates(service.Scheduled(fit, "edf"))
+    for agent, real in (("fifo", first), ("edf", second)):
+        assert real == pytest.approx(ldfenv.evaluate(fit, agent, periods=200_000).failure_rate.value, abs=0.02)
+    assert second[0] < 0.1 < first[0]

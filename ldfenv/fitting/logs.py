@@ -1,6 +1,7 @@
 """Reading a log of jobs, or of speeds, from a file or a frame. It is read as any trace is."""
 
 import os
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -100,13 +101,19 @@ class _Reader:
 
     def users(self, column: str | int) -> tuple[list[str], IntArray]:
         names, numbers = self.sheet.labels(column, self.lines)
+        # As a scenario has them: an accent that is written in two ways makes one name.
+        tidy = [
+            unicodedata.normalize("NFC", job_logs.unescaped(name) if self.is_ours else name).strip() for name in names
+        ]
+        places = {name: place for place, name in enumerate(dict.fromkeys(tidy))}
+        names, numbers = list(places), np.array([places[name] for name in tidy])[numbers]
         if len(names) > MAX_USERS:
             raise LimitError(f'{self.path}: column "{column}" names {len(names):,} users; the limit is {MAX_USERS:,}')
         if "" in names:
             raise self.fault(
                 numbers == names.index(""), f'column "{column}": the cell is empty, so the job has no user'
             )
-        return list(map(job_logs.unescaped, names)) if self.is_ours else names, numbers
+        return names, numbers
 
     def truths(self, column: str | int) -> BoolArray:
         texts, numbers = self.sheet.labels(column, self.lines)

@@ -69,7 +69,7 @@ def fit_figure(fit: FittedScenario) -> Picture:
         grid[0], ("All rows", "The last quarter, and a fit to the rest", "The level through the log")
     ):
         axes.set_title(title, fontsize=10)
-    grid[0, 0].legend(frameon=False, loc="lower left")
+    grid[0, 0].legend(frameon=False, loc="upper right")
     return figure
 
 

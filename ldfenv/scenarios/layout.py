@@ -37,13 +37,26 @@ def _keys(table: dict[str, Any]) -> Iterator[str]:
             yield from (f"{key} = [", *_wrapped(_inline(value)[1:-1], "  "), "]")
         else:
             yield f"{key} = ["
-            for item in value:  # a line may break inside a list of numbers, but not inside text or a table
-                yield from _wrapped(f"{_inline(item)},", "   ") if isinstance(item, list) else [f"  {_inline(item)},"]
+            for item in value:
+                yield from _item(item)
             yield "]"
 
 
+def _item(item: Any) -> list[str]:
+    """A line may break inside a list of numbers, but nowhere else in a table."""
+    if _fits(line := f"  {_inline(item)},"):
+        return [line]
+    if isinstance(item, list) and all(isinstance(entry, float) for entry in item):
+        return _wrapped(line.lstrip(), "   ")
+    if isinstance(item, dict) and item.get("distribution") == "discrete" and "probabilities" in item:
+        values, chances = (_wrapped(_inline(item[key])[1:-1], "  ") for key in ("values", "probabilities"))
+        inner = ['{ distribution = "discrete", values = [', *values, "], probabilities = [", *chances, "] },"]
+        return [f"  {part}" for part in inner]
+    return [line]
+
+
 def _wrapped(numbers: str, indent: str) -> list[str]:
-    return textwrap.wrap(numbers, _WIDTH, initial_indent="  ", subsequent_indent=indent, break_on_hyphens=False)
+    return textwrap.wrap(numbers, _WIDTH - 2, initial_indent="  ", subsequent_indent=indent, break_on_hyphens=False)
 
 
 def _fits(line: str) -> bool:

@@ -89,6 +89,12 @@ def test_what_cannot_be_known_is_refused_with_its_place(old, new, options, words
         ldfenv.fit(write("log.csv", PLAIN.replace(old, new)), **{"requirements": 0.9} | options)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_an_accent_that_is_written_in_two_ways_makes_one_user(write):
+    text = PLAIN.replace("\na,", "\ne\u0301,", 5).replace("\na,", "\n\u00e9,")
+    assert [(user.name, user.jobs) for user in ldfenv.fit(write("log.csv", text)).users] == [("\u00e9", 12), ("b", 12)]
+
+
 def test_a_later_format_is_refused(write):
     with pytest.raises(InputError, match="format 2 is newer"):
         ldfenv.fit(write("log.csv", PLAIN.replace("finished", "ldfenv_format").replace(",1\n", ",2\n")), 0.9)
