@@ -20,7 +20,7 @@ from ldfenv.traces.job_logs import LOGGED_JOB
 _BLOCK_CELLS = 1 << 16
 
 
-class Replay(NamedTuple):
+class ReplayedRun(NamedTuple):
     """`events` are as `systems/jobs/history.py` has them, and `speeds` has a row for each period.
 
     `queues` are the users' as the run ends.
@@ -70,7 +70,7 @@ class Replay(NamedTuple):
         return places
 
 
-def replayed(system: System, seed: int, priorities: IntArray) -> Replay:
+def replayed(system: System, seed: int, priorities: IntArray) -> ReplayedRun:
     """The run of this seed under these priorities, a row for each period."""
     assert system.jobs is not None
     jobs, (periods, n) = system.jobs, priorities.shape
@@ -84,7 +84,7 @@ def replayed(system: System, seed: int, priorities: IntArray) -> Replay:
             workloads = feed.take(len(priorities[rows]))
             _play(server, workloads, priorities[rows], carried, speeds[rows], np.zeros(n), np.zeros(n, np.bool_))
         if (count := int(server.history.total[0])) <= size:
-            return Replay(jobs, server.history.events[:count], speeds, jobs.queues_in(carried))
+            return ReplayedRun(jobs, server.history.events[:count], speeds, jobs.queues_in(carried))
         size = count
 
 

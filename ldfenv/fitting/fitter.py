@@ -83,57 +83,66 @@ def fit(
     """
     is_file = isinstance(log, str | os.PathLike)
     name = name or (printable(Path(log).stem).strip()[:200] if is_file else "") or "Fitted"
-    named = list(requirements) if isinstance(requirements, Mapping) else []
     if not isinstance(requirements, Mapping) and np.ndim(requirements):  # type: ignore[arg-type]
         raise InputError('requirements must be one number, or a dict by name, as in {"chat": 0.99}')
-    unread = {} if deadline is None or isinstance(deadline, Mapping) else {"deadline": None}
-    jobs = read_jobs(
-        log, {**(columns or {}), **unread}, scales or {}, unit, reading, str(named[0]) if len(named) == 1 else name
-    )
-    required = _by_user("requirements", USUAL_REQUIREMENT if requirements is None else requirements, jobs)
-    names = list(dict.fromkeys([*map(str, named), *jobs.users]))
-    if missing := [user for user in names if user not in required]:
-        raise InputError(f'requirements: user "{missing[0]}" is in the log, but has none')
-    if (shares := vector("requirements", [required[user] for user in names], None, least=0)).max() > 1:
-        raise InputError(f"a requirement is a share of jobs, so it is at most 1, as in 0.99; got {shares.max():g}")
-    deadlines, lates = _by_user("deadline", deadline, jobs), _by_user("late", late, jobs)
-    known = {user: own.is_known for user, own in jobs.users.items()} | _by_user("known_work", known_work, jobs)
     core = {"cores": None if cores == 1 else cores, "speed": None if core_speed == 1 else core_speed}
     resource = validate(Resource, core | {"preemptive": preemptive}, "the cores")
-    logged_speeds = _speeds_at_releases(jobs) | ({} if speeds is None else read_speeds(speeds, jobs, scales or {}))
+    columns, scales = dict(columns or {}), scales or {}
+    if deadline is not None and not isinstance(deadline, Mapping):
+        columns["deadline"] = None
+    only_user = str(*requirements) if isinstance(requirements, Mapping) and len(requirements) == 1 else name
 
-    users, span = [], max(own.releases[-1] for own in jobs.users.values())
-    with working(f"Fitting {name}", len(names)) as advance:
-        for user, requirement in zip(names, shares.tolist()):
-            with _naming(jobs, user):
-                due = deadlines[user] if user in deadlines else deadline_in(jobs.users[user])
-                [due] = vector("the deadline", [due], 1).tolist()
-                found = fit_user(user, jobs.users[user], due, requirement, span)
-                users.append(
-                    found._replace(keys=found.keys | {"late": lates.get(user, "drop"), "known_work": known[user]})
-                )
-            advance(1)
-    users = _with_offsets_from_the_first(users)
+    jobs = read_jobs(log, columns, scales, unit, reading, only_user)
+    logged_speeds = _speeds_at_releases(jobs) | ({} if speeds is None else read_speeds(speeds, jobs, scales))
+    required = _requirements_of(jobs, USUAL_REQUIREMENT if requirements is None else requirements)
+    options = {"late": _by_user("late", late, jobs), "known_work": _by_user("known_work", known_work, jobs)}
+    users = _fit_each(jobs, required, _by_user("deadline", deadline, jobs), options)
+
     if period is None:
-        period = (
-            jobs.period or (speeds is not None and _step_of(logged_speeds, users)) or _short_period(users, resource)
-        )
-    vector("the period", [period], 1, least=1e-300)
-    for place, each in enumerate(users):
-        if each.name in logged_speeds:
-            with _naming(jobs, each.name):
-                users[place] = with_speed(each, *logged_speeds[each.name], period)
+        step = None if speeds is None else _step_of(logged_speeds, users)
+        period = jobs.period or step or _short_period(users, resource)
+    [period] = vector("the period", [period], 1, least=1e-300).tolist()
+    for place, user in enumerate(users):
+        if user.name in logged_speeds:
+            with _naming(jobs, user.name):
+                users[place] = with_speed(user, *logged_speeds[user.name], period)
 
     system = ResourceSystem(period, list(map(_as_user, users)), [resource])
-    description = f"Fitted to {counted(sum(each.jobs for each in users), 'job')}"
-    scenario = Scenario(system, shares, name, description + (f", with times in {jobs.unit}" if jobs.unit else ""))
+    description = f"Fitted to {counted(sum(user.jobs for user in users), 'job')}"
+    description += f", with times in {jobs.unit}" if jobs.unit else ""
     notes = [*jobs.notes, *doubts_about_the_whole(system, jobs)]
-    notes += [f'user "{each.name}": {doubt}' for each in users for doubt in each.doubts]
+    notes += [f'user "{user.name}": {doubt}' for user in users for doubt in user.doubts]
     if requirements is None:
         notes.append(f"no requirements were given, so each user's is {USUAL_REQUIREMENT}")
     notes = [f"{note}." for note in notes]
     warn_of(notes)
-    return FittedScenario(scenario, users, jobs.account, notes)
+    return FittedScenario(Scenario(system, list(required.values()), name, description), users, jobs.account, notes)
+
+
+def _requirements_of(jobs: JobLog, given: float | Mapping[str, float]) -> dict[str, float]:
+    required = _by_user("requirements", given, jobs)
+    if missing := [user for user in jobs.users if user not in required]:
+        raise InputError(f'requirements: user "{missing[0]}" is in the log, but has none')
+    if (shares := vector("requirements", list(required.values()), None, least=0)).max() > 1:
+        raise InputError(f"a requirement is a share of jobs, so it is at most 1, as in 0.99; got {shares.max():g}")
+    return dict(zip(required, shares.tolist()))
+
+
+def _fit_each(
+    jobs: JobLog, required: dict[str, float], deadlines: dict[str, Any], options: dict[str, dict[str, Any]]
+) -> list[FittedUser]:
+    """In the order of `required`. `options` are further keys of a user, for those who were given them."""
+    users, span = [], max(own.releases[-1] for own in jobs.users.values())
+    with working(f"Fitting {jobs.account.file.name}", len(required)) as advance:
+        for name, requirement in required.items():
+            own = jobs.users[name]
+            with _naming(jobs, name):
+                deadline = deadlines[name] if name in deadlines else deadline_in(own)
+                user = fit_user(name, own, float(vector("the deadline", [deadline], 1)[0]), requirement, span)
+            given = {key: by_user[name] for key, by_user in options.items() if name in by_user}
+            users.append(user._replace(keys=user.keys | {"late": "drop", "known_work": own.is_known} | given))
+            advance(1)
+    return _with_offsets_from_the_first(users)
 
 
 def _by_user(option: str, given: Any, jobs: JobLog) -> dict[str, Any]:

@@ -1,38 +1,21 @@
-"""Reading a log of jobs, or of speeds, from a file or a frame. It is read as any trace is."""
+"""What a log of jobs, or of speeds, says of each user, in one unit."""
 
-import os
-import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ldfenv.fitting.log_tables import LogTable
 from ldfenv.fitting.measurements import Measurements
-from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
-from ldfenv.support.errors import InputError, LimitError, check_choice, refuse_options, vector
-from ldfenv.support.storage.documents import check_format, validate
-from ldfenv.traces import Column, Sheet, Trace, job_logs
-from ldfenv.traces.spelling import conversion, fold
+from ldfenv.support.arrays import BoolArray, FloatArray
+from ldfenv.support.errors import InputError, check_choice, vector
+from ldfenv.support.storage.documents import validate
+from ldfenv.traces import Column, Trace, job_logs
+from ldfenv.traces.spelling import conversion
 
-MAX_USERS = 1_000
 COLUMNS = ("user", "release", "deadline", "work", "finished", "known_work", "speed")
 _SCALED = ("release", "deadline", "work", "known_work", "speed")
-_READING_KEYS = (
-    "where",
-    "rows",
-    "missing",
-    "sheet",
-    "encoding",
-    "delimiter",
-    "decimal",
-    "header",
-    "comments",
-    "skip",
-    "footer",
-)
-_TRUTHS = dict.fromkeys(("1", "1.0", "true", "yes"), True) | dict.fromkeys(("0", "0.0", "false", "no"), False)
 
 
 class UserLog(NamedTuple):
@@ -60,87 +43,6 @@ class JobLog:
     notes: list[str]
 
 
-class _Reader:
-    """The columns of one table, each with a value for every line on which its `anchor`, a column of instants, has."""
-
-    def __init__(self, source: Any, anchor: str | int, unit: str | None, keys: Mapping[str, Any]) -> None:
-        refuse_options("fit", keys.keys() - set(_READING_KEYS), _READING_KEYS)
-        is_file = isinstance(source, str | os.PathLike)
-        self.path = Path(source).expanduser() if is_file else Path("the frame")
-        # With no footer, a user may be called "Total". A row of totals has no release, and is refused for that.
-        usual = {"file": self.path.name or ".", "scale": 1.0, "footer": 0}
-        self._trace = validate(Trace, usual | dict(keys) | {"unit": unit}, self.path)
-        self.sheet = Sheet(self.path, self._trace, columns=None if is_file else _columns_of(source))
-        self.sheet.keep_layout_of(anchor)
-        if self.sheet.has_dates(anchor):
-            self.instants = self.sheet.instants(self._trace.model_copy(update={"column": anchor, "unit": unit or "s"}))
-        else:
-            missing = "skip" if self._trace.missing == "skip" else None
-            self.instants = self._read(self.sheet.instants, {"column": anchor, "missing": missing})
-        self.lines = self.instants.lines
-        self.is_ours = self.sheet.has_column(job_logs.FORMAT_COLUMN)
-        if self.is_ours:
-            check_format(self.path, int(np.nanmax(self.numbers(job_logs.FORMAT_COLUMN).values)), job_logs.FORMAT)
-
-    def _read(self, read: Any, keys: dict[str, Any]) -> Column:
-        """In the column's own unit if it has one, and if it mixes several, in the one that was asked for."""
-        try:
-            return read(self._trace.model_copy(update=keys | {"unit": None}))
-        except InputError:
-            if self._trace.unit is None:
-                raise
-            return read(self._trace.model_copy(update=keys))
-
-    def numbers(self, name: str | int) -> Column:
-        """With NaN for an empty cell."""
-        column = self._read(self.sheet.column, {"column": name, "missing": "skip"})
-        if np.array_equal(column.lines, self.lines):
-            return column
-        places = np.searchsorted(column.lines[:-1], self.lines)
-        return replace(column, values=np.where(column.lines[places] == self.lines, column.values[places], np.nan))
-
-    def users(self, column: str | int) -> tuple[list[str], IntArray]:
-        names, numbers = self.sheet.labels(column, self.lines)
-        # As a scenario has them: an accent that is written in two ways makes one name.
-        tidy = [
-            unicodedata.normalize("NFC", job_logs.unescaped(name) if self.is_ours else name).strip() for name in names
-        ]
-        places = {name: place for place, name in enumerate(dict.fromkeys(tidy))}
-        names, numbers = list(places), np.array([places[name] for name in tidy])[numbers]
-        if len(names) > MAX_USERS:
-            raise LimitError(f'{self.path}: column "{column}" names {len(names):,} users; the limit is {MAX_USERS:,}')
-        if "" in names:
-            raise self.fault(
-                numbers == names.index(""), f'column "{column}": the cell is empty, so the job has no user'
-            )
-        return names, numbers
-
-    def truths(self, column: str | int) -> BoolArray:
-        texts, numbers = self.sheet.labels(column, self.lines)
-        for number, text in enumerate(texts):
-            if fold(text) not in _TRUTHS:
-                raise self.fault(
-                    numbers == number, f'column "{column}" must be 1 or 0, or true or false; got "{text:.40}"'
-                )
-        return np.array([_TRUTHS[fold(text)] for text in texts])[numbers]
-
-    def fault(self, rows: BoolArray, problem: str) -> InputError:
-        """At the first of these rows."""
-        return self.sheet.fault_at(int(self.lines[rows.argmax()]), problem)
-
-
-def _columns_of(frame: Any) -> dict[str, np.ndarray]:
-    if not hasattr(frame, "items"):
-        raise InputError(f"a log is the path of a file, a DataFrame or a dict of columns, not {frame!r:.60}")
-    columns = {str(name): np.asarray(column) for name, column in frame.items()}
-    for name, column in frame.items():
-        if hasattr(column, "isna") and columns[str(name)].dtype == object:  # or a missing name would read as "nan"
-            columns[str(name)] = np.where(column.isna(), "", columns[str(name)])
-    if len({column.shape for column in columns.values()}) != 1 or next(iter(columns.values())).ndim != 1:
-        raise InputError("the frame must have columns, all with one entry for each job")
-    return columns
-
-
 def read_jobs(
     source: Any,
     columns: Mapping[str, str | int | None],
@@ -156,7 +58,9 @@ def read_jobs(
     for key, scale in scales.items():
         check_choice("column to scale", key, _SCALED)
         vector(f"the scale of {key}", [scale], 1, least=1e-300)
-    reader = _Reader(source, columns.get("release") or "release", unit, keys)
+    if "work" in scales:
+        scales = {"known_work": scales["work"], **scales}
+    reader = LogTable(source, columns.get("release") or "release", unit, keys)
     found = {key: key for key in COLUMNS if key == "work" or reader.sheet.has_column(key)} | dict(columns)
     named = {key: column for key, column in found.items() if column is not None}
     read = {"release": reader.instants} | {key: reader.numbers(named[key]) for key in _SCALED[1:] if key in named}
@@ -172,43 +76,59 @@ def read_jobs(
         names, users = [only_user], np.zeros(len(finished), np.int64)
         if "user" not in columns:
             notes.append(f'the log has no column "user", so all its jobs were taken for those of one, "{only_user}"')
-    is_known = ~np.isnan(values["known_work"])
-    is_belied = is_known & finished & (np.abs(values["known_work"] - values["work"]) > 0.5 * values["work"])
-    if is_belied.sum() > 0.2 * is_known.sum():
-        raise reader.fault(
-            is_belied, f'column "{named["known_work"]}" must hold a job\'s whole work, but "{named["work"]}" differs'
-        )
-    if (
-        "finished" not in found
-        and 0.02 < np.mean(values["work"] == np.nanmax(values["work"])) < 0.9
-        and len(np.unique(values["work"])) > 50
-    ):
-        notes.append(
-            'much work is at its greatest value, as if cut short, but the log has no column "finished" to say so'
-        )
-    if (comments := reader.instants.account.get("comment", 0)) > 0.02 * len(finished) + 5:
-        notes.append(f"{comments:,} lines were taken for comments. If they are jobs, give comments as false")
-    lacks_work = np.isnan(values["work"]) & finished & ~is_known
-    if lacks_work.any() and keys.get("missing") is None:
-        advice = 'Add missing = "skip" or "zero" to read past such cells.'
-        raise reader.fault(lacks_work, f'column "{named["work"]}" has no value, though the job finished. {advice}')
-    if lacks_work.any() and keys["missing"] == "skip":  # the release still counts, and the work says nothing
-        notes.append(f"{lacks_work.sum():,} finished jobs have no work, so only their releases were used")
-    is_bound = (~finished | (lacks_work & (keys.get("missing") == "skip"))) & ~is_known
-    work = Measurements(np.where(is_known, values["known_work"], np.nan_to_num(values["work"])), is_bound)
+    work = _work_in(reader, named, values, finished, keys.get("missing"))
+    notes += _doubts_about_rows(reader, named, values["work"], finished)
     order = np.argsort(values["release"], kind="stable")
     order = order[np.argsort(users[order].astype(np.int16), kind="stable")]
-    logs = {}
-    for name, rows in zip(names, np.split(order, np.bincount(users).cumsum()[:-1])):
-        own = Measurements(work.values[rows], work.stopped[rows])
-        times = values["release"][rows], values["deadline"][rows]
-        logs[name] = UserLog(*times, own, ~finished[rows], bool(is_known[rows].all()), values["speed"][rows])
-    return JobLog(
-        logs, reader.instants, unit, _period_in(reader, _factor("release", read["release"], scales, unit)), notes
-    )
+    logs = {
+        name: UserLog(
+            releases=values["release"][rows],
+            deadlines=values["deadline"][rows],
+            work=work[rows],
+            stopped=~finished[rows],
+            is_known=not np.isnan(values["known_work"][rows]).any(),
+            speeds=values["speed"][rows],
+        )
+        for name, rows in zip(names, np.split(order, np.bincount(users).cumsum()[:-1]))
+    }
+    period = _period_in(reader, _factor("release", read["release"], scales, unit))
+    return JobLog(logs, reader.instants, unit, period, notes)
 
 
-def _period_in(reader: _Reader, factor: float) -> float | None:
+def _work_in(
+    reader: LogTable,
+    named: Mapping[str, str | int],
+    values: dict[str, FloatArray],
+    finished: BoolArray,
+    missing: str | None,
+) -> Measurements:
+    """What each finished job was given. For another it is its known work, or else only a bound."""
+    given, known = values["work"], values["known_work"]
+    is_known, is_measured = ~np.isnan(known), finished & ~np.isnan(given)
+    is_belied = is_measured & (np.abs(known - given) > 0.5 * given)
+    if is_belied.sum() > 0.2 * is_known.sum():
+        problem = f'column "{named["known_work"]}" must hold a job\'s whole work, but "{named["work"]}" differs'
+        raise reader.fault(is_belied, f"{problem}. To ignore it, give known_work no column.")
+    lacks_work = finished & ~is_measured & ~is_known
+    if lacks_work.any() and missing is None:
+        advice = 'Add missing = "skip" or "zero" to read past such cells.'
+        raise reader.fault(lacks_work, f'column "{named["work"]}" has no value, though the job finished. {advice}')
+    is_exact = is_measured | is_known | (lacks_work & (missing == "zero"))  # a skipped job's release still counts
+    return Measurements(np.nan_to_num(np.where(is_known & ~is_measured, known, given)), ~is_exact)
+
+
+def _doubts_about_rows(
+    reader: LogTable, named: Mapping[str, str | int], work: FloatArray, finished: BoolArray
+) -> list[str]:
+    doubts = []
+    if "finished" not in named and np.mean(work == np.fmax.reduce(work)) > 0.02 and len(np.unique(work)) > 50:
+        doubts.append('much work is at its greatest value, as if cut short, but no column "finished" says so')
+    if (comments := reader.instants.account.get("comment", 0)) > 0.02 * len(finished) + 5:
+        doubts.append(f"{comments:,} lines were taken for comments. If they are jobs, give comments as false")
+    return doubts
+
+
+def _period_in(reader: LogTable, factor: float) -> float | None:
     if not reader.sheet.has_column(job_logs.PERIOD_COLUMN):
         return None
     return float(np.nanmin(reader.numbers(job_logs.PERIOD_COLUMN).values)) * factor
@@ -237,7 +157,7 @@ def _factor(key: str, column: Column, scales: Mapping[str, float], unit: str | N
 
 def read_speeds(source: Any, log: JobLog, scales: Mapping[str, float]) -> dict[str, tuple[FloatArray, FloatArray]]:
     """Each user's times and speeds, from a table with the columns `time`, `user` and `speed`."""
-    reader = _Reader(source, "time", log.unit, {})
+    reader = LogTable(source, "time", log.unit, {})
     times = reader.instants.values * _factor("release", reader.instants, scales, log.unit)
     speeds, (names, users) = reader.numbers("speed").values * scales.get("speed", 1), reader.users("user")
     if np.isnan(speeds).any():

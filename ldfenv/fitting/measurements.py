@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import stats
 
-from ldfenv.support.arrays import BoolArray, FloatArray
+from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.systems.workloads.atoms import Atoms
 
 _UNSEEN_VALUES = 8
@@ -27,7 +27,7 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: slice | BoolArray) -> Self:
+    def __getitem__(self, rows: slice | BoolArray | IntArray) -> Self:
         return type(self)(self.values[rows], self.stopped[rows])
 
     @cached_property

@@ -21,7 +21,7 @@ _NOT_GIVEN = np.zeros(0)
 _USER = record_type("", "scale greatest_payoff is_idle payoff failed")
 
 
-class Outcome(NamedTuple):
+class StepOutcome(NamedTuple):
     """What an env's step would have returned, for a model's wrappers."""
 
     reward: float
@@ -83,9 +83,11 @@ class ReportBook:
             self._explain(gained, failed, worked)
         self._reward = reward
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> StepOutcome:
         """Of the last report."""
-        return Outcome(self._reward, {"payoff": self._users["payoff"] / TICKS, "failure": self._users["failed"] > 0})
+        return StepOutcome(
+            self._reward, {"payoff": self._users["payoff"] / TICKS, "failure": self._users["failed"] > 0}
+        )
 
     def _row(self, what: str, values: Any) -> FloatArray:
         if type(values) is not list:

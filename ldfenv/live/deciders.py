@@ -15,7 +15,7 @@ import numpy as np
 from ldfenv.agents.base import CompiledAgent, Rule, is_compiled
 from ldfenv.agents.linking import Link
 from ldfenv.envs.single import SchedulingEnv
-from ldfenv.live.books import Outcome
+from ldfenv.live.books import StepOutcome
 from ldfenv.models.adapters import Adapter
 from ldfenv.models.calls import checked_priorities
 from ldfenv.models.setups import Setup
@@ -40,7 +40,7 @@ class Decider(Protocol):
         """Called once for each decision, unless it raises. The caller must not change what it returns."""
 
 
-def decider_for(agent: Any, options: Options, outcome: Callable[[], Outcome], seed: int) -> Decider:
+def decider_for(agent: Any, options: Options, outcome: Callable[[], StepOutcome], seed: int) -> Decider:
     """`outcome` tells what came of the last decision."""
     if is_compiled(agent):
         return _Compiled(agent, options.n_users, seed)
@@ -126,7 +126,7 @@ class _ThroughWrappers:
     Only one of the two threads ever runs. The model's starts at the first decision, and again after an error.
     """
 
-    def __init__(self, setup: Setup, options: Options, outcome: Callable[[], Outcome], seed: int) -> None:
+    def __init__(self, setup: Setup, options: Options, outcome: Callable[[], StepOutcome], seed: int) -> None:
         self.coins = np.zeros(0, np.uint64)
         self.remembers = not setup.has_vector_twins or setup.call.recurrent or hasattr(setup.call.model, "reset")
         self._setup, self._outcome, self._seed = setup, outcome, seed

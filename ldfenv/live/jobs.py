@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ldfenv.live.books import Outcome
+from ldfenv.live.books import StepOutcome
 from ldfenv.live.clock import GREATEST, ServiceClock, as_amount
 from ldfenv.live.journal import JobJournal
 from ldfenv.live.queues import LiveJob, LiveQueue
@@ -123,9 +123,8 @@ class JobBook:
                     self._changed(user, queue)
                 elif event < self._soonest:
                     self._soonest = event
-        self._sights.show(
-            now, (now - self._decided_at) / self._period if self._decided_at > -GREATEST else 0.0, self._state
-        )
+        periods_passed = (now - self._decided_at) / self._period if self._decided_at > -GREATEST else 0.0
+        self._sights.show(now, periods_passed, self._state)
         self._decided_at = self._served_at = now
         self.has_changed = False
         return True
@@ -205,7 +204,7 @@ class JobBook:
             "may have been dropped, which start(user, time) tells and prevents."
         )
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> StepOutcome:
         """Of the jobs that were booked since it was last asked."""
         booked = self._booked.copy()
         self._booked[list(_BOOKED.names[1:])] = 0  # type: ignore[index]
@@ -215,24 +214,14 @@ class JobBook:
             "jobs": booked["jobs"].astype(np.int64),
         }
         total = self._state[: len(booked)].clip(0).sum()
-        return Outcome(_reward(self._ledger, total, booked["squares"].sum(), booked["repeats"].sum()), info)
+        return StepOutcome(_reward(self._ledger, total, booked["squares"].sum(), booked["repeats"].sum()), info)
 
     def held(self) -> Held:
-        jobs = [
-            (
-                user,
-                job.number,
-                job.release,
-                job.size,
-                job.left,
-                job.speed,
-                job.done,
-                place < queue.overdue,
-                place >= len(queue.jobs),
-            )
-            for user, queue in enumerate(self.queues)
-            for place, job in enumerate([*queue.jobs, *queue.turned_away])
-        ]
+        jobs = []
+        for user, queue in enumerate(self.queues):
+            for place, job in enumerate([*queue.jobs, *queue.turned_away]):
+                flags = place < queue.overdue, place >= len(queue.jobs)
+                jobs.append((user, job.number, job.release, job.size, job.left, job.speed, job.done, *flags))
         given = np.where(self._sights.speeds == self._usual_speeds, np.nan, self._sights.speeds)
         users = [
             (queue.count, max(queue.last_release, -GREATEST), queue.nominal / self._quanta, speed, served)
@@ -265,9 +254,8 @@ class JobBook:
             else:
                 queue.add(job)
                 queue.overdue += bool(is_overdue)
-        for user, (queue, (count, last_release, nominal, speed, served)) in enumerate(
-            zip(self.queues, held.users.tolist())
-        ):
+        for user, (count, last_release, nominal, speed, served) in enumerate(held.users.tolist()):
+            queue = self.queues[user]
             queue.count, queue.last_release, queue.nominal = int(count), last_release, self._in_quanta(nominal)
             self._sights.served[user] = served
             if speed >= 0:

@@ -78,7 +78,7 @@ def test_a_frame_with_dates_and_durations(write):
         ("", "", {"requirements": 99}, "at most 1"),
         ("", "", {"late": {"c": "keep"}}, 'late: the log has no user "c"'),
         ("", "", {"late": "never"}, "late"),
-        ("finished", "known_work", {"scales": {"work": 5}}, "must hold a job's whole work"),
+        ("", "", {"columns": {"known_work": "deadline"}}, "must hold a job's whole work"),
         ("", "", {"requirements": [0.9, 0.9]}, "or a dict by name"),
         ("", "", {"core": 2}, 'unknown fit option "core"'),
         ("finished", "ldfenv_format", {"scales": {"work": 0}}, "scale of work"),
