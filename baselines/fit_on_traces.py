@@ -16,6 +16,7 @@ import ldfenv
 from ldfenv.systems import Arrivals, Resource, ResourceSystem, Samples, User
 
 AGENTS = ("edf", "ldf")
+WARNINGS = {"drifts": "Drift", "last quarter": "Last quarter", "same times": "Busy together", "too few": "Too few"}
 
 
 def requests(folder):
@@ -85,10 +86,10 @@ def failure_rates(scenario, agent):
 
 
 def judge(logs, speeds, options):
-    both = list(zip(zip(*map(halves, logs)), zip(*map(halves, speeds)) if speeds else (None, None)))
-    first_speeds = pd.concat(both[0][1]) if speeds else None
-    fit = ldfenv.fit(pd.concat(both[0][0]), 0.9, speeds=first_speeds, **options)
-    systems = [fit, *(replay(own, its_speeds, **options) for own, its_speeds in both)]
+    early, late = zip(*map(halves, logs))
+    early_speeds, late_speeds = zip(*map(halves, speeds)) if speeds else (None, None)
+    fit = ldfenv.fit(pd.concat(early), 0.9, speeds=pd.concat(early_speeds) if speeds else None, **options)
+    systems = [fit, replay(early, early_speeds, **options), replay(late, late_speeds, **options)]
     rates = np.array([[failure_rates(system, agent) for agent in AGENTS] for system in systems])
     for user, name in enumerate(fit.system.names):
         cells = [
@@ -96,14 +97,7 @@ def judge(logs, speeds, options):
             for fitted, first, second in rates[..., user].T
         ]
         own = " ".join(note for note in fit.notes if f'"{name}"' in note)
-        kinds = {
-            "drifts": "drift",
-            "last quarter": "held back",
-            "same times": "busy together",
-            "too few": "too few",
-            "no jobs in": "absent",
-        }
-        warned = ", ".join(kind for words, kind in kinds.items() if words in own) or "none"
+        warned = ", ".join(kind for words, kind in WARNINGS.items() if words in own) or "none"
         print(f"| {name} | {' | '.join(cells)} | {warned} |", flush=True)
     print(*fit.notes, sep="\n", file=sys.stderr)
 

@@ -21,7 +21,7 @@ from ldfenv.systems.jobs.room import MAX_QUEUE, MAX_WAITING
 _FEWEST_JOBS, _ENOUGH_JOBS = 3, 200
 _ENOUGH_FAILURES = 10  # that a user's requirement should allow among its logged jobs
 _NEGLIGIBLE = 0.005  # jitter, as a share of the interval or the deadline
-_MOST_PERIODS = 20_000_000  # of a user's speeds
+_MOST_SPEEDS = 20_000_000  # of a user
 
 
 class FittedUser(NamedTuple):
@@ -91,12 +91,12 @@ def fit_user(name: str, log: UserLog, deadline: float, requirement: float, span:
 
 
 def with_speed(user: FittedUser, times: FloatArray, speeds: FloatArray, period: float) -> FittedUser:
-    """Each speed holds from its time until the next. Several in a period are thinned to one."""
+    """Each speed holds from its time until the next. They are read off at even steps, of a period or more."""
     periods_apart = float(np.median(np.diff(times))) / period if len(times) > 1 else 1.0
-    if periods_apart < SEEN_APART:
-        if (periods := math.floor((times[-1] - times[0]) / period + 1.5)) > _MOST_PERIODS:
-            raise LimitError(f"its speeds cover {periods:,} periods; the limit is {_MOST_PERIODS:,}")
-        speeds = speeds[times.searchsorted(times[0] + period * (np.arange(periods) + 1e-6), side="right") - 1]
+    step = period if periods_apart < SEEN_APART else period * periods_apart
+    if (steps := math.floor((times[-1] - times[0]) / step + 1.5)) > _MOST_SPEEDS:
+        raise LimitError(f"its speeds cover {steps:,} steps of {step:g}; the limit is {_MOST_SPEEDS:,}")
+    speeds = speeds[times.searchsorted(times[0] + step * (np.arange(steps) + 1e-6), side="right") - 1]
     law = with_evidence("speed", Measurements.whole(speeds), partial(law_of_speeds, periods_apart=periods_apart))
     limits = user.limits
     if periods_apart >= SEEN_APART and np.ptp(speeds):

@@ -153,6 +153,7 @@ class LiveQueue:
         """A stretch of service to the oldest job has ended. It went at this `rate`, unless its start is known."""
         if self.is_started and now > self.started_at:
             rate = work / (now - self.started_at)
+        is_slow = rate < self._top_rate * (1 - 1e-6)
         job, self.is_started = self.jobs[0], False
         job.done += work
         job.left = max(job.left - work, 0.0)
@@ -160,9 +161,7 @@ class LiveQueue:
             if self.turned_away or self._first_shed < now or job.due < now:  # earlier failures are booked first
                 self.expire(now, is_served=True)
             self.end_oldest(finished=True, failed=not self.is_in_time(job, now))
-        elif (
-            self._late == "shed" and rate < self._top_rate * (1 - 1e-6) and self._latest_start(job) <= now + self._grace
-        ):
+        elif self._late == "shed" and is_slow and self._latest_start(job) <= now + self._grace:
             self.end_oldest(finished=False, failed=True)  # it has fallen behind, and has no time left to catch up
 
     def end_oldest(self, finished: bool, failed: bool) -> None:

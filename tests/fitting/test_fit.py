@@ -212,3 +212,10 @@ def test_releases_that_mislead_draw_a_warning(rng):
 def test_a_tail_that_is_only_guessed_stays_near_what_was_seen():
     is_large = np.arange(N) % 10 < 3
     assert 1.6 < law_for(Measurements(np.where(is_large, 3.0, 1), is_large)).law.expectation <= 0.7 + 0.3 * 6
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_speeds_that_were_logged_only_as_they_changed_count_for_as_long_as_they_held():
+    times = np.cumsum(np.tile([18.0, 2, 2, 2], 500)) - 18
+    speeds = {"user": ["u"] * 2_000, "time": times, "speed": np.tile([1, 1, 1, 3], 500)}
+    assert user_of(np.ones(N), speeds=speeds, period=1).speed.expectation == pytest.approx((6 + 3 * 18) / 24, rel=0.01)
