@@ -86,7 +86,7 @@ def far(seeds):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1] == "far":
-        far(seeds=3)
+        far(seeds=5)
     else:
         (make, count), name = {"tune": (tuned, 5), "train": (trained, 3)}[sys.argv[1]], sys.argv[2]
         trial(name, ldfenv.load_scenario(name), "tuned-max-weight", make, count)

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, special, stats
 
 from ldfenv.fitting.measurements import Measurements
 from ldfenv.fitting.plain import as_chances, rounded
 from ldfenv.support.arrays import FloatArray
-from ldfenv.systems import Constant, Discrete, Exponential, Gamma, Lognormal, Uniform
+from ldfenv.systems import Constant, Discrete, Exponential, Gamma, Lognormal, Markov, Uniform
 from ldfenv.systems.workloads.laws import Law
 
 _SIGNIFICANCE = 0.01
@@ -43,7 +43,7 @@ class _Tested(NamedTuple):
 
 
 def law_for(data: Measurements, *, coarse: bool = False) -> Choice:
-    """Their own distribution is `coarse` where it is one of several, as in a chain."""
+    """A law is `coarse` where it is a state of a chain. It then has fewer bins, and is never itself a chain."""
     if data.greatest <= data.exact[0] * (1 + _NO_VARIATION):
         return Choice(Constant(value=rounded(data.exact.mean(), 7)), "constant", "it never varies")
     different = 1 + np.count_nonzero(np.diff(data.exact) > 1e-7 * data.exact[1:])
@@ -52,6 +52,8 @@ def law_for(data: Measurements, *, coarse: bool = False) -> Choice:
     if len(data.exact) < _FEWEST_TO_TEST:
         return Choice(_own_distribution(data, coarse), "its own distribution", "too few values to test a family")
     tests = [_tested(family, data) for family in _FAMILIES]
+    if not coarse and all(test.chance < _SIGNIFICANCE for test in tests):
+        tests = [_tested(_Family("two gamma peaks", 5, _two_peaks), data)]
     if passed := [test for test in tests if test.chance >= _SIGNIFICANCE]:
         best = min(passed, key=lambda test: test.cost)
         rivals = f", as the likeliest of {len(passed)}" if len(passed) > 1 else ""
@@ -169,6 +171,44 @@ def _lognormal(data: Measurements) -> tuple[Law, Any]:
 def _uniform(data: Measurements) -> tuple[Law, Any]:
     low, high = data.exact[0], data.greatest + (data.greatest - data.exact[0]) / len(data.exact)
     return Uniform(low=rounded(low), high=rounded(high)), stats.uniform(low, high - low)
+
+
+class _TwoPeaks(NamedTuple):
+    """A mixture of two gamma laws, with as much of SciPy's interface as the test uses."""
+
+    shares: FloatArray
+    shapes: FloatArray
+    scales: FloatArray
+
+    @classmethod
+    def at(cls, point: FloatArray) -> "_TwoPeaks":
+        """From the first one's log odds, and the logarithms of the shapes and of the means."""
+        shapes, means = np.exp(point[1:].reshape(2, 2))
+        return cls(special.expit([point[0], -point[0]]), shapes, means / shapes)
+
+    def logpdf(self, values: FloatArray) -> FloatArray:
+        scaled = values[:, None] / self.scales
+        each = (self.shapes - 1) * np.log(scaled) - scaled - special.gammaln(self.shapes)
+        return np.logaddexp(*(each + np.log(self.shares / self.scales)).T)
+
+    def logsf(self, values: FloatArray) -> FloatArray:
+        return np.log(special.gammaincc(self.shapes, values[:, None] / self.scales) @ self.shares + 1e-300)
+
+
+def _two_peaks(data: Measurements) -> tuple[Law, Any]:
+    """In a scenario it is a chain whose rows are alike, and which so has no memory."""
+    few = _thinned(data)
+
+    def cost(point: FloatArray) -> float:
+        mixture = _TwoPeaks.at(point)
+        return -(mixture.logpdf(few.exact).sum() + mixture.logsf(few.bounds).sum()) / len(few)
+
+    start = np.append([0, 2, 2], np.log(np.quantile(few.exact, [0.2, 0.9])))
+    bounds = [(-7, 7), (-2, 9), (-2, 9), *((mean - 7, mean + 7) for mean in start[3:])]
+    best = _TwoPeaks.at(optimize.minimize(cost, start, bounds=bounds).x)
+    [shares] = as_chances(best.shares[None], decimals=4).tolist()
+    states = tuple(Gamma(shape=rounded(shape), scale=rounded(scale)) for shape, scale in zip(best.shapes, best.scales))
+    return Markov(transitions=(shares, shares), states=states), best
 
 
 _FAMILIES = (

@@ -60,10 +60,14 @@ def test_a_family_is_found_again_with_a_third_of_the_jobs_stopped(truth, name, s
     assert choice.law.expectation == pytest.approx(scale * truth.mean(), rel=0.04)
 
 
-def test_two_peaks_fit_no_family_and_keep_their_shape_though_jobs_were_stopped(rng):
-    work = np.where(rng.random(N) < 0.7, rng.normal(1, 0.1, N), rng.normal(3, 0.3, N))
+@pytest.mark.parametrize(
+    ("peak", "name"),
+    [(stats.gamma(100, scale=0.01), "two gamma peaks"), (stats.uniform(0.8, 0.4), "its own distribution")],
+)
+def test_two_peaks_keep_their_shape_though_jobs_were_stopped(peak, name, rng):
+    work = np.where(rng.random(N) < 0.7, 1, 3) * peak.rvs(N, random_state=rng)
     choice = law_for(stopped_at(work, rng.uniform(0, 5, N)))
-    assert choice.name == "its own distribution"
+    assert choice.name == name
     assert [chance_within(choice.law, x) for x in (1, 2, 3)] == pytest.approx([0.35, 0.7, 0.85], abs=0.03)
 
 
