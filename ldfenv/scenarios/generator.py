@@ -7,52 +7,23 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from ldfenv.scenarios.dice import Dice, gamma_law, markov_law, rounded
+from ldfenv.scenarios.job_generator import MAX_JOB_USERS, generate_with_jobs
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.support.arrays import TICKS, FloatArray
 from ldfenv.support.errors import whole_number
-from ldfenv.systems import Gamma, Geometric, LinkSystem, Markov, Resource, ResourceSystem, System, Uniform, User
-from ldfenv.systems.streams import generator_stream
-from ldfenv.systems.workloads.sampler import Sampler
+from ldfenv.systems import Gamma, Geometric, LinkSystem, Resource, ResourceSystem, System, User
 
 MAX_GENERATED_USERS = 1_024
 _PERIOD = 10
 _TRIAL = 4_096  # periods that show what the users can be promised
-_UNIFORM = Sampler([Uniform(low=0, high=1)])
-
-T = TypeVar("T")
 
 
-class _Dice:
-    def __init__(self, seed: int) -> None:
-        self.stream = generator_stream(seed)
-
-    def array(self, *shape: int) -> FloatArray:
-        return _UNIFORM.draw(self.stream, math.prod(shape)).reshape(shape)
-
-    def between(self, low: float, high: float) -> float:
-        return low + (high - low) * float(self.array(1)[0])
-
-    def scaled(self, low: float, high: float) -> float:
-        """Uniform in the logarithm."""
-        return low * (high / low) ** self.between(0, 1)
-
-    def choice(self, options: Sequence[T]) -> T:
-        return options[int(self.between(0, len(options)))]
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
-
-
-def _gamma(shape: float, mean: float) -> Gamma:
-    return Gamma(shape=shape, scale=_rounded(mean / shape))
-
-
-def _means(dice: _Dice, n: int, capacity: float) -> list[float]:
+def _means(dice: Dice, n: int, capacity: float) -> list[float]:
     """Mean workloads that add up to somewhat more than can be served, but of which each fits by itself."""
     spread = dice.scaled(1.3, 8)
     sizes = [dice.scaled(1, spread) for _ in range(n)]
@@ -60,9 +31,9 @@ def _means(dice: _Dice, n: int, capacity: float) -> list[float]:
     return [min(size * scale, 0.8 * _PERIOD) for size in sizes]
 
 
-def _gammas(dice: _Dice, means: Sequence[float]) -> list[Gamma]:
+def _gammas(dice: Dice, means: Sequence[float]) -> list[Gamma]:
     shapes = dice.choice([(1, 2, 4), (2, 4, 10), (1, 4, 12, 30), (30, 100)])
-    return [_gamma(dice.choice(shapes), mean) for mean in means]
+    return [gamma_law(dice.choice(shapes), mean) for mean in means]
 
 
 def _resources(laws: Sequence[Any], period: float = _PERIOD, classes: Sequence[int] = (), **resource: Any) -> System:
@@ -71,32 +42,32 @@ def _resources(laws: Sequence[Any], period: float = _PERIOD, classes: Sequence[i
     return ResourceSystem(period, users, [Resource(**resource)])
 
 
-def _slots(dice: _Dice, tries: Sequence[float]) -> int:
+def _slots(dice: Dice, tries: Sequence[float]) -> int:
     return max(round(math.fsum(tries) / dice.scaled(0.95, 1.6)), 2)
 
 
-def _one_core(dice: _Dice, n: int) -> System:
+def _one_core(dice: Dice, n: int) -> System:
     if dice.between(0, 1) < 0.2:  # an access point
         chances = [round(dice.between(0.4, 0.95), 2) for _ in range(n)]
         return _resources([Geometric(success=p) for p in chances], _slots(dice, [1 / p for p in chances]))
     return _resources(_gammas(dice, _means(dice, n, _PERIOD)))
 
 
-def _several_cores(dice: _Dice, n: int) -> System:
+def _several_cores(dice: Dice, n: int) -> System:
     cores = max(round(n / dice.between(2.5, 5)), 2)
     return _resources(_gammas(dice, _means(dice, n, 0.8 * cores * _PERIOD)), cores=cores)
 
 
-def _switch_costs(dice: _Dice, n: int) -> System:
+def _switch_costs(dice: Dice, n: int) -> System:
     count = min(dice.choice([2, 2, 3, 4]), max(n // 2, 2))
     cost, classes = dice.between(0.05, 0.25) * _PERIOD / (count - 1), [i % count for i in range(n)]
     means = _means(dice, n, _PERIOD - cost * (count - 1))
     laws = _gammas(dice, means)
     alike = dice.between(0, 1) < 0.5
-    return _resources([laws[c] for c in classes] if alike else laws, classes=classes, switch_cost=_rounded(cost))
+    return _resources([laws[c] for c in classes] if alike else laws, classes=classes, switch_cost=rounded(cost))
 
 
-def _links(dice: _Dice, n: int) -> System:
+def _links(dice: Dice, n: int) -> System:
     """A ring, with chords between links that lie near each other."""
     chance, reach = dice.between(0, 0.5), dice.choice([2, 3, 5])
     pairs = [(i, (i + step) % n, step) for i, step in itertools.product(range(n), range(1, min(reach, n // 2) + 1))]
@@ -104,32 +75,24 @@ def _links(dice: _Dice, n: int) -> System:
     return LinkSystem([round(dice.between(0.5, 1), 2) for _ in range(n)], conflicts)
 
 
-def _chain(dice: _Dice, states: Sequence[Any], burst: float) -> Markov:
-    """It moves between neighbouring states, and stays longest in the first, which is the lightest."""
-    rows = np.zeros((len(states), len(states)))
-    for state in range(len(states) - 1):
-        rows[state + 1, state] = round(min(dice.scaled(0.6, 1.6) / burst, 0.45), 4)
-        rows[state, state + 1] = round(rows[state + 1, state] * dice.between(0.2, 1), 4)
-    return Markov(transitions=(rows + np.diag(1 - rows.sum(axis=1))).round(4).tolist(), states=tuple(states))
-
-
-def _bursty(dice: _Dice, n: int) -> System:
+def _bursty(dice: Dice, n: int) -> System:
     burst = dice.scaled(4, 60)
     if dice.between(0, 1) < 0.35:  # fading channels
         ranges = (0.7, 0.98), (0.12, 0.5)
         laws = [
-            _chain(dice, [Geometric(success=round(dice.between(*ends), 2)) for ends in ranges], burst) for _ in range(n)
+            markov_law(dice, [Geometric(success=round(dice.between(*ends), 2)) for ends in ranges], burst)
+            for _ in range(n)
         ]
         return _resources(laws, _slots(dice, [law.expectation for law in laws]))
     laws = []
     for law in _gammas(dice, _means(dice, n, 0.85 * _PERIOD)):
         count, depth = dice.choice([2, 3, 4]), dice.scaled(1.2, 8)
         levels = [law.expectation * depth ** (state / (count - 1) - 0.4) for state in range(count)]
-        laws.append(_chain(dice, [_gamma(min(law.shape, 12), level) for level in levels], burst))
+        laws.append(markov_law(dice, [gamma_law(min(law.shape, 12), level) for level in levels], burst))
     return _resources(laws)
 
 
-FAMILIES: dict[str, Callable[[_Dice, int], System]] = {
+FAMILIES: dict[str, Callable[[Dice, int], System]] = {
     "one core": _one_core,
     "several cores": _several_cores,
     "switch costs": _switch_costs,
@@ -144,12 +107,14 @@ def family_of(seed: int) -> str:
     return FIRST_FAMILIES[seed % len(FIRST_FAMILIES)]
 
 
-def generate_scenario(seed: int, users: int | None = None) -> Scenario:
-    """The scenario `generated:SEED`: a feasible system that is the same on every machine.
+def generate_scenario(seed: int, users: int | None = None, *, jobs: bool = False) -> Scenario:
+    """The scenario `generated:SEED` or `generated-jobs:SEED`: a feasible system that is the same on every machine.
 
     Arguments:
         seed: Its remainder by 5 picks the family: one core, several cores, switch costs, links or bursty workloads.
         users: How many, from 2 to 1,024. By default the seed picks from 3 to 32.
+        jobs: Gives a system with jobs, which takes about a second. The seed's remainder by 3 then picks loops, frames
+            or requests. It may have 2 to 32 users, and by default has 3 to 16.
 
     Returns:
         A `Scenario`.
@@ -157,20 +122,21 @@ def generate_scenario(seed: int, users: int | None = None) -> Scenario:
     Raises:
         InputError: If the seed or the number of users is out of range.
     """
-    count = None if users is None else whole_number("the number of generated users", users, 2, MAX_GENERATED_USERS)
-    return _generate(whole_number("a generated scenario's seed", seed, 0, 2**128), count)
+    generate, most = (generate_with_jobs, MAX_JOB_USERS) if jobs else (_generate, MAX_GENERATED_USERS)
+    count = None if users is None else whole_number("the number of generated users", users, 2, most)
+    return generate(whole_number("a generated scenario's seed", seed, 0, 2**128), count)
 
 
 @lru_cache(maxsize=64)
 def _generate(seed: int, users: int | None) -> Scenario:
-    dice, family = _Dice(seed), family_of(seed)
+    dice, family = Dice(seed), family_of(seed)
     drawn = int(dice.scaled(3, 33))
     system = FAMILIES[family](dice, users or drawn)
     name = f"generated:{seed}" if users is None else f"generated:{seed},{users}"
     return Scenario(system, _requirements(dice, system), name, f"Generated, version 0: {family}")
 
 
-def _requirements(dice: _Dice, system: System) -> FloatArray:
+def _requirements(dice: Dice, system: System) -> FloatArray:
     """A little less than one mixture of sensible priorities was seen to give, so that some policy meets them."""
     n, classes = system.n_users, np.array(system.classes)
     share, favour = dice.between(0.9, 0.97), dice.between(0, 0.8) * dice.array(n)

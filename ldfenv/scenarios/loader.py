@@ -18,6 +18,8 @@ from ldfenv.traces import Column
 
 ScenarioLike = Scenario | PathLike
 
+_GENERATED = "generated:", "generated-v", "generated-jobs:", "generated-jobs-v"
+
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
     """A built-in or generated scenario by its name, or your own from its file.
@@ -39,7 +41,7 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
         return scenario
     if isinstance(scenario, str) and (name := built_in_name(scenario)):
         return _built_in(name)
-    if isinstance(scenario, str) and scenario.casefold().startswith(("generated:", "generated-v")) and ":" in scenario:
+    if isinstance(scenario, str) and scenario.casefold().startswith(_GENERATED) and ":" in scenario:
         return _generated(scenario)
     if not isinstance(scenario, str) and not hasattr(scenario, "__fspath__"):
         raise InputError(f"a scenario is a built-in name, a path or a Scenario, not {scenario!r:.60}")
@@ -50,9 +52,12 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
 
 
 def _generated(name: str) -> Scenario:
-    if not (found := re.fullmatch(r"generated(?:-v0)?:(\d{1,39})(?:,(\d{1,9}))?", name.casefold(), re.ASCII)):
-        raise InputError(f'"{name:.60}" needs a seed, as in generated:17, and may add the users, as in generated:17,64')
-    return generate_scenario(int(found[1]), found[2] and int(found[2]))  # type: ignore[arg-type]
+    found = re.fullmatch(r"generated(-jobs)?(?:-v0)?:(\d{1,39})(?:,(\d{1,9}))?", name.casefold(), re.ASCII)
+    if not found:
+        kind = "generated-jobs" if name.casefold().startswith("generated-jobs") else "generated"
+        raise InputError(f'"{name:.60}" needs a seed, as in {kind}:17, and may add the users, as in {kind}:17,12')
+    jobs, seed, users = found.groups()
+    return generate_scenario(int(seed), int(users) if users else None, jobs=bool(jobs))
 
 
 @cache
