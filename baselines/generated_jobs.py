@@ -23,9 +23,9 @@ def measured(seed):
     room = ldfenv.headroom(scenario, "edf", periods=40_000, seeds=4)
     family, deficit = scenario.description.split()[-1], planner.mean_total_deficit.value
     print(f"| {seed} | {family} | {scenario.n_users} | {scenario.system.n_cores} ", end="")
-    print(f"| {scenario.requirements.max()} | {seconds:.1f} | {planner.verdict} | {deficit:.2f} ", end="")
+    print(f"| {scenario.requirements.max()} | {seconds:.1f} | {planner.stability.verdict} | {deficit:.2f} ", end="")
     print(f"| {room.low:.3f} to {room.high:.3f} |", flush=True)
-    return seconds, planner.verdict, float(room), room.high
+    return seconds, planner.stability.verdict, float(room), room.high
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from ldfenv.envs.vector import SchedulingVectorEnv
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
 from ldfenv.envs.wrappers.safe import SafeActions, VectorSafeActions
 from ldfenv.envs.wrappers.scaled import ScaledObservations, VectorScaledObservations
+from ldfenv.envs.wrappers.urgency import UrgencyActions, VectorUrgencyActions
 from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 
 __all__ = [
@@ -22,10 +23,12 @@ __all__ = [
     "SchedulingEnv",
     "SchedulingVectorEnv",
     "ScoreActions",
+    "UrgencyActions",
     "VectorIndexActions",
     "VectorSafeActions",
     "VectorScaledObservations",
     "VectorScoreActions",
+    "VectorUrgencyActions",
     "VectorWeightActions",
     "WeightActions",
     "blind_envs",

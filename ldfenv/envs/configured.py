@@ -9,6 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ldfenv.envs.specs import storable
 from ldfenv.scenarios import Scenario
+from ldfenv.simulator.channels import names_of
 from ldfenv.simulator.options import Options
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError
@@ -52,6 +53,19 @@ class Configured:
     def classes(self) -> IntArray:
         """Each user's class, counted from 0."""
         return np.array(self._options.scenario.system.classes)
+
+    @Fact
+    def core_speeds(self) -> FloatArray:
+        """For each user, the work that its fastest core does in a unit of time. It is 1 where there are no jobs."""
+        system = self._options.scenario.system
+        if not system.jobs:
+            return np.ones(system.n_users)
+        return np.array([system.jobs.resources[flow.resource].core_speeds[0] for flow in system.jobs.flows])
+
+    @Fact
+    def observation_names(self) -> list[str]:
+        """The name of each entry of an observation: its channel and its user's number, as in "deficits[0]"."""
+        return names_of(self._options.channels, self._options.n_users)
 
     @cached_property
     def options(self) -> dict[str, Any]:

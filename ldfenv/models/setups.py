@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, WrappedTwiceError
-from ldfenv.envs.wrappers.weights import WeightActions, Weights
+from ldfenv.envs.wrappers.weights import Weights
 from ldfenv.envs.wrapping import chain
 from ldfenv.models.calls import ModelCaller
 from ldfenv.models.replicas import Env, Wrap, name_of_wrapper, statistics_of
@@ -72,10 +72,10 @@ class Setup:
         for wrapper in chain(env):
             if statistics_of(wrapper) and getattr(wrapper, "update_running_mean", False):
                 raise InputError(f"a new {type(wrapper).__name__} lacks the model's statistics. {KEEP_STATISTICS}")
-        sets_weights = isinstance(getattr(self.call.model, "action_space", None), Weights)
-        if sets_weights and not any(isinstance(wrapper, WeightActions) for wrapper in chain(env)):
+        space = getattr(self.call.model, "action_space", None)
+        if isinstance(space, Weights) and not any(type(each.action_space) is type(space) for each in chain(env)):
             raise InputError(
-                f"{self.name} was trained under WeightActions, and has no env that shows it. Give ldfenv.Trained one "
+                f"{self.name} was trained under {space.wrapper}, and has no env that shows it. Give ldfenv.Trained one "
                 "like the training env as env=, or list its wrappers in wrappers=."
             )
         for what in ("observation_space", "action_space"):

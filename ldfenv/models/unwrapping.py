@@ -15,6 +15,7 @@ from ldfenv.envs.generated import DescribedUsers, GeneratedEnv
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
 from ldfenv.envs.wrappers.safe import SafeActions, VectorSafeActions
 from ldfenv.envs.wrappers.scaled import ScaledObservations, VectorScaledObservations
+from ldfenv.envs.wrappers.urgency import UrgencyActions, VectorUrgencyActions
 from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 from ldfenv.envs.wrapping import (
     HARMLESS_WRAPPERS,
@@ -34,6 +35,7 @@ VECTOR_TWINS: dict[Any, type] = {
     ScoreActions: VectorScoreActions,
     IndexActions: VectorIndexActions,
     WeightActions: VectorWeightActions,
+    UrgencyActions: VectorUrgencyActions,
     ScaledObservations: VectorScaledObservations,
 }
 _OURS: dict[type, Wrap] = {kind: single for single, twin in VECTOR_TWINS.items() for kind in (single, twin)}

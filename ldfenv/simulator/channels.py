@@ -80,6 +80,11 @@ def observation_with(*channels: str) -> str | Channels:
     return next(shown_by, tuple(_in_order([DEFICITS, *channels])))
 
 
+def names_of(channels: Iterable[str], n_users: int) -> list[str]:
+    """Of the entries of an observation that has these channels in turn."""
+    return [f"{channel}[{user}]" for channel in channels for user in range(n_users)]
+
+
 def presets_of_size(size: int, n_users: int) -> list[str]:
     return [name for name, preset in PRESETS.items() if len(preset) * n_users == size]
 

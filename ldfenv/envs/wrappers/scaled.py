@@ -11,13 +11,17 @@ from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
 from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
+from ldfenv.envs.wrappers.urgency import UrgencyActions, VectorUrgencyActions
 from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 from ldfenv.simulator.channels import TIME_LEFT, channels_of
 from ldfenv.simulator.state import channel_in
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError
 
-_ACTIONS = ScoreActions, IndexActions, WeightActions, VectorScoreActions, VectorIndexActions, VectorWeightActions
+_ACTIONS = (
+    *(ScoreActions, IndexActions, WeightActions, UrgencyActions),
+    *(VectorScoreActions, VectorIndexActions, VectorWeightActions, VectorUrgencyActions),
+)
 _OF_A_JOB = TIME_LEFT, "speed", "work_left"
 
 

@@ -22,8 +22,10 @@ _MOST_COHESION = 0.999  # at 1, the users of a class would all tie
 class Weights(Box):
     """The action space. A saved model keeps its class, and so is not mistaken for one that gives scores."""
 
+    wrapper = "WeightActions"
 
-class _Weigher:
+
+class Weigher:
     """From actions to priorities, for one env or a batch."""
 
     _check: ObservationCheck | None = None  # on the class, since earlier releases' pickles lack it
@@ -49,14 +51,18 @@ class _Weigher:
         if action.shape != shape:
             wanted = "an entry for each user, and one for the classes" if self.has_classes else "an entry for each user"
             raise InputError(f"weights need {wanted}, with shape {shape}; got shape {action.shape}")
-        keys = (self._deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
+        return np.argsort(-self.keys(self._deficits, action, bare), axis=-1, kind="stable")
+
+    def keys(self, deficits: FloatArray, action: FloatArray, bare: Any) -> FloatArray:
+        """Users are served from the greatest down."""
+        keys = (deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
         if self.has_classes:
             cohesion = np.clip(0.5 + action[..., self._n :], 0, _MOST_COHESION)
             classes = bare.classes
             together = classes[:, None] == classes
             class_means = (keys[..., None, :] * together).sum(axis=-1) / together.sum(axis=-1)
             keys += cohesion * (class_means - keys)
-        return np.argsort(-keys, axis=-1, kind="stable")
+        return keys
 
 
 class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
@@ -72,10 +78,12 @@ class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs
         env: One of ldfenv's envs, under no wrapper that changes its observations or actions.
     """
 
+    _weigher_kind = Weigher
+
     def __init__(self, env: gym.Env[Any, IntArray]) -> None:
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._weigher = _Weigher(env, "WeightActions")
+        self._weigher = self._weigher_kind(env, type(self).__name__)
         self.action_space = self._weigher.space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -99,9 +107,11 @@ class VectorWeightActions(VectorActionWrapper):
         env: ldfenv's own vector env, under no wrapper that changes its observations or actions.
     """
 
+    _weigher_kind = Weigher
+
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._weigher = _Weigher(env, "VectorWeightActions")
+        self._weigher = self._weigher_kind(env, type(self).__name__)
         self.single_action_space = self._weigher.space
         self.action_space = batch_space(self.single_action_space, env.num_envs)
 
@@ -117,3 +127,6 @@ class VectorWeightActions(VectorActionWrapper):
 
     def actions(self, actions: Any) -> IntArray:
         return self._weigher.priorities(actions, self.unwrapped)
+
+
+_Weigher = Weigher  # as pickled envs of earlier releases name it
