@@ -22,6 +22,7 @@ from ldfenv.agents.rules.oblivious import Random, RoundRobin, Static, TimeSharin
 from ldfenv.agents.rules.online import OnlineMaxWeight
 from ldfenv.agents.rules.optimal import Optimal
 from ldfenv.agents.rules.planner import JobIndex, Planner
+from ldfenv.agents.rules.urgency import UrgencyIndex
 from ldfenv.agents.tuning.rule_file import load_rule
 from ldfenv.agents.tuning.search import tune
 from ldfenv.aliases import keep_old_names
@@ -51,6 +52,7 @@ __all__ = [
     "Static",
     "TimeSharing",
     "TimeSinceLastService",
+    "UrgencyIndex",
     "WeightedLDF",
     "compiled",
     "generalist",

@@ -18,6 +18,7 @@ from ldfenv.simulator.channels import (
     presets_of_size,
 )
 from ldfenv.simulator.state import blank_states, places_of, restored_states, take_in, with_memory
+from ldfenv.support import sightings
 from ldfenv.support.arrays import FloatArray, IntArray, Stream
 from ldfenv.support.compiling.jit import inlined, kernel, kernel_method, specialised
 from ldfenv.support.errors import InputError, finite_array
@@ -148,6 +149,8 @@ class CompiledAgent(ABC):
         ):
             self._excuse(observation)
         self._period += 1
+        if self.learns:
+            sightings.report(sightings.AGENT_LEARNS, self.name)
         return priority
 
     def _excuse(self, observation: FloatArray) -> None:

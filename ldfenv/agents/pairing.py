@@ -60,7 +60,7 @@ def own_system(origin: Origin, scenario: Scenario) -> Scenario | None:
 
 def known_system(origin: Origin) -> Scenario | None:
     """The origin, if it is built in or generated. A name in a file never makes us read another."""
-    if built_in_name(origin.scenario) or origin.scenario.startswith("generated:"):
+    if built_in_name(origin.scenario) or origin.scenario.startswith(("generated:", "generated-jobs:")):
         with contextlib.suppress(InputError):
             found = load_scenario(origin.scenario)
             return found if found.system.fingerprint == origin.system else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.benchmark.learning_board import LearningBoard, learning_board
+from ldfenv.benchmark.learning_rules import TRACK_SCENARIOS
 from ldfenv.benchmark.ranks import MAX_SCORE, shared_ranks
 from ldfenv.benchmark.results import Entry, Result, TrainingRun, read_result
 from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, Suite, Track, reference
@@ -142,8 +143,12 @@ def _comparable(path: Path) -> Result:
     result = read_result(path)
     if not result.comparable:
         raise InputError(f"{path}: a --quick run, which is not comparable")
+    if result.learning and not any(run.scenario in TRACK_SCENARIOS for run in result.learning):
+        raise InputError(f"{path}: none of its scenarios is on the Learning track")
     for label, entry in result.entries.items():
         name = entry.scenario if isinstance(entry, TrainingRun) else label
+        if result.learning and name not in TRACK_SCENARIOS:  # for development, and perhaps the name of a file
+            continue
         if entry.fingerprint != load_scenario(name).fingerprint:
             raise InputError(f"{path}: its {name} has another fingerprint than the suite's")
     return result

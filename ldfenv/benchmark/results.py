@@ -1,26 +1,25 @@
 """Result files. They hold numbers and text, and nothing in one is ever imported or run."""
 
 import itertools
+import statistics
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_serializer, model_validator
+from pydantic import AfterValidator, Field, JsonValue, model_serializer, model_validator
 
 from ldfenv.agents.base import KNOWLEDGE
-from ldfenv.benchmark.suite import (
-    FULL,
+from ldfenv.benchmark.learning_rules import (
     LEARNING_PROTOCOLS,
-    LEARNING_SCENARIOS,
     LEARNING_SUITE,
-    QUICK,
-    SUITE,
-    SUITES,
+    TRACK_SCENARIOS,
+    Amount,
     LearningProtocol,
-    Plan,
-    Protocol,
+    LearningReference,
+    learning_reference,
 )
+from ldfenv.benchmark.suite import FULL, QUICK, SUITE, SUITES, Plan, Protocol
 from ldfenv.evaluation.sweeps import stable_range
-from ldfenv.support.display.shown import Shown
+from ldfenv.support.display.shown import Plotted
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.storage.documents import Model, check_format, read_json, validate
 from ldfenv.support.storage.files import PathLike, to_json, write_atomically
@@ -28,7 +27,7 @@ from ldfenv.systems.parts import Name
 
 # A result is written in the oldest format that holds it: its suite's own, or one that adds a track.
 DEADLINES_FORMAT = 3
-FORMAT = 4  # which adds the Learning track
+FORMAT = 5  # of learners. Format 4 has them on eight scenarios, with no settings or curves.
 MAX_MEGABYTES = 16
 
 
@@ -39,7 +38,6 @@ def _known(item: str) -> str:
 
 Verdict = Literal["stable", "unstable", "inconclusive"]
 Knowledge = Annotated[str, AfterValidator(_known)]
-Amount = Annotated[float, Field(ge=0, le=1e15, strict=True)]
 
 
 class Figures(Model):
@@ -63,6 +61,11 @@ class _Extended(Model):
 
     added: ClassVar[tuple[str, ...]]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fields = type(self).model_fields  # an earlier release's pickle lacks those that were added since
+        blanks = {key: fields[key].get_default(call_default_factory=True) for key in self.added}
+        super().__setstate__(state | {"__dict__": blanks | state["__dict__"]})
+
     @model_serializer(mode="wrap")
     def _without_empty_additions(self, dump: Any) -> Any:
         fields = type(self).model_fields
@@ -73,7 +76,7 @@ class _Extended(Model):
 class Entry(_Extended):
     """An agent on one scenario: its figures, or the `error` that stopped it."""
 
-    added = ("approximate", "build_seconds")
+    added: ClassVar[tuple[str, ...]] = ("approximate", "build_seconds")
 
     fingerprint: str
     error: str | None = None
@@ -92,20 +95,38 @@ class Entry(_Extended):
         return stable_range((point.load, point.verdict) for point in self.sweep)
 
 
+class CurvePoint(Model):
+    """An agent that a learner yielded after so many `periods`, and its mean over the scoring seeds."""
+
+    periods: Annotated[int, Field(ge=0, strict=True)]
+    mean_total_deficit: Amount
+
+
 class TrainingRun(Entry):
     """A learner's agent on one scenario. `training_steps` are the periods that it played, in `build_seconds`."""
+
+    added = (*Entry.added, "curve", "traceback")
 
     scenario: str
     budget: Annotated[int, Field(strict=True)]
     seed: Annotated[int, Field(strict=True)]
+    curve: tuple[CurvePoint, ...] = ()
+    traceback: str | None = None  # of its `error`, if the learner raised that
+
+    @property
+    def deficit(self) -> float | None:
+        """The mean total deficit, over the scoring seeds."""
+        return statistics.fmean(self.main.mean_total_deficit) if self.main else None
 
     @property
     def label(self) -> str:
         return f"{self.scenario} after {self.budget:,} periods, seed {self.seed}"
 
 
-class Result(Shown, _Extended):
+class Result(Plotted, _Extended):
     """An agent on a suite, or a learner on its Learning track: the contents of a result file.
+
+    It prints, and gives a frame. A learner's also plots its learning curves.
 
     Attributes:
         format: The version of the file's layout.
@@ -118,9 +139,13 @@ class Result(Shown, _Extended):
         protocol: The seeds and lengths of its runs.
         scenarios, unseen, deadlines: Its entries by scenario: built in, generated, and with jobs.
         learning: For a learner, in place of those, an entry for each training run.
+        settings: The keyword arguments that the learner was given.
+        fits_model: Whether the learner fits a model of the system. None if the file does not say.
+        notes: What the benchmark saw the learner do that may bear on its figures.
+        references: What its runs are held against, for each of its scenarios that is not on the track.
     """
 
-    added = ("unseen", "deadlines", "knows_with_jobs", "learning")
+    added = ("unseen", "deadlines", "knows_with_jobs", "settings", "fits_model", "notes", "references", "learning")
 
     format: int
     suite: int
@@ -133,17 +158,26 @@ class Result(Shown, _Extended):
     unseen: dict[str, Entry] = Field(default_factory=dict)
     deadlines: dict[str, Entry] = Field(default_factory=dict)
     knows_with_jobs: tuple[Knowledge, ...] | None = None
+    settings: dict[str, JsonValue] = Field(default_factory=dict)
+    fits_model: Annotated[bool, Field(strict=True)] | None = None
+    notes: tuple[str, ...] = ()
+    references: dict[str, LearningReference] = Field(default_factory=dict)
     learning: tuple[TrainingRun, ...] = ()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        added: dict[str, Any] = {"deadlines": {}, "knows_with_jobs": None, "learning": ()}  # which 0.1 did not have
-        state["__dict__"] = added | state["__dict__"]
-        super().__setstate__(state)
 
     @property
     def entries(self) -> dict[str, Entry]:
         """By scenario, or for a learner by the run's `label`."""
         return self.scenarios | self.unseen | self.deadlines | {run.label: run for run in self.learning}
+
+    def reference(self, scenario: str) -> LearningReference:
+        """What a learner's runs on this scenario are held against. Those of the track never come from the file."""
+        if scenario in TRACK_SCENARIOS:
+            return learning_reference(scenario, self.comparable)
+        return self.references[scenario]
+
+    def score(self, run: TrainingRun) -> float:
+        """The reference's deficit over that of one of a learner's runs, or 0 if the run failed."""
+        return 0.0 if run.deficit is None else self.reference(run.scenario).score(run.deficit)
 
     def knowledge(self, *, with_jobs: bool) -> tuple[str, ...]:
         return (self.knows_with_jobs or ()) if with_jobs else self.knows
@@ -180,14 +214,18 @@ class Result(Shown, _Extended):
         if self.scenarios or self.unseen or self.deadlines:
             raise ValueError("it has the entries of both a learner and an agent")
         for name in dict.fromkeys(run.scenario for run in self.learning):
-            check_choice("scenario of the Learning track", name, LEARNING_SCENARIOS)
+            check_choice("scenario of the Learning track", name, (*TRACK_SCENARIOS, *self.references))
             found = [(run.budget, run.seed) for run in self.learning if run.scenario == name]
             if found != list(itertools.product(protocol.budgets, protocol.training_seeds)):
                 raise ValueError(f"{name} does not have one run for each budget and training seed, in order")
         for run in self.learning:
-            _check_entry(run.label, run, protocol.plan_for(run.scenario), [])
+            has_jobs = None if run.scenario in TRACK_SCENARIOS else self.references[run.scenario].has_jobs
+            _check_entry(run.label, run, protocol.plan_for(run.scenario, has_jobs), [])
             if run.main is not None and (run.training_steps is None or run.training_steps > run.budget):
                 raise ValueError(f"{run.label} has figures, but no count of periods within its budget")
+            periods = [point.periods for point in run.curve]
+            if periods != sorted(periods) or max(periods, default=0) > run.budget:
+                raise ValueError(f"{run.label} has a curve whose periods fall, or pass its budget")
         return self
 
     def write(self, path: PathLike) -> None:

@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.scenarios import Scenario, load_scenario
 from ldfenv.support.storage.documents import Model, read_json
 
 SUITE = 2
 REFERENCES = Path(__file__).with_name("references.json")
-LEARNING_REFERENCES = Path(__file__).with_name("learning_references.json")
 
 
 class Plan(Model):
@@ -62,36 +62,6 @@ UNSEEN_PLANS = {
 DEADLINES_PLANS = {
     True: Plan(seeds=tuple(range(1000, 1016)), periods=240_000, warmup=12_000),
     False: Plan(seeds=tuple(range(1000, 1004)), periods=6_000, warmup=600),
-}
-
-
-class LearningProtocol(Model):
-    """A learner trains on each scenario with each of `budgets` periods and `training_seeds`. A plan scores it."""
-
-    budgets: tuple[int, ...]
-    training_seeds: tuple[int, ...]
-    plan: Plan
-    plan_with_jobs: Plan  # a verdict needs more periods there
-
-    def plan_for(self, scenario: str) -> Plan:
-        return self.plan if scenario in LOADS else self.plan_with_jobs
-
-
-LEARNING_SUITE = 2
-LEARNING_SCENARIOS = ("SingleResource", "Packing", "Network", "TwoClass", "Interference", "Fading", "Control", "XR")
-LEARNING_PROTOCOLS = {
-    True: LearningProtocol(
-        budgets=(10_000, 100_000),
-        training_seeds=(0, 1, 2, 3, 4),
-        plan=Plan(seeds=FULL.main.seeds, periods=20_000, warmup=2_000),
-        plan_with_jobs=Plan(seeds=tuple(range(1000, 1032)), periods=48_000, warmup=4_800),
-    ),
-    False: LearningProtocol(
-        budgets=(10_000,),
-        training_seeds=(0, 1),
-        plan=Plan(seeds=QUICK.main.seeds, periods=6_000, warmup=600),
-        plan_with_jobs=DEADLINES_PLANS[False],
-    ),
 }
 
 
@@ -195,24 +165,9 @@ def reference(scenario: str) -> Reference:
     return Reference(**read_json(REFERENCES, 1, "the suite's references")["scenarios"][scenario])
 
 
-class Baseline(Model):
-    verdict: str
-    mean_total_deficit: float
-
-
-class LearningReference(Model):
-    """On the Learning track's own plan: the deficit of the scenario's best tuned `rule`, and two baselines by name."""
-
-    rule: str
-    mean_total_deficit: float
-    baselines: dict[str, Baseline]
-
-
-@cache
-def learning_reference(scenario: str) -> LearningReference:
-    return LearningReference(**read_json(LEARNING_REFERENCES, 1, "the suite's references")["scenarios"][scenario])
-
-
 def scenario_at(name: str, load: float | None) -> Scenario:
     scenario = load_scenario(name)
     return scenario if load is None else scenario.with_requirements(scenario.requirements * (load / LOADS[name]))
+
+
+keep_old_names(__name__)

@@ -1,16 +1,18 @@
 """Running a result again, and saying where it differs and what could not be checked."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ldfenv.agents.catalogue import shipped
 from ldfenv.aliases import formerly
-from ldfenv.benchmark.learning_track import chosen_for_learning, run_learner
-from ldfenv.benchmark.results import Entry, Result, read_result
+from ldfenv.benchmark.learning_track import LearnerLike, chosen_for_learning, run_learner
+from ldfenv.benchmark.results import FORMAT, Entry, Result, read_result
 from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_benchmark
 from ldfenv.benchmark.suite import SUITES
+from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.display.notices import say
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.storage.files import PathLike
@@ -27,7 +29,7 @@ class Findings:
 @formerly(jobs="cpus")
 def verify(
     result: PathLike,
-    agent: PathLike,
+    agent: PathLike | LearnerLike,
     *,
     scenarios: Sequence[str] = (),
     knows: Sequence[str] = (),
@@ -40,7 +42,8 @@ def verify(
 
     Arguments:
         result: The path of its file.
-        agent: The agent or learner that it claims to be of, as `run_benchmark` or `run_learner` takes it.
+        agent: The agent or learner that it claims to be of, as `run_benchmark` or `run_learner` takes it. A
+            learner is given the settings that the result records.
         scenarios: Run only these again.
         knows, training_steps: As the entrant gave them, to hold the file to them.
         cpus: The cores of this machine to use; by default all. The figures do not depend on it.
@@ -61,7 +64,7 @@ def verify(
 
 def examine(
     path: PathLike,
-    agent: PathLike,
+    agent: PathLike | LearnerLike,
     scenarios: Sequence[str],
     knows: Sequence[str],
     training_steps: int | None,
@@ -77,7 +80,7 @@ def examine(
     if claimed.learning:
         if knows or training_steps is not None:
             raise InputError(f"{path} is a learner's result, which declares no knowledge or training steps")
-        return _train_again(claimed, agent_name(agent), scenarios, how)
+        return _train_again(claimed, agent if callable(agent) else agent_name(agent), scenarios, how)
     names = chosen_scenarios(scenarios or list(claimed.entries), SUITES[claimed.suite])
     for name in names:
         check_choice("scenario of this result", name, claimed.entries)
@@ -141,18 +144,30 @@ def _run_again(
     return found
 
 
-def _train_again(claimed: Result, learner: str, scenarios: Sequence[str], how: dict[str, Any]) -> Findings:
+def _train_again(claimed: Result, learner: LearnerLike, scenarios: Sequence[str], how: dict[str, Any]) -> Findings:
     has = list(dict.fromkeys(run.scenario for run in claimed.learning))
-    names = chosen_for_learning(scenarios or has)
+    # A name in a result never makes us read a file, so a scenario of the entrant's own must be asked for.
+    by_name = [name for name in has if built_in_name(name) or re.fullmatch(r"generated(-jobs)?:[\d,]+", name)]
+    if not (scenarios or by_name):
+        raise InputError(f"this result is of a scenario's file, so give that with --scenario, as {has[0]!r:.100}")
+    names = list(chosen_for_learning(scenarios or by_name))
     for name in names:
         check_choice("scenario of this result", name, has)
-    again = run_learner(learner, name=claimed.name, scenarios=names, quick=not claimed.comparable, **how)
+    same: dict[str, Any] = {"name": claimed.name, "settings": claimed.settings, "fits_model": bool(claimed.fits_model)}
+    again = run_learner(learner, scenarios=names, quick=not claimed.comparable, **same, **how)
     skipped = [name for name in has if name not in names]
     found = _compare_figures(claimed, again, skipped)
     for label, run in again.entries.items():
         before = claimed.entries[label]
         if before.error is None and run.error is None:
             found.differences += _differences(f"{label}, training_steps", before.training_steps, run.training_steps)
+    if again.fits_model and claimed.fits_model is False:
+        found.differences.append("fits_model: the file says that it fits none; this run fitted one")
+    found.differences += [f"the file lacks the note that {note}" for note in again.notes if _lacks(claimed, note)]
+    for name, reference in again.references.items():
+        found.differences += _differences(
+            f"{name}, reference", claimed.references[name].model_dump(), reference.model_dump()
+        )
     if any(run.error is None for run in again.learning):
         _compare_knowledge("knows", claimed.knows, again.knows, not skipped, found)
         found.unchecked.append("that the learner learned from its envs alone is the entrant's word: read its source")
@@ -160,6 +175,11 @@ def _train_again(claimed: Result, learner: str, scenarios: Sequence[str], how: d
         found.differences.append("every run fails, so there is no figure to verify")
     _compare_versions(claimed, again, found)
     return found
+
+
+def _lacks(claimed: Result, note: str) -> bool:
+    """A file from before notes were kept lacks none."""
+    return claimed.format >= FORMAT and note not in claimed.notes
 
 
 def _compare_figures(claimed: Result, again: Result, skipped: list[str]) -> Findings:
@@ -220,10 +240,12 @@ def _compare_steps(claimed: Result, again: Result, declared: bool, found: Findin
 def _differences(place: str, claimed: Any, found: Any) -> Iterator[str]:
     if isinstance(claimed, dict):
         place += f" at load {claimed['load']}" if "load" in claimed else ""
+        found = found or {}
         for key in claimed | found:
             inner = place if key in ("main", "sweep") else f"{place}, {key}"
             yield from _differences(inner, claimed.get(key), found.get(key))
     elif isinstance(claimed, tuple):
+        found = found or ()
         if len(claimed) != len(found):
             yield f"{place}: the file has {len(claimed)} entries; this run has {len(found)}"
         lines = [line for pair in zip(claimed, found) for line in _differences(place, *pair)]

@@ -9,7 +9,10 @@ from ldfenv.support.errors import InputError
 from ldfenv.support.storage.files import check_all_writable
 
 ScenarioName = Annotated[
-    str, Argument(metavar="SCENARIO", help="A built-in name, generated:SEED, or the path of a scenario file.")
+    str,
+    Argument(
+        metavar="SCENARIO", help="A built-in name, generated:SEED, generated-jobs:SEED, or the path of a scenario file."
+    ),
 ]
 Load = Annotated[float | None, Option(help="Scale the requirements to this load.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a figure to this .png, .svg or .pdf file.")]

@@ -1,5 +1,8 @@
 """The commands that work on the suite."""
 
+from ast import literal_eval
+from contextlib import suppress
+from json import loads
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +12,7 @@ from typer import Argument, Option
 from ldfenv.cli.arguments import Cpus
 from ldfenv.cli.terminal import AsJson, Output, note
 from ldfenv.support.display.text import printable
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, check_distinct
 
 if TYPE_CHECKING:
     from ldfenv.benchmark.verification import Findings
@@ -25,8 +28,17 @@ def benchmark(
     name: Annotated[str | None, Option(help="The entry's name on the leaderboard. Default: the agent's.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Where to write the result. Default: result.json.")] = None,
     scenario: Annotated[
-        list[str] | None, Option(help='Run only this scenario, or the "unseen" or "deadlines" ones; repeat for more.')
+        list[str] | None,
+        Option(
+            help='Run only this scenario, or the "unseen" or "deadlines" ones; repeat for more. A learner takes the '
+            'tables "one-task" and "jobs", and any scenario or file.'
+        ),
     ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A keyword argument for the learner, which the result records."),
+    ] = None,
+    fits_model: Annotated[bool, Option("--fits-model", help="Say that the learner fits a model.")] = False,
     suite: Annotated[int, Option(help="The suite's version: 2, or 1 for the earlier one.")] = 2,
     quick: Annotated[bool, Option("--quick", help="A short run, marked as not comparable.")] = False,
     verify: Annotated[Path | None, Option(metavar="FILE", help="Run this result again and report differences.")] = None,
@@ -49,7 +61,7 @@ def benchmark(
     """Score an agent on the suite, or a learner on its Learning track. The same command resumes a stopped run."""
     from ldfenv.benchmark import run_benchmark, run_learner
     from ldfenv.benchmark.verification import examine
-    from ldfenv.reports.leaderboard.learning_tables import learner_table
+    from ldfenv.reports.leaderboard.learner_report import learner_pieces
     from ldfenv.reports.leaderboard.rankings import result_table
 
     entrant = agent if learner is None else learner
@@ -57,8 +69,12 @@ def benchmark(
         raise InputError("give either --agent, to score an agent, or --learner, to train and score a learner")
     if learner is not None and (knows or training_steps is not None or suite != 2):
         raise InputError("--learner is for suite 2, and takes no --knows or --training-steps: it finds both itself")
+    if learner is None and (settings or fits_model):
+        raise InputError("--set and --fits-model are for a --learner")
     if verify is not None and out is not None:
         raise InputError("--verify writes no result, so it takes no --out")
+    if verify is not None and (settings or fits_model):
+        raise InputError("--verify takes the settings from the result, and so takes no --set or --fits-model")
     how: dict[str, Any] = {"scenarios": scenario or (), "cpus": cpus, "scheduler": scheduler}
     how |= {} if timeout is None else {"timeout": timeout}
     declared: dict[str, Any] = {"knows": knows or (), "training_steps": training_steps}
@@ -68,12 +84,31 @@ def benchmark(
     if learner is None:
         result = run_benchmark(entrant, out, name=name, quick=quick, suite=suite, **declared, **how)
     else:
-        result = run_learner(learner, out, name=name, quick=quick, **how)
+        result = run_learner(
+            learner, out, name=name, settings=_settings(settings or []), fits_model=fits_model, quick=quick, **how
+        )
     failed = {name: entry.error for name, entry in result.entries.items() if entry.error}
     for name, error in failed.items():
         note(f"{name} failed: {error}")
     status = int(len(failed) == len(result.entries))
-    return Output(result.model_dump, lambda: [learner_table(result) if learner else result_table(result)], status)
+    return Output(result.model_dump, lambda: [*learner_pieces(result)] if learner else [result_table(result)], status)
+
+
+def _settings(pairs: list[str]) -> dict[str, Any]:
+    """A value is read as JSON or as a Python literal if it is one, and is otherwise text."""
+    split = [pair.partition("=") for pair in pairs]
+    for name, equals, _ in split:
+        if not equals:
+            raise InputError(f'--set takes NAME=VALUE, as in --set learning_rate=1e-3; got "{name:.60}"')
+    check_distinct("the setting", (name.strip() for name, _, _ in split))
+    return {name.strip(): _value(text) for name, _, text in split}
+
+
+def _value(text: str) -> Any:
+    for read in (loads, literal_eval):
+        with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+            return read(text)
+    return text
 
 
 def _verdict(path: Path, found: "Findings") -> Output:

@@ -14,10 +14,13 @@ from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.vector import MAX_ENVS, SchedulingVectorEnv
 from ldfenv.scenarios import ScenarioLike, load_scenario
 from ldfenv.simulator.dynamics import Steps
+from ldfenv.simulator.replays import replayed
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray
 from ldfenv.support.errors import InputError, whole_number
 from ldfenv.support.seeds import BLIND_ENVS, spawn_seeds
 from ldfenv.support.storage.counts import count_at, new_count
+from ldfenv.systems.priorities import as_priorities
+from ldfenv.traces.job_logs import job_columns
 
 _EPISODE = 1_000  # as under `gym.make`
 
@@ -89,17 +92,42 @@ class _Blind:
 
 
 class BlindEnv(_Blind, SchedulingEnv):  # type: ignore[misc]
+    _keeps_jobs = False
+    _episode: tuple[int, list[IntArray]] | None = None  # its seed and priorities, from which its jobs are replayed
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
-        first = super().reset(seed=self._own_seed(seed), options=options)
+        seed = self._own_seed(seed)
+        if self._keeps_jobs and seed is None:  # a replay starts from a seed
+            seed = self._first_seed + int(self.np_random.integers(2**63))
+        first = super().reset(seed=seed, options=options)
         self._was_reset = True
+        if self._keeps_jobs and seed is not None:
+            self._episode = seed, []
         return first
 
     def step(self, action: IntArray) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
         played = super().step(action)
         self._meter.add(1)
+        if self._episode is not None:
+            self._episode[1].append(as_priorities(action, self._shape).copy())
         return played
+
+    def job_log(self) -> dict[str, Any]:
+        """What a service would have logged of this episode's jobs so far, as columns that `ldfenv.fit` takes.
+
+        Its rows are those of the first user, then those of the second, and so on. It leaves out jobs that still wait.
+        """
+        system = self._options.scenario.system
+        if not system.jobs:
+            raise InputError("this system has one task a period, and no jobs to log")
+        if not self._keeps_jobs:
+            raise InputError("this env keeps no log: make it with make_env(keep_jobs=True)")
+        if self._episode is None or not self._episode[1]:
+            raise InputError("this episode has played no period, so its log is empty")
+        seed, priorities = self._episode
+        return job_columns(system.names, replayed(system, seed, np.array(priorities)).logged_jobs(), system.period)
 
 
 class BlindVectorEnv(_Blind, SchedulingVectorEnv):  # type: ignore[misc]
@@ -117,7 +145,10 @@ class BlindVectorEnv(_Blind, SchedulingVectorEnv):  # type: ignore[misc]
 
 
 class EnvMaker:
-    """The `make_env` that a learner is given. It takes an env's options, and `num_envs` for a vector env."""
+    """The `make_env` that a learner is given. It takes an env's options, and `num_envs` for a vector env.
+
+    With `keep_jobs=True`, a single env has a `job_log()`.
+    """
 
     def __init__(self, scenario: ScenarioLike, meter: Meter, seed: int) -> None:
         self._scenario = load_scenario(scenario)
@@ -131,13 +162,23 @@ class EnvMaker:
         """How many all its envs have played."""
         return self._meter.periods
 
-    def __call__(self, *, num_envs: int | None = None, max_episode_steps: int | None = _EPISODE, **options: Any) -> Any:
+    def __call__(
+        self,
+        *,
+        num_envs: int | None = None,
+        max_episode_steps: int | None = _EPISODE,
+        keep_jobs: bool = False,
+        **options: Any,
+    ) -> Any:
+        if keep_jobs and num_envs is not None:
+            raise InputError("only a single env keeps a log of its jobs, so leave out num_envs")
         for name in ("scenario", "render_mode"):
             if options.pop(name, None) is not None:
                 raise InputError(f"make_env takes no {name}: the scenario is chosen for you, and is not shown")
         env: Any
         if num_envs is None:
             env = BlindEnv(self._scenario, **options)
+            env._keeps_jobs = bool(keep_jobs)
         else:
             env = BlindVectorEnv(num_envs, self._scenario, max_episode_steps=max_episode_steps, **options)
         env._meter = self._meter
@@ -161,6 +202,7 @@ def blind_envs(scenario: ScenarioLike, steps: int, seed: int = 0) -> Iterator[En
 
     Returns:
         A context manager that yields `make_env`. That takes an env's options, and `num_envs` for a vector env.
+        With `keep_jobs=True`, `env.unwrapped.job_log()` gives the episode's jobs, for `ldfenv.fit`.
 
     Raises:
         InputError: On leaving, if the envs played more than `steps` periods, even if the learner caught that error.

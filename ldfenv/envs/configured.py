@@ -55,14 +55,6 @@ class Configured:
         return np.array(self._options.scenario.system.classes)
 
     @Fact
-    def core_speeds(self) -> FloatArray:
-        """For each user, the work that its fastest core does in a unit of time. It is 1 where there are no jobs."""
-        system = self._options.scenario.system
-        if not system.jobs:
-            return np.ones(system.n_users)
-        return np.array([system.jobs.resources[flow.resource].core_speeds[0] for flow in system.jobs.flows])
-
-    @Fact
     def observation_names(self) -> list[str]:
         """The name of each entry of an observation: its channel and its user's number, as in "deficits[0]"."""
         return names_of(self._options.channels, self._options.n_users)

@@ -6,48 +6,24 @@ from typing import Any, Never
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box
-from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
 from ldfenv.envs.configured import Fact
 from ldfenv.envs.single import SchedulingEnv
 from ldfenv.envs.viewer import METADATA
+from ldfenv.envs.wrappers.described import DescribedUsers
+from ldfenv.envs.wrappers.names import names_shown_by
 from ldfenv.scenarios import Scenario, generate_scenario
 from ldfenv.scenarios.generator import FIRST_FAMILIES
-from ldfenv.scenarios.traits import Traits, describe
+from ldfenv.scenarios.job_generator import JOB_FAMILIES
 from ldfenv.simulator.channels import ObservationLike
 from ldfenv.simulator.options import RewardFunction
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import check_choice, refuse_options, whole_number
 
-_OPTIONS = ("users", "describe", "families", "deficits", "reward", "observation", "render_mode")
+_OPTIONS = ("users", "describe", "jobs", "families", "deficits", "reward", "observation", "render_mode")
 _FIRST_SEED = 2**32  # smaller ones are left to people, and to the benchmark's unseen systems
-
-
-class DescribedUsers(gym.ObservationWrapper[FloatArray, Any, FloatArray], RecordConstructorArgs):
-    """Appends the users' traits to the observation: the first trait of every user, then the second, and so on.
-
-    Arguments:
-        env: One of ldfenv's single envs.
-    """
-
-    def __init__(self, env: gym.Env[FloatArray, Any]) -> None:
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
-        inner: Any = env.unwrapped
-        self._traits = np.zeros(len(Traits._fields) * inner.scenario.n_users)
-        low = np.concatenate([env.observation_space.low, self._traits - np.inf])  # type: ignore[attr-defined]
-        self.observation_space = Box(low, np.inf, dtype=np.float64)
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._traits = np.concatenate(describe(self.unwrapped.scenario)[0])  # type: ignore[attr-defined]
-        return self.observation(observation), info
-
-    def observation(self, observation: FloatArray) -> FloatArray:
-        return np.concatenate([observation, self._traits])
 
 
 class GeneratedEnv(gym.Env[FloatArray, IntArray]):
@@ -57,12 +33,14 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
 
     Arguments:
         users: How many every system has.
-        describe: Appends twelve traits of each user to the observation, as `DescribedUsers` does.
-        families: Those to draw from; by default all five.
+        describe: Appends each user's traits to the observation, as `DescribedUsers` does.
+        jobs: Draws systems with jobs. Each takes about a second to make, so make the episodes long.
+        families: Those to draw from; by default all five, or with jobs "loops", "frames" and "requests".
         deficits, reward, observation, render_mode: As for `SchedulingEnv`.
     """
 
     metadata = METADATA
+    _jobs = False  # on the class, since earlier releases' pickles lack it
 
     def __init__(
         self,
@@ -70,26 +48,33 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         render_mode: str | None = None,
         *,
         describe: bool = False,
-        families: Sequence[str] = FIRST_FAMILIES,
+        jobs: bool = False,
+        families: Sequence[str] | None = None,
         deficits: str = "truncated",
         reward: str | RewardFunction = "deficit",
         observation: ObservationLike = "deficits",
         **unknown: Never,
     ) -> None:
         refuse_options("env", unknown, _OPTIONS)
-        families = [families] if isinstance(families, str) else list(families)
+        self._jobs = bool(jobs)
+        known = self._all_families
+        families = [families] if isinstance(families, str) else list(known if families is None else families)
         for family in families or [None]:  # type: ignore[list-item]
-            check_choice("family", family, FIRST_FAMILIES)
+            check_choice("family", family, known)
         self._users, self._describes = whole_number("users", users, 2), bool(describe)
-        self._families, self.render_mode = [FIRST_FAMILIES.index(family) for family in families], render_mode
+        self._families, self.render_mode = [known.index(family) for family in families], render_mode
         self._options: dict[str, Any] = {"deficits": deficits, "reward": reward, "observation": observation}
-        self.episode_env = self._make(generate_scenario(_FIRST_SEED, users))
+        self.episode_env = self._make(generate_scenario(_FIRST_SEED, users, jobs=self._jobs))
         self.options, self.action_space = self.inner.options, self.inner.action_space
         self.observation_space = self.episode_env.observation_space
 
     def _make(self, scenario: Scenario) -> gym.Env[FloatArray, IntArray]:
         env = SchedulingEnv(scenario, self.render_mode, **self._options)
         return DescribedUsers(env) if self._describes else env
+
+    @property
+    def _all_families(self) -> Sequence[str]:
+        return JOB_FAMILIES if self._jobs else FIRST_FAMILIES
 
     @property
     def inner(self) -> Any:
@@ -107,6 +92,10 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
     def classes(self) -> IntArray:
         return self.inner.classes
 
+    @Fact
+    def observation_names(self) -> list[str]:
+        return names_shown_by(self.episode_env)
+
     @property
     def current_deficits(self) -> FloatArray:
         return self.inner.current_deficits
@@ -122,8 +111,8 @@ class GeneratedEnv(gym.Env[FloatArray, IntArray]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         ends = [_FIRST_SEED, 0, 0], [2**60, len(self._families), 2**63]
         block, family, workloads = self.np_random.integers(*ends).tolist()
-        system = block * len(FIRST_FAMILIES) + self._families[family] if asked is None else asked
-        env = self._make(generate_scenario(system, self._users))
+        system = block * len(self._all_families) + self._families[family] if asked is None else asked
+        env = self._make(generate_scenario(system, self._users, jobs=self._jobs))
         first = env.reset(seed=workloads, options=rest)
         self.episode_env.close()
         self.episode_env = env
@@ -162,6 +151,11 @@ class GeneratedVectorEnv(SyncVectorEnv):
         limit = None if max_episode_steps in (None, -1) else whole_number("max_episode_steps", max_episode_steps, 1)
         makers = [partial(_limited, limit, options)] * whole_number("num_envs", num_envs, 1, 16_384)
         super().__init__(makers, autoreset_mode=autoreset_mode)
+
+    @Fact
+    def observation_names(self) -> list[str]:
+        """The name of each entry of a sub-env's observation."""
+        return names_shown_by(self.envs[0])
 
 
 def _limited(limit: int | None, options: dict[str, Any]) -> gym.Env[FloatArray, IntArray]:

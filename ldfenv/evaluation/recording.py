@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ldfenv.evaluation.one_agent import made_ready
-from ldfenv.evaluation.replays import replayed
 from ldfenv.evaluation.rollouts import RunPlan, roll_out
 from ldfenv.evaluation.trainings import is_trainings
 from ldfenv.metrics.blocks import Block
 from ldfenv.scenarios import Scenario, ScenarioLike
 from ldfenv.simulator.channels import ObservationLike
 from ldfenv.simulator.options import Options
+from ldfenv.simulator.replays import replayed
 from ldfenv.support.arrays import TICKS, BoolArray, FloatArray, IntArray
 from ldfenv.support.display.progress import working
 from ldfenv.support.display.shown import Plotted

@@ -14,6 +14,7 @@ from ldfenv.fitting.plain import rounded
 from ldfenv.fitting.together import doubts_about_the_whole
 from ldfenv.fitting.users import FittedUser, deadline_in, fit_user, with_speed
 from ldfenv.scenarios import Scenario
+from ldfenv.support import sightings
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.display.progress import working
 from ldfenv.support.display.text import counted, printable
@@ -116,6 +117,7 @@ def fit(
         notes.append(f"no requirements were given, so each user's is {USUAL_REQUIREMENT}")
     notes = [f"{note}." for note in notes]
     warn_of(notes)
+    sightings.report(sightings.MODEL_FITTED, name)
     return FittedScenario(Scenario(system, list(required.values()), name, description), users, jobs.account, notes)
 
 

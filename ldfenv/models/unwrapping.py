@@ -11,8 +11,9 @@ import gymnasium as gym
 from gymnasium.vector import AsyncVectorEnv, VectorEnv
 
 from ldfenv.envs.configured import Configured
-from ldfenv.envs.generated import DescribedUsers, GeneratedEnv
+from ldfenv.envs.generated import GeneratedEnv
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
+from ldfenv.envs.wrappers.described import DescribedUsers
 from ldfenv.envs.wrappers.safe import SafeActions, VectorSafeActions
 from ldfenv.envs.wrappers.scaled import ScaledObservations, VectorScaledObservations
 from ldfenv.envs.wrappers.urgency import UrgencyActions, VectorUrgencyActions

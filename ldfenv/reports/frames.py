@@ -51,6 +51,6 @@ def frame_of(result: Any) -> Any:
         return pd.concat(frames, axis=1, names=["figure", "user"]).rename_axis("period")
     if isinstance(result, Scenario):  # which was fitted
         return pd.DataFrame(result.records()).set_index(["user", "quantity"])  # type: ignore[attr-defined]
-    from ldfenv.reports.leaderboard.rankings import records
+    from ldfenv.reports.leaderboard.rankings import benchmark_records
 
-    return pd.DataFrame(records(result))
+    return pd.DataFrame(benchmark_records(result))

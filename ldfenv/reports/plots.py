@@ -25,10 +25,10 @@ from ldfenv.scenarios import Scenario
 
 @singledispatch
 def plot_of(result: Any) -> Picture:
-    """What is not registered below is a leaderboard. The benchmark is loaded only for those who have one."""
-    from ldfenv.reports.leaderboard.plot import leaderboard_figure
+    """What is not registered below is the benchmark's, which is loaded only for those who need it."""
+    from ldfenv.reports.leaderboard.plot import benchmark_figure
 
-    return leaderboard_figure(result)
+    return benchmark_figure(result)
 
 
 @plot_of.register

@@ -14,6 +14,7 @@ import numpy as np
 from ldfenv.scenarios.dice import Dice, gamma_law, markov_law, rounded
 from ldfenv.scenarios.job_generator import MAX_JOB_USERS, generate_with_jobs
 from ldfenv.scenarios.scenario import Scenario
+from ldfenv.support import sightings
 from ldfenv.support.arrays import TICKS, FloatArray
 from ldfenv.support.errors import whole_number
 from ldfenv.systems import Gamma, Geometric, LinkSystem, Resource, ResourceSystem, System, User
@@ -124,7 +125,9 @@ def generate_scenario(seed: int, users: int | None = None, *, jobs: bool = False
     """
     generate, most = (generate_with_jobs, MAX_JOB_USERS) if jobs else (_generate, MAX_GENERATED_USERS)
     count = None if users is None else whole_number("the number of generated users", users, 2, most)
-    return generate(whole_number("a generated scenario's seed", seed, 0, 2**128), count)
+    scenario = generate(whole_number("a generated scenario's seed", seed, 0, 2**128), count)
+    sightings.report(sightings.SCENARIO_LOADED, scenario)
+    return scenario
 
 
 @lru_cache(maxsize=64)

@@ -10,6 +10,7 @@ from ldfenv.scenarios.generator import generate_scenario
 from ldfenv.scenarios.measured import read_traces
 from ldfenv.scenarios.scenario import Scenario
 from ldfenv.scenarios.schema import DOCUMENTS, FORMAT
+from ldfenv.support import sightings
 from ldfenv.support.errors import InputError, check_choice, suggest
 from ldfenv.support.names import BUILT_IN
 from ldfenv.support.storage.documents import check_format, read_toml, validate
@@ -25,7 +26,8 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
     """A built-in or generated scenario by its name, or your own from its file.
 
     Arguments:
-        scenario: A built-in name, "generated:SEED", or the path of a TOML file. A `Scenario` is returned as it is.
+        scenario: A built-in name, "generated:SEED", "generated-jobs:SEED", or the path of a TOML file. A `Scenario` is
+            returned as it is.
 
     Returns:
         A `Scenario`.
@@ -39,6 +41,12 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
     """
     if isinstance(scenario, Scenario):
         return scenario
+    loaded = _named(scenario)
+    sightings.report(sightings.SCENARIO_LOADED, loaded)
+    return loaded
+
+
+def _named(scenario: PathLike) -> Scenario:
     if isinstance(scenario, str) and (name := built_in_name(scenario)):
         return _built_in(name)
     if isinstance(scenario, str) and scenario.casefold().startswith(_GENERATED) and ":" in scenario:

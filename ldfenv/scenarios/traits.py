@@ -42,7 +42,13 @@ def describe(scenario: Scenario) -> tuple[Traits, FloatArray]:
     system.refuse_jobs("describing users by their traits")
     # Users meet the random numbers in an order of their own, so that listing them otherwise changes nothing.
     ranked = tuple(sorted(range(n), key=lambda user: (system.signature(user), scenario.requirements[user])))
-    unit, first, last, usual, harm, work, spread, memory = _measured(system, ranked)
+    return traits_from(scenario, _measured(system, ranked))
+
+
+def traits_from(scenario: Scenario, measured: FloatArray) -> tuple[Traits, FloatArray]:
+    """`measured` has a column for each user, and the rows that are named here."""
+    system, n = scenario.system, scenario.n_users
+    unit, first, last, usual, harm, work, spread, memory = measured
     price = np.log((harm + 0.02 * harm.mean() + 1e-9) / (first - last + 0.02 * unit))
     price, work = (np.clip(values - np.sort(values).mean(), -3, 3) for values in (price, work))
     strain = np.clip((scenario.requirements - usual) / unit, -1, 1)

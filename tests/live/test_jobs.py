@@ -13,7 +13,7 @@ import ldfenv
 from ldfenv import InputError, Scheduler
 from ldfenv.agents.networks.tensor_file import open_tensors, write_tensors
 from ldfenv.envs import ScaledObservations, WeightActions
-from ldfenv.evaluation.replays import replayed
+from ldfenv.simulator.replays import replayed
 from ldfenv.systems import Exponential, Uniform
 from ldfenv.systems.jobs.endings import FINISHED, FINISHED_LATE
 from ldfenv.systems.jobs.history import LEFT, RELEASED, SERVED

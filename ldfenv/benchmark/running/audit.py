@@ -1,7 +1,7 @@
 """Making sure that all the outcomes of a run come from one agent, on one version of ldfenv."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ class Finished(NamedTuple):
 class Audit:
     """A factory is known by the files that it reads, and by how it behaves in short runs that can be replayed.
 
-    A learner is known by its files alone, since a replay would train it again.
+    A learner is known by its files and the environment variables that it reads, since a replay would train it again.
     """
 
     def __init__(self, entrant: Entrant, workers: Workers) -> None:
@@ -35,6 +35,7 @@ class Audit:
         self._setup = {"package": package_digest(), "client": versions()}
         self._warned: set[str] = set()
         self._read_back: set[str] = set()
+        self._variables: dict[str, str] = {}
 
     def stamped(self, outcome: Outcome) -> Outcome:
         """With all that a later run needs in order to tell whether it may keep this."""
@@ -53,9 +54,12 @@ class Audit:
         for path in self._read_back.intersection(read_back := outcome.get("read_back", ())):
             self._warn(
                 f"several training runs write and then read {path}, so one may get another's model. "
-                "Give each run a temporary folder."
+                "Give the learner an argument called folder, for one of the run's own."
             )
         self._read_back.update(read_back)
+        for name, found in outcome.get("variables", {}).items():
+            if self._variables.setdefault(name, found) != found:
+                self._warn(f"the learner reads the environment variable {name}, which differs between workers")
         for name, found in outcome["versions"].items():
             if found != versions()[name]:
                 self._warn(f"a worker has {name} {found}, but the result records this machine's {versions()[name]}")
@@ -72,10 +76,13 @@ class Audit:
         recorded: Sources = {}
         for _, outcome in earlier:
             _merge(recorded, outcome["sources"])
-        files_now = self._survey(recorded)
+        variables = {name: found for _, outcome in earlier for name, found in outcome.get("variables", {}).items()}
+        now = self._survey(recorded, variables)
         if not earlier:
             return None
-        return self._other_setup(earlier) or self._other_files(recorded, files_now) or self._other_behaviour(earlier)
+        if changed := [name for name, found in variables.items() if now["variables_now"][name] != found]:
+            return f"the environment variable {changed[0]} has changed"
+        return self._other_setup(earlier) or self._other_files(recorded, now["files"]) or self._other_behaviour(earlier)
 
     def confirm(self, finished: Sequence[Finished]) -> None:
         """Refuse these unless one agent behaves as each of them did. This finds edits to files unseen."""
@@ -92,17 +99,20 @@ class Audit:
         if edited := differing(self._sources, {path: file_digest(path) or None for path in self._sources}):
             say(f"{edited[0]} was edited during the run. The result is that of the agent as it was before.")
 
-    def _survey(self, recorded: Sources) -> Sources:
-        """The digests of these files now, as a worker finds them if the agent is a factory."""
+    def _survey(self, recorded: Sources, variables: Iterable[str]) -> Outcome:
+        """The digests of these files and variables now, as a worker finds them if the agent is a factory."""
         name, factory = self._entrant.name, self._entrant.factory
         if factory is None:
-            return {path: file_digest(path) for path in recorded}
+            return {"files": {path: file_digest(path) for path in recorded}}
         with working(f"Importing {name}"):
-            [(errand, outcome)] = self._workers([Survey(factory, tuple(recorded))], lambda _: True)
+            [(errand, outcome)] = self._workers([Survey(factory, tuple(recorded), tuple(variables))], lambda _: True)
         self.admit(errand, outcome)
         if error := outcome.get("error"):
-            raise InputError(error if error.startswith("agent") else f'agent "{name}" was not imported: {error}')
-        return outcome["files"]
+            if self._entrant.learns and "traceback" in outcome:
+                say(outcome["traceback"])
+            is_whole = error.startswith(("agent", "a learner", "the learner", "the benchmark"))
+            raise InputError(error if is_whole else f'agent "{name}" was not imported: {error}')
+        return outcome
 
     def _other_setup(self, earlier: Sequence[Finished]) -> str | None:
         for case, outcome in earlier:

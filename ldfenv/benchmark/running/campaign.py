@@ -28,6 +28,7 @@ class Campaign:
         self._finished: list[Finished] = []
         self._has_run_a_case = False
         self._with_errors: set[str] = set()  # scenarios
+        self._places_shown: set[str] = set()  # of a learner's errors, each of which is told once
         self._given_up: dict[str, Outcome] = {}  # by scenario: the refusal, hang or death that ended it
 
     def begin(self) -> None:
@@ -95,11 +96,14 @@ class Campaign:
     def _fail(self, case: Case, outcome: Outcome) -> None:
         """It is not journalled, since its cause may be mended before the run resumes."""
         where = f"at load {case.load}: " if case.load else ""
-        self.outcomes[case.key] = failed = failure(where + outcome["error"])
+        self.outcomes[case.key] = failed = outcome | failure(where + outcome["error"])
         self._with_errors.add(case.scenario)
         if case.training:  # the scenario's other runs are trainings of their own, and may well finish
             if outcome.get("lost"):
                 say(f"Giving up on one run on {case.scenario}: {failed['error']}.")
+            elif (traceback := outcome.get("traceback")) and (place := _place_of(traceback)) not in self._places_shown:
+                self._places_shown.add(place)
+                say(f"A run on {case.scenario} failed, and the others go on.\n{traceback}")
         elif outcome.get("lost") and case.scenario not in self._given_up:
             self._given_up[case.scenario] = failed
             say(f"Giving up on {case.scenario}: {failed['error']}.")
@@ -109,6 +113,10 @@ def _length(case: Case) -> int:
     if case.training:
         return case.training.budget
     return case.plan.periods * len(case.plan.seeds) * scenario_at(case.scenario, None).system.sampler.size
+
+
+def _place_of(traceback: str) -> str:
+    return "".join(line for line in traceback.splitlines() if line.startswith("  File "))
 
 
 def _counted(cases: int) -> str:

@@ -1,24 +1,38 @@
 """The unit of work: one agent on one scenario at one load. How cases are spread changes no result."""
 
 import os
+import pickle
+import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ldfenv.agents.base import KNOWLEDGE, knowledge
 from ldfenv.agents.catalogue import import_factory
 from ldfenv.agents.rules.max_weight import ApproxMaxWeight
-from ldfenv.benchmark.running.learners import trained_agent
-from ldfenv.benchmark.running.provenance import BUILD, file_digest, versions, while_training
+from ldfenv.benchmark.running.fair_play import Referee
+from ldfenv.benchmark.running.learners import Trainee, TrainingPlan, check_signature, run_training
+from ldfenv.benchmark.running.provenance import (
+    BUILD,
+    file_digest,
+    variable_digest,
+    variables_read,
+    versions,
+    while_training,
+)
 from ldfenv.benchmark.suite import Plan, scenario_at
 from ldfenv.evaluation import evaluate
 from ldfenv.models.adapters import observation_wanted
+from ldfenv.scenarios import Scenario
 from ldfenv.simulator.channels import channels_of
+from ldfenv.support.compiling.kernel_cache import is_ours
 from ldfenv.support.cores import using_cores
 from ldfenv.support.errors import InputError, check_choice, whole_number
 from ldfenv.support.seeds import seeded_globals
@@ -28,6 +42,7 @@ from ldfenv.systems.base import digest
 Outcome = dict[str, Any]
 
 _PROBE_PERIODS, _PROBE_DEFICIT, _REPLAYS = 100, 30.0, 4
+_MOST_TRACEBACK = 8_000  # characters, from its end
 
 
 @dataclass(frozen=True)
@@ -43,9 +58,24 @@ class Factory:
         return import_factory(self.name, self.folder)
 
 
-class TrainingPlan(NamedTuple):
-    budget: int  # in periods
-    seed: int
+@dataclass(frozen=True)
+class LearnerFactory(Factory):
+    """A learner, and what it is to be called with. One that has no module to import, as in a notebook, is `pickled`.
+
+    `runs` is the folder that holds each run's own, if those are to be kept.
+    """
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    fits_model: bool = False
+    runs: Path | None = None
+    pickled: bytes | None = None
+
+    def load(self) -> Callable[..., Any]:
+        if self.pickled is None:
+            return super().load()
+        with suppress(OSError):
+            os.chdir(self.folder)
+        return pickle.loads(self.pickled)  # from the program that started this run
 
 
 @dataclass(frozen=True)
@@ -65,8 +95,15 @@ class Case:
     @property
     def key(self) -> str:
         if self.training:
-            return f"{self.scenario}-{self.training.budget}-{self.training.seed}"
+            return f"{_as_file_name(self.scenario)}-{self.training.budget}-{self.training.seed}"
         return f"{self.scenario.replace(':', '-')}-{self.load or 'main'}"
+
+
+def _as_file_name(scenario: str) -> str:
+    """A path gives its last part, and a digest that keeps it apart from others."""
+    if re.fullmatch(r"\w+|generated(-jobs)?:[\d,]+", scenario, re.ASCII):
+        return scenario.replace(":", "-")
+    return f"{re.sub(r'[^0-9A-Za-z]+', '-', Path(scenario).stem)[:40]}-{digest([scenario])[:8]}"
 
 
 @dataclass(frozen=True)
@@ -79,13 +116,18 @@ class Replay:
 
 @dataclass(frozen=True)
 class Survey:
-    """Imports the agent, and asks for the digests of these files as the worker finds them."""
+    """Imports the agent, and asks for the digests of these files and environment variables as the worker finds them."""
 
     agent: Factory
     paths: tuple[str, ...]
+    variables: tuple[str, ...] = ()
 
 
 Errand = Case | Replay | Survey  # all that a worker may be sent
+
+
+def is_of_a_learner(errand: Errand) -> bool:
+    return not isinstance(errand, Replay) and isinstance(errand.agent, LearnerFactory)
 
 
 def failure(error: BaseException | str) -> Outcome:
@@ -112,21 +154,48 @@ def perform(errand: Callable[[], Errand]) -> Outcome:
 def run_case(case: Case) -> Outcome:
     scenario, agent = scenario_at(case.scenario, case.load), case.agent
     outcome: Outcome = {"fingerprint": scenario.fingerprint, "build_seconds": round(case.build_seconds, 3)}
+    if case.training:
+        return outcome | _trained(case, case.training, scenario)
     try:
-        if case.training:
-            train = agent.load()
-            with while_training() as read_back:
-                agent, outcome["periods"], outcome["build_seconds"] = trained_agent(train, scenario, *case.training)
-            outcome["read_back"] = sorted(read_back)
-        elif isinstance(agent, Factory):
+        if isinstance(agent, Factory):
             outcome["probe"], seconds = _probe(case)
             outcome["build_seconds"] = round(seconds, 3)  # of the first call, since a factory may remember its work
             agent = agent.load()(scenario)
-        outcome |= _about(agent, scenario.n_users)
-        outcome["approximate"] = isinstance(getattr(agent, "order", agent), ApproxMaxWeight)
-        result = evaluate(scenario, agent, **case.plan.model_dump())
+        return outcome | _scored(scenario, case.plan, agent)
     except (Exception, SystemExit) as error:
         return outcome | failure(error)
+
+
+def _trained(case: Case, training: TrainingPlan, scenario: Scenario) -> Outcome:
+    learner: LearnerFactory = case.agent
+    referee = Referee(scenario, learner.fits_model)
+    with variables_read() as variables:
+        try:
+            with referee.importing():
+                trainee = Trainee(learner.load(), learner.settings, learner.runs and learner.runs / case.key)
+            with while_training() as read_back:
+                outcome = run_training(trainee, scenario, training, referee, partial(_scored, scenario, case.plan))
+            outcome["read_back"] = sorted(read_back)
+        except (Exception, SystemExit) as error:
+            outcome = failure(error) | _traceback(error)
+    return outcome | {"fits_model": referee.fits_model, "notes": referee.notes, "variables": variables}
+
+
+def _traceback(error: BaseException) -> Outcome:
+    """From the first line that is the learner's own, if there is one."""
+    place = error.__traceback__
+    while place and is_ours(name := place.tb_frame.f_globals.get("__name__", "")) | (name == "contextlib"):
+        place = place.tb_next
+    if place is None:
+        return _traceback(error.__cause__) if error.__cause__ else {}
+    text = "".join(traceback.format_exception(type(error), error, place)).rstrip()
+    return {"traceback": text[-_MOST_TRACEBACK:].encode(errors="replace").decode()}
+
+
+def _scored(scenario: Scenario, plan: Plan, agent: Any) -> Outcome:
+    outcome = _about(agent, scenario.n_users)
+    outcome["approximate"] = isinstance(getattr(agent, "order", agent), ApproxMaxWeight)
+    result = evaluate(scenario, agent, **plan.model_dump())
     figures = {
         "mean_total_deficit": result.mean_total_deficit.per_seed,
         "repeat_failures": result.repeat_failures.per_seed,
@@ -174,10 +243,13 @@ def _replay(replay: Replay) -> Outcome:
 
 def _survey(survey: Survey) -> Outcome:
     try:
-        survey.agent.load()
+        loaded = survey.agent.load()
+        if isinstance(survey.agent, LearnerFactory):
+            check_signature(loaded, survey.agent.settings)
     except InputError as error:
-        return failure(str(error))
-    return {"files": {path: file_digest(path) for path in survey.paths}}
+        return failure(str(error)) | _traceback(error)
+    files = {path: file_digest(path) for path in survey.paths}
+    return {"files": files, "variables_now": {name: variable_digest(name) for name in survey.variables}}
 
 
 class Workers(Protocol):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ldfenv.agents.catalogue import builder, is_factory, shipped
 from ldfenv.agents.tuning.rule_file import max_weight_order
-from ldfenv.benchmark.running.cases import Case, Factory, Outcome, failure
+from ldfenv.benchmark.running.cases import Case, Factory, LearnerFactory, Outcome, failure
 from ldfenv.benchmark.running.provenance import Sources, file_digest
 from ldfenv.benchmark.suite import Suite, scenario_at
 from ldfenv.scenarios import Scenario
@@ -26,13 +26,13 @@ class _Built(NamedTuple):
 class Entrant:
     """Our own agents are built here, once for a scenario, and serve at every load. A `factory` is left to workers.
 
-    One that `learns` is a function that trains. It is called once for each case, and never to be probed.
+    A `learner` is a function that trains. It is called once for each case, and never to be probed.
     """
 
-    def __init__(self, name: str, suite: Suite, *, learns: bool = False) -> None:
+    def __init__(self, name: str, suite: Suite, learner: LearnerFactory | None = None) -> None:
         self.name = name
-        self.learns = learns
-        self.factory = Factory(name, Path.cwd()) if is_factory(name) else None
+        self.learns = learner is not None
+        self.factory = learner or (Factory(name, Path.cwd()) if is_factory(name) else None)
         self._suite = suite
         self._built: dict[str, _Built] = {}
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from ldfenv.benchmark.running.cases import Case, Outcome, TrainingPlan
+from ldfenv.benchmark.running.cases import Case, Outcome
+from ldfenv.benchmark.running.learners import TrainingPlan
 from ldfenv.benchmark.suite import Plan
 from ldfenv.support.storage.documents import read_json
 from ldfenv.support.storage.files import write_atomically

@@ -1,51 +1,133 @@
-"""Calling a learner for one training run, and checking that what it returns had no help from the scenario."""
+"""One training run: calling a learner, and scoring each agent that it gives."""
 
 import inspect
-import os
+import itertools
+import statistics
+import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from ldfenv.agents.base import PAYOFFS, CompiledAgent
-from ldfenv.agents.catalogue import make, shipped
-from ldfenv.envs import SafeActions, SchedulingEnv, blind_envs
+from ldfenv.benchmark.running.fair_play import Referee
+from ldfenv.envs import blind_envs
 from ldfenv.envs.blind import EnvMaker
-from ldfenv.envs.wrapping import chain
-from ldfenv.evaluation.trainings import is_trainings
-from ldfenv.models.adapters import prepared
-from ldfenv.models.setups import Setup
 from ldfenv.scenarios import Scenario
 from ldfenv.support.display.progress import working
-from ldfenv.support.errors import InputError
+from ldfenv.support.errors import InputError, LimitError, suggest
 from ldfenv.support.seeds import seeded_globals
 
-# The shipped agents that need no more than the number of users and their classes.
-_NEED_NO_MODEL = (
-    *("ldf", "hierarchical-ldf", "fixed-class-ldf", "predictive-ldf", "w-ldf", "dbp", "tsls"),
-    *("static", "round-robin", "random"),
-)
+MAX_POINTS = 1_000  # of a run's learning curve
+FOLDER = "folder"  # the argument by which a learner asks for one
 _LOOK_SECONDS = 0.2
 
-
-class TrainedAgent(NamedTuple):
-    agent: Any
-    periods: int
-    seconds: float
+Learner = Callable[..., Any]
+Scored = dict[str, Any]  # the part of an outcome that has an agent's "figures"
 
 
-def trained_agent(train: Callable[..., Any], scenario: Scenario, budget: int, seed: int) -> TrainedAgent:
+class TrainingPlan(NamedTuple):
+    budget: int  # in periods
+    seed: int
+
+
+class Trainee(NamedTuple):
+    """A learner, ready to call. `folder` is the run's own, if the learner asks for one and it is to be kept."""
+
+    train: Learner
+    settings: Mapping[str, Any]
+    folder: Path | None = None
+
+
+def check_signature(train: Learner, settings: Mapping[str, Any]) -> None:
+    signature = inspect.signature(train)
     try:
-        inspect.signature(train).bind(None, budget, seed)
+        taken = signature.bind_partial(None, 0, 0).arguments
     except TypeError:
         raise InputError("a learner must take three arguments, as in train(make_env, steps, seed)") from None
+    rest = [each for each in signature.parameters.values() if each.name not in taken]
+    known = [each.name for each in rest if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in rest)
+    for name in settings:
+        if name in taken:
+            raise InputError(f'the benchmark gives the learner its "{name}", so that is no setting')
+        if name not in known and not takes_any:
+            raise InputError(f'the learner has no setting "{name}". {suggest(name, known)}'.strip())
+    try:
+        signature.bind(None, 0, 0, **settings, **({FOLDER: None} if _wants_folder(train, settings) else {}))
+    except TypeError as error:
+        raise InputError(f"the learner is {error}. Give it a default, or a value with --set.") from None
+
+
+def run_training(
+    trainee: Trainee, scenario: Scenario, plan: TrainingPlan, referee: Referee, score: Callable[[Any], Scored]
+) -> Scored:
+    """The last agent's figures, with the "periods" played, the "build_seconds" spent training, and any "curve"."""
+    check_signature(trainee.train, trainee.settings)
+    curve: list[dict[str, float]] = []
+    scoring_seconds, scored = 0.0, None
+
+    def judged(agent: Any) -> Scored:
+        with referee.scoring(), seeded_globals(plan.seed):  # so that scoring takes no draws from the training
+            return score(referee.checked(agent))
+
     begun = time.perf_counter()
-    with blind_envs(scenario, budget, seed) as make_env, _reported(make_env, budget), seeded_globals(seed):
-        agent = train(make_env, budget, seed)
-        periods = make_env.periods
-    seconds = round(time.perf_counter() - begun, 3)
-    return TrainedAgent(_checked(agent, scenario), periods, seconds)
+    with _arguments(trainee) as arguments, referee.training():
+        with blind_envs(scenario, *plan) as make_env, _reported(make_env, plan.budget), seeded_globals(plan.seed):
+            returned = trainee.train(make_env, *plan, **arguments)
+            for agent in _yielded(returned) if isinstance(returned, Generator) else ():
+                paused, periods = time.perf_counter(), make_env.periods
+                scored = judged(agent)
+                deficit = statistics.fmean(scored["figures"]["mean_total_deficit"])
+                curve.append({"periods": periods, "mean_total_deficit": float(f"{deficit:.9g}")})
+                scoring_seconds += time.perf_counter() - paused
+            periods = make_env.periods
+        seconds = round(time.perf_counter() - begun - scoring_seconds, 3)
+        if isinstance(returned, Generator) and scored is None:
+            raise InputError("the learner ended without yielding an agent")
+        scored = scored or judged(returned)
+    return scored | {"periods": periods, "build_seconds": seconds, "curve": curve}
+
+
+def _yielded(agents: Generator[Any, None, Any]) -> Iterator[Any]:
+    """Each that it yields, and then one that it returns."""
+    with closing(agents):
+        for _ in range(MAX_POINTS + 1):
+            try:
+                agent = next(agents)
+            except StopIteration as end:
+                if end.value is not None:
+                    yield end.value
+                return
+            yield agent
+    raise LimitError(f"a learner may yield at most {MAX_POINTS:,} agents in a run, since each is scored in full")
+
+
+def _wants_folder(train: Learner, settings: Mapping[str, Any]) -> bool:
+    """An argument of that name with a default of its own is the learner's business."""
+    asked = inspect.signature(train).parameters.get(FOLDER)
+    is_named = asked is not None and asked.kind in (asked.POSITIONAL_OR_KEYWORD, asked.KEYWORD_ONLY)
+    return asked is not None and is_named and FOLDER not in settings and asked.default in (asked.empty, None)
+
+
+@contextmanager
+def _arguments(trainee: Trainee) -> Iterator[dict[str, Any]]:
+    if not _wants_folder(trainee.train, trainee.settings):
+        yield dict(trainee.settings)
+        return
+    kept = trainee.folder
+    with nullcontext(_emptied(kept)) if kept else tempfile.TemporaryDirectory(prefix="ldfenv-") as folder:
+        yield {**trainee.settings, FOLDER: Path(folder)}
+
+
+def _emptied(folder: Path) -> Path:
+    """What an earlier run left there is moved aside, so that this one can neither build on it nor harm it."""
+    if folder.exists() and any(folder.iterdir()):
+        names = (folder.with_name(f"{folder.name}.previous-{count}") for count in itertools.count(1))
+        folder.rename(next(name for name in names if not name.exists()))
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 @contextmanager
@@ -68,34 +150,3 @@ def _reported(make_env: EnvMaker, budget: int) -> Iterator[None]:
         finally:
             over.set()
             thread.join()
-
-
-def _checked(agent: Any, scenario: Scenario) -> Any:
-    if agent is None or is_trainings(agent):
-        raise InputError(f"a learner must return one agent, of any kind that evaluate takes; got {agent!r:.60}")
-    if isinstance(agent, str | os.PathLike):
-        _check_name(os.fspath(agent))
-        return make(agent, scenario)
-    model = getattr(agent, "model", agent)
-    if isinstance(model, CompiledAgent):
-        if model.learns:
-            raise InputError(f"{model.name} would go on learning while it is scored, past its budget. Freeze it.")
-        if model.shipped_as is not None:
-            _check_name(model.shipped_as)
-    if PAYOFFS in getattr(agent, "knows", ()):
-        raise InputError("the learner's agent knows the expected payoffs, which the Learning track does not give")
-    playable = prepared(agent, scenario.n_users)[0]
-    if isinstance(playable, Setup) and playable.wrappers:
-        wrapped = playable.wrap(SchedulingEnv(scenario, **playable.env_options))
-        if any(isinstance(wrapper, SafeActions) for wrapper in chain(wrapped)):
-            raise InputError("SafeActions needs the expected payoffs, which the Learning track does not give")
-    return agent
-
-
-def _check_name(name: str) -> None:
-    found = shipped(name)
-    if found is None or found.name.partition(":")[0] not in _NEED_NO_MODEL:
-        raise InputError(
-            f'the learner returned "{name:.80}", which is built from the scenario, and the Learning track does not '
-            "show that. Return the agent that it trained."
-        )

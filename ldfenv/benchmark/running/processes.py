@@ -123,7 +123,10 @@ class ProcessPool:
         except BaseException:
             process.end()
             raise
-        self._idle.append(process)
+        if outcome.pop("spent", False):  # it ran a learner, and could not fork a process for that
+            process.end(_EXIT_SECONDS)
+        else:
+            self._idle.append(process)
         return outcome
 
     def end_idle(self) -> None:

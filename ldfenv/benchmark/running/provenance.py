@@ -1,4 +1,4 @@
-"""What an outcome came from: this copy of ldfenv, and the files that an agent reads."""
+"""What an outcome came from: this copy of ldfenv, and the files and variables that an agent reads."""
 
 import hashlib
 import os
@@ -24,6 +24,7 @@ Sources = dict[str, str | None]
 _PACKAGE = Path(__file__).resolve().parents[2]
 _WRITING = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_TRUNC
 _CLOCK_STEP_NS = 10_000_000  # files are stamped by a coarser clock
+_VARIABLES = dict(os.environ)
 _hashing = threading.local()  # set while we read a file ourselves
 
 
@@ -67,6 +68,35 @@ def _content_digest(path: str, state: tuple[int, ...]) -> str:
 
 def differing(before: Sources, after: Sources) -> list[str]:
     return [path for path, old in before.items() if old is not None and after.get(path) not in (None, old)]
+
+
+def variable_digest(name: str) -> str:
+    """Of an environment variable as this process was given it. The value itself may be a secret."""
+    return hashlib.sha256(repr(_VARIABLES.get(name)).encode(errors="replace")).hexdigest()[:16]
+
+
+@contextmanager
+def variables_read() -> Iterator[dict[str, str]]:
+    """The digest of each environment variable that is read in this block, but by Python, ldfenv or a library."""
+    read: dict[str, str] = {}
+    plain_kind = type(os.environ)
+    paths = sysconfig.get_paths()
+    not_the_users = ("<frozen", os.path.join(_PACKAGE, ""), *(paths[key] for key in ("stdlib", "purelib", "platlib")))
+
+    class Watched(plain_kind):  # type: ignore[misc, valid-type]
+        def __getitem__(self, name: str) -> str:
+            frame: Any = sys._getframe(1)
+            while frame.f_back and frame.f_globals.get("__name__") in ("os", "collections.abc"):
+                frame = frame.f_back
+            if not frame.f_code.co_filename.startswith(not_the_users):
+                read[name] = variable_digest(name)
+            return super().__getitem__(name)
+
+    os.environ.__class__ = Watched
+    try:
+        yield read
+    finally:
+        os.environ.__class__ = plain_kind
 
 
 class _Training:

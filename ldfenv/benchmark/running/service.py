@@ -7,14 +7,16 @@ import sys
 import threading
 import time
 import warnings
-from contextlib import nullcontext
-from functools import partial
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import cache, partial
 from types import FrameType
 from typing import Any
 
 from numba.core import event
 
-from ldfenv.benchmark.running.cases import perform
+from ldfenv.benchmark.running.cases import Errand, is_of_a_learner, perform
+from ldfenv.benchmark.running.fresh import CAN_FORK, Nursery
 from ldfenv.benchmark.running.provenance import FileWatch, versions
 from ldfenv.support.compiling.kernel_cache import is_ours
 from ldfenv.support.display.progress import shown_by
@@ -26,11 +28,15 @@ class _Pulse(event.Listener):  # type: ignore[misc]
     """Tells the parent of progress: periods that were played, a call to the agent that returned, or compilation."""
 
     def __init__(self, descriptor: int) -> None:
-        self._out, self._lock, self._moved = os.fdopen(descriptor, "w"), threading.Lock(), False
+        self._out, self.lock, self._moved = os.fdopen(descriptor, "w"), threading.Lock(), False
+        self.start_beating()
+
+    def start_beating(self) -> None:
+        """A forked process must do so again, since it has none of its parent's threads."""
         threading.Thread(target=self._beat, args=(threading.get_ident(),), daemon=True).start()
 
     def send(self, message: dict[str, Any]) -> None:
-        with self._lock:
+        with self.lock:
             print(json.dumps(message), file=self._out, flush=True)
 
     def mark(self, _: object) -> None:
@@ -69,8 +75,28 @@ def serve() -> None:
     event.register("numba:run_pass", pulse)
     versions()
     watch = FileWatch()
+    nursery = Nursery(pulse.lock)
+
+    def answer(errand: Callable[[], Errand], **more: Any) -> None:
+        pulse.send(perform(errand) | watch.report() | {"warnings": list(warned)[:20]} | more)
+
+    def answer_in_fork(errand: Callable[[], Errand]) -> None:
+        pulse.start_beating()
+        answer(errand)
+
     pulse.send({"ready": True})
     with shown_by(lambda *_: nullcontext(pulse.mark)):
         while errands.peek(1):
-            outcome = perform(partial(pickle.loads, pickle.load(errands)))
-            pulse.send(outcome | watch.report() | {"warnings": list(warned)[:20]})
+            errand = cache(partial(pickle.loads, pickle.load(errands)))
+            if not _needs_fresh_process(errand):
+                answer(errand)
+            elif CAN_FORK:
+                nursery.in_fresh_process(errand(), partial(answer_in_fork, errand))
+            else:
+                answer(errand, spent=True)
+
+
+def _needs_fresh_process(errand: Callable[[], Errand]) -> bool:
+    with suppress(Exception):  # `perform` will report one that cannot be read
+        return is_of_a_learner(errand())
+    return False

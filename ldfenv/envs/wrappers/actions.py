@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.spaces import Permutation
+from ldfenv.envs.wrappers.names import PassesNames
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError, finite_array
 from ldfenv.support.seeds import TIES, generator
@@ -81,7 +82,7 @@ def action_shape(space: gym.Space[Any]) -> tuple[int, ...]:
     return space.shape
 
 
-class ScoreActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+class ScoreActions(PassesNames, gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
     """The action is a score in [-1, 1] for each user, ranked highest first, with ties at random. For PPO and SAC.
 
     Arguments:
@@ -103,7 +104,7 @@ class ScoreActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs)
         return rank_scores(action, self._shape, self._rng)
 
 
-class IndexActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+class IndexActions(PassesNames, gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
     """The action is an index into the priorities, in lexical order. For DQN, with up to 8 users.
 
     Arguments:
@@ -120,7 +121,7 @@ class IndexActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs)
         return priorities_at(action, self._shape)
 
 
-class VectorScoreActions(VectorActionWrapper):
+class VectorScoreActions(PassesNames, VectorActionWrapper):
     """`ScoreActions` for a vector env. Each sub-env breaks ties as the single env with its seed does.
 
     Arguments:
@@ -154,7 +155,7 @@ class VectorScoreActions(VectorActionWrapper):
         return rank_scores(actions, self._shape, self._rng)
 
 
-class VectorIndexActions(VectorActionWrapper):
+class VectorIndexActions(PassesNames, VectorActionWrapper):
     """`IndexActions` for a vector env.
 
     Arguments:

@@ -12,6 +12,7 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ldfenv.envs.wrappers.actions import action_shape
+from ldfenv.envs.wrappers.names import PassesNames
 from ldfenv.envs.wrappers.shown_deficits import ShownDeficits
 from ldfenv.scenarios import Scenario
 from ldfenv.simulator.state import sights_in
@@ -74,7 +75,7 @@ def _solver_for(system: System) -> Any:
     return solver
 
 
-class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+class SafeActions(PassesNames, gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
     """The action is a number in [-1, 1] for each user, clipped if it is not. Max-weight is then given
 
         weights * max(deficits + bound * action, 0)
@@ -113,7 +114,7 @@ class SafeActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
         return self._max_weight.priorities(bare.scenario, corrected[None], getattr(bare, "current_states", None))[0]
 
 
-class VectorSafeActions(VectorActionWrapper):
+class VectorSafeActions(PassesNames, VectorActionWrapper):
     """`SafeActions` for a vector env.
 
     Arguments:

@@ -9,16 +9,20 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from ldfenv.envs.configured import Fact
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
+from ldfenv.envs.wrappers.described import DescribedUsers
 from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
 from ldfenv.envs.wrappers.urgency import UrgencyActions, VectorUrgencyActions
 from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
-from ldfenv.simulator.channels import TIME_LEFT, channels_of
+from ldfenv.envs.wrapping import chain
+from ldfenv.simulator.channels import DEFICITS, TIME_LEFT, channels_of, names_of
 from ldfenv.simulator.state import channel_in
 from ldfenv.support.arrays import FloatArray
 from ldfenv.support.errors import InputError
 
-_ACTIONS = (
+_MAY_LIE_UNDER = (
+    DescribedUsers,
     *(ScoreActions, IndexActions, WeightActions, UrgencyActions),
     *(VectorScoreActions, VectorIndexActions, VectorWeightActions, VectorUrgencyActions),
 )
@@ -31,15 +35,25 @@ class _Scaler:
     _check: ObservationCheck | None = None  # on the class, since earlier releases' pickles lack it
 
     def __init__(self, env: Any, wrapper: str) -> None:
-        bare = own_env_under(env, wrapper, _ACTIONS)
-        self._check = ObservationCheck.if_needed(env, wrapper, _ACTIONS)
+        bare = own_env_under(env, wrapper, _MAY_LIE_UNDER)
+        self._check = ObservationCheck.if_needed(env, wrapper, _MAY_LIE_UNDER)
         self._n = bare.requirements.shape[-1]
         self._channels = channels_of(bare.options["observation"])
         self._shows_jobs = set(_OF_A_JOB) <= set(self._channels)
-        size = self._n * (len(self._channels) + self._shows_jobs) + 1
-        if getattr(env, "single_observation_space", env.observation_space).shape != (self._n * len(self._channels),):
-            raise InputError(f"{wrapper} needs observations that hold channels and nothing else")
-        self.space = Box(-np.inf, np.inf, (size,), np.float32)
+        described = next((layer for layer in chain(env) if type(layer) is DescribedUsers), bare)
+        shape = getattr(env, "single_observation_space", env.observation_space).shape
+        if shape != (len(described.observation_names),):
+            raise InputError(f"{wrapper} needs observations that hold channels and traits, and nothing else")
+        self.space = Box(-np.inf, np.inf, (shape[0] + self._n * self._shows_jobs + 1,), np.float32)
+
+    def names(self, env: Any) -> list[str]:
+        # A user's wrapper under ours has been checked to change nothing.
+        named = next(layer for layer in chain(env) if type(layer) is DescribedUsers or layer is env.unwrapped)
+        channels = [f"{'relative' if name == DEFICITS else 'log'}_{name}" for name in self._channels]
+        traits = named.observation_names[self._n * len(channels) :]
+        if self._shows_jobs:
+            channels.append("can_finish")
+        return [*names_of(channels, self._n), *traits, "inverse_mean_deficit"]
 
     def check(self, observation: FloatArray, env: Any) -> None:
         """Refuse the observation that `env` has just given, if a user's wrapper has changed it."""
@@ -49,12 +63,13 @@ class _Scaler:
     def scaled(self, observation: FloatArray) -> Any:
         deficits = np.maximum(observation[..., : self._n], 0)
         mean = deficits.mean(axis=-1, keepdims=True)
-        others = observation[..., self._n :]
+        first_trait = self._n * len(self._channels)
+        others, traits = observation[..., self._n : first_trait], observation[..., first_trait:]
         parts = [2 * (deficits - mean) / (mean + 0.5), np.copysign(np.log1p(np.abs(others)), others)]
         if self._shows_jobs:
             time_left, speed, work_left = (channel_in(observation, name, self._n, self._channels) for name in _OF_A_JOB)
             parts.append(np.sign(time_left * speed - work_left))
-        return np.concatenate([*parts, 1 / (1 + mean)], axis=-1, dtype=np.float32)
+        return np.concatenate([*parts, traits, 1 / (1 + mean)], axis=-1, dtype=np.float32)
 
 
 class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -64,7 +79,10 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
     - `log(1 + value)` for the other channels, and `-log(1 - value)` for the time left of a job that is late;
     - where those describe jobs, whether each user's can still finish at its present speed: 1, -1, or 0 with no job.
       Work that is not known counts as none, so such a job shows 1 unless its speed is 0;
+    - any traits of the users, as they are;
     - `1 / (1 + m)`.
+
+    `observation_names` names each entry.
 
     Arguments:
         env: One of ldfenv's envs, under no wrapper that changes its observations.
@@ -88,6 +106,11 @@ class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
 
     def observation(self, observation: FloatArray) -> Any:
         return self._scaler.scaled(observation)
+
+    @Fact
+    def observation_names(self) -> list[str]:
+        """The name of each entry of an observation."""
+        return self._scaler.names(self.env)
 
 
 class VectorScaledObservations(VectorWrapper):
@@ -114,3 +137,8 @@ class VectorScaledObservations(VectorWrapper):
         for row in np.flatnonzero(infos.get("_final_obs", ())):
             infos["final_obs"][row] = self._scaler.scaled(infos["final_obs"][row])
         return self._scaler.scaled(observations), rewards, terminated, truncated, infos
+
+    @Fact
+    def observation_names(self) -> list[str]:
+        """The name of each entry of a sub-env's observation."""
+        return self._scaler.names(self.env)

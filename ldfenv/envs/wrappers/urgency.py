@@ -1,19 +1,15 @@
-"""The action that stock algorithms learn best where users have jobs: a correction to a plain index of urgency."""
+"""The action that stock algorithms learn best where users have jobs: corrections to a plain index."""
 
 from typing import Any
 
 import numpy as np
 
+from ldfenv.analysis.jobs.urgency import SHARED_TERMS, Platform, platform_of, rank_each_by_urgency
 from ldfenv.envs.wrappers.weights import VectorWeightActions, Weigher, WeightActions, Weights
-from ldfenv.simulator.channels import DEFICITS, TIME_LEFT, channels_of
-from ldfenv.simulator.state import channel_in
-from ldfenv.support.arrays import FloatArray
+from ldfenv.simulator.channels import PRESETS, channels_of
+from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError
-
-_NEEDED = DEFICITS, "jobs_waiting", TIME_LEFT, "work_left", "speed"
-_LOG_RANGE = 4.0
-_TINY = 1e-30
-_BEHIND = 1e3  # in the logarithm of the index, which is more than any job can make up
+from ldfenv.systems.jobs.sights import FIGURES
 
 
 class UrgencyWeights(Weights):
@@ -22,38 +18,52 @@ class UrgencyWeights(Weights):
     wrapper = "UrgencyActions"
 
 
+def platform_under(env: Any, who: str) -> Platform:
+    """That of the episode which one of our envs is in. A blind env allows this much."""
+    bare = getattr(env, "unwrapped", None)
+    options = getattr(getattr(bare, "inner", bare), "_options", None)
+    if options is None:
+        raise InputError(f"{who} needs one of ldfenv's envs; got {env!r:.60}")
+    if not options.scenario.system.jobs:
+        raise InputError(f"{who} is for jobs, and this system has one task a period. Try WeightActions.")
+    return platform_of(options.scenario.system)
+
+
 class _UrgencyWeigher(Weigher):
     def __init__(self, env: Any, wrapper: str) -> None:
         super().__init__(env, wrapper)
-        self._channels = channels_of(env.unwrapped.options["observation"])
-        if not set(_NEEDED) <= set(self._channels):
-            raise InputError(f'{wrapper} needs to see the jobs: make the env with observation="jobs"')
-        self.has_classes = False
-        self.space = UrgencyWeights(-1, 1, (self._n,), np.float32)
+        self._wrapper = wrapper
+        self._platform = platform_under(env, wrapper)
+        channels = channels_of(env.unwrapped.options["observation"])
+        if not set(PRESETS["queues"]) <= set(channels):
+            raise InputError(f'{wrapper} needs to see the jobs: make the env with observation="queues"')
+        first = channels.index(FIGURES[0])
+        self._sight = slice(first * self._n, (first + len(FIGURES)) * self._n)
+        self.space = UrgencyWeights(-1, 1, (self._n + len(SHARED_TERMS),), np.float32)
+        self._wanted = f"an entry for each user, and {len(SHARED_TERMS)} that all share"
 
     def see(self, observation: FloatArray, env: Any) -> None:
         super().see(observation, env)
-        self._seen = [channel_in(observation, name, self._n, self._channels).copy() for name in _NEEDED[1:]]
+        self._sights = np.array(observation[..., self._sight], ndmin=2)
+        if hasattr(env.unwrapped, "episode_env"):  # a generated env has another system in each episode
+            self._platform = platform_under(env, self._wrapper)
 
-    def keys(self, deficits: FloatArray, action: FloatArray, bare: Any) -> FloatArray:
-        waiting, time_left, work_left, speed = self._seen
-        index = (deficits + bare.requirements) * speed / np.maximum(time_left, _TINY)
-        is_lost = work_left > time_left * speed * bare.core_speeds * (1 + 1e-9)
-        behind = np.where(waiting == 0, 1, 2 * is_lost)
-        return np.log(np.maximum(index, _TINY)) + _LOG_RANGE * action - _BEHIND * behind
+    def ranked(self, deficits: FloatArray, action: FloatArray, bare: Any) -> IntArray:
+        priorities = np.empty((len(self._sights), self._n), np.int64)
+        requirements = np.full(priorities.shape, bare.requirements)
+        corrections, keys = np.array(action, ndmin=2, order="C"), np.array(deficits, ndmin=2)
+        rank_each_by_urgency(self._platform, requirements, corrections, self._sights, keys, priorities)
+        return priorities.reshape(deficits.shape)
 
 
 class UrgencyActions(WeightActions):
-    """For jobs. The action is a number in [-1, 1] for each user, clipped if it is not. Users are served in order of
+    """For jobs. The action is the `corrections` of `ldfenv.agents.UrgencyIndex`, which explains the index.
 
-        (positive deficit + requirement) * speed / time left * exp(4 * action)
-
-    Those with no job come after the rest. Last come those whose job is late, or is known to be too large to finish
-    at its present speed. So an untrained policy is already a fair scheduler. It needs no model, and promises no
-    stability.
+    It has a number in [-1, 1] for each user's weight, and then five that all share; others are clipped. So an
+    untrained policy is already a fair scheduler. It needs no model, and promises no stability.
 
     Arguments:
-        env: One of ldfenv's envs with `observation="jobs"`, under no wrapper that changes its observations or actions.
+        env: One of ldfenv's envs with `observation="queues"`, under no wrapper that changes observations or actions.
     """
 
     _weigher_kind = _UrgencyWeigher

@@ -10,7 +10,10 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.envs.wrappers.actions import action_shape
+from ldfenv.envs.wrappers.described import DescribedUsers
+from ldfenv.envs.wrappers.names import PassesNames
 from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError, finite_array
@@ -29,14 +32,17 @@ class Weigher:
     """From actions to priorities, for one env or a batch."""
 
     _check: ObservationCheck | None = None  # on the class, since earlier releases' pickles lack it
+    _wanted = "an entry for each user"
 
     def __init__(self, env: Any, wrapper: str) -> None:
         *self._batch, self._n = action_shape(env.action_space)
-        bare = own_env_under(env, wrapper)
-        self._check = ObservationCheck.if_needed(env, wrapper)
+        bare = own_env_under(env, wrapper, (DescribedUsers,))
+        self._check = ObservationCheck.if_needed(env, wrapper, (DescribedUsers,))
         # A generated env has other classes in each episode, so it always has a place for their cohesion.
         self.has_classes = hasattr(bare, "episode_env") or len(set(bare.classes)) < self._n
         self.space = Weights(-1, 1, (self._n + self.has_classes,), np.float32)
+        if self.has_classes:
+            self._wanted += ", and one for the classes"
         self._deficits: FloatArray | None = None
 
     def see(self, observation: FloatArray, env: Any) -> None:
@@ -49,12 +55,10 @@ class Weigher:
             raise ResetNeeded("call reset() before step()")
         action, shape = finite_array("weights", action).clip(-1, 1), (*self._batch, *self.space.shape)
         if action.shape != shape:
-            wanted = "an entry for each user, and one for the classes" if self.has_classes else "an entry for each user"
-            raise InputError(f"weights need {wanted}, with shape {shape}; got shape {action.shape}")
-        return np.argsort(-self.keys(self._deficits, action, bare), axis=-1, kind="stable")
+            raise InputError(f"weights need {self._wanted}, with shape {shape}; got shape {action.shape}")
+        return self.ranked(self._deficits, action, bare)
 
-    def keys(self, deficits: FloatArray, action: FloatArray, bare: Any) -> FloatArray:
-        """Users are served from the greatest down."""
+    def ranked(self, deficits: FloatArray, action: FloatArray, bare: Any) -> IntArray:
         keys = (deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
         if self.has_classes:
             cohesion = np.clip(0.5 + action[..., self._n :], 0, _MOST_COHESION)
@@ -62,10 +66,10 @@ class Weigher:
             together = classes[:, None] == classes
             class_means = (keys[..., None, :] * together).sum(axis=-1) / together.sum(axis=-1)
             keys += cohesion * (class_means - keys)
-        return keys
+        return np.argsort(-keys, axis=-1, kind="stable")
 
 
-class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
+class WeightActions(PassesNames, gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):
     """The action is a number in [-1, 1] for each user, clipped if it is not. Users are served in order of
 
         (positive deficit + requirement) * exp(2 * action)
@@ -100,7 +104,7 @@ class WeightActions(gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs
         return self._weigher.priorities(action, self.unwrapped)
 
 
-class VectorWeightActions(VectorActionWrapper):
+class VectorWeightActions(PassesNames, VectorActionWrapper):
     """`WeightActions` for a vector env.
 
     Arguments:
@@ -129,4 +133,4 @@ class VectorWeightActions(VectorActionWrapper):
         return self._weigher.priorities(actions, self.unwrapped)
 
 
-_Weigher = Weigher  # as pickled envs of earlier releases name it
+keep_old_names(__name__)

@@ -1,142 +1,180 @@
 """The Learning track's tables, for the terminal, Markdown and the page; and its rows of the CSV."""
 
-import itertools
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ldfenv.benchmark import Result
-from ldfenv.benchmark.learning_board import (
-    BASELINES,
-    MOST_PAIRED,
-    PROTOCOL,
-    LearningBoard,
-    baseline_scores,
-    score_of,
-)
-from ldfenv.benchmark.suite import LEARNING_SCENARIOS, LEARNING_SUITE
+from ldfenv.benchmark.first_learning_ranks import PROTOCOL, score_of
+from ldfenv.benchmark.learning_board import MOST_PAIRED, LearningBoard, Placing, chance_to_beat, lead, lines_on
+from ldfenv.benchmark.learning_rules import LEARNING_SCENARIOS, LEARNING_SUITE, learning_reference
+from ldfenv.benchmark.results import TrainingRun
 from ldfenv.metrics.aggregates import Interval, interquartile_mean
 from ldfenv.reports.tables import Sortable, Table, rank_cell
 from ldfenv.support.arrays import FloatArray
-from ldfenv.support.display.text import UNDEFINED, markdown, number, tallied
+from ldfenv.support.display.text import markdown
 
 RULES = (
-    f"A learner trains {len(PROTOCOL.training_seeds)} times on each of {len(LEARNING_SCENARIOS)} scenarios, with no "
-    "model of the system. A run scores the best tuned rule's mean total deficit divided by its own, and 0 unless it is "
-    "shown to be stable. IQM is the mean of the middle half of all runs. A profile is the share of runs above each "
-    "score. Intervals and bands are at 95%, by a stratified bootstrap over training seeds. LDF learns nothing, and "
-    "max-weight is told the payoffs."
+    f"A learner trains {len(PROTOCOL.training_seeds)} times on each scenario, and is not told the system. A run scores "
+    "the best tuned rule's mean total deficit divided by its own, whatever its verdict, and the rank is by the mean "
+    "score. The floor is the best rule that plays no period, scenario by scenario. IQM is the mean of the middle half "
+    "of the runs. Intervals and bands are at 95%, by a stratified bootstrap over training seeds."
 )
 NOT_COMPARABLE = "(quick run: not comparable)"
-BASELINE_TITLES = {"ldf": "LDF, with no learning", "max-weight": "max-weight, told the payoffs"}
+TITLES = {"one-task": "One task a period", "jobs": "With jobs"}
+LINE_TITLES = {"told": "our best, told the system", "floor": "the floor: no period played", "ldf": "LDF"}
+
+_BLANK = Sortable("", None)
 
 
-def _interval(found: Interval, style: str = ".2f") -> str:
+def interval_cell(found: Interval, style: str = ".2f") -> str:
     return Sortable(f"{found.value:{style}} ({found.low:{style}} to {found.high:{style}})", float(found.value))
 
 
-def _not_run(result: Result) -> list[str]:
-    ran = {run.scenario for run in result.learning}
-    return [name for name in LEARNING_SCENARIOS if name not in ran]
+def score_cell(score: Any) -> str:
+    return Sortable(f"{score:.2f}", float(score))
 
 
-def _partial(scores: FloatArray, result: Result) -> str:
-    if not (skipped := _not_run(result)):
-        return ""
-    where_run = scores[:, [name not in skipped for name in LEARNING_SCENARIOS]]
-    return f"{', '.join(skipped)}; IQM {interquartile_mean(where_run):.2f} on the rest"
+def against_floor(row: Placing) -> str:
+    words = "ahead" if row.over_floor.low > 0 else "loses" if row.over_floor.high < 0 else "level"
+    return Sortable(f"{words}, {interval_cell(row.over_floor, '+.2f')}", float(row.over_floor.value))
 
 
-def overall_table(board: LearningBoard, budget: int) -> Table:
-    rows = []
-    for row in board.standings[budget]:
-        intervals = _interval(row.iqm), _interval(row.stable, ".0%"), _interval(row.beats_ldf)
-        rows.append([rank_cell(row.rank), row.name, *intervals, _partial(row.scores, board.results[row.name])])
-    for name in BASELINES:
-        scores = baseline_scores(name)
-        iqm, stable = float(interquartile_mean(scores)), float(np.mean(scores > 0))
-        figures = Sortable(f"{iqm:.2f}", iqm), Sortable(f"{stable:.0%}", stable)
-        rows.append([Sortable("", None), BASELINE_TITLES[name], *figures, Sortable("", None), ""])
-    header = ["rank", "learner", "IQM of scores", "stable runs", "chance to beat LDF", "not run, and scored 0"]
-    return Table(f"Learning track, after {budget:,} periods", header, rows, (1, 5))
+def short_name(scenario: str) -> str:
+    return scenario.replace("generated-jobs:", "jobs:")
 
 
-def _median(scores: FloatArray) -> str:
-    stable, median = int(np.count_nonzero(scores)), float(np.median(scores))
-    only_some = f" ({stable} of {len(scores)})" if 0 < stable < len(scores) else ""
-    return Sortable(f"{median:.2f}{only_some}", median)
+def overall_table(board: LearningBoard, key: str, budget: int) -> Table:
+    table, rows = board.tables[key], []
+    for row in table.ranked(budget):
+        fits = {True: "yes", False: "no", None: "not said"}[board.results[row.name].fits_model]
+        used = Sortable(f"{row.stable:.0%}", row.stable), score_cell(row.iqm.value), _count(row.periods)
+        rows.append([rank_cell(row.rank), row.name, interval_cell(row.mean), against_floor(row), *used, fits])
+    for line, title in LINE_TITLES.items():
+        scores = np.tile(getattr(table.lines, line), (len(PROTOCOL.training_seeds), 1))
+        iqm, periods = score_cell(interquartile_mean(scores)), _BLANK if line == "told" else _count(0)
+        rows.append([_BLANK, title, score_cell(scores.mean()), _BLANK, _BLANK, iqm, periods, ""])
+    header = ["rank", "learner", "mean score", "against the floor", "stable runs", "IQM", "periods", "fits a model"]
+    return Table(f"Learning track. {TITLES[key]}, after {budget:,} periods", header, rows, (1, 7))
 
 
-def scenario_table(board: LearningBoard, budget: int) -> Table:
-    rows = []
-    for row in board.standings[budget]:
-        cells = dict(zip(LEARNING_SCENARIOS, map(_median, row.scores.T)))
-        cells |= dict.fromkeys(_not_run(board.results[row.name]), Sortable("not run", None))
-        rows.append([row.name, *cells.values()])
-    rows += [[BASELINE_TITLES[name], *map(_median, baseline_scores(name).T)] for name in BASELINES]
-    title = f"Median score after {budget:,} periods, with the stable runs where only some are"
-    return Table(title, ["learner", *LEARNING_SCENARIOS], rows)
+def partial_table(board: LearningBoard, key: str, budget: int) -> Table:
+    """Entries that are not ranked, each beside the floor and the best ranked entry on just what it ran."""
+    table, rows = board.tables[key], []
+    for row in table.placings[budget]:
+        if row.rank is None:
+            columns = [table.scenarios.index(name) for name in row.scenarios]
+            others = {other.name: other.scores[:, columns].mean() for other in table.ranked(budget)}
+            best = max(others, key=others.__getitem__, default=None)
+            rival = _BLANK if best is None else Sortable(f"{others[best]:.2f}, {best}", others[best])
+            floor = score_cell(lines_on(row.scenarios).floor.mean())
+            rows.append([row.name, ", ".join(map(short_name, row.scenarios)), interval_cell(row.mean), floor, rival])
+    header = ["learner", "ran", "mean score there", "the floor there", "the best ranked there"]
+    return Table(f"{TITLES[key]}, after {budget:,} periods: not ranked", header, rows, 2)
 
 
-def chance_table(board: LearningBoard, budget: int) -> Table:
-    names, chances = [row.name for row in board.standings[budget][:MOST_PAIRED]], board.chances[budget]
-    rows = [
-        [one, *(Sortable("", None) if one == other else _interval(chances[one, other]) for other in names)]
-        for one in names
-    ]
-    return Table(f"The chance that a row's run beats a column's, after {budget:,} periods", ["learner", *names], rows)
+def overall_tables(board: LearningBoard, keys: Sequence[str] = ()) -> list[Table]:
+    wanted = [(key, budget) for key in keys or board.tables for budget in PROTOCOL.budgets]
+    tables = [make(board, *each) for each in wanted for make in (overall_table, partial_table)]
+    return [table for table in tables if table.rows]
 
 
-def failures(board: LearningBoard) -> Iterator[tuple[str, str]]:
-    """Each learner's first failure, and how many it had."""
-    for name, result in board.results.items():
-        if failed := [run for run in result.learning if run.error]:
-            yield (
-                name,
-                f"in {len(failed)} of {len(result.learning)} runs, first on {failed[0].label}: {failed[0].error}",
+def scenario_table(board: LearningBoard, key: str, budget: int) -> Table:
+    table, rows = board.tables[key], []
+    for row in table.placings[budget]:
+        means = dict(zip(row.scenarios, map(score_cell, row.scores.mean(axis=0))))
+        rows.append([row.name, *(means.get(name, Sortable("not run", None)) for name in table.scenarios)])
+    rows += [[title, *map(score_cell, getattr(table.lines, line))] for line, title in LINE_TITLES.items()]
+    rows.append(["the floor's rule", *(learning_reference(name).floor for name in table.scenarios)])
+    header = ["learner", *map(short_name, table.scenarios)]
+    return Table(f"{TITLES[key]}: mean score on each scenario, after {budget:,} periods", header, rows)
+
+
+def _pair_table(title: str, rows: Sequence[Placing], cell: Callable[[FloatArray, FloatArray], str]) -> Table:
+    cells = [[one.name, *(_BLANK if one is two else cell(one.scores, two.scores) for two in rows)] for one in rows]
+    return Table(title, ["learner", *(row.name for row in rows)], cells)
+
+
+def detail_tables(board: LearningBoard, key: str) -> Iterator[Table]:
+    for budget in PROTOCOL.budgets:
+        yield scenario_table(board, key, budget)
+        if len(rows := board.tables[key].ranked(budget)[:MOST_PAIRED]) > 1:
+            title = f"{TITLES[key]}, after {budget:,} periods:"
+            yield _pair_table(
+                f"{title} a row's lead over a column", rows, lambda *two: interval_cell(lead(*two), "+.2f")
+            )
+            yield _pair_table(
+                f"{title} the chance that a row's run beats a column's",
+                rows,
+                lambda *two: interval_cell(chance_to_beat(*two)),
             )
 
 
+def remarks_on(result: Result) -> Iterator[str]:
+    """What a reader should know of an entry, each to follow its name."""
+    if result.settings:
+        yield "was given " + ", ".join(f"{key}={json.dumps(value):.80}" for key, value in result.settings.items())
+    yield from (f"has a note: {note}" for note in result.notes)
+
+
+def remarks(board: LearningBoard) -> Iterator[tuple[str, str]]:
+    """Those on each learner, with its first failure and how many it had."""
+    for name, result in board.results.items():
+        yield from ((name, remark) for remark in remarks_on(result))
+        if failed := [run for run in result.learning if run.error]:
+            count = f"{len(failed)} of {len(result.learning)}"
+            yield name, f"failed in {count} runs, first on {failed[0].label}: {failed[0].error}"
+
+
 def as_markdown(board: LearningBoard) -> list[str]:
-    parts = [f"## Learning from the env alone\n\n{RULES}\n"]
-    for table in (overall_table, scenario_table, chance_table):
-        parts += [table(board, budget).as_markdown() for budget in board.standings]
-    return parts + [f"Failed: {markdown(name)}, {markdown(error)}\n" for name, error in failures(board)]
+    tables = [*overall_tables(board), *(table for key in board.tables for table in detail_tables(board, key))]
+    parts = [f"## Learning from the env alone\n\n{RULES}\n", *(table.as_markdown() for table in tables)]
+    return parts + [f"{markdown(name)} {markdown(remark)}\n" for name, remark in remarks(board)]
+
+
+def run_record(run: TrainingRun, score: float) -> dict[str, Any]:
+    deficit = None if run.deficit is None else float(f"{run.deficit:.6g}")
+    record = {"scenario": run.scenario, "budget": run.budget, "training_seed": run.seed, "score": score}
+    record |= {"verdict": run.verdict, "mean_total_deficit": deficit, "training_steps": run.training_steps}
+    return record | {"build_seconds": run.build_seconds, "error": run.error}
 
 
 def records(board: LearningBoard) -> Iterator[dict[str, Any]]:
-    """A flat record for each learner at each budget, with "overall" as its scenario, and one for each run."""
+    """For each table: a record for each run, and for each learner at each budget, with "overall" as its scenario."""
+    yield from _first_records(board)
+    for key, table in board.tables.items():
+        head = {"suite": LEARNING_SUITE, "track": f"learning-{key}"}
+        for budget, placings in table.placings.items():
+            for row in placings:
+                result = board.results[row.name]
+                record = head | {"scenario": "overall", "rank": row.rank, "agent": row.name, "budget": budget}
+                record |= _ends("score", row.mean) | _ends("over_floor", row.over_floor) | _ends("iqm", row.iqm)
+                record |= {"stable_share": row.stable, "training_steps": round(row.periods)}
+                record |= {"scenarios_run": len(row.scenarios), "fits_model": result.fits_model}
+                yield record | {"knew": "; ".join(result.knows)}
+        for name, result in board.results.items():
+            runs = (run for run in result.learning if run.scenario in table.scenarios)
+            yield from (head | {"rank": None, "agent": name} | run_record(run, result.score(run)) for run in runs)
+
+
+def _first_records(board: LearningBoard) -> Iterator[dict[str, Any]]:
+    """The track "learning" is the ranking of ldfenv 0.2, whose overall score is its IQM."""
     head = {"suite": LEARNING_SUITE, "track": "learning"}
     for budget, standings in board.standings.items():
         for row in standings:
             record = head | {"scenario": "overall", "rank": row.rank, "agent": row.name, "budget": budget}
-            for name, found in (("score", row.iqm), ("stable_share", row.stable), ("beats_ldf", row.beats_ldf)):
-                record |= {name + end: round(float(value), 6) for end, value in zip(("", "_low", "_high"), found)}
+            record |= _ends("score", row.iqm) | _ends("stable_share", row.stable) | _ends("beats_ldf", row.beats_ldf)
             yield record | {"knew": "; ".join(board.results[row.name].knows)}
     for name, result in board.results.items():
-        for run in result.learning:
-            deficit = float(f"{np.mean(run.main.mean_total_deficit):.6g}") if run.main else None
-            record = head | {"scenario": run.scenario, "rank": None, "agent": name, "budget": run.budget}
-            record |= {"training_seed": run.seed, "score": score_of(run), "verdict": run.verdict}
-            record |= {"mean_total_deficit": deficit, "training_steps": run.training_steps}
-            yield record | {"build_seconds": run.build_seconds, "error": run.error}
+        runs = (run for run in result.learning if run.scenario in LEARNING_SCENARIOS)
+        yield from (head | {"rank": None, "agent": name} | run_record(run, score_of(run)) for run in runs)
 
 
-def learner_table(result: Result) -> Table:
-    """What `ldfenv benchmark --learner` prints. A quick run has no scores, since its plan is not the references'."""
-    rows = []
-    for (scenario, budget), group in itertools.groupby(result.learning, lambda run: (run.scenario, run.budget)):
-        runs = list(group)
-        deficits = [float(np.mean(run.main.mean_total_deficit)) for run in runs if run.main]
-        counts = tallied([run.verdict for run in runs])
-        row = [scenario, f"{budget:,}", counts, number(float(np.median(deficits))) if deficits else UNDEFINED]
-        if result.comparable:
-            ldf = baseline_scores("ldf")[0, LEARNING_SCENARIOS.index(scenario)]
-            row += [f"{np.median([score_of(run) for run in runs]):.2f}", f"{ldf:.2f}"]
-        rows.append(row)
-    header = ["scenario", "budget", "runs", "median deficit"]
-    if result.comparable:
-        header += ["median score", "LDF's score"]
-    title = f"{result.name}, Learning track"
-    return Table(title if result.comparable else f"{title} {NOT_COMPARABLE}", header, rows, (0, 2))
+def _ends(name: str, found: Interval) -> dict[str, float]:
+    return {name + end: round(float(value), 6) for end, value in zip(("", "_low", "_high"), found)}
+
+
+def _count(periods: float) -> str:
+    return Sortable(f"{periods:,.0f}", periods)

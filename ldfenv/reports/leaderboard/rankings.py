@@ -14,6 +14,7 @@ from ldfenv.benchmark.results import Entry
 from ldfenv.benchmark.suite import DEADLINES_PLANS, FULL, OPTIMA, SUITE
 from ldfenv.metrics.statistics import Estimate, estimate
 from ldfenv.reports.leaderboard import learning_tables
+from ldfenv.reports.leaderboard.learner_report import learner_pieces, learner_records
 from ldfenv.reports.tables import Sortable, Table, paragraph, rank_cell
 from ldfenv.support.display.text import UNDEFINED, csv_text, load_range, markdown, number, with_margin
 
@@ -211,6 +212,18 @@ def records(board: Leaderboard) -> Iterator[dict[str, Any]]:
         yield from learning_tables.records(board.learning)
 
 
+def benchmark_records(found: Result | Leaderboard) -> Iterator[dict[str, Any]]:
+    """The rows of its `to_frame()`."""
+    if isinstance(found, Leaderboard):
+        yield from records(found)
+    elif found.learning:
+        yield from learner_records(found)
+    else:
+        for scenario, entry in found.entries.items():
+            record = _record(scenario, Standing(found.name, None, entry, None, None), suite=1)
+            yield {key: value for key, value in record.items() if not key.startswith(("rank", "gap"))}
+
+
 def _record(scenario: str, s: Standing, suite: int) -> dict[str, Any]:
     def interval(name: str, found: Any) -> dict[str, Any]:
         ends = (None,) * 3 if found is None else (float(f"{x:.6g}") for x in (found.value, found.low, found.high))
@@ -260,13 +273,13 @@ def result_table(result: Result) -> Table:
 def overall_tables(board: Leaderboard) -> list[Table]:
     tables = [overall_table(each, track) for each in board.by_suite for track in each.overall]
     if board.learning:
-        tables += [learning_tables.overall_table(board.learning, budget) for budget in board.learning.standings]
+        tables += learning_tables.overall_tables(board.learning)
     return tables
 
 
 def benchmark_pieces(found: Result | Leaderboard) -> Iterator[Table | Text]:
     if isinstance(found, Result):
-        yield learning_tables.learner_table(found) if found.learning else result_table(found)
+        yield from learner_pieces(found) if found.learning else [result_table(found)]
         yield from (paragraph(f"{name} failed: {entry.error}") for name, entry in found.entries.items() if entry.error)
     else:
         yield from overall_tables(found)

@@ -13,7 +13,7 @@ from ldfenv.benchmark.learning_board import LearningBoard
 from ldfenv.benchmark.suite import OPTIMA, reference
 from ldfenv.drawing.style import MARKERS, embedded, marks
 from ldfenv.reports.leaderboard import learning_tables, rankings
-from ldfenv.reports.leaderboard.learning_figures import Styles, against_budget, profiles
+from ldfenv.reports.leaderboard.learning_figures import Styles, curves, profiles
 from ldfenv.reports.pages import render
 from ldfenv.reports.trade import TITLES, draw_trade, plain_log_scale
 from ldfenv.scenarios import load_scenario
@@ -62,17 +62,24 @@ def _board(board: Leaderboard, styles: Styles, prefix: str) -> dict[str, Any]:
 
 def _learning(board: LearningBoard) -> dict[str, Any]:
     styles = {name: marks(index) for index, name in enumerate(board.results)}
-    budgets = list(board.standings)
-    charts = {"Score against budget": against_budget(board, styles)}
-    charts |= {f"Performance profiles after {budget:,} periods": profiles(board, budget, styles) for budget in budgets}
-    tables = learning_tables.scenario_table, learning_tables.chance_table
     return {
         "rules": learning_tables.RULES,
-        "styles": styles,
+        "tables": [_learning_table(board, key, styles) for key in board.tables],
+        "remarks": list(learning_tables.remarks(board)),
+    }
+
+
+def _learning_table(board: LearningBoard, key: str, styles: Styles) -> dict[str, Any]:
+    table = board.tables[key]
+    charts = {"Mean score against the periods played": curves(board, key, styles)}
+    for budget in table.placings:
+        charts[f"Performance profiles after {budget:,} periods"] = profiles(board, key, budget, styles)
+    return {
+        "title": learning_tables.TITLES[key],
+        "styles": {row.name: styles[row.name] for budget in table.placings for row in table.ranked(budget)},
         "charts": {caption: embedded(figure) for caption, figure in charts.items()},
-        "overall": [learning_tables.overall_table(board, budget) for budget in budgets],
-        "details": [table(board, budget) for table in tables for budget in budgets],
-        "failures": list(learning_tables.failures(board)),
+        "overall": learning_tables.overall_tables(board, [key]),
+        "details": list(learning_tables.detail_tables(board, key)),
     }
 
 
