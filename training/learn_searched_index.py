@@ -12,7 +12,7 @@ from ldfenv.envs import VectorUrgencyActions
 NUMBERS, POPULATION, POINTS = 5, 8, 7
 
 
-def train(make_env, steps, seed, episode=1_000, spread=0.15):
+def train(make_env, steps, seed, episode=1_000, spread=0.2):
     envs = VectorUrgencyActions(make_env(num_envs=POPULATION, observation="queues", max_episode_steps=None))
     users = len(envs.unwrapped.requirements)
     search = CMA(np.zeros(NUMBERS), spread, seed=seed, population_size=POPULATION)

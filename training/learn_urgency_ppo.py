@@ -17,7 +17,7 @@ POINTS = 7  # of the learning curve
 class Trials(gym.vector.VectorWrapper):
     """One step is a trial: every sub-env holds its action for many periods, from one start and on the same work.
 
-    So their rewards differ only by their actions. The next trial starts where the first sub-env ended.
+    So their rewards differ only by their actions. The next trial starts from the mean of their deficits.
     """
 
     def __init__(self, envs, periods):
@@ -36,7 +36,7 @@ class Trials(gym.vector.VectorWrapper):
         for _ in range(self.periods):
             self.env.step(actions)
         deficits = self.env.unwrapped.current_deficits
-        self.deficits, running = deficits[0], np.zeros(self.num_envs, bool)
+        self.deficits, running = deficits.mean(axis=0), np.zeros(self.num_envs, bool)
         return self.reset()[0], self.rewards(deficits), running, running, {}
 
     def seeds(self):
@@ -44,10 +44,10 @@ class Trials(gym.vector.VectorWrapper):
 
     def rewards(self, deficits):
         """From where the trial ended. Its mean deficit would favour whatever puts failures off."""
-        return -np.sqrt((deficits + 1.5) ** 2 @ self.importance)
+        return -np.sqrt((deficits + 0.5) ** 2 @ self.importance)
 
 
-def fit(trials, steps, seed, learning_rate=0.03, log_std=-2.2):
+def fit(trials, steps, seed, learning_rate=0.05, log_std=-2.0):
     """Yields the index as it is, and then several times as PPO corrects it."""
     envs, count = trials.num_envs, steps // (trials.num_envs * trials.periods)
     model = PPO(
@@ -66,6 +66,6 @@ def fit(trials, steps, seed, learning_rate=0.03, log_std=-2.2):
         yield UrgencyIndex(trials, model.predict(np.zeros(1), deterministic=True)[0])
 
 
-def train(make_env, steps, seed, envs=8, periods=256, **settings):
+def train(make_env, steps, seed, envs=6, periods=512, **settings):
     trials = Trials(make_env(num_envs=envs, observation="queues", max_episode_steps=None), periods)
     yield from fit(trials, steps, seed, **settings)

@@ -43,7 +43,7 @@ class PlainTotal(Trials):
 
 
 def trials_of(make_env, kind=Trials):
-    return kind(make_env(num_envs=8, observation="queues", max_episode_steps=None), 256)
+    return kind(make_env(num_envs=6, observation="queues", max_episode_steps=None), 512)
 
 
 def changed(kind, make_env, steps, seed):
@@ -71,7 +71,7 @@ ROWS = {
     "own work": partial(changed, OwnWork),
     "from no deficit": partial(changed, FromNoDeficit),
     "plain total": partial(changed, PlainTotal),
-    "short trials": partial(learn_urgency_ppo.train, periods=32, learning_rate=0.01),
+    "short trials": partial(learn_urgency_ppo.train, periods=64, learning_rate=0.02),
     "cma on trials": cma_on_trials,
     "search, 250": partial(learn_searched_index.train, episode=250),
     "search, 1000": partial(learn_searched_index.train, episode=1_000),

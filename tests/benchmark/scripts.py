@@ -80,6 +80,27 @@ def slow(make_env, steps, seed):
         env.step([0, 1, 2])
     time.sleep(100 * (seed == 0))
     return "ldf"
+
+left = {}
+
+def play(make_env, periods):
+    env = make_env()
+    env.reset()
+    for _ in range(periods):
+        env.step([0, 1, 2])
+    return "ldf"
+
+def hoards(make_env, steps, seed):
+    left[seed] = open("unflushed", "a")
+    print(os.getpid(), file=left[seed])
+    ldfenv.runs = getattr(ldfenv, "runs", 0) + 1
+    os.environ["RUNS"] = os.environ.get("RUNS", "") + "x"
+    return play(make_env, len(left) + ldfenv.runs + len(os.environ["RUNS"]))
+
+def configured(make_env, steps, seed, extra=0):
+    with open("configured", "a") as log:
+        print(seed, file=log)
+    return play(make_env, int(os.getenv("W")) + {0: extra}[seed])
 """
 TWO = ["SingleResource", "Wireless"]
 

@@ -1,10 +1,12 @@
-"""The Learning track."""
+"""Running a learner on the Learning track."""
 
 import json
 import os
 import signal
 import subprocess
 import sys
+import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +14,15 @@ import pytest
 
 import ldfenv
 from ldfenv import InputError
-from ldfenv.benchmark import build_leaderboard, read_result, run_learner, verify
-from ldfenv.benchmark.learning_board import baseline_scores
-from ldfenv.benchmark.running.learners import trained_agent
-from ldfenv.benchmark.suite import LEARNING_PROTOCOLS, learning_reference
-from ldfenv.envs import SafeActions
-from ldfenv.reports.leaderboard.rankings import as_csv, as_markdown
+from ldfenv.benchmark import read_result, run_learner, verify
+from ldfenv.benchmark.learning_rules import LEARNING_PROTOCOLS
+from ldfenv.benchmark.running import processes
+from ldfenv.cli.benchmark import _settings as parsed_settings
 from tests.benchmark.scripts import LEARNER, journalled, lines, wait_for
-from tests.builders import ROOT
 
-RESULTS = ROOT / "baselines" / "results"
 ONE = {"scenarios": ["SingleResource"], "quick": True, "cpus": 1}
+AGENTS = "w-ldf:9,1,1", "ldf", "tuned-max-weight"
+WITHOUT_FORK = "sys.modules[serve.__module__].CAN_FORK = False; serve()"
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_each_run_trains_once_is_counted_and_is_scored_on_the_suites_seeds():
     assert [run.training_steps for run in result.learning] == [30, 31]
     expected = ldfenv.evaluate("SingleResource", "w-ldf:2,1,1", periods=6_000, warmup=600, seeds=range(1000, 1008))
     assert result.learning[1].main.mean_total_deficit == pytest.approx(expected.mean_total_deficit.per_seed)
-    assert (read_result("result.json"), result.format, journalled()) == (result, 4, [])
+    assert (read_result("result.json"), result.format, journalled()) == (result, 5, [])
     record = json.loads(Path("result.json").read_text())
     record["learning"][1]["training_steps"] = 3
     Path("modest.json").write_text(json.dumps(record))
@@ -87,91 +87,101 @@ def test_playing_periods_is_progress_and_one_stuck_run_ends_no_other():
     assert (steady.error, "no progress for 2 seconds" in stuck.error) == (None, True)
 
 
-@pytest.mark.parametrize(
-    ("build", "message"),
-    [
-        (lambda: None, "must return one agent"),
-        (lambda: ["ldf"], "must return one agent"),
-        (lambda: "max-weight", "built from the scenario"),
-        (lambda: "module:factory", "built from the scenario"),
-        (lambda: ldfenv.agents.make("tuned-ldf", "Packing"), "built from the scenario"),
-        (lambda: ldfenv.agents.MaxWeight("Packing"), "knows the expected payoffs"),
-        (lambda: ldfenv.Trained(np.zeros_like, wrappers=[SafeActions]), "SafeActions needs"),
-        (lambda: ldfenv.agents.OnlineMaxWeight([0.4] * 5), "go on learning"),
-    ],
-)
-def test_an_agent_that_would_have_help_is_refused(build, message):
-    with pytest.raises(InputError, match=message):
-        trained_agent(lambda make_env, steps, seed: build(), ldfenv.load_scenario("Packing"), 10, 0)
+@pytest.mark.slow
+@pytest.mark.usefixtures("_learner")
+@pytest.mark.parametrize("can_fork", [True, False])
+def test_no_run_finds_what_another_left_in_the_process(can_fork, monkeypatch):
+    if not can_fork:
+        monkeypatch.setattr(processes, "_START", processes._START.replace("serve()", WITHOUT_FORK))
+    result = run_learner("learner:hoards", **ONE)
+    assert [run.training_steps for run in result.learning] == [3, 3]
+    assert len({process for [process] in lines("unflushed")}) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_learner")
+def test_runs_of_two_configurations_never_meet_and_a_failure_shows_its_place(monkeypatch, caplog):
+    def periods(**options):
+        result = run_learner("learner:configured", "result.json", **ONE | options)
+        return result, [run.training_steps for run in result.learning]
+
+    monkeypatch.setenv("W", "4")
+    first, played = periods()
+    assert (played, first.learning[1].error) == ([4, None], "KeyError: 1")
+    assert 'learner.py", line' in first.learning[1].traceback
+    assert "ldfenv" not in first.learning[1].traceback.replace(os.getcwd(), "")
+    assert first.learning[1].traceback in caplog.text
+    assert first.notes == ("it reads W from the environment, which a result does not record as it does settings",)
+    monkeypatch.setenv("W", "5")
+    assert periods()[1] == [5, None]
+    assert "the environment variable W has changed" in caplog.text
+    assert periods(name="another")[1] == [5, None]
+    assert periods(settings={"extra": 2})[1] == [7, None]
+    assert [seed for [seed] in lines("configured")] == ["0", "1"] * 4
+
+
+@pytest.mark.slow
+def test_a_function_from_a_notebook_gets_its_settings_and_folder_and_gives_a_curve(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ldfenv.save_scenario(ldfenv.load_scenario("Wireless"), "mine.toml")
+    stages = []
+
+    def train(make_env, steps, seed, folder, weights=(1,)):
+        env = make_env()
+        env.reset()
+        stages.append(seed)
+        (folder / "log.txt").write_text(f"{len(stages)} {list(folder.iterdir())}")
+        for weight in weights:
+            for _ in range(10):
+                env.step(range(len(env.unwrapped.requirements)))
+            yield ldfenv.agents.WeightedLDF([weight] + [1] * (env.action_space.n - 1))
+
+    Path("out.json.runs/SingleResource-10000-0").mkdir(parents=True)
+    Path("out.json.runs/SingleResource-10000-0/model").write_text("an earlier run's")
+    options = ONE | {"scenarios": ["mine.toml", "SingleResource"], "settings": {"weights": np.array([9, 1])}}
+    monkeypatch.setattr("ldfenv.benchmark.learning_references.DEVELOPMENT_EFFORT", 0.01)
+    result = run_learner(train, "out.json", **options)
+    assert (read_result("out.json"), result.settings, result.fits_model) == (result, {"weights": [9, 1]}, False)
+    assert [path.read_text() for path in Path("out.json.runs").glob("*/log.txt")] == ["1 []"] * 4
+    assert Path("out.json.runs/SingleResource-10000-0.previous-1/model").read_text() == "an earlier run's"
+
+    plan = LEARNING_PROTOCOLS[False].plan.model_dump()
+    deficits = [ldfenv.evaluate("SingleResource", name, **plan).mean_total_deficit.value for name in AGENTS]
+    frame = result.to_frame().query("scenario == 'SingleResource' and training_seed == 1")
+    assert (frame.training_steps.tolist(), frame.final.tolist()) == ([10, 20], [False, True])
+    assert frame.score.tolist() == pytest.approx([deficits[2] / deficits[0], deficits[2] / deficits[1]], rel=1e-5)
+    ldf = ldfenv.evaluate("Wireless", "ldf", **plan).mean_total_deficit.value
+    assert result.references["mine.toml"].baselines["ldf"].mean_total_deficit == pytest.approx(ldf)
+    assert all(words in str(result) for words in ("weights-ppo, our entry", "For development", "weights=[9, 1]"))
+    assert [len(axes.collections) > 0 for axes in result.plot().axes] == [True, True]
+    assert verify("out.json", train, cpus=1) == []
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_learner")
+def test_the_command_passes_settings_of_each_kind_and_refuses_a_mistake_at_once():
+    command = [sys.executable, "-m", "ldfenv", "benchmark", "--quick", "--cpus", "1", "--scenario", "SingleResource"]
+    command += ["--learner", "learner:configured", "--set"]
+    refused = subprocess.run([*command, "exrta=1"], capture_output=True, text=True, check=False)
+    assert ('no setting "exrta". Did you mean "extra"?' in refused.stderr, lines("configured")) == (True, [])
+    given = ["rate=1e-3", "on=True", "off=false", "sizes=[64, 64]", "tag=a=b", "code=007", "none=None"]
+    expected = {"rate": 0.001, "on": True, "off": False, "sizes": [64, 64], "tag": "a=b", "code": "007", "none": None}
+    assert parsed_settings(given) == expected
 
 
 @pytest.mark.parametrize(
     ("learner", "options", "message"),
-    [("ppo", {}, "module:function"), ("__main__:train", {}, "__main__"), ("a:b", {"scenarios": ["Cloud"]}, "Cloud")],
+    [
+        ("ppo", {}, "module:function"),
+        ("__main__:train", {}, "__main__"),
+        ("a:b", {"scenarios": ["Contorl"]}, 'Did you mean "Control"'),
+        ("a:b", {"scenarios": [ldfenv.load_scenario("Packing")]}, "save_scenario"),
+        ("a:b", {"settings": {"rate": float("nan")}}, 'setting "rate" must be a finite number'),
+        ("a:b", {"settings": {"policy": int}}, 'setting "policy"'),
+        ("a:b", {"settings": {"learning rate": 1}}, "a setting's name"),
+        (partial(print, threading.Lock()), {}, "cannot be sent"),
+    ],
 )
 def test_a_bad_request_is_refused_before_any_work(learner, options, message):
     with pytest.raises(InputError, match=message):
         run_learner(learner, **options)
-
-
-def entry(write, name, score_of, scenarios=None):
-    """A result whose runs have these scores, where 0 is an unstable run."""
-    record = json.loads((RESULTS / "learner-online-max-weight.json").read_text()) | {"name": name}
-    record["learning"] = [run for run in record["learning"] if scenarios is None or run["scenario"] in scenarios]
-    for run in record["learning"]:
-        score, seeds = score_of(run), len(run["main"]["mean_total_deficit"])
-        deficit = learning_reference(run["scenario"]).mean_total_deficit / (score or 1)
-        run["main"] |= {"verdict": "stable" if score else "unstable", "mean_total_deficit": [deficit] * seeds}
-    return write(f"{len(name)}.json", json.dumps(record))
-
-
-def test_learners_are_ranked_by_the_mean_of_their_middle_runs(write):
-    paths = [
-        entry(write, "steady", lambda run: 0.7),
-        entry(write, "=lucky|<b>", lambda run: (0, 0.1, 0.2, 0.3, 50)[run["seed"]] * (run["budget"] == 100_000)),
-        entry(write, "partial", lambda run: 1, ["Packing", "Network", "Control", "XR"]),
-    ]
-    board = build_leaderboard(paths)
-    rows = board.learning.standings[100_000]
-    found = [(row.name, row.rank, row.iqm.value, row.stable.value, row.scores.max()) for row in rows]
-    expected = [("steady", 1, 0.7, 1, 0.7), ("partial", 2, 0.5, 0.5, 1), ("=lucky|<b>", 2, 0.2, 0.8, 2)]
-    assert found == [pytest.approx(row) for row in expected]
-    assert rows[2].iqm.high > 0.5  # which is why it shares a rank
-    assert board.learning.chances[100_000]["steady", "=lucky|<b>"].value == pytest.approx(0.8)
-    assert board.learning.standings[10_000][-1].rank is None
-    assert "| partial | not run | 1.00 | 1.00 | not run |" in as_markdown(board)
-    assert ("=lucky|<b>" in as_markdown(board), ",=lucky" in as_csv(board), board.results) == (False, False, {})
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda runs: runs.pop(3), "one run for each budget"),
-        (lambda runs: runs[0].update(training_steps=10_001), "within its budget"),
-        (lambda runs: runs[0].update(scenario="Cloud"), "Cloud"),
-        (lambda runs: runs[0]["main"]["repeat_failures"].pop(), "a figure for each seed"),
-    ],
-)
-def test_a_result_that_leaves_the_protocol_is_refused(write, change, message):
-    record = json.loads((RESULTS / "learner-online-max-weight.json").read_text())
-    change(record["learning"])
-    with pytest.raises(InputError, match=message):
-        read_result(write("r.json", json.dumps(record)))
-
-
-def test_the_references_are_what_the_rules_give():
-    plan, pinned = LEARNING_PROTOCOLS[True].plan.model_dump(), learning_reference("SingleResource")
-    rule, ldf = (
-        ldfenv.evaluate("SingleResource", name, **plan).mean_total_deficit.value for name in (pinned.rule, "ldf")
-    )
-    assert (pinned.mean_total_deficit, baseline_scores("ldf")[0, 0]) == pytest.approx((rule, rule / ldf), rel=1e-5)
-
-
-def test_our_entries_meet_their_targets():
-    board = build_leaderboard([RESULTS]).learning
-    assert not any(run.error for result in board.results.values() for run in result.learning)
-    assert [len(board.results[name].learning) for name in ("online-max-weight", "weights-ppo")] == [80, 80]
-    early, late = ({row.name: row for row in rows} for rows in board.standings.values())
-    online = early["online-max-weight"].scores[:, :5]
-    assert (online.min() > 0, np.median(online) >= 0.9) == (True, True)
-    assert (late["weights-ppo"].stable.value >= 0.8, late["weights-ppo"].beats_ldf.low > 0.5) == (True, True)

@@ -124,3 +124,23 @@ def test_a_subclass_may_keep_its_own_requirements_and_setting_ours_warns():
     with pytest.warns(UserWarning, match="changes nothing"):
         env.reset()
     assert np.array_equal(env.unwrapped.requirements, env.unwrapped.scenario.requirements)
+
+
+@pytest.mark.slow
+def test_an_episodes_log_has_the_jobs_that_were_booked_and_costs_no_periods():
+    with blind_envs("XR", 400) as make_env:
+        env = make_env(keep_jobs=True, max_episode_steps=None)
+        for seed in (3, None):
+            env.reset(seed=seed)
+            action, gained, ended = np.arange(6), 0, 0
+            for _ in range(200):
+                action[:] = np.roll(action, 1)
+                info = env.step(action)[4]
+                gained, ended = gained + info["payoff"], ended + info["jobs"]
+            log = env.job_log()
+            users = np.array([int(name[-1]) for name in log["user"]])
+            assert np.bincount(users).tolist() == ended.tolist()
+            assert np.bincount(users, log["finished"]).tolist() == gained.tolist()
+        assert make_env.periods == 400
+        with pytest.raises(InputError, match="keep_jobs=True"):
+            make_env().unwrapped.job_log()

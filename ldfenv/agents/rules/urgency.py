@@ -44,7 +44,7 @@ class UrgencyIndex(CompiledAgent):
         env: One of ldfenv's envs with jobs, single or vector, and blind or not. It gives the requirements, the period,
             the cores' speed, whether they are preemptive, and whether late jobs stay.
         corrections: An action of `ldfenv.envs.UrgencyActions`: numbers that are clipped to [-1, 1], by default 0. Each
-            user's `c` multiplies its weight by `exp(2 * c)`. Four more each add `1.5 * c` to a power: of 1 over the
+            user's `c` multiplies its weight by `exp(1.5 * c)`. Four more each add `1.5 * c` to a power: of 1 over the
             time left, of 1 over the need, of 1 plus the time served over the time left, and of the speed. The
             last multiplies the 0.85 by `exp(1.5 * c)`.
     """

@@ -23,7 +23,7 @@ from ldfenv.systems.priorities import sort_descending
 # The corrections have an entry for each user's weight, and then one for each of these: four powers, and the offset.
 SHARED_TERMS = ("time", "need", "progress", "speed", "offset")
 _TIME, _NEED, _PROGRESS, _SPEED, _OFFSET = range(len(SHARED_TERMS))
-_WEIGHT_RANGE, _TERM_RANGE = 2.0, 1.5  # what a correction of 1 adds to the logarithm of a weight, and to a term
+_RANGE = 1.5  # what a correction of 1 adds to a power, or to the logarithm of a weight or the offset
 _USUAL_OFFSET, _STRICTNESS, _LEAST_ALLOWANCE = 0.85, 0.3, 1e-6
 _TINY = 1e-30
 _EXACTLY = 1 + 1e-9  # so that rounding does not put a job that just fits past its deadline
@@ -61,12 +61,12 @@ def rank_by_urgency(
 ) -> None:
     """`keys` holds the deficits, in units of payoff, and is overwritten."""
     n = len(priority)
-    offset = _USUAL_OFFSET * math.exp(_TERM_RANGE * corrections[n + _OFFSET])
+    offset = _USUAL_OFFSET * math.exp(_RANGE * corrections[n + _OFFSET])
     for user in range(n):
         value = platform.users[user]["value"]
         allowance = max(1 - requirements[user] / value, _LEAST_ALLOWANCE)
         weight = math.log(max(keys[user], 0.0) / value + offset) - _STRICTNESS * math.log(allowance)
-        keys[user] = weight + _WEIGHT_RANGE * corrections[user] + _urgency(platform, corrections[n:], sight, user)
+        keys[user] = weight + _RANGE * corrections[user] + _urgency(platform, corrections[n:], sight, user)
     sort_descending(keys, priority)
 
 
@@ -89,11 +89,11 @@ def _urgency(platform: Platform, corrections: FloatArray, sight: FloatArray, use
         is_lost, periods_left = False, max(need, 1.0)
     periods_left = max(periods_left, _TINY)
     is_known = left > 0
-    key = _TERM_RANGE * corrections[_SPEED] * math.log(speed)
-    key -= (0.5 * is_known + _TERM_RANGE * corrections[_TIME]) * math.log(periods_left)
-    key += (1.5 * (not is_known) + _TERM_RANGE * corrections[_PROGRESS]) * math.log1p(done / rate / periods_left)
+    key = _RANGE * corrections[_SPEED] * math.log(speed)
+    key -= (0.5 * is_known + _RANGE * corrections[_TIME]) * math.log(periods_left)
+    key += (1.5 * (not is_known) + _RANGE * corrections[_PROGRESS]) * math.log1p(done / rate / periods_left)
     if is_known:
-        key -= (0.5 + _TERM_RANGE * corrections[_NEED]) * math.log(need)
+        key -= (0.5 + _RANGE * corrections[_NEED]) * math.log(need)
     return key + _LOST * is_lost
 
 

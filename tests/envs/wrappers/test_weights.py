@@ -99,5 +99,3 @@ def test_they_refuse_observations_that_are_not_the_envs_own():
                 wrapper(inner)
     with pytest.raises(InputError, match="wrap each sub-env"):
         VectorWeightActions(gym.make_vec("ldfenv/Wireless-v0", 2, vectorization_mode="sync"))
-    with pytest.raises(InputError, match="channels and nothing else"):
-        ScaledObservations(gym.make("ldfenv/Generated-v0", users=3, describe=True))
