@@ -171,7 +171,7 @@ def curve_of(result: Result, scenarios: Sequence[str], budget: int) -> Curve | N
         latest = np.searchsorted([point.periods for point in run.curve], periods, side="right") - 1
         return np.array([result.reference(run.scenario).score(run.curve[at].mean_total_deficit) for at in latest])
 
-    by_period = np.moveaxis([[scores_along(run) for run in row] for row in rows], -1, 0)
+    by_period = np.array([[scores_along(run) for run in row] for row in rows]).transpose(2, 0, 1)
     return Curve(periods, Interval(*np.transpose([with_interval(aggregates.mean, table) for table in by_period])))
 
 

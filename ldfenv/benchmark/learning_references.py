@@ -59,7 +59,7 @@ def _needing_no_periods(scenario: Scenario) -> dict[str, Any]:
         except InputError:  # it is not for this kind of system
             continue
     env = SchedulingEnv(scenario)
-    agents["offset-ldf"] = AdjustedRule(HierarchicalLDF(env.classes), offset=scenario.requirements / 2)
+    agents["offset-ldf"] = AdjustedRule(HierarchicalLDF(env.classes.tolist()), offset=scenario.requirements / 2)
     if scenario.system.jobs:
         return agents | {"urgency-index": UrgencyIndex(env)}
     size = WeightActions(env).action_space.shape or ()

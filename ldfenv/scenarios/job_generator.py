@@ -59,7 +59,11 @@ def _frames(dice: Dice, requirements: Sequence[float], cores: int) -> Design:
         interval, levels = dice.choice(intervals), dice.choice([3, 4, 5])
         worst = dice.between(0.5, 0.8) if requirement >= _STRICT else dice.between(0.15, 0.6)
         speeds = [Constant(value=rounded(1.4 * speed)) for speed in np.linspace(1, worst, levels).tolist()]
-        timing = {"interval": interval, "offset": round(dice.between(0, interval), 1), "known_work": True}
+        timing: dict[str, Any] = {
+            "interval": interval,
+            "offset": round(dice.between(0, interval), 1),
+            "known_work": True,
+        }
         timing |= {"deadline": round(due_after * interval), "speed": markov_law(dice, speeds, dice.scaled(3, 40))}
         users.append(Draft(dice.choice([20, 50, 90]), _share(dice, requirement), timing))
     return Design(users)

@@ -49,7 +49,7 @@ def slow(deficits):
     return (-deficits).argsort(kind="stable")
 """
 LEARNER = """
-import os, subprocess, tempfile, time
+import atexit, os, subprocess, tempfile, time
 import ldfenv
 
 def keep_checkpoint(folder):
@@ -91,8 +91,7 @@ def play(make_env, periods):
     return "ldf"
 
 def hoards(make_env, steps, seed):
-    left[seed] = open("unflushed", "a")
-    print(os.getpid(), file=left[seed])
+    left[seed] = atexit.register(lambda: print(os.getpid(), file=open("exits", "a"), flush=True))
     ldfenv.runs = getattr(ldfenv, "runs", 0) + 1
     os.environ["RUNS"] = os.environ.get("RUNS", "") + "x"
     return play(make_env, len(left) + ldfenv.runs + len(os.environ["RUNS"]))

@@ -95,7 +95,7 @@ def test_no_run_finds_what_another_left_in_the_process(can_fork, monkeypatch):
         monkeypatch.setattr(processes, "_START", processes._START.replace("serve()", WITHOUT_FORK))
     result = run_learner("learner:hoards", **ONE)
     assert [run.training_steps for run in result.learning] == [3, 3]
-    assert len({process for [process] in lines("unflushed")}) == 2
+    assert len({process for [process] in lines("exits")}) == 2
 
 
 @pytest.mark.slow

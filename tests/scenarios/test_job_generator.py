@@ -9,13 +9,15 @@ import ldfenv
 from ldfenv import InputError, generate_scenario, load_scenario
 from ldfenv.envs import DescribedUsers, ScaledObservations, SchedulingEnv
 from ldfenv.scenarios.job_traits import trait_names, trait_rows
-from ldfenv.systems import Constant, Exponential, Gamma, Resource, ResourceSystem, Uniform, User
+from ldfenv.systems import Constant, Exponential, Gamma, Resource, ResourceSystem, Task, Uniform, User
 
 ID = "ldfenv/Generated-v0"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "fingerprint"), [(1000, "cdd11d837de97697"), (1001, "e95cbaac6f98c923"), (1002, "8a80397261a00f7c")])
+@pytest.mark.parametrize(
+    ("seed", "fingerprint"), [(1000, "cdd11d837de97697"), (1001, "e95cbaac6f98c923"), (1002, "8a80397261a00f7c")]
+)
 def test_a_seed_gives_the_same_system_on_every_machine(seed, fingerprint):
     assert load_scenario(f"generated-jobs:{seed}").fingerprint == fingerprint
 
@@ -63,11 +65,15 @@ def test_the_env_draws_systems_with_jobs_of_the_family_asked_for():
         gym.make(ID, jobs=True, families="links")
 
 
+@pytest.mark.slow
 def test_the_traits_of_jobs_are_those_that_can_be_worked_out():
     """Two jobs of 3 are released together and due in 4, so just the one that goes first finishes."""
-    pair = [User(name=name, interval=8, deadline=4, workload=Constant(value=3), resource="a") for name in "xy"]
+    pair = [
+        User(name=name, interval=8, deadline=4, tasks=[Task(name="job", resource="a", workload=Constant(value=3))])
+        for name in "xy"
+    ]
     timing = {"interval": Exponential(mean=20), "deadline": 50, "speed": Uniform(low=1, high=3), "known_work": True}
-    other = User(name="z", workload=Gamma(shape=4, scale=1), resource="b", **timing)
+    other = User(name="z", tasks=[Task(name="job", resource="b", workload=Gamma(shape=4, scale=1))], **timing)
     system = ResourceSystem(4, [*pair, other], [Resource(name="a"), Resource(name="b", preemptive=False)])
     traits = dict(zip(trait_names(system), trait_rows(ldfenv.Scenario(system, [0.4, 0.6, 0.9]))))
     expected = {
@@ -87,6 +93,7 @@ def test_the_traits_of_jobs_are_those_that_can_be_worked_out():
         assert traits[name] == pytest.approx(values, abs=0.05), name
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(infinity|unwrapped)")
 def test_any_scenario_with_jobs_can_be_described_and_scaled():
     env = ScaledObservations(DescribedUsers(SchedulingEnv("Offsets", observation="jobs")))

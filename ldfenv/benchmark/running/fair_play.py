@@ -55,8 +55,8 @@ class Referee:
             self.fits_model |= kind == sightings.MODEL_FITTED
             if kind == sightings.SCENARIO_LOADED and self._is_out_of_bounds(what):
                 self._foul(
-                    f"the learner loaded {what.name}, and could so play it or build from the scenario past its budget. "
-                    "Make every env with make_env, and evaluate on those."
+                    f"the learner loaded {what.name}, or an agent that is built from the scenario. It may see the "
+                    "track's systems only through make_env, so make every env with that, and evaluate on those."
                 )
 
         with self._watching(hear):

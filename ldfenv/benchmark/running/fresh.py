@@ -15,9 +15,10 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
-from ldfenv.benchmark.running.cases import Case, Errand
+from ldfenv.benchmark.running.cases import Case, Errand, Outcome
+from ldfenv.benchmark.running.processes import LEARNERS_EXIT_SECONDS
 from ldfenv.benchmark.suite import scenario_at
 from ldfenv.envs import SchedulingEnv, SchedulingVectorEnv
 from ldfenv.evaluation import evaluate
@@ -27,34 +28,50 @@ CAN_FORK = sys.platform == "linux"  # macOS's own libraries do not survive a for
 
 # Importing these starts no thread and touches no GPU. Anything else is imported anew in each run.
 _SAFE_TO_LOAD = ("ldfenv", "numpy", "scipy", "gymnasium", "torch", "stable_baselines3", "sb3_contrib", "cmaes")
-_LOOK_SECONDS, _EXIT_SECONDS = 0.02, 2
+_LOOK_SECONDS = 0.02
 
 
 class Nursery:
-    """`quiet` is held over each fork, so that no other thread is then half way through anything."""
+    """`quiet` is held over each fork, so that no other thread is then half way through anything.
 
-    def __init__(self, quiet: AbstractContextManager[Any]) -> None:
+    `progress` is called while a run that has finished takes its time to exit.
+    """
+
+    def __init__(self, quiet: AbstractContextManager[Any], progress: Callable[[], None]) -> None:
         self._quiet = quiet
+        self._progress = progress
         self._modules: list[str] = []  # that the last run imported
         self._warm: set[str] = set()  # scenarios
 
-    def in_fresh_process(self, errand: Errand, work: Callable[[], None]) -> None:
-        """Returns only in this process. If the other one dies before its work is done, so does this."""
+    def in_fresh_process(self, errand: Errand, work: Callable[[], Outcome]) -> Outcome:
+        """What `work` gave, once its process has ended. If that dies before its work is done, so does this one."""
         self._prepare(errand)
         with tempfile.TemporaryFile("w+") as receipt:
             with self._quiet, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 child = os.fork()
             if child == 0:
-                work()
-                json.dump([name for name in list(sys.modules) if name.partition(".")[0] in _SAFE_TO_LOAD], receipt)
-                receipt.flush()
+                outcome = work()
+                modules = [name for name in list(sys.modules) if name.partition(".")[0] in _SAFE_TO_LOAD]
+                print(json.dumps([outcome, modules]), file=receipt, flush=True)
                 sys.exit()  # in the usual way, so that the learner's files are closed
-            status = _wait_for(child, receipt)
+            status = self._wait_for(child, receipt)
             receipt.seek(0)
             try:
-                self._modules = json.load(receipt)
+                outcome, self._modules = json.load(receipt)
             except ValueError:
                 _die_as(status)
+        return outcome
+
+    def _wait_for(self, child: int, receipt: IO[str]) -> int:
+        """Its status. One that has done its work, but is kept from ending by a thread of the learner's, is ended."""
+        lingered = 0.0
+        while not (found := os.waitpid(child, os.WNOHANG))[0]:
+            time.sleep(_LOOK_SECONDS)
+            if os.fstat(receipt.fileno()).st_size:
+                self._progress()
+                if (lingered := lingered + _LOOK_SECONDS) > LEARNERS_EXIT_SECONDS:
+                    os.kill(child, signal.SIGKILL)
+        return os.waitstatus_to_exitcode(found[1])
 
     def _prepare(self, errand: Errand) -> None:
         """All of this only saves time. What fails here will fail again in the run, and be reported there."""
@@ -81,18 +98,7 @@ def _load_kernels(name: str) -> None:
     envs.step([order])  # type: ignore[arg-type]
 
 
-def _wait_for(child: int, receipt: IO[str]) -> int:
-    """Its status. One that has done its work, but is kept from ending by a thread of the learner's, is ended."""
-    lingered = 0.0
-    while not (found := os.waitpid(child, os.WNOHANG))[0]:
-        time.sleep(_LOOK_SECONDS)
-        lingered += _LOOK_SECONDS * bool(os.fstat(receipt.fileno()).st_size)
-        if lingered > _EXIT_SECONDS:
-            os.kill(child, signal.SIGKILL)
-    return os.waitstatus_to_exitcode(found[1])
-
-
-def _die_as(status: int) -> None:
+def _die_as(status: int) -> NoReturn:
     if status < 0:
         with suppress(OSError):  # SIGKILL has no handler to reset
             signal.signal(-status, signal.SIG_DFL)

@@ -18,6 +18,7 @@ from ldfenv.benchmark.running import guard
 from ldfenv.benchmark.running.cases import Outcome, failure
 
 TICK_SECONDS = 0.1
+LEARNERS_EXIT_SECONDS = 30  # in which a run may close its logs, or upload them
 _START_SECONDS, _EXIT_SECONDS = 120, 2
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
@@ -124,7 +125,7 @@ class ProcessPool:
             process.end()
             raise
         if outcome.pop("spent", False):  # it ran a learner, and could not fork a process for that
-            process.end(_EXIT_SECONDS)
+            process.end(LEARNERS_EXIT_SECONDS)
         else:
             self._idle.append(process)
         return outcome

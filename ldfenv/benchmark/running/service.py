@@ -15,7 +15,7 @@ from typing import Any
 
 from numba.core import event
 
-from ldfenv.benchmark.running.cases import Errand, is_of_a_learner, perform
+from ldfenv.benchmark.running.cases import Errand, Outcome, is_of_a_learner, perform
 from ldfenv.benchmark.running.fresh import CAN_FORK, Nursery
 from ldfenv.benchmark.running.provenance import FileWatch, versions
 from ldfenv.support.compiling.kernel_cache import is_ours
@@ -75,25 +75,25 @@ def serve() -> None:
     event.register("numba:run_pass", pulse)
     versions()
     watch = FileWatch()
-    nursery = Nursery(pulse.lock)
+    nursery = Nursery(pulse.lock, partial(pulse.mark, None))
 
-    def answer(errand: Callable[[], Errand], **more: Any) -> None:
-        pulse.send(perform(errand) | watch.report() | {"warnings": list(warned)[:20]} | more)
+    def answer(errand: Callable[[], Errand]) -> Outcome:
+        return perform(errand) | watch.report() | {"warnings": list(warned)[:20]}
 
-    def answer_in_fork(errand: Callable[[], Errand]) -> None:
+    def answer_in_fork(errand: Callable[[], Errand]) -> Outcome:
         pulse.start_beating()
-        answer(errand)
+        return answer(errand)
 
     pulse.send({"ready": True})
     with shown_by(lambda *_: nullcontext(pulse.mark)):
         while errands.peek(1):
             errand = cache(partial(pickle.loads, pickle.load(errands)))
             if not _needs_fresh_process(errand):
-                answer(errand)
+                pulse.send(answer(errand))
             elif CAN_FORK:
-                nursery.in_fresh_process(errand(), partial(answer_in_fork, errand))
+                pulse.send(nursery.in_fresh_process(errand(), partial(answer_in_fork, errand)))
             else:
-                answer(errand, spent=True)
+                pulse.send(answer(errand) | {"spent": True})
 
 
 def _needs_fresh_process(errand: Callable[[], Errand]) -> bool:
