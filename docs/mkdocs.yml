@@ -44,6 +44,7 @@ nav:
   - Compete:
       - docs/benchmark.md
       - docs/learning.md
+      - docs/learning-results.md
       - Leaderboard: baselines/leaderboard/index.html
   - Your system:
       - docs/your-system.md

@@ -1,4 +1,4 @@
-"""For jobs, with no model: PPO corrects a plain index. docs/learning.md says what made the difference.
+"""For jobs, with no model: PPO corrects a plain index. docs/learning-results.md says what made the difference.
 
 ldfenv benchmark --learner training.learn_urgency_ppo:train --name urgency-ppo --scenario jobs --out urgency.json
 """
@@ -25,7 +25,7 @@ class Trials(gym.vector.VectorWrapper):
         self.single_observation_space = gym.spaces.Box(0, 1, (1,), np.float32)  # the index sees the state
         self.periods, self.played = periods, 0
         self.deficits = np.zeros(len(envs.requirements))
-        self.importance = (1 - envs.requirements) ** -0.5  # a strict user is slow to make up for a failure
+        self.importance = np.maximum(1 - envs.requirements, 1e-6) ** -0.5  # a strict user is slow to make up a failure
 
     def reset(self, **_):
         return np.zeros((self.num_envs, 1), np.float32), {}

@@ -1,8 +1,9 @@
-"""What each part of learn_weights_ppo.py is worth: the table in docs/learning.md. No system here is on the track.
+"""What each part of learn_weights_ppo.py is worth: the table in docs/learning-results.md.
 
 python training/search_recipe.py [CHANGE ...]
 
 A figure is max-weight's mean total deficit over the learner's, after 100,000 periods, so more is better.
+No system here is on the track.
 """
 
 import argparse
@@ -39,7 +40,7 @@ CHANGES = {
 
 
 def with_jobs(seed, radio):
-    """The generator gives no jobs, so these are drawn here. Users ask for 93% of what the planner gave them."""
+    """Two small systems with jobs. Users ask for 93% of what the planner gave them."""
     rng, users = np.random.default_rng(seed), []
     fading = Markov(transitions=[[0.98, 0.02], [0.04, 0.96]], states=(Constant(value=1.2), Constant(value=0.4)))
     for number in range(5):

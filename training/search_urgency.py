@@ -1,8 +1,9 @@
-"""What each part of learn_urgency_ppo.py is worth: the table in docs/learning.md. No system here is on the track.
+"""What each part of learn_urgency_ppo.py is worth: the table in docs/learning-results.md.
 
 python training/search_urgency.py [ROW ...]
 
 A figure is the deficit of a planner, tuned at an effort of 0.1, over the learner's after 100,000 periods.
+No system here is on the track.
 """
 
 import argparse

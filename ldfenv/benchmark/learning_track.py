@@ -1,24 +1,20 @@
 """Scoring a learner: one case for each scenario, budget and training seed, which trains an agent and then scores it."""
 
-import hashlib
 import itertools
-import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
-from ldfenv.agents.catalogue import is_factory
 from ldfenv.aliases import formerly
+from ldfenv.benchmark.learner_requests import LearnerLike, checked_settings, factory_of, request_digest
 from ldfenv.benchmark.learning_references import development_reference
 from ldfenv.benchmark.learning_rules import LEARNING_PROTOCOLS, LEARNING_SUITE, TABLES, TRACK_SCENARIOS
 from ldfenv.benchmark.results import FORMAT, Result, TrainingRun
 from ldfenv.benchmark.runner import TIMEOUT, check_workable, checked_title, known_in
 from ldfenv.benchmark.running.campaign import Campaign
-from ldfenv.benchmark.running.cases import Case, LearnerFactory, Outcome
+from ldfenv.benchmark.running.cases import Case, Outcome
 from ldfenv.benchmark.running.entrant import Entrant
 from ldfenv.benchmark.running.journal import Journal
 from ldfenv.benchmark.running.learners import TrainingPlan
@@ -30,14 +26,10 @@ from ldfenv.scenarios import Scenario, load_scenario
 from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.cores import using_cores
 from ldfenv.support.display.notices import say
-from ldfenv.support.errors import InputError, LimitError
-from ldfenv.support.storage.files import PathLike, plain
-from ldfenv.systems.base import digest
+from ldfenv.support.errors import InputError
+from ldfenv.support.storage.files import PathLike
 
-LearnerLike = str | Callable[..., Any]
-
-_MOST_SETTINGS = 100_000  # characters, as JSON
-_MOST_NAMED = 5  # environment variables, in a note
+_MOST_NAMED = 5  # environment variables or files, in the notes
 
 
 @formerly(jobs="cpus")
@@ -69,7 +61,8 @@ def run_learner(
         name: The entry's name on a leaderboard; by default the learner's.
         scenarios: Run only these. "one-task" and "jobs" each stand for one of the track's tables. Any other built-in
             or generated scenario, or the path of a file, is for development: a rule is tuned to score it against.
-        settings: Keyword arguments for the learner, which the result records. They must be what JSON can hold.
+        settings: Keyword arguments for the learner, which the result records. They must be what JSON can hold, and a
+            tuple arrives as a list.
         fits_model: Says that the learner fits a model of the system. One that calls `ldfenv.fit` need not say so.
         quick: A short run, whose result is marked as not comparable.
         cpus: The cores of this machine to use; by default all. The figures do not depend on it.
@@ -82,7 +75,7 @@ def run_learner(
     Raises:
         InputError: For an unknown learner, setting or scenario, or if `out` cannot be written.
     """
-    factory = _factory_of(learner, _checked_settings(settings), bool(fits_model))
+    factory = factory_of(learner, checked_settings(settings), bool(fits_model))
     check_workable(factory.name, timeout)
     title = checked_title(factory.name if name is None else name)
     protocol, chosen = LEARNING_PROTOCOLS[not quick], chosen_for_learning(scenarios)
@@ -92,7 +85,7 @@ def run_learner(
         for key, budget, seed in itertools.product(chosen, protocol.budgets, protocol.training_seeds)
     ]
     path = None if out is None else Path(out)
-    with using_cores(cpus), journal_for(path, _request(factory, title, quick)) as journal:
+    with using_cores(cpus), journal_for(path, request_digest(learner, factory, title, quick)) as journal:
         references = {
             key: development_reference(scenario, plans[key])
             for key, scenario in chosen.items()
@@ -142,72 +135,26 @@ def chosen_for_learning(scenarios: Sequence[PathLike]) -> dict[str, Scenario]:
     return {name: chosen[name] for name in TRACK_SCENARIOS if name in chosen} | chosen
 
 
-def _factory_of(learner: LearnerLike, settings: dict[str, Any], fits_model: bool) -> LearnerFactory:
-    if isinstance(learner, str) and is_factory(learner):
-        return LearnerFactory(learner, Path.cwd(), settings, fits_model)
-    if not callable(learner):
-        raise InputError(
-            f"a learner is given as module:function, as in my_learner:train, or in Python as the function itself; got "
-            f"{learner!r:.60}"
-        )
-    name = getattr(getattr(learner, "func", learner), "__name__", type(learner).__name__)
-    try:
-        pickled = cloudpickle.dumps(learner)
-    except Exception as error:  # from whatever the function refers to
-        raise InputError(
-            f"the learner {name} cannot be sent to the processes that run it, since it refers to something that cannot "
-            f"be copied ({error}). Make that inside the function."
-        ) from None
-    return LearnerFactory(name, Path.cwd(), settings, fits_model, pickled=pickled)
-
-
-def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
-    """As the result will hold them, so that a later verification passes just the same."""
-    if not isinstance(settings or {}, Mapping):
-        raise InputError(f'the settings must be a dict, as in {{"learning_rate": 0.001}}; got {settings!r:.60}')
-    checked = {}
-    for key, value in (settings or {}).items():
-        if not isinstance(key, str) or not key.isidentifier():
-            raise InputError(f"a setting's name must be that of an argument of the learner; got {key!r:.60}")
-        try:
-            checked[key] = json.loads(json.dumps(value, allow_nan=False, default=_as_number))
-        except (TypeError, ValueError, RecursionError):
-            raise InputError(
-                f'the setting "{key}" must be a finite number, text, true, false or None, or a list or dict of those, '
-                f"so that the result can record it; got {value!r:.60}"
-            ) from None
-    if len(json.dumps(checked)) > _MOST_SETTINGS:
-        raise LimitError(f"the settings take over {_MOST_SETTINGS:,} characters. Give the learner a file's path.")
-    return checked
-
-
-def _as_number(value: Any) -> Any:
-    """For NumPy's numbers and arrays."""
-    if not hasattr(value, "tolist"):
-        raise TypeError
-    return value.tolist()
-
-
-def _request(factory: LearnerFactory, title: str, quick: bool) -> str:
-    """Only runs with the same digest may meet in one result.
-
-    The scenarios are no part of it, so that a run on some of them is of use to a run on more.
-    """
-    source = factory.pickled and hashlib.sha256(factory.pickled).hexdigest()
-    learner = [factory.name, source, str(factory.folder), sorted(factory.settings.items()), factory.fits_model]
-    return digest(plain(["learner", learner, title, LEARNING_PROTOCOLS[not quick].model_dump()]))
-
-
 def _notes(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.get("notes", ())))
     if names := sorted({name for outcome in outcomes for name in outcome.get("variables", ())}):
         listed = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} variables"
         notes.append(f"it reads {listed} from the environment, which a result does not record as it does settings")
-    return tuple(notes)
+    return (*notes, *(f"{name} was an input of some runs, and was written during others" for name in _shared(outcomes)))
+
+
+def _shared(outcomes: Sequence[Outcome]) -> list[str]:
+    """The names of files through which one run may have reached another. Libraries' hidden caches are left out."""
+    sources = [item for outcome in outcomes for item in outcome.get("sources", {}).items()]
+    paths = {path for path, found in sources if found} & {path for path, found in sources if found is None}
+    caches = tuple(os.path.join(Path.home(), start) for start in (".", "Library", "AppData"))
+    return sorted({Path(path).name for path in paths if not path.startswith(caches)})[:_MOST_NAMED]
 
 
 def _run_of(case: Case, scenario: Scenario, outcome: Outcome) -> TrainingRun:
     assert case.training
+    if outcome.get("fingerprint", scenario.fingerprint) != scenario.fingerprint:
+        raise InputError(f"{case.scenario} changed during the run, so no result was written. Run the command again.")
     which = {"scenario": case.scenario, "fingerprint": scenario.fingerprint} | case.training._asdict()
     if "error" in outcome:
         return TrainingRun.model_validate(which | {"error": outcome["error"], "traceback": outcome.get("traceback")})

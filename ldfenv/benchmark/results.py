@@ -1,6 +1,7 @@
 """Result files. They hold numbers and text, and nothing in one is ever imported or run."""
 
 import itertools
+import math
 import statistics
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -223,9 +224,8 @@ class Result(Plotted, _Extended):
             _check_entry(run.label, run, protocol.plan_for(run.scenario, has_jobs), [])
             if run.main is not None and (run.training_steps is None or run.training_steps > run.budget):
                 raise ValueError(f"{run.label} has figures, but no count of periods within its budget")
-            periods = [point.periods for point in run.curve]
-            if periods != sorted(periods) or max(periods, default=0) > run.budget:
-                raise ValueError(f"{run.label} has a curve whose periods fall, or pass its budget")
+            if run.curve:
+                _check_curve(run)
         return self
 
     def write(self, path: PathLike) -> None:
@@ -240,6 +240,14 @@ def _check_entry(name: str, entry: Entry, main: Plan, sweep: list[tuple[float, i
         or [(point.load, len(point.mean_total_deficit)) for point in entry.sweep] != sweep
     ):
         raise ValueError(f"{name} does not have a figure for each seed and load")
+
+
+def _check_curve(run: TrainingRun) -> None:
+    periods = [point.periods for point in run.curve]
+    if periods != sorted(periods) or periods[-1] > (run.training_steps or 0):
+        raise ValueError(f"{run.label} has a curve whose periods fall, or pass those that it played")
+    if run.deficit is None or not math.isclose(run.curve[-1].mean_total_deficit, run.deficit, rel_tol=1e-6):
+        raise ValueError(f"{run.label} has a curve that does not end at its figures")
 
 
 def read_result(path: PathLike) -> Result:

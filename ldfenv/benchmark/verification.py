@@ -8,7 +8,8 @@ from typing import Any
 
 from ldfenv.agents.catalogue import shipped
 from ldfenv.aliases import formerly
-from ldfenv.benchmark.learning_track import LearnerLike, chosen_for_learning, run_learner
+from ldfenv.benchmark.learner_requests import LearnerLike
+from ldfenv.benchmark.learning_track import chosen_for_learning, run_learner
 from ldfenv.benchmark.results import FORMAT, Entry, Result, read_result
 from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_benchmark
 from ldfenv.benchmark.suite import SUITES

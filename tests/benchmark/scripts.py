@@ -96,6 +96,13 @@ def hoards(make_env, steps, seed):
     os.environ["RUNS"] = os.environ.get("RUNS", "") + "x"
     return play(make_env, len(left) + ldfenv.runs + len(os.environ["RUNS"]))
 
+def builds_on_the_last(make_env, steps, seed):
+    import torch
+    with open("seeds", "a") as log:
+        print(torch.initial_seed(), file=log)
+    with open("best", "r" if seed else "w"):
+        return "ldf"
+
 def configured(make_env, steps, seed, extra=0):
     with open("configured", "a") as log:
         print(seed, file=log)

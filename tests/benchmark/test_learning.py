@@ -15,6 +15,7 @@ import pytest
 import ldfenv
 from ldfenv import InputError
 from ldfenv.benchmark import read_result, run_learner, verify
+from ldfenv.benchmark.learner_requests import factory_of, request_digest
 from ldfenv.benchmark.learning_rules import LEARNING_PROTOCOLS
 from ldfenv.benchmark.running import processes
 from ldfenv.cli.benchmark import _settings as parsed_settings
@@ -100,6 +101,24 @@ def test_no_run_finds_what_another_left_in_the_process(can_fork, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("_learner")
+def test_a_file_that_passes_between_runs_is_noted_and_a_late_import_of_torch_is_seeded():
+    result = run_learner("learner:builds_on_the_last", **ONE)
+    assert result.notes == ("best was an input of some runs, and was written during others",)
+    assert lines("seeds") == [["0"], ["1"]]
+
+
+def test_a_notebooks_learner_is_known_again_after_a_restart_unless_it_has_changed():
+    def asked(cell, weight):
+        names = {"__name__": "__main__"}
+        source = f"class Mine:\n def act(self, x): return Mine, {weight}\ndef train(*_): return Mine()"
+        exec(compile(source, cell, "exec"), names)
+        return request_digest(names["train"], factory_of(names["train"], {}, False), "mine", True)
+
+    assert asked("cell 1", 2) == asked("cell 7", 2) != asked("cell 1", 3)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_learner")
 def test_runs_of_two_configurations_never_meet_and_a_failure_shows_its_place(monkeypatch, caplog):
     def periods(**options):
         result = run_learner("learner:configured", "result.json", **ONE | options)
@@ -118,6 +137,7 @@ def test_runs_of_two_configurations_never_meet_and_a_failure_shows_its_place(mon
     assert periods(name="another")[1] == [5, None]
     assert periods(settings={"extra": 2})[1] == [7, None]
     assert [seed for [seed] in lines("configured")] == ["0", "1"] * 4
+    assert read_result("result.json.previous").name == "another"
 
 
 @pytest.mark.slow
@@ -178,6 +198,7 @@ def test_the_command_passes_settings_of_each_kind_and_refuses_a_mistake_at_once(
         ("a:b", {"scenarios": [ldfenv.load_scenario("Packing")]}, "save_scenario"),
         ("a:b", {"settings": {"rate": float("nan")}}, 'setting "rate" must be a finite number'),
         ("a:b", {"settings": {"policy": int}}, 'setting "policy"'),
+        ("a:b", {"settings": {"weights": [{0: 1.5}]}}, "text keys"),
         ("a:b", {"settings": {"learning rate": 1}}, "a setting's name"),
         (partial(print, threading.Lock()), {}, "cannot be sent"),
     ],

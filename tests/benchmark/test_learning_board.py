@@ -103,7 +103,8 @@ def test_a_curve_has_each_runs_latest_agent_and_a_failed_run_scores_nothing():
         (lambda runs: runs[0].update(training_steps=10_001), "within its budget"),
         (lambda runs: runs[0].update(scenario="Cloud"), "Cloud"),
         (lambda runs: runs[0]["main"]["repeat_failures"].pop(), "a figure for each seed"),
-        (lambda runs: runs[0].update(curve=[{"periods": 10_001, "mean_total_deficit": 1.0}]), "pass its budget"),
+        (lambda runs: runs[0].update(curve=[{"periods": 10_001, "mean_total_deficit": 1.0}]), "pass those that"),
+        (lambda runs: runs[0].update(curve=[{"periods": 10, "mean_total_deficit": 1.0}]), "does not end at"),
     ],
 )
 def test_a_result_that_leaves_the_protocol_is_refused(write, change, message):

@@ -1,13 +1,14 @@
 """The plain index for jobs, as an agent that a learner with no model can return."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ldfenv.agents.base import CompiledAgent, knowledge
-from ldfenv.analysis.jobs.urgency import SHARED_TERMS, Platform, rank_by_urgency
-from ldfenv.envs.wrappers.urgency import platform_under
+from ldfenv.analysis.jobs.urgency import SHARED_TERMS, Platform, platform_of, rank_by_urgency
+from ldfenv.envs.wrappers.urgency import system_under
 from ldfenv.simulator.channels import DEFICITS, JOB_CHANNELS
 from ldfenv.simulator.state import sight_in
 from ldfenv.support.arrays import TICKS, FloatArray, IntArray, Stream
@@ -42,7 +43,8 @@ class UrgencyIndex(CompiledAgent):
 
     Arguments:
         env: One of ldfenv's envs with jobs, single or vector, and blind or not. It gives the requirements, the period,
-            the cores' speed, whether they are preemptive, and whether late jobs stay.
+            the cores' speed, whether they are preemptive, and whether late jobs stay. For a generated env, those
+            are the present episode's.
         corrections: An action of `ldfenv.envs.UrgencyActions`: numbers that are clipped to [-1, 1], by default 0. Each
             user's `c` multiplies its weight by `exp(1.5 * c)`. Four more each add `1.5 * c` to a power: of 1 over the
             time left, of 1 over the need, of 1 plus the time served over the time left, and of the speed. The
@@ -53,7 +55,8 @@ class UrgencyIndex(CompiledAgent):
     knows = knowledge((DEFICITS, *JOB_CHANNELS))
 
     def __init__(self, env: Any, corrections: Sequence[float] | FloatArray | None = None) -> None:
-        self._platform = platform_under(env, "UrgencyIndex")
+        system = system_under(env, "UrgencyIndex")
+        self._platform, self.made_for_users = platform_of(system), system.names
         self._requirements = np.array(env.unwrapped.requirements, np.float64)
         n = len(self._platform.users)
         if self._requirements.shape != (n,):
@@ -67,6 +70,14 @@ class UrgencyIndex(CompiledAgent):
             )
         self.corrections = given.clip(-1, 1)
         super().__init__("urgency-index", n)
+
+    def with_requirements(self, requirements: FloatArray) -> Self:
+        if np.array_equal(requirements, self._requirements):
+            return self
+        changed = copy.copy(self)
+        changed._requirements = np.array(requirements, np.float64)
+        changed.reset()
+        return changed
 
     def rule(self, n_users: int) -> ByUrgency:
         return ByUrgency(self._platform, self._requirements, self.corrections, np.zeros(n_users))

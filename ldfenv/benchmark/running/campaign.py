@@ -10,6 +10,7 @@ from ldfenv.benchmark.suite import scenario_at
 from ldfenv.support.display.notices import say
 from ldfenv.support.display.progress import working
 from ldfenv.support.display.text import counted
+from ldfenv.support.errors import InputError
 
 
 class Campaign:
@@ -35,6 +36,8 @@ class Campaign:
         """Check that the agent imports, and take up the journal's cases if they are this agent's."""
         progress, folder = self._journal.read(), self._journal.folder
         earlier = [Finished(case, outcome) for case, outcome in progress.cases]
+        if self._entrant.learns:  # a user's own scenario may be edited or gone, which is nothing to the others' runs
+            earlier = [each for each in earlier if _is_of_todays_scenario(each)]
         reason = self._audit.reason_to_discard(earlier)
         if progress.others:
             say(f"{folder} also holds {_counted(progress.others)} of other runs, which this one leaves alone.")
@@ -107,6 +110,13 @@ class Campaign:
         elif outcome.get("lost") and case.scenario not in self._given_up:
             self._given_up[case.scenario] = failed
             say(f"Giving up on {case.scenario}: {failed['error']}.")
+
+
+def _is_of_todays_scenario(finished: Finished) -> bool:
+    try:
+        return bool(scenario_at(finished.case.scenario, None).fingerprint == finished.outcome["fingerprint"])
+    except InputError:
+        return False
 
 
 def _length(case: Case) -> int:

@@ -169,7 +169,7 @@ def run_case(case: Case) -> Outcome:
 def _trained(case: Case, training: TrainingPlan, scenario: Scenario) -> Outcome:
     learner: LearnerFactory = case.agent
     referee = Referee(scenario, learner.fits_model)
-    with variables_read() as variables:
+    with variables_read(re.split("[.:]", learner.name)[0]) as variables:
         try:
             with referee.importing():
                 trainee = Trainee(learner.load(), learner.settings, learner.runs and learner.runs / case.key)

@@ -1,8 +1,11 @@
 """One training run: calling a learner, and scoring each agent that it gives."""
 
+import importlib.util
 import inspect
 import itertools
+import pickle
 import statistics
+import sys
 import tempfile
 import threading
 import time
@@ -11,6 +14,9 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cloudpickle
+
+from ldfenv.agents.base import is_compiled
 from ldfenv.benchmark.running.fair_play import Referee
 from ldfenv.envs import blind_envs
 from ldfenv.envs.blind import EnvMaker
@@ -73,12 +79,12 @@ def run_training(
             return score(referee.checked(agent))
 
     begun = time.perf_counter()
-    with _arguments(trainee) as arguments, referee.training():
+    with _arguments(trainee) as arguments, referee.training(), _torch_seeded_on_import(plan.seed):
         with blind_envs(scenario, *plan) as make_env, _reported(make_env, plan.budget), seeded_globals(plan.seed):
             returned = trainee.train(make_env, *plan, **arguments)
             for agent in _yielded(returned) if isinstance(returned, Generator) else ():
                 paused, periods = time.perf_counter(), make_env.periods
-                scored = judged(agent)
+                scored = judged(_spare_copy(agent, referee))
                 deficit = statistics.fmean(scored["figures"]["mean_total_deficit"])
                 curve.append({"periods": periods, "mean_total_deficit": float(f"{deficit:.9g}")})
                 scoring_seconds += time.perf_counter() - paused
@@ -102,6 +108,17 @@ def _yielded(agents: Generator[Any, None, Any]) -> Iterator[Any]:
                 return
             yield agent
     raise LimitError(f"a learner may yield at most {MAX_POINTS:,} agents in a run, since each is scored in full")
+
+
+def _spare_copy(agent: Any, referee: Referee) -> Any:
+    """To score while training goes on, so that an agent which remembers takes nothing back from the scoring runs."""
+    if is_compiled(agent) or hasattr(getattr(agent, "model", agent), "get_env"):  # ours and SB3's keep nothing
+        return agent
+    try:
+        return pickle.loads(cloudpickle.dumps(agent))
+    except Exception:  # from whatever it holds
+        referee.notes.append("an agent that it yielded could not be copied, and so may have learned as it was scored")
+        return agent
 
 
 def _wants_folder(train: Learner, settings: Mapping[str, Any]) -> bool:
@@ -150,3 +167,27 @@ def _reported(make_env: EnvMaker, budget: int) -> Iterator[None]:
         finally:
             over.set()
             thread.join()
+
+
+@contextmanager
+def _torch_seeded_on_import(seed: int) -> Iterator[None]:
+    """For a learner that imports torch as it runs, whether or not its process had loaded that for an earlier run."""
+
+    class Finder:
+        def find_spec(self, name: str, *_: Any) -> Any:
+            if name != "torch":
+                return None
+            place = sys.meta_path.index(self)
+            del sys.meta_path[place]  # or the search below would come back here
+            spec: Any = importlib.util.find_spec(name)
+            sys.meta_path.insert(place, self)
+            if spec is not None:
+                execute = spec.loader.exec_module
+                spec.loader.exec_module = lambda torch: (execute(torch), torch.manual_seed(seed))
+            return spec
+
+    sys.meta_path.insert(0, finder := Finder())
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)

@@ -70,6 +70,8 @@ def _loss(new: Result, old: Result) -> str | None:
         return "a result of another suite"
     if bool(old.learning) != bool(new.learning):
         return "a learner's result" if old.learning else "an agent's result"
+    if old.settings != new.settings:
+        return "a result with other settings"
     if old.comparable and not new.comparable and _finished(old):
         return "a full result, and this run is a quick one"
     missing = [name for name in _finished(old) if name not in new.entries]

@@ -76,8 +76,11 @@ def variable_digest(name: str) -> str:
 
 
 @contextmanager
-def variables_read() -> Iterator[dict[str, str]]:
-    """The digest of each environment variable that is read in this block, but by Python, ldfenv or a library."""
+def variables_read(own_package: str) -> Iterator[dict[str, str]]:
+    """The digest of each environment variable that is read in this block, but by Python, ldfenv or a library.
+
+    The user's `own_package` is no library, even if it is installed as one.
+    """
     read: dict[str, str] = {}
     plain_kind = type(os.environ)
     paths = sysconfig.get_paths()
@@ -88,7 +91,8 @@ def variables_read() -> Iterator[dict[str, str]]:
             frame: Any = sys._getframe(1)
             while frame.f_back and frame.f_globals.get("__name__") in ("os", "collections.abc"):
                 frame = frame.f_back
-            if not frame.f_code.co_filename.startswith(not_the_users):
+            is_own = frame.f_globals.get("__name__", "").partition(".")[0] == own_package
+            if is_own or not frame.f_code.co_filename.startswith(not_the_users):
                 read[name] = variable_digest(name)
             return super().__getitem__(name)
 

@@ -12,6 +12,11 @@ from ldfenv.support.errors import InputError
 def own_env_under(env: Any, wrapper: str, allowed: tuple[type, ...] = ()) -> Any:
     """The bare env. A wrapper between the two that is made to change something is refused, unless it is `allowed`."""
     bare = env.unwrapped
+    if type(bare).__name__ == "GeneratedVectorEnv":
+        raise InputError(
+            f"{wrapper} cannot wrap the vector Generated-v0, whose sub-envs each have a system of their own. Wrap "
+            'each of them: gym.make_vec(..., vectorization_mode="sync", wrappers=[...]).'
+        )
     if not hasattr(type(bare), "requirements"):
         raise InputError(f"{wrapper} needs one of ldfenv's envs. In another library's vector env, wrap each sub-env.")
     for inner in _unknown_wrappers(env, allowed):

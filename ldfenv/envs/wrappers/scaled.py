@@ -16,6 +16,7 @@ from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
 from ldfenv.envs.wrappers.urgency import UrgencyActions, VectorUrgencyActions
 from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 from ldfenv.envs.wrapping import chain
+from ldfenv.scenarios.job_traits import trait_names
 from ldfenv.simulator.channels import DEFICITS, TIME_LEFT, channels_of, names_of
 from ldfenv.simulator.state import channel_in
 from ldfenv.support.arrays import FloatArray
@@ -29,6 +30,13 @@ _MAY_LIE_UNDER = (
 _OF_A_JOB = TIME_LEFT, "speed", "work_left"
 
 
+def _traits_in(env: Any) -> tuple[str, ...]:
+    """The names of those that its observations end with, if any."""
+    layers = [*chain(env), getattr(env.unwrapped, "episode_env", None)]
+    is_described = any(type(layer) is DescribedUsers for layer in layers)
+    return trait_names(env.unwrapped.scenario.system) if is_described else ()
+
+
 class _Scaler:
     """For one observation or a batch."""
 
@@ -40,20 +48,16 @@ class _Scaler:
         self._n = bare.requirements.shape[-1]
         self._channels = channels_of(bare.options["observation"])
         self._shows_jobs = set(_OF_A_JOB) <= set(self._channels)
-        described = next((layer for layer in chain(env) if type(layer) is DescribedUsers), bare)
         shape = getattr(env, "single_observation_space", env.observation_space).shape
-        if shape != (len(described.observation_names),):
+        if shape != (self._n * (len(self._channels) + len(_traits_in(env))),):
             raise InputError(f"{wrapper} needs observations that hold channels and traits, and nothing else")
         self.space = Box(-np.inf, np.inf, (shape[0] + self._n * self._shows_jobs + 1,), np.float32)
 
     def names(self, env: Any) -> list[str]:
-        # A user's wrapper under ours has been checked to change nothing.
-        named = next(layer for layer in chain(env) if type(layer) is DescribedUsers or layer is env.unwrapped)
         channels = [f"{'relative' if name == DEFICITS else 'log'}_{name}" for name in self._channels]
-        traits = named.observation_names[self._n * len(channels) :]
         if self._shows_jobs:
             channels.append("can_finish")
-        return [*names_of(channels, self._n), *traits, "inverse_mean_deficit"]
+        return [*names_of([*channels, *_traits_in(env)], self._n), "inverse_mean_deficit"]
 
     def check(self, observation: FloatArray, env: Any) -> None:
         """Refuse the observation that `env` has just given, if a user's wrapper has changed it."""

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ldfenv.analysis.jobs.urgency import SHARED_TERMS, Platform, platform_of, rank_each_by_urgency
+from ldfenv.analysis.jobs.urgency import SHARED_TERMS, platform_of, rank_each_by_urgency
 from ldfenv.envs.wrappers.weights import VectorWeightActions, Weigher, WeightActions, Weights
 from ldfenv.simulator.channels import PRESETS, channels_of
 from ldfenv.support.arrays import FloatArray, IntArray
 from ldfenv.support.errors import InputError
+from ldfenv.systems import System
 from ldfenv.systems.jobs.sights import FIGURES
 
 
@@ -18,22 +19,22 @@ class UrgencyWeights(Weights):
     wrapper = "UrgencyActions"
 
 
-def platform_under(env: Any, who: str) -> Platform:
-    """That of the episode which one of our envs is in. A blind env allows this much."""
+def system_under(env: Any, who: str) -> System:
+    """That of the episode which one of our envs is in. Of a blind env's, use only the platform and the users' names."""
     bare = getattr(env, "unwrapped", None)
     options = getattr(getattr(bare, "inner", bare), "_options", None)
     if options is None:
-        raise InputError(f"{who} needs one of ldfenv's envs; got {env!r:.60}")
+        raise InputError(f"{who} needs one of ldfenv's envs, with one system for all its sub-envs; got {env!r:.60}")
     if not options.scenario.system.jobs:
         raise InputError(f"{who} is for jobs, and this system has one task a period. Try WeightActions.")
-    return platform_of(options.scenario.system)
+    return options.scenario.system
 
 
 class _UrgencyWeigher(Weigher):
     def __init__(self, env: Any, wrapper: str) -> None:
         super().__init__(env, wrapper)
         self._wrapper = wrapper
-        self._platform = platform_under(env, wrapper)
+        self._platform = platform_of(system_under(env, wrapper))
         channels = channels_of(env.unwrapped.options["observation"])
         if not set(PRESETS["queues"]) <= set(channels):
             raise InputError(f'{wrapper} needs to see the jobs: make the env with observation="queues"')
@@ -46,7 +47,7 @@ class _UrgencyWeigher(Weigher):
         super().see(observation, env)
         self._sights = np.array(observation[..., self._sight], ndmin=2)
         if hasattr(env.unwrapped, "episode_env"):  # a generated env has another system in each episode
-            self._platform = platform_under(env, self._wrapper)
+            self._platform = platform_of(system_under(env, self._wrapper))
 
     def ranked(self, deficits: FloatArray, action: FloatArray, bare: Any) -> IntArray:
         priorities = np.empty((len(self._sights), self._n), np.int64)

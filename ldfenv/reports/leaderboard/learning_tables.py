@@ -26,6 +26,7 @@ NOT_COMPARABLE = "(quick run: not comparable)"
 TITLES = {"one-task": "One task a period", "jobs": "With jobs"}
 LINE_TITLES = {"told": "our best, told the system", "floor": "the floor: no period played", "ldf": "LDF"}
 
+_LONGEST = 100  # characters of a setting that are shown
 _BLANK = Sortable("", None)
 
 
@@ -115,7 +116,8 @@ def detail_tables(board: LearningBoard, key: str) -> Iterator[Table]:
 def remarks_on(result: Result) -> Iterator[str]:
     """What a reader should know of an entry, each to follow its name."""
     if result.settings:
-        yield "was given " + ", ".join(f"{key}={json.dumps(value):.80}" for key, value in result.settings.items())
+        texts = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in result.settings.items())
+        yield "was given " + ", ".join(text if len(text) <= _LONGEST else f"{text[:_LONGEST]}…" for text in texts)
     yield from (f"has a note: {note}" for note in result.notes)
 
 

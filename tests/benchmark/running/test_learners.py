@@ -138,3 +138,16 @@ def test_a_learner_must_yield_some_agents_but_not_endless_ones():
 def test_a_learner_that_cannot_be_called_is_refused(train, settings, message):
     with pytest.raises(InputError, match=message):
         check_signature(train, settings)
+
+
+def test_an_agent_that_is_yielded_remembers_nothing_of_being_scored():
+    seen = []
+
+    def counting(deficits):
+        seen.append(deficits)
+        return range(5)
+
+    def train(make_env, steps, seed):
+        yield counting
+
+    assert (len(run(train)["curve"]), seen) == (1, [])

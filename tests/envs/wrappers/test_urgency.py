@@ -95,11 +95,31 @@ def test_a_model_under_the_wrapper_is_scored_as_the_agent_with_its_action():
     assert found == pytest.approx(expected)
 
 
+@pytest.mark.slow
+def test_the_agent_follows_its_users_by_name_and_takes_their_requirements():
+    corrections, scenario = np.linspace(-0.5, 0.5, 9), mixed()
+    changed = Scenario(scenario.system.relisted([3, 2, 1, 0]), [0.99, 0.5, 0.6, 0.7])
+    own = UrgencyIndex(SchedulingEnv(changed), [*corrections[3::-1], *corrections[4:]])
+    found, expected = (
+        ldfenv.evaluate(changed, agent, periods=300, seeds=2).mean_total_deficit.value
+        for agent in (UrgencyIndex(SchedulingEnv(scenario), corrections), own)
+    )
+    assert found == pytest.approx(expected)
+
+
+def test_a_subclass_keeps_names_of_its_own():
+    class Named(SchedulingEnv):
+        observation_names = ("deficits",)
+
+    assert ScaledObservations(Named("Packing")).observation_space.shape == (6,)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda: UrgencyActions(SchedulingEnv("Packing", observation="queues")), "is for jobs"),
         (lambda: VectorUrgencyActions(SchedulingVectorEnv(2, "Control", observation="jobs")), 'observation="queues"'),
+        (lambda: VectorScaledObservations(gym.make_vec("ldfenv/Generated-v0", 2, users=3)), "Wrap each of them"),
         (lambda: UrgencyIndex("Control"), "needs one of ldfenv's envs"),
         (lambda: UrgencyIndex(SchedulingEnv("Control"), np.zeros(6)), "each of 6 users, and 5 that all share"),
     ],
