@@ -53,8 +53,8 @@ def checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
             checked[key] = json.loads(json.dumps(_as_json(value), allow_nan=False))
         except (TypeError, ValueError, RecursionError):
             raise InputError(
-                f'the setting "{key}" must be a finite number, text, true, false or None, or a list or dict of those with text keys, '
-                f"so that the result can record it; got {value!r:.60}"
+                f'the setting "{key}" must be a finite number, text, true, false or None, or a list or dict of those '
+                f"with text keys, so that the result can record it; got {value!r:.60}"
             ) from None
     if len(json.dumps(checked)) > _MOST_SETTINGS:
         raise LimitError(f"the settings take over {_MOST_SETTINGS:,} characters. Give the learner a file's path.")
