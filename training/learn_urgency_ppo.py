@@ -47,7 +47,7 @@ class Trials(gym.vector.VectorWrapper):
         return -np.sqrt((deficits + 0.5) ** 2 @ self.importance)
 
 
-def fit(trials, steps, seed, learning_rate=0.05, log_std=-2.0):
+def fit(trials, steps, seed, learning_rate=0.11, log_std=-1.7):
     """Yields the index as it is, and then several times as PPO corrects it."""
     envs, count = trials.num_envs, steps // (trials.num_envs * trials.periods)
     model = PPO(
@@ -58,7 +58,12 @@ def fit(trials, steps, seed, learning_rate=0.05, log_std=-2.0):
         batch_size=envs,
         n_epochs=1,
         gamma=0,
-        policy_kwargs={"net_arch": [], "log_std_init": log_std},
+        # There are only some thirty updates, so Adam's usual momentum would lag behind them.
+        policy_kwargs={
+            "net_arch": [],
+            "log_std_init": log_std,
+            "optimizer_kwargs": {"betas": (0.3, 0.999), "eps": 1e-5},
+        },
         seed=seed,
     )
     for until in np.unique(np.linspace(0, count, POINTS).astype(int)):

@@ -72,11 +72,9 @@ ROWS = {
     "own work": partial(changed, OwnWork),
     "from no deficit": partial(changed, FromNoDeficit),
     "plain total": partial(changed, PlainTotal),
-    "short trials": partial(learn_urgency_ppo.train, periods=64, learning_rate=0.02),
+    "short trials": partial(learn_urgency_ppo.train, periods=64, learning_rate=0.04),
     "cma on trials": cma_on_trials,
-    "search, 250": partial(learn_searched_index.train, episode=250),
-    "search, 1000": partial(learn_searched_index.train, episode=1_000),
-    "search, 2500": partial(learn_searched_index.train, episode=2_500),
+    "plain search": learn_searched_index.train,
     "every period": every_period,
     "weights-ppo": lambda *arguments: [learn_weights_ppo.train(*arguments)],
 }
@@ -96,7 +94,7 @@ def learned(scenario, train, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"Of: {'; '.join(ROWS)}")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     args = parser.parse_args()
     torch.set_num_threads(1)
     warnings.simplefilter("ignore")
