@@ -21,7 +21,7 @@ MOST_PAIRED = 12  # of the best learners at a budget, for the comparisons of one
 _MOST_STEPS = 60  # of a curve over many runs
 
 
-class Lines(NamedTuple):
+class Yardsticks(NamedTuple):
     """For each of some scenarios, the scores of LDF, of the floor, and of our best agent that is told the system."""
 
     ldf: FloatArray
@@ -65,7 +65,7 @@ class LearningTable:
     placings: dict[int, list[Placing]]
 
     @property
-    def lines(self) -> Lines:
+    def lines(self) -> Yardsticks:
         return lines_on(self.scenarios)
 
     def ranked(self, budget: int) -> list[Placing]:
@@ -109,11 +109,11 @@ def learning_board(results: dict[str, Result]) -> LearningBoard:
     return LearningBoard(results, {budget: first_standings(results, budget) for budget in PROTOCOL.budgets})
 
 
-def lines_on(scenarios: Sequence[str], result: Result | None = None) -> Lines:
+def lines_on(scenarios: Sequence[str], result: Result | None = None) -> Yardsticks:
     """On the plan of `result`, and for its own scenarios too, if one is given."""
     references = [result.reference(name) if result else learning_reference(name) for name in scenarios]
     rows = [[each.score_of("ldf"), each.score_of(each.floor), each.score_of(each.told)] for each in references]
-    return Lines(*np.transpose(rows))
+    return Yardsticks(*np.transpose(rows))
 
 
 def lead(scores: FloatArray, others: FloatArray) -> Interval:

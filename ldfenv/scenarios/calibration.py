@@ -66,7 +66,7 @@ def _rates_to_aim_at(allowances: FloatArray, jobs: FloatArray) -> FloatArray:
     return root**2
 
 
-class _Run(NamedTuple):
+class _SizingRun(NamedTuple):
     carried: FloatArray
     sight: FloatArray
     requirements: FloatArray  # in ticks, as are the deficits
@@ -96,7 +96,7 @@ def _failure_rates(
         plan_bonus=3.0,
         deadline_power=-1.0,
     )
-    run = _Run(
+    run = _SizingRun(
         carried=system.jobs.carried_at_start(),
         sight=np.zeros(n * len(FIGURES)),
         requirements=np.rint(TICKS * (1 - aims)),
@@ -120,7 +120,7 @@ def _failure_rates(
 
 
 @kernel
-def _play(server: JobServer, rule: Ranker, run: _Run, workloads: FloatArray) -> None:
+def _play(server: JobServer, rule: Ranker, run: _SizingRun, workloads: FloatArray) -> None:
     queues = queues_in(server.queues, run.carried)
     for row in range(len(workloads)):
         server.release(workloads[row], run.carried)

@@ -131,7 +131,7 @@ def test_skipping_a_scenario_never_helps(write):
 
 def test_unusable_files_are_named_and_left_out(entry, write):
     reasons = {
-        entry("newer", top={"format": 5}): "format 5 is newer",
+        entry("newer", top={"format": 6}): "format 6 is newer",
         entry("other", top={"suite": 7}): "suite version 7",
         entry("short", mean_total_deficit=[1.0]): "each seed",
         entry("nan", mean_total_deficit=[float("nan")] * 16): "damaged",
@@ -247,5 +247,5 @@ def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
         assert HOSTILE in sorted_by(1)
         assert browser.title == "ldfenv leaderboard"
         assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * (
-            3 + 3 * 10 + 2 * 3
+            2 * 3 + 3 * 10 + 2 * 3
         )

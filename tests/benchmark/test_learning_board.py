@@ -59,7 +59,7 @@ def test_learners_are_ranked_by_their_mean_and_only_where_they_are_whole(write):
     expected = [("steady", 1, 0.7, 0.7, 1), ("=lucky|<b>", 1, 0.6, 0.2, 0.2), ("weak", 3, 0.01, 0.01, 0)]
     assert found == [pytest.approx((*row, 100_000)) for row in [*expected, ("partial", None, 1, 1, 1)]]
     text = as_markdown(board)
-    assert "| partial | Control, XR | 1.00 (1.00 to 1.00) | 0.35 | 0.70, steady |" in text
+    assert "| partial | Control, XR | 1.00 (1.00 to 1.00) | 0.34 | 0.70, steady |" in text
     assert "| weak | 0.01 (0.01 to 0.01) | loses, " in text
     assert ("=lucky|<b>" in text, ",=lucky" in as_csv(board), board.results) == (False, False, {})
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ldfenv.benchmark import Result
-from ldfenv.benchmark.learning_board import MOST_PAIRED, LearningBoard, Lines, curve_of, lines_on, placing_of
+from ldfenv.benchmark.learning_board import MOST_PAIRED, LearningBoard, Yardsticks, curve_of, lines_on, placing_of
 from ldfenv.drawing.style import Picture, label, marks, titled
 from ldfenv.metrics.aggregates import performance_profile, with_interval
 from ldfenv.reports.leaderboard.learner_report import budgets_of, groups_of, rivals_of
@@ -81,7 +81,7 @@ def _draw_learner(axes: Any, result: Result, scenarios: Sequence[str], style: di
     axes.errorbar(budgets, value, errors, ls="", ms=5, capsize=2, elinewidth=1, **style)
 
 
-def _draw_lines(axes: Any, lines: Lines, budget: int) -> None:
+def _draw_lines(axes: Any, lines: Yardsticks, budget: int) -> None:
     for line, style in LINE_STYLES.items():
         axes.axhline(getattr(lines, line).mean(), **style)
     top = 1.04 * max(axes.get_ylim()[1], lines.told.mean())

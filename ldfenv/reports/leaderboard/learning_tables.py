@@ -40,7 +40,8 @@ def score_cell(score: Any) -> str:
 
 def against_floor(row: Placing) -> str:
     words = "ahead" if row.over_floor.low > 0 else "loses" if row.over_floor.high < 0 else "level"
-    return Sortable(f"{words}, {interval_cell(row.over_floor, '+.2f')}", float(row.over_floor.value))
+    style = "+.2f" if abs(row.over_floor.value) >= 0.01 else "+.3f"
+    return Sortable(f"{words}, {interval_cell(row.over_floor, style)}", float(row.over_floor.value))
 
 
 def short_name(scenario: str) -> str:

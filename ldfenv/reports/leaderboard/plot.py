@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from ldfenv.benchmark import Leaderboard, Result
-from ldfenv.benchmark.learning_board import Lines, Placing
+from ldfenv.benchmark.learning_board import Placing, Yardsticks
 from ldfenv.drawing.style import Picture, titled
 from ldfenv.reports.bars import Bar, draw_bars, height_of
 from ldfenv.reports.leaderboard import learning_tables
@@ -29,10 +29,10 @@ def leaderboard_figure(board: Leaderboard) -> Picture:
             partial = partial_score(board, track, row)
             text = f"{row.score:.2f} ({partial})" if partial else f"{row.score:.2f}"
             bars.append(Bar(row.name, text, row.score, row.low, row.high, leads=row.rank == 1))
-    lines: dict[str, Lines] = {}
+    lines: dict[str, Yardsticks] = {}
     for key, table in board.learning.tables.items() if board.learning else ():
         for budget in table.placings:
-            title = f"Learning track. {learning_tables.TITLES[key]}, after {budget:,} periods"
+            title = f"Learning: {learning_tables.TITLES[key].lower()}, {budget:,} periods"
             lines[title], panels[title] = table.lines, [_learner_bar(row) for row in table.placings[budget]]
     columns = min(len(panels), 2)
     sizes = [len(bars) for bars in panels.values()]
@@ -55,7 +55,7 @@ def _learner_bar(row: Placing) -> Bar:
     return Bar(row.name, f"{value:.2f}", value, low, high, leads=row.rank == 1)
 
 
-def _draw_lines(axes: Axes, lines: Lines) -> None:
+def _draw_lines(axes: Axes, lines: Yardsticks) -> None:
     for line, style in LINE_STYLES.items():
         axes.axvline(getattr(lines, line).mean(), **style)
     axes.set_xlim(0, max(axes.get_xlim()[1], 1.05 * lines.told.mean()))
