@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.scenarios.dice import Dice, gamma_law, markov_law, rounded
 from ldfenv.scenarios.job_generator import MAX_JOB_USERS, generate_with_jobs
 from ldfenv.scenarios.scenario import Scenario
@@ -151,3 +152,6 @@ def _requirements(dice: Dice, system: System) -> FloatArray:
     payoffs = system.play(system.sampler.resample(dice.stream, _TRIAL), keys.argsort(axis=1, kind="stable"))[0]
     seen = np.count_nonzero(payoffs >= TICKS, axis=0) / _TRIAL
     return np.maximum(np.floor(1000 * share * (seen - np.sqrt(seen * (1 - seen) / _TRIAL))), 0) / 1000
+
+
+keep_old_names(__name__)

@@ -76,7 +76,7 @@ def test_benchmark_verify_and_leaderboard(run, tmp_path):
     done = run("leaderboard q.json --out site", ROOT / "baselines" / "results")
     assert "q.json: a --quick run" in done.stderr
     assert "Stability track" in done.stdout
-    assert "Learning track, after 100,000 periods" in done.stdout
+    assert "Learning track. With jobs, after 100,000 periods" in done.stdout
     assert {path.name for path in (tmp_path / "site").iterdir()} == {"index.html", "leaderboard.md", "leaderboard.csv"}
 
 

@@ -1,13 +1,13 @@
 """The scripts in training/ that enter the Learning track."""
 
 import runpy
+from functools import partial
 
 import pytest
 from torch.distributions import Distribution
 
 import ldfenv
-from ldfenv.benchmark.running.fair_play import Referee
-from ldfenv.benchmark.running.learners import Trainee, TrainingPlan, run_training
+from ldfenv.benchmark.running.learners import trained_agent
 from tests.builders import ROOT
 
 
@@ -35,12 +35,8 @@ def _validation_put_back(monkeypatch):
 )
 def test_an_entry_keeps_to_its_budget_and_gives_an_agent_that_can_be_scored(entry, scenario, budget, periods):
     train = runpy.run_path(str(ROOT / "training" / f"learn_{entry}.py"))["train"]
-    loaded = ldfenv.load_scenario(scenario)
-
-    def score(agent):
-        found = ldfenv.evaluate(loaded, agent, periods=50, seeds=2)
-        return {"figures": {"mean_total_deficit": found.mean_total_deficit.per_seed}}
-
-    settings = {"effort": 0.01} if entry == "fitted_planner" else {}
-    found = run_training(Trainee(train, settings), loaded, TrainingPlan(budget, 0), Referee(loaded), score)
-    assert (found["periods"], min(found["figures"]["mean_total_deficit"]) > 0) == (periods, True)
+    if entry == "fitted_planner":
+        train = partial(train, effort=0.01)
+    trained = trained_agent(train, ldfenv.load_scenario(scenario), budget, 0)
+    assert trained.periods == periods
+    assert ldfenv.evaluate(scenario, trained.agent, periods=50, seeds=2).mean_total_deficit.value > 0

@@ -46,6 +46,12 @@ class Trainee(NamedTuple):
     folder: Path | None = None
 
 
+class TrainedAgent(NamedTuple):
+    agent: Any
+    periods: int
+    seconds: float
+
+
 def check_signature(train: Learner, settings: Mapping[str, Any]) -> None:
     signature = inspect.signature(train)
     try:
@@ -94,6 +100,16 @@ def run_training(
             raise InputError("the learner ended without yielding an agent")
         scored = scored or judged(returned)
     return scored | {"periods": periods, "build_seconds": seconds, "curve": curve}
+
+
+def trained_agent(train: Learner, scenario: Scenario, budget: int, seed: int) -> TrainedAgent:
+    """A run in this process, whose last agent is checked but not scored."""
+
+    def keep(agent: Any) -> Scored:
+        return {"agent": agent, "figures": {"mean_total_deficit": [0.0]}}
+
+    found = run_training(Trainee(train, {}), scenario, TrainingPlan(budget, seed), Referee(scenario), keep)
+    return TrainedAgent(found["agent"], found["periods"], found["build_seconds"])
 
 
 def _yielded(agents: Generator[Any, None, Any]) -> Iterator[Any]:

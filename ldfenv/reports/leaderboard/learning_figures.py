@@ -22,7 +22,7 @@ LINE_STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def curves(board: LearningBoard, key: str, styles: Styles) -> Figure:
+def against_budget(board: LearningBoard, styles: Styles, key: str = "one-task") -> Figure:
     axes, table = _axes(), board.tables[key]
     for row in table.ranked(max(table.placings))[:MOST_PAIRED]:
         _draw_learner(axes, board.results[row.name], table.scenarios, styles[row.name])
@@ -31,7 +31,7 @@ def curves(board: LearningBoard, key: str, styles: Styles) -> Figure:
     return axes.figure
 
 
-def profiles(board: LearningBoard, key: str, budget: int, styles: Styles) -> Figure:
+def profiles(board: LearningBoard, budget: int, styles: Styles, key: str = "one-task") -> Figure:
     axes, table = _axes(), board.tables[key]
     rows = table.ranked(budget)[:MOST_PAIRED]
     thresholds = np.linspace(0, 1.05 * max([table.lines.told.max(), *(row.scores.max() for row in rows)]), 201)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ldfenv.aliases import keep_old_names
 from ldfenv.benchmark import Result
 from ldfenv.benchmark.first_learning_ranks import PROTOCOL, score_of
 from ldfenv.benchmark.learning_board import MOST_PAIRED, LearningBoard, Placing, chance_to_beat, lead, lines_on
@@ -48,7 +49,7 @@ def short_name(scenario: str) -> str:
     return scenario.replace("generated-jobs:", "jobs:")
 
 
-def overall_table(board: LearningBoard, key: str, budget: int) -> Table:
+def overall_table(board: LearningBoard, budget: int, key: str = "one-task") -> Table:
     table, rows = board.tables[key], []
     for row in table.ranked(budget):
         fits = {True: "yes", False: "no", None: "not said"}[board.results[row.name].fits_model]
@@ -62,7 +63,7 @@ def overall_table(board: LearningBoard, key: str, budget: int) -> Table:
     return Table(f"Learning track. {TITLES[key]}, after {budget:,} periods", header, rows, (1, 7))
 
 
-def partial_table(board: LearningBoard, key: str, budget: int) -> Table:
+def partial_table(board: LearningBoard, budget: int, key: str = "one-task") -> Table:
     """Entries that are not ranked, each beside the floor and the best ranked entry on just what it ran."""
     table, rows = board.tables[key], []
     for row in table.placings[budget]:
@@ -78,12 +79,12 @@ def partial_table(board: LearningBoard, key: str, budget: int) -> Table:
 
 
 def overall_tables(board: LearningBoard, keys: Sequence[str] = ()) -> list[Table]:
-    wanted = [(key, budget) for key in keys or board.tables for budget in PROTOCOL.budgets]
+    wanted = [(budget, key) for key in keys or board.tables for budget in PROTOCOL.budgets]
     tables = [make(board, *each) for each in wanted for make in (overall_table, partial_table)]
     return [table for table in tables if table.rows]
 
 
-def scenario_table(board: LearningBoard, key: str, budget: int) -> Table:
+def scenario_table(board: LearningBoard, budget: int, key: str = "one-task") -> Table:
     table, rows = board.tables[key], []
     for row in table.placings[budget]:
         means = dict(zip(row.scenarios, map(score_cell, row.scores.mean(axis=0))))
@@ -99,19 +100,21 @@ def _pair_table(title: str, rows: Sequence[Placing], cell: Callable[[FloatArray,
     return Table(title, ["learner", *(row.name for row in rows)], cells)
 
 
+def chance_table(board: LearningBoard, budget: int, key: str = "one-task") -> Table:
+    title = f"{TITLES[key]}, after {budget:,} periods: the chance that a row's run beats a column's"
+    rows = board.tables[key].ranked(budget)[:MOST_PAIRED]
+    return _pair_table(title, rows, lambda *two: interval_cell(chance_to_beat(*two)))
+
+
 def detail_tables(board: LearningBoard, key: str) -> Iterator[Table]:
     for budget in PROTOCOL.budgets:
-        yield scenario_table(board, key, budget)
+        yield scenario_table(board, budget, key)
         if len(rows := board.tables[key].ranked(budget)[:MOST_PAIRED]) > 1:
             title = f"{TITLES[key]}, after {budget:,} periods:"
             yield _pair_table(
                 f"{title} a row's lead over a column", rows, lambda *two: interval_cell(lead(*two), "+.2f")
             )
-            yield _pair_table(
-                f"{title} the chance that a row's run beats a column's",
-                rows,
-                lambda *two: interval_cell(chance_to_beat(*two)),
-            )
+            yield chance_table(board, budget, key)
 
 
 def remarks_on(result: Result) -> Iterator[str]:
@@ -122,13 +125,18 @@ def remarks_on(result: Result) -> Iterator[str]:
     yield from (f"has a note: {note}" for note in result.notes)
 
 
-def remarks(board: LearningBoard) -> Iterator[tuple[str, str]]:
-    """Those on each learner, with its first failure and how many it had."""
+def failures(board: LearningBoard) -> Iterator[tuple[str, str]]:
+    """Each learner's first failure, and how many it had."""
     for name, result in board.results.items():
-        yield from ((name, remark) for remark in remarks_on(result))
         if failed := [run for run in result.learning if run.error]:
             count = f"{len(failed)} of {len(result.learning)}"
-            yield name, f"failed in {count} runs, first on {failed[0].label}: {failed[0].error}"
+            yield name, f"in {count} runs, first on {failed[0].label}: {failed[0].error}"
+
+
+def remarks(board: LearningBoard) -> Iterator[tuple[str, str]]:
+    """Each learner's name, and what is to be said of it."""
+    yield from ((name, remark) for name, result in board.results.items() for remark in remarks_on(result))
+    yield from ((name, f"failed {how}") for name, how in failures(board))
 
 
 def as_markdown(board: LearningBoard) -> list[str]:
@@ -181,3 +189,6 @@ def _ends(name: str, found: Interval) -> dict[str, float]:
 
 def _count(periods: float) -> str:
     return Sortable(f"{periods:,.0f}", periods)
+
+
+keep_old_names(__name__)

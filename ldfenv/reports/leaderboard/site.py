@@ -13,7 +13,7 @@ from ldfenv.benchmark.learning_board import LearningBoard
 from ldfenv.benchmark.suite import OPTIMA, reference
 from ldfenv.drawing.style import MARKERS, embedded, marks
 from ldfenv.reports.leaderboard import learning_tables, rankings
-from ldfenv.reports.leaderboard.learning_figures import Styles, curves, profiles
+from ldfenv.reports.leaderboard.learning_figures import Styles, against_budget, profiles
 from ldfenv.reports.pages import render
 from ldfenv.reports.trade import TITLES, draw_trade, plain_log_scale
 from ldfenv.scenarios import load_scenario
@@ -71,9 +71,9 @@ def _learning(board: LearningBoard) -> dict[str, Any]:
 
 def _learning_table(board: LearningBoard, key: str, styles: Styles) -> dict[str, Any]:
     table = board.tables[key]
-    charts = {"Mean score against the periods played": curves(board, key, styles)}
+    charts = {"Mean score against the periods played": against_budget(board, styles, key)}
     for budget in table.placings:
-        charts[f"Performance profiles after {budget:,} periods"] = profiles(board, key, budget, styles)
+        charts[f"Performance profiles after {budget:,} periods"] = profiles(board, budget, styles, key)
     return {
         "title": learning_tables.TITLES[key],
         "styles": {row.name: styles[row.name] for budget in table.placings for row in table.ranked(budget)},
