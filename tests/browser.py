@@ -11,6 +11,11 @@ needs_browser = pytest.mark.skipif(
 )
 
 
+def resize(browser, width):
+    screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+
+
 @contextmanager
 def opened(path):
     """Afterwards, the page must have loaded no other file, logged no error, and must fit a phone."""
@@ -23,11 +28,10 @@ def opened(path):
     for flag in quiet.split() + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        resize(browser, 1280)
         browser.get(path.as_uri())
         yield browser
         assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
-        browser.execute_cdp_cmd(
-            "Emulation.setDeviceMetricsOverride", {"width": 380, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        )
+        resize(browser, 380)
         assert browser.execute_script("return document.documentElement.scrollWidth") <= 380
         assert browser.get_log("browser") == []

@@ -1,4 +1,4 @@
-"""`ldfenv compare`, and `ldfenv overview`, which is four comparisons."""
+"""`ldfenv compare`, and `ldfenv overview`, which is five comparisons."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +9,7 @@ from typer import Option
 
 import ldfenv
 from ldfenv.cli.arguments import Cpus, Load, Periods, Plot, ScenarioName, Seeds, check_outputs, numbers
-from ldfenv.cli.terminal import AsJson, Output
+from ldfenv.cli.terminal import AsJson, Output, program_name
 from ldfenv.reports.tables import paragraph
 from ldfenv.support.display.progress import working
 from ldfenv.support.errors import InputError, check_distinct
@@ -17,11 +17,13 @@ from ldfenv.support.memory import without_collection
 from ldfenv.support.names import PERIODS, SEEDS
 from ldfenv.support.storage.files import to_json, write_atomically
 
-_OVERVIEW = ("SingleResource", "Packing", "Video", "TwoClass")  # programs index the JSON, so a new one goes last
-_OVERVIEW_PERIODS = 15_000  # short, for a first look, but enough to show each of the three points that it makes
+_OVERVIEW_PERIODS = 15_000  # short, for a first look, but enough to show each point that it makes
 _CONTENDERS = (
     "ldf w-ldf hierarchical-ldf max-weight tuned-ldf tuned-max-weight tuned-clustering ppo ppo-clustering generalist"
 )
+# Programs index the JSON, so a new system goes last.
+_OVERVIEW = dict.fromkeys(("SingleResource", "Packing", "Video", "TwoClass"), _CONTENDERS)
+_OVERVIEW["Control"] = "ldf edf max-weight tuned-max-weight ppo"
 
 
 def compare(
@@ -121,19 +123,21 @@ def overview(
     cpus: Cpus = None,
     json: AsJson = False,
 ) -> Output:
-    """See who leads on four systems, on one screen and in a report."""
+    """See who leads on five systems, on one screen and in a report."""
     check_outputs(None, report)
     from ldfenv.reports.comparison.overview import SYSTEMS, overview_lines, overview_table
     from ldfenv.reports.comparison.report import write_overview
 
     found = {}
-    with working("Comparing agents on four systems", len(_OVERVIEW), main=True) as advance:
-        for name in _OVERVIEW:
-            found[name] = ldfenv.compare(name, _CONTENDERS.split(), periods=periods, seeds=seeds, cpus=cpus)
+    with working("Comparing agents on five systems", len(_OVERVIEW), main=True) as advance:
+        for name, agents in _OVERVIEW.items():
+            found[name] = ldfenv.compare(name, agents.split(), periods=periods, seeds=seeds, cpus=cpus)
             advance(1)
     shown = [found[name] for name in SYSTEMS]
     write_overview(shown, report)
-    lines = [*overview_lines(shown), "", f"The plots and all the figures are in {report}"]
+    lines = [*overview_lines(shown), "", f"The plots, and how each agent's failures cluster, are in {report}"]
+    lines += ["Next, see every agent on the system where learning wins most:", ""]
+    lines += [f"  {program_name()} compare Control --report control.html"]
     return Output(
         lambda: [each.to_dict() for each in found.values()], lambda: [overview_table(shown), *map(paragraph, lines)]
     )

@@ -3,12 +3,15 @@
 import errno
 import io
 import os
+import shlex
+import shutil
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -85,3 +88,12 @@ def command(function: Callable[..., Output]) -> Callable[..., None]:
         raise typer.Exit(output.status)
 
     return run
+
+
+def program_name() -> str:
+    """What a user can type to run this program again, also if it is not on their path, as after `make run`."""
+    started = sys.argv[0]
+    if started.endswith("__main__.py"):
+        return "python -m ldfenv"
+    is_off_the_path = Path(started).name == "ldfenv" and shutil.which("ldfenv") != started
+    return shlex.quote(started) if is_off_the_path else "ldfenv"

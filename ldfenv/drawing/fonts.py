@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 
 from matplotlib import font_manager
-from matplotlib.figure import Figure
+from matplotlib.artist import Artist
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
@@ -14,7 +14,7 @@ _reported: set[str] = set()
 
 
 @contextmanager
-def any_script(figure: Figure) -> Iterator[None]:
+def any_script(figure: Artist) -> Iterator[None]:
     """Draw `figure` inside this. Letters that no font has get one warning, in place of one each."""
     boxes: set[str] = set()
     for text in figure.findobj(Text):

@@ -2,12 +2,14 @@
 
 import base64
 import io
+import warnings
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends import BackendFilter, backend_registry
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
@@ -20,6 +22,12 @@ from ldfenv.support.storage.files import check_writable, write_atomically
 FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
 MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
 
+AGENT = "agent"  # the id of each line that stands for an agent
+_NO_WINDOW = (
+    "the figure cannot be shown, since Matplotlib has no display or no toolkit for windows, such as Tk or PyQt. "
+    'Write it to a file with savefig("figure.png").'
+)
+
 
 class Picture(Figure):
     """A figure that a notebook shows even if pyplot was never imported, and that saves names in any script."""
@@ -27,6 +35,23 @@ class Picture(Figure):
     def savefig(self, *args: Any, **options: Any) -> None:
         with any_script(self):
             super().savefig(*args, **options)
+
+    def show(self, warn: bool = True) -> None:
+        """Open the figure in a window. A script then waits until it is closed, as it does for `pyplot.show`.
+
+        Arguments:
+            warn: Whether to say so if no window can be opened, as on a machine with no display.
+        """
+        from matplotlib import pyplot
+
+        if matplotlib.get_backend().lower() in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE):
+            if warn:
+                warnings.warn(_NO_WINDOW, stacklevel=2)
+            return
+        if not any(pyplot.figure(number) is self for number in pyplot.get_fignums()):
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        with any_script(self):
+            pyplot.show()
 
     def _repr_png_(self) -> bytes:
         return _drawn(self, format="png", dpi=100)
@@ -47,6 +72,11 @@ def label(text: str) -> str:
 
 def colour(index: int) -> Any:
     return colormaps["tab20"](index % 10 * 2 + index // 10 % 2)
+
+
+def agents_drawn(axes: Axes) -> int:
+    """How many agents already have a line here, so that one which is added takes the next colour."""
+    return sum(line.get_gid() == AGENT for line in axes.lines)
 
 
 def check_figure_path(path: Path) -> None:

@@ -14,6 +14,7 @@ from ldfenv.reports.trade import TITLES
 from ldfenv.support.display.text import number
 
 _LEADING, _OTHER, _UNSTABLE = "#2171b5", "#b4c3d3", "#b3261e"
+_BEHIND_TEXT = {"color": "w", "pad": 0.5}  # so that no line runs through a figure
 _BEYOND = 3.0  # times the median bar; a longer one is cut, so that it does not flatten the rest
 
 
@@ -42,21 +43,25 @@ def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool 
         if bar.value == end and bar.high > bar.low:
             end = bar.high
             axes.plot([bar.low, end], [row, row], color="0.15", lw=1.2)
-        axes.text(end + 0.02 * longest, row, bar.text, va="center")
+        axes.text(end + 0.02 * longest, row, bar.text, va="center", bbox=_BEHIND_TEXT)
     axes.set_yticks(range(len(bars)), [label(bar.name) if named else "" for bar in bars])
-    axes.set(xlim=(0, 1.3 * longest), ylim=(len(bars) - 0.4, -0.6))
+    room = 1.8 if any(bar.text.endswith(("rising", "falling")) for bar in bars) else 1.3  # for the text
+    axes.set(xlim=(0, room * longest), ylim=(len(bars) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _bars_of(results: Mapping[str, Evaluation], figure: str) -> list[Bar]:
-    """Those that lead are marked, by the rule of the conclusion."""
-    ranked = stable(results.values()) if figure == DEFICIT else within_deficit_limit(results.values())
+def _bars_of(results: Mapping[str, Evaluation | None], figure: str) -> list[Bar]:
+    """Those that lead are marked, by the rule of the conclusion. None leaves a row empty."""
+    run = [result for result in results.values() if result is not None]
+    ranked = stable(run) if figure == DEFICIT else within_deficit_limit(run)
     first, bars = leaders(ranked, figure)[0], []
     for name, result in results.items():
-        found = getattr(result, figure)
-        if result.stability.verdict == "stable":
+        if result is None:
+            bars.append(Bar(name, ""))
+        elif result.stability.verdict == "stable":
+            found = getattr(result, figure)
             text = number(found.value, 4 if found.value < 1 else 3)
             if figure == DEFICIT and result.stability.drift:
                 text += f", {result.stability.drift}"
@@ -72,11 +77,19 @@ def height_of(rows: int) -> float:
 
 def draw_ranking(figure: Any, comparison: Comparison) -> None:
     """By deficit, and beside it by repeats, on a figure or a part of one."""
-    ordered = sorted(comparison.results.items(), key=lambda item: item[1].mean_total_deficit.value)
-    titles = {DEFICIT: "mean total deficit", "repeat_failures": TITLES["repeat_failures"]}
-    for axes, (measure, title) in zip(figure.subplots(1, 2), titles.items()):
-        draw_bars(axes, _bars_of(dict(ordered), measure), named=measure == DEFICIT)
-        axes.set_xlabel(title)
+    deficits, repeats = figure.subplots(1, 2)
+    draw_deficit_bars(deficits, comparison)
+    draw_bars(repeats, _bars_of(_by_deficit(comparison), "repeat_failures"), named=False)
+    repeats.set_xlabel(TITLES["repeat_failures"])
+
+
+def draw_deficit_bars(axes: Axes, comparison: Comparison) -> None:
+    draw_bars(axes, _bars_of(_by_deficit(comparison), DEFICIT))
+    axes.set_xlabel("mean total deficit")
+
+
+def _by_deficit(comparison: Comparison) -> dict[str, Evaluation]:
+    return dict(sorted(comparison.results.items(), key=lambda item: item[1].mean_total_deficit.value))
 
 
 def ranking_figure(comparison: Comparison) -> Picture:
@@ -85,12 +98,12 @@ def ranking_figure(comparison: Comparison) -> Picture:
     return figure
 
 
-def panels_figure(panels: Mapping[str, Mapping[str, Evaluation]]) -> Picture:
+def panels_figure(panels: Mapping[str, Mapping[str, Evaluation | None]]) -> Picture:
     """The same agents on several systems, by deficit."""
-    figure = Picture((13, 2.9))
+    figure = Picture((13, 3.2))
     grid = figure.subplots(1, len(panels), gridspec_kw={"left": 0.115, "right": 0.99, "top": 0.82, "bottom": 0.18})
     for axes, (title, results) in zip(grid, panels.items()):
         draw_bars(axes, _bars_of(results, DEFICIT), named=axes is grid[0])
-        axes.set_title(title, loc="left", fontsize=11)
+        axes.set_title(title, loc="left", fontsize=10)
         axes.set_xlabel("mean total deficit")
     return figure

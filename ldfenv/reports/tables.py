@@ -38,6 +38,12 @@ class Table(NamedTuple):
     def holds_text(self, column: int) -> bool:
         return column < self.words if isinstance(self.words, int) else column in self.words
 
+    def only(self, *names: str) -> "Table":
+        """With just the columns that have these headings."""
+        kept = [self.header.index(name) for name in names]
+        words = tuple(place for place, column in enumerate(kept) if self.holds_text(column))
+        return Table(self.title, names, [[row[column] for column in kept] for row in self.rows], words)
+
     def as_markdown(self) -> str:
         return f"## {self.title}\n\n{markdown_table(self.header, self.rows)}"
 

@@ -9,7 +9,7 @@ from ldfenv.reports.frames import frame_of as as_frame
 from ldfenv.reports.pages import render
 from ldfenv.reports.pieces import with_notes
 
-__all__ = ["as_figure", "as_frame", "as_html", "as_text"]
+__all__ = ["as_figure", "as_frame", "as_html", "as_text", "on_axes"]
 
 _WIDTH = 130  # as when a command is piped
 
@@ -30,3 +30,9 @@ def as_figure(result: Any) -> Any:
     from ldfenv.reports.plots import plot_of
 
     return plot_of(result)
+
+
+def on_axes(result: Any, axes: Any) -> Any:
+    from ldfenv.reports.plots import plot_on
+
+    return plot_on(result, axes)

@@ -12,7 +12,7 @@ from ldfenv.benchmark import build_leaderboard, run_benchmark, verify
 from ldfenv.benchmark.suite import REFERENCES, reference
 from ldfenv.reports.leaderboard.rankings import as_markdown
 from ldfenv.reports.leaderboard.site import write_site
-from tests.browser import needs_browser, opened
+from tests.browser import needs_browser, opened, resize
 from tests.builders import ROOT
 
 RESULTS, BOARD = ROOT / "baselines" / "results", ROOT / "baselines" / "leaderboard"
@@ -227,13 +227,28 @@ def test_names_stay_text_in_markdown_and_csv(site):
     }
 
 
+# The tables and pictures that reach past the window's edge, or that would have to be scrolled sideways
+CUT_OFF = """
+return [...document.querySelectorAll(".scroll, img, td, th")]
+  .filter(each => each.getBoundingClientRect().right > innerWidth || each.scrollWidth > each.clientWidth + 1)
+  .map(each => each.innerText.slice(0, 80))
+"""
+
+
 @pytest.mark.slow
 @needs_browser
-def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
+def test_the_page_opens_on_the_tracks_with_room_fits_any_screen_sorts_and_keeps_names_as_text(site):
     with opened(site / "index.html") as browser:
-        picture, table = (browser.find_element("css selector", name) for name in ("table", "#Wireless table"))
-        assert (len(picture.find_elements("css selector", "td")), table.is_displayed()) == (3 * 13, False)
-        picture.find_element("link text", "Wireless").click()
+        shown = browser.execute_script(
+            'return [...document.querySelectorAll("table")].filter(t => t.checkVisibility())'
+        )
+        deadlines, *learning = (table.text for table in shown)
+        assert deadlines.split()[:6] == ["agent", "all", "Offsets", "Control", "XR", "ppo"]
+        assert ["fitted-planner" in text for text in learning] == [True, True]
+
+        table = browser.find_element("css selector", "#Wireless table")
+        browser.find_element("css selector", "#leaders summary").click()
+        browser.find_element("link text", "Wireless").click()
         WebDriverWait(browser, 20).until(lambda _: table.is_displayed())
 
         def sorted_by(column):
@@ -249,3 +264,8 @@ def test_the_page_opens_on_who_leads_then_sorts_and_keeps_names_as_text(site):
         assert browser.execute_script("return [...document.images].map(i => i.naturalWidth > 0)") == [True] * (
             2 * 3 + 3 * 10 + 2 * 3
         )
+
+        browser.execute_script('for (const fold of document.querySelectorAll("details")) fold.open = true')
+        for width in (1280, 820, 360):
+            resize(browser, width)
+            assert browser.execute_script(CUT_OFF) == [], width

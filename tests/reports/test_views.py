@@ -1,8 +1,10 @@
+import os
 import sys
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import ldfenv
 from ldfenv.benchmark import build_leaderboard, read_result
@@ -10,7 +12,7 @@ from ldfenv.evaluation.sweeps import Bracket
 from ldfenv.metrics.statistics import estimate
 from ldfenv.reports.leaderboard.rankings import as_csv
 from ldfenv.systems import Gamma, ResourceSystem, User
-from tests.builders import ROOT
+from tests.builders import ROOT, python
 
 HOSTILE = "<img src=x> $a$ [red]"
 RESULTS = ROOT / "baselines" / "results"
@@ -65,6 +67,64 @@ def test_a_plot_can_be_shown_without_pyplot(results, kind):
     figure = results[kind].plot()
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert all(axes.has_data() for axes in figure.axes)
+
+
+@pytest.mark.parametrize(
+    ("kind", "x_label"),
+    [("comparison", "mean total deficit"), ("evaluation", "period"), ("sweep", "load"), ("recording", "period")],
+)
+def test_a_plot_draws_on_the_axes_that_it_is_given_and_on_no_others(results, kind, x_label):
+    mine, other = (figure := Figure()).subplots(1, 2)
+    assert results[kind].plot(ax=mine) is mine
+    assert (mine.has_data(), other.has_data(), len(figure.axes)) == (True, False, 2)
+    assert mine.get_xlabel().startswith(x_label)
+
+
+@pytest.mark.filterwarnings("ignore:.*over 2% wide")
+def test_headrooms_on_one_pair_of_axes_take_a_colour_each():
+    axes = Figure().add_subplot()
+    for agent in ("ldf", "static"):
+        ldfenv.headroom("SingleResource", agent, periods=2_000, seeds=4).plot(ax=axes)
+    lines = dict(zip(*axes.get_legend_handles_labels()[::-1]))
+    assert [text.get_text() for text in axes.get_legend().texts] == ["ldf", "the allowance", "static"]
+    assert lines["ldf"].get_color() != lines["static"].get_color()
+
+
+def test_the_benchmarks_plots_take_axes_where_they_have_one_panel(results):
+    assert build_leaderboard([RESULTS / "edf.json"]).plot(Figure().add_subplot()).get_title("left") == "Deadlines track"
+    learner = read_result(RESULTS / "learner-urgency-ppo.json")
+    assert learner.plot(Figure().add_subplot()).get_xlabel() == "periods of training"
+    with pytest.raises(ldfenv.InputError, match=r"5 panels, so it takes no ax.*Stability track"):
+        results["leaderboard"].plot(Figure().add_subplot())
+    with pytest.raises(ldfenv.InputError, match=r"Axes.*got ndarray"):
+        results["sweep"].plot(Figure().subplots(2))
+
+
+WINDOWS = """
+from matplotlib.backend_bases import FigureManagerBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+class Window(FigureManagerBase):
+    def show(self):
+        print("shown:", self.canvas.figure.get_suptitle())
+
+class FigureCanvas(FigureCanvasAgg):
+    manager_class = Window
+"""
+
+
+@pytest.mark.slow
+def test_a_script_shows_a_figure_in_one_window_however_often_it_asks(write, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(write("windows.py", WINDOWS).parent), prepend=os.pathsep)
+    monkeypatch.setenv("MPLBACKEND", "module://windows")
+    script = "from ldfenv.drawing.style import titled; figure = titled('mine', 4, 3); figure.show(); figure.show()"
+    assert python("-c", script).splitlines() == ["shown: mine"] * 2
+
+
+def test_with_no_display_showing_says_what_to_do(results, monkeypatch):
+    monkeypatch.setattr("matplotlib.get_backend", lambda: "Agg")
+    with pytest.warns(UserWarning, match="cannot be shown.*savefig"):
+        results["sweep"].plot().show()
 
 
 def test_what_limits_a_figure_is_shown_with_it():

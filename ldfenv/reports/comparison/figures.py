@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ldfenv.drawing.style import Picture, colour, draw_failures, label, titled
+from ldfenv.drawing.style import AGENT, Picture, agents_drawn, colour, draw_failures, label, titled
 from ldfenv.evaluation import Comparison, Evaluation, LoadSweep
 from ldfenv.metrics.failures import LONGEST_COUNTED
 from ldfenv.reports.comparison.headroom_plots import draw_headrooms
@@ -64,16 +64,10 @@ def draw_agents(figure: Any, results: Sequence[Evaluation]) -> None:
         over_time, raster, gaps = (figure.add_subplot(grid[row, column]) for column in range(3))
         counts = result.gap_counts[:, 1:LONGEST_COUNTED]
         shares = counts / np.maximum(result.gap_counts.sum(axis=1, keepdims=True), 1)
-        for user, name in enumerate(names[:MOST_LINES]):
-            over_time.plot(
-                result.times, result.deficits_over_time[:, user], color=colour(user), lw=1, label=label(name)
-            )
+        draw_deficits_over_time(over_time, result)
+        for user in range(min(len(names), MOST_LINES)):
             seen = np.where(shares[user] > 1e-5, shares[user], np.nan)
             gaps.plot(np.arange(1, LONGEST_COUNTED), seen, ".-", color=colour(user), lw=1, ms=3)
-        over_time.set_title(f"{label(result.agent)}: {result.stability.verdict}", loc="left", fontweight="bold")
-        over_time.set(
-            xlabel="period", ylabel="mean deficit", ylim=(min(result.deficits_over_time.min() * 1.05, 0), None)
-        )
         first_shown = result.warmup + result.periods - len(result.recent_failures)
         draw_failures(raster, result.recent_failures, names, first_shown)
         raster.set_xlabel("period (failures in red, first seed)")
@@ -83,22 +77,30 @@ def draw_agents(figure: Any, results: Sequence[Evaluation]) -> None:
             gaps.set_yscale("log")
         else:
             gaps.text(0.5, 0.5, "no gaps to show", ha="center", transform=gaps.transAxes)
-        for axes in (over_time, raster, gaps):
+        for axes in (raster, gaps):
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if len(names) <= MOST_NAMED:
         figure.legend(handles=figure.axes[0].lines, loc="outside lower center", ncols=len(names), frameon=False)
 
 
+def draw_deficits_over_time(axes: Axes, result: Evaluation) -> None:
+    for user, name in enumerate(result.scenario.system.names[:MOST_LINES]):
+        axes.plot(result.times, result.deficits_over_time[:, user], color=colour(user), lw=1, label=label(name))
+    axes.set_title(f"{label(result.agent)}: {result.stability.verdict}", loc="left", fontweight="bold")
+    axes.set(xlabel="period", ylabel="mean deficit", ylim=(min(result.deficits_over_time.min() * 1.05, 0), None))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
 def draw_sweeps(
     axes: Axes, sweeps: Mapping[str, LoadSweep], inner_limit: float | None = None, outer_limit: float | None = None
 ) -> None:
-    for index, (agent, sweep) in enumerate(sweeps.items()):
+    for index, (agent, sweep) in enumerate(sweeps.items(), agents_drawn(axes)):
         loads, found = np.array(list(sweep.results)), list(sweep.results.values())
         value, low, high = (
             np.array([getattr(r.mean_total_deficit, end) for r in found]) for end in ("value", "low", "high")
         )
         stable = np.array([r.stability.verdict == "stable" for r in found])
-        axes.plot(loads, value, color=colour(index), lw=1.2, label=label(agent))
+        axes.plot(loads, value, color=colour(index), lw=1.2, label=label(agent), gid=AGENT)
         axes.fill_between(loads, low, high, color=colour(index), alpha=0.2, lw=0)
         axes.plot(loads[stable], value[stable], "o", loads[~stable], value[~stable], "x", color=colour(index), ms=4)
     if inner_limit is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ldfenv.drawing.style import colour, label
+from ldfenv.drawing.style import AGENT, agents_drawn, colour, label
 from ldfenv.evaluation import Headroom
 from ldfenv.reports.bars import Bar, draw_bars
 from ldfenv.reports.comparison.headroom_tables import headroom_interval, headroom_value
@@ -37,17 +37,20 @@ def _draw_ranking(axes: Axes, rooms: Mapping[str, Headroom]) -> None:
 
 def draw_climbs(axes: Axes, rooms: Mapping[str, Headroom]) -> None:
     """Against the multiple of work, the loss of the user who has used most of its allowance."""
-    for index, (name, room) in enumerate(rooms.items()):
+    earlier = agents_drawn(axes)
+    for index, (name, room) in enumerate(rooms.items(), earlier):
         near = {at: found for at, found in room.results.items() if room.low / _AROUND <= at <= room.high * _AROUND}
         multiples = np.array(list(near))
         used = np.minimum([found.allowance_used.max() for found in near.values()], _TOP)
-        axes.plot(multiples, used, color=colour(index), lw=1.2, label=label(name))
+        axes.plot(multiples, used, color=colour(index), lw=1.2, label=label(name), gid=AGENT)
         for verdict, marker in _MARKERS.items():
             chosen = np.array([found.stability.verdict == verdict for found in near.values()], bool)
             axes.plot(multiples[chosen], used[chosen], marker, color=colour(index), ms=5, clip_on=False)
         if 0 < float(room) < math.inf:
             axes.axvspan(room.low, room.high, color=colour(index), alpha=0.2, lw=0)
-    axes.axhline(1, color="0.3", ls="--", lw=1, label="the allowance")
+    if not earlier:
+        axes.axhline(1, color="0.3", ls="--", lw=1, label="the allowance")
     axes.set_xlabel("multiple of all work (large dots: stable; crosses: unstable; shaded: the headroom)")
+    axes.autoscale(axis="y")
     axes.set(ylabel="worst user's loss over its allowance", ylim=(0, min(axes.get_ylim()[1], _TOP)))
     axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -1,4 +1,4 @@
-"""Four systems on one screen: the paper's, and one for each kind of scheduler that does better than LDF."""
+"""Five systems on one screen: the paper's, and one for each kind of scheduler that does better than LDF."""
 
 from collections.abc import Mapping, Sequence
 
@@ -13,10 +13,11 @@ SYSTEMS = {
     "TwoClass": "Switching class costs time",
     "Packing": "Tasks fit together unevenly",
     "Video": "Work comes in bursts",
+    "Control": "Jobs have their own rates",
 }
 _TUNED = "the best tuned rule"
 _TUNED_FOR_DEFICIT = ("w-ldf", "tuned-ldf", "tuned-max-weight")
-_DRAWN = ("ldf", "hierarchical-ldf", "max-weight", _TUNED, "ppo")
+_SHOWN = ("ldf", "hierarchical-ldf", "edf", "max-weight", "generalist", _TUNED, "ppo")
 
 Results = Mapping[str, Evaluation]
 
@@ -24,30 +25,32 @@ Results = Mapping[str, Evaluation]
 def _with_best_tuned(comparison: Comparison) -> dict[str, Evaluation]:
     """The rules that are tuned for deficit count as one: the best on this scenario."""
     results = comparison.results
-    best = min((results[name] for name in _TUNED_FOR_DEFICIT), key=lambda result: result.mean_total_deficit.value)
-    return dict((_TUNED, best) if name in _TUNED_FOR_DEFICIT else (name, result) for name, result in results.items())
+    tuned = (results[name] for name in _TUNED_FOR_DEFICIT if name in results)
+    return {**results, _TUNED: min(tuned, key=lambda result: result.mean_total_deficit.value)}
 
 
-def _cell(result: Evaluation) -> str:
+def _cell(result: Evaluation | None) -> str:
+    if result is None:
+        return ""
     if result.stability.verdict != "stable":
         return result.stability.verdict
     drift = f", {result.stability.drift}" if result.stability.drift else ""
-    return f"{number(result.mean_total_deficit.value, 3)}{drift} / {number(result.repeat_failures.value)}"
+    return f"{number(result.mean_total_deficit.value, 3)}{drift}"
 
 
 def overview_table(comparisons: Sequence[Comparison]) -> Table:
     columns = list(map(_with_best_tuned, comparisons))
-    rows = [[name, *(_cell(column[name]) for column in columns)] for name in columns[0]]
+    rows = [[name.removeprefix("the "), *(_cell(column.get(name)) for column in columns)] for name in _SHOWN]
     header = ["agent", *(comparison.scenario.name for comparison in comparisons)]
     first = columns[0]["ldf"]
     plan = f"{len(first.seeds)} seeds of {first.periods:,} periods"
-    return Table(f"Mean total deficit / repeat failures a period, over {plan}; lower is better", header, rows)
+    return Table(f"Mean total deficit over {plan}; lower is better", header, rows)
 
 
-def overview_panels(comparisons: Sequence[Comparison]) -> dict[str, Results]:
-    """What the opening picture shows, by the title of each panel."""
+def overview_panels(comparisons: Sequence[Comparison]) -> dict[str, dict[str, Evaluation | None]]:
+    """What the opening picture shows, by the title of each panel. None stands for an agent that was not run there."""
     titled = {f"{each.scenario.name}\n{SYSTEMS[each.scenario.name]}": _with_best_tuned(each) for each in comparisons}
-    return {title: {name: results[name] for name in _DRAWN} for title, results in titled.items()}
+    return {title: {name: results.get(name) for name in _SHOWN} for title, results in titled.items()}
 
 
 def _against(results: Results, name: str, rival: str) -> str:
@@ -66,10 +69,12 @@ def _against(results: Results, name: str, rival: str) -> str:
 
 
 def overview_lines(comparisons: Sequence[Comparison]) -> list[str]:
-    paper, classes, packing, bursts = map(_with_best_tuned, comparisons)
+    paper, classes, packing, bursts, loops = map(_with_best_tuned, comparisons)
     return [
         f"On SingleResource, the paper's system, {_against(paper, 'ldf', 'max-weight')}.",
         f"On TwoClass, {_against(classes, 'hierarchical-ldf', 'ldf')}. "
         f"On Packing, {_against(packing, 'max-weight', 'ldf')}.",
-        f"On Video, where work comes in bursts, the learned policy {_against(bursts, 'ppo', _TUNED)}.",
+        f"On Video, where work comes in bursts, {_against(bursts, 'ppo', _TUNED)}.",
+        f"On Control, where jobs have their own rates and deadlines, {_against(loops, 'ppo', _TUNED)}.",
+        "Our ppo is a learned correction to a tuned rule, and both are told the system.",
     ]

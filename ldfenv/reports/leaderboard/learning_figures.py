@@ -48,23 +48,29 @@ def profiles(board: LearningBoard, budget: int, styles: Styles, key: str = "one-
 
 def learner_figure(result: Result) -> Picture:
     """What a learner's result gives for `plot()`: a panel for each table, on the scenarios that it ran."""
-    groups, budgets = groups_of(result), budgets_of(result)
+    groups = groups_of(result)
     title = label(result.name) if result.comparable else f"{label(result.name)} {NOT_COMPARABLE}"
     figure = titled(title, 5.5 * len(groups), 4.4)
     rival_styles: Styles = {}
     for axes, (heading, scenarios) in zip(figure.subplots(1, len(groups), squeeze=False)[0], groups.items()):
-        _draw_learner(axes, result, scenarios, marks(0) | {"label": label(result.name)})
-        by_budget = [rivals_of(result, scenarios, budget) for budget in budgets]
-        for name in by_budget[-1]:
-            style = rival_styles.setdefault(name, marks(1 + len(rival_styles)))
-            means = [found[name].mean() for found in by_budget]
-            axes.plot(budgets, means, ls="", ms=6, mfc="none", label=f"{name}, our entry", **style)
-        _draw_lines(axes, lines_on(scenarios, result), budgets[-1])
-        _tidy(axes)
-        ran = label(scenarios[0]) if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
-        axes.set_title(f"{heading}: {ran}", loc="left")
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8, frameon=False)
+        draw_curves(axes, result, heading, scenarios, rival_styles)
     return figure
+
+
+def draw_curves(axes: Any, result: Result, heading: str, scenarios: Sequence[str], rival_styles: Styles) -> None:
+    """A learner beside our own entries. Those that `rival_styles` lacks are added to it."""
+    budgets = budgets_of(result)
+    _draw_learner(axes, result, scenarios, marks(0) | {"label": label(result.name)})
+    by_budget = [rivals_of(result, scenarios, budget) for budget in budgets]
+    for name in by_budget[-1]:
+        style = rival_styles.setdefault(name, marks(1 + len(rival_styles)))
+        means = [found[name].mean() for found in by_budget]
+        axes.plot(budgets, means, ls="", ms=6, mfc="none", label=f"{name}, our entry", **style)
+    _draw_lines(axes, lines_on(scenarios, result), budgets[-1])
+    _tidy(axes)
+    ran = label(scenarios[0]) if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
+    axes.set_title(f"{heading}: {ran}", loc="left")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8, frameon=False)
 
 
 def _draw_learner(axes: Any, result: Result, scenarios: Sequence[str], style: dict[str, str]) -> None:

@@ -140,7 +140,8 @@ def remarks(board: LearningBoard) -> Iterator[tuple[str, str]]:
 
 
 def as_markdown(board: LearningBoard) -> list[str]:
-    tables = [*overall_tables(board), *(table for key in board.tables for table in detail_tables(board, key))]
+    keys = sorted(board.tables, key=lambda key: key != "jobs")  # that one first
+    tables = [*overall_tables(board, keys), *(table for key in keys for table in detail_tables(board, key))]
     parts = [f"## Learning from the env alone\n\n{RULES}\n", *(table.as_markdown() for table in tables)]
     return parts + [f"{markdown(name)} {markdown(remark)}\n" for name, remark in remarks(board)]
 

@@ -176,10 +176,14 @@ def as_markdown(board: Leaderboard) -> str:
     parts = []
     for each in board.by_suite:
         parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
+        tracks = {track: overall_table(each, track).as_markdown() for track in each.overall}
+        if "deadlines" in tracks:  # with the Learning track, it has the most room
+            parts.append(tracks.pop("deadlines"))
+        if each.learning:
+            parts += learning_tables.as_markdown(each.learning)
+        parts += tracks.values()
         if each.results:
             parts.append(leaders_table(each).as_markdown())
-        parts += [overall_table(each, track).as_markdown() for track in each.overall]
-        parts += learning_tables.as_markdown(each.learning) if each.learning else []
         for scenario in built_in_on(each):
             parts += [scenario_table(each, track, scenario).as_markdown() for track in tracks_on(each, scenario)]
             parts += [f"Failed: {markdown(name)}: {markdown(error)}\n" for name, error in failures(each, scenario)]

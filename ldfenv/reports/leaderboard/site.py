@@ -1,5 +1,6 @@
 """The leaderboard as Markdown, CSV and one HTML page that needs no other file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,10 @@ from ldfenv.reports.pages import render
 from ldfenv.reports.trade import TITLES, draw_trade, plain_log_scale
 from ldfenv.scenarios import load_scenario
 from ldfenv.support.display.progress import working
+from ldfenv.support.display.text import listed
 from ldfenv.support.storage.files import check_writable, write_atomically
+
+_BRIEF = ("rank", "learner", "mean score", "against the floor", "fits a model")  # the columns of a first look
 
 
 def write_site(board: Leaderboard, folder: Path) -> list[Path]:
@@ -45,42 +49,59 @@ def as_html(board: Leaderboard) -> str:
 
 
 def _board(board: Leaderboard, styles: Styles, prefix: str) -> dict[str, Any]:
-    scenarios = rankings.built_in_on(board)
+    """The page opens on the two rankings that have room to improve: Deadlines, and learning with jobs."""
+    tracks = {track: _track(board, track) for track in board.overall}
+    learning = _learning(board.learning) if board.learning else {}
+    rules = [rankings.RULES[board.suite.number]] if tracks else []
+    if learning:
+        rules.append(learning_tables.RULES)
     return {
         "suite": board.suite.number,
         "prefix": prefix,
-        "rules": rankings.RULES[board.suite.number],
+        "deadlines": tracks.get("deadlines"),
+        "learning_with_jobs": learning.get("jobs"),
+        "learning_one_task": learning.get("one-task"),
+        "tracks": [track for key, track in tracks.items() if key != "deadlines"],
         "leaders": {
             rankings.TITLES[track]: {name: _leader(first) for name, first in leaders.items()}
             for track, leaders in rankings.leaders_by_figure(board).items()
         },
-        "learning": board.learning and _learning(board.learning),
-        "tracks": [_track(board, track) for track in board.overall],
-        "scenarios": [_scenario(board, name, styles) for name in scenarios],
+        "scenarios": [_scenario(board, name, styles) for name in rankings.built_in_on(board)],
+        "rules": rules,
+        "remarks": list(learning_tables.remarks(board.learning)) if board.learning else [],
     }
 
 
-def _learning(board: LearningBoard) -> dict[str, Any]:
+def _learning(board: LearningBoard) -> dict[str, dict[str, Any]]:
     styles = {name: marks(index) for index, name in enumerate(board.results)}
-    return {
-        "rules": learning_tables.RULES,
-        "tables": [_learning_table(board, key, styles) for key in board.tables],
-        "remarks": list(learning_tables.remarks(board)),
-    }
+    return {key: _learning_table(board, key, styles) for key in board.tables}
 
 
 def _learning_table(board: LearningBoard, key: str, styles: Styles) -> dict[str, Any]:
     table = board.tables[key]
+    budgets = sorted(table.placings, reverse=True)
     charts = {"Mean score against the periods played": against_budget(board, styles, key)}
     for budget in table.placings:
         charts[f"Performance profiles after {budget:,} periods"] = profiles(board, budget, styles, key)
+    brief = [
+        learning_tables.overall_table(board, budget, key).only(*_BRIEF)._replace(title=f"After {budget:,} periods")
+        for budget in budgets
+    ]
     return {
         "title": learning_tables.TITLES[key],
-        "styles": {row.name: styles[row.name] for budget in table.placings for row in table.ranked(budget)},
+        "lead": _lead({row.name: row.mean.value for row in table.ranked(budgets[0]) if row.rank == 1}),
+        "styles": {row.name: styles[row.name] for budget in budgets for row in table.ranked(budget)},
         "charts": {caption: embedded(figure) for caption, figure in charts.items()},
-        "overall": learning_tables.overall_tables(board, [key]),
-        "details": list(learning_tables.detail_tables(board, key)),
+        "brief": brief,
+        "details": [*learning_tables.overall_tables(board, [key]), *learning_tables.detail_tables(board, key)],
     }
+
+
+def _lead(scores: Mapping[str, Any]) -> str:
+    """The line that stands for a folded ranking, from the scores of those who come first in it."""
+    if not scores:
+        return "Nobody is ranked."
+    return f"The best score is {max(scores.values()):.2f}, by {listed(list(scores))}."
 
 
 def _leader(first: list[Standing]) -> dict[str, Any] | None:
@@ -90,7 +111,9 @@ def _leader(first: list[Standing]) -> dict[str, Any] | None:
 def _track(board: Leaderboard, track: str) -> dict[str, Any]:
     by_name = [{s.name: s for s in standings} for standings in board.standings[track].values()]
     return {
+        "key": track,
         "title": rankings.TITLES[track],
+        "lead": _lead({row.name: row.score for row in board.overall[track] if row.rank == 1}),
         "unseen": board.suite.tracks[track].unseen,
         "columns": [name.removeprefix("generated:") for name in board.standings[track]],
         "rows": [

@@ -5,9 +5,10 @@ package names here the module that does it, and that loads when it is first need
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
@@ -19,8 +20,8 @@ def presented_by(module: str) -> None:
     _presenter = module
 
 
-def _present(form: str, result: Any) -> Any:
-    return getattr(importlib.import_module(_presenter), form)(result)
+def _present(form: str, *arguments: Any) -> Any:
+    return getattr(importlib.import_module(_presenter), form)(*arguments)
 
 
 class Shown:
@@ -41,6 +42,24 @@ class Plotted(Shown):
         """The figures as a pandas frame, with the ends of their 95% intervals. It needs pandas installed."""
         return _present("as_frame", self)
 
-    def plot(self) -> "Figure":
-        """A Matplotlib figure, which a notebook shows, and `savefig` writes. It needs no display."""
-        return _present("as_figure", self)
+    @overload
+    def plot(self, ax: None = None) -> "Figure": ...
+
+    @overload
+    def plot(self, ax: "Axes") -> "Axes": ...
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure | Axes":
+        """Draw this result with Matplotlib.
+
+        Arguments:
+            ax: Axes of your own to draw on. A comparison, an evaluation or a recording has several panels, and then
+                draws only that of the deficits.
+
+        Returns:
+            `ax`, or else a new figure, which needs no display. A notebook shows it, its `savefig` writes it, and its
+            `show` opens it in a window.
+
+        Raises:
+            InputError: If `ax` is given for a plot that has several panels and no main one, such as that of a fit.
+        """
+        return _present("as_figure", self) if ax is None else _present("on_axes", self, ax)

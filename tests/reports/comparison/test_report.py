@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 import ldfenv
 from ldfenv.agents import LDF, Static
 from ldfenv.cli import app
+from ldfenv.cli.terminal import program_name
 from ldfenv.reports.comparison.conclusion import conclusion
 from ldfenv.reports.trade import lower_edge
 from tests.browser import needs_browser, opened
@@ -68,18 +69,35 @@ def test_the_terminal_leads_with_the_conclusion_and_fits_a_screen_with_a_thousan
 
 
 @pytest.mark.slow
-def test_the_overview_fits_a_screen_and_ends_with_its_report(tmp_path):
+def test_the_overview_fits_a_screen_and_ends_with_a_command_to_try(tmp_path):
     done = CliRunner().invoke(app, ["overview", "--report", str(tmp_path / "r.html")])
     lines = done.stdout.splitlines()
     assert len(lines) <= 24
-    assert re.search(r"^ldf +2\.\d+ / 0\.2\d+ +unstable", done.stdout, re.M)
-    assert "r.html" in "".join(lines[-2:])
-    assert (tmp_path / "r.html").read_text().count("<section>") == 4
+    assert max(map(len, lines[: lines.index("")])) <= 80
+    assert re.search(r"^ldf +2\.\d+ +unstable", done.stdout, re.M)
+    assert lines[-1].endswith("ldfenv compare Control --report control.html")
+    assert (tmp_path / "r.html").read_text().count("<section>") == 5
     text = " ".join(done.stdout.split())
+    assert "r.html" in text
     assert "On TwoClass, hierarchical-ldf is stable and ldf is unstable" in text
     assert "On Packing, max-weight is stable and ldf is unstable" in text
-    assert re.search(r"ppo has [3-7]\.\d% less deficit than the best tuned rule", text)
+    assert re.search(r"bursts, ppo has [3-7]\.\d% less deficit than the best tuned rule", text)
+    assert re.search(r"deadlines, ppo has 1\d\.\d% less deficit than the best tuned rule", text)
     assert "inconclusive" not in text
+
+
+@pytest.mark.parametrize(
+    ("started", "typed"),
+    [
+        ("my venv/bin/ldfenv", "'my venv/bin/ldfenv'"),
+        ("ldfenv/__main__.py", "python -m ldfenv"),
+        ("/a/ldfenv", "ldfenv"),
+    ],
+)
+def test_the_command_to_try_is_one_that_the_shell_will_find(started, typed, monkeypatch):
+    monkeypatch.setattr("sys.argv", [started])
+    monkeypatch.setattr("shutil.which", lambda name: f"/a/{name}")
+    assert program_name() == typed
 
 
 @pytest.mark.slow
