@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 RECIPES := $(basename $(notdir $(wildcard recipes/requirements/*.txt)))
 OLDEST_GYMNASIUM := $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyproject.toml)
 
-.PHONY: run install-dev docs test test-quick test-oldest lint recipes
+.PHONY: run install-dev docs tables test test-quick test-oldest lint recipes
 .PRECIOUS: $(VENV)/recipes/%/.installed
 
 run: $(VENV)/.installed
@@ -17,6 +17,9 @@ install-dev: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/build_site.py
+
+tables: $(VENV)/.installed
+	$(BIN)/python docs/write_tables.py
 
 test: $(VENV)/.installed-dev
 	$(PYTEST)

@@ -1,13 +1,11 @@
-"""How much of the true system's score a fit to a short log keeps. It prints the figures in docs/fitting.md.
+"""How much of the true system's score a fit to a short log keeps.
 
-python baselines/fit_and_tune.py tune|train Control|XR
-python baselines/fit_and_tune.py far
+python baselines/fit_and_tune.py
 
 Each trial logs 10,000 periods under EDF, fits, and tunes or trains on the fit. The agent knows only the fit, and is
 judged on the true system. Its score is the deficit of a rule that was tuned on the truth, over its own.
 """
 
-import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -15,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.systems import Gamma, Lognormal, Markov, ResourceSystem
 
 PERIODS = 10_000
@@ -48,8 +47,9 @@ def trial(title, truth, reference, make, seeds, **logging):
             fit, share = fitted(truth, seed, Path(folder), **logging)
             scores.append(best / deficit(truth, make(fit, seed, Path(folder))))
             stopped.append(share)
-    each = ", ".join(f"{score:.3f}" for score in scores)
-    print(f"| {title} | {np.mean(stopped):.0%} | {np.median(scores):.3f} | {each} |", flush=True)
+    print(f"{np.mean(stopped):.0%} of the jobs in the next row's logs were stopped.")
+    then = "Tune" if make is tuned else "Train"
+    return [title, then, f"{np.median(scores):.2f}", f"{min(scores):.2f} to {max(scores):.2f}"]
 
 
 def lognormal(law):
@@ -63,9 +63,9 @@ def two_levels(law, transitions, factors):
 
 
 OTHER_LAWS = {
-    "lognormal": lognormal,
-    "two peaks": lambda law: two_levels(law, [[0.75, 0.25], [0.75, 0.25]], (0.7, 1.9)),
-    "in bursts": lambda law: two_levels(law, [[0.98, 0.02], [0.06, 0.94]], (0.85, 1.45)),
+    "with lognormal work": lognormal,
+    "with work of two peaks": lambda law: two_levels(law, [[0.75, 0.25], [0.75, 0.25]], (0.7, 1.9)),
+    "with work in bursts": lambda law: two_levels(law, [[0.98, 0.02], [0.06, 0.94]], (0.85, 1.45)),
 }
 
 
@@ -75,20 +75,26 @@ def far(seeds):
     for title, change in OTHER_LAWS.items():
         users = [user.model_copy(update={"workload": change(user.workload)}) for user in control.system.users]
         truth = ldfenv.Scenario(ResourceSystem(1, users), control.requirements)
-        trial(f"Control, {title}", truth, ldfenv.tune(truth), tuned, seeds)
+        yield trial(f"Control, {title}", truth, ldfenv.tune(truth), tuned, seeds)
 
     def longest_first(deficits):
         return [5, 4, 3, 2, 1, 0]
 
-    trial("Control, slowest loop first", control, "tuned-max-weight", tuned, seeds, logger=longest_first)
+    yield trial(
+        "Control, logged with the slowest loop first", control, "tuned-max-weight", tuned, seeds, logger=longest_first
+    )
+
+
+def rows():
+    control, xr = map(ldfenv.load_scenario, ("Control", "XR"))
+    yield trial("Control", control, "tuned-max-weight", tuned, 5)
+    yield trial("XR", xr, "tuned-max-weight", tuned, 5)
+    yield trial("XR, with a log of every speed", xr, "tuned-max-weight", tuned, 5, with_speeds=True)
+    yield trial("Control", control, "tuned-max-weight", trained, 3)
+    yield trial("XR", xr, "tuned-max-weight", trained, 3)
+    yield from far(seeds=5)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1] == "far":
-        far(seeds=5)
-    else:
-        (make, count), name = {"tune": (tuned, 5), "train": (trained, 3)}[sys.argv[1]], sys.argv[2]
-        trial(name, ldfenv.load_scenario(name), "tuned-max-weight", make, count)
-        if sys.argv[1:] == ["tune", "XR"]:
-            trial("XR, with every speed", ldfenv.load_scenario(name), "tuned-max-weight", make, count, with_speeds=True)
+    store("fit-known", ["System", "Then", "Median score", "Range"], rows())

@@ -1,8 +1,8 @@
-"""Fit the first half of each real log, and judge the fit on the second. It prints the table in docs/fitting.md.
+"""Fit the first half of each real log, and judge the fit on the second.
 
 python baselines/fit_on_traces.py FOLDER
 
-The folder has the traces that docs/jobs.md and the scenarios' pages credit. Each group of logs shares its cores.
+The folder has the traces that docs/results/real-data.md credits. Each group of logs shares its cores.
 """
 
 import sys
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.systems import Arrivals, Resource, ResourceSystem, Samples, User
 
 AGENTS = ("edf", "ldf")
@@ -92,17 +93,15 @@ def judge(logs, speeds, options):
     systems = [fit, replay(early, early_speeds, **options), replay(late, late_speeds, **options)]
     rates = np.array([[failure_rates(system, agent) for agent in AGENTS] for system in systems])
     for user, name in enumerate(fit.system.names):
-        cells = [
-            f"{fitted:.3f} | {first:.3f} | {second:.3f} | {fitted - second:+.3f}"
-            for fitted, first, second in rates[..., user].T
-        ]
+        errors = [f"{fitted - half:+.3f}" for fitted, *both in rates[..., user].T for half in both]
         own = " ".join(note for note in fit.notes if f'"{name}"' in note)
         warned = ", ".join(kind for words, kind in WARNINGS.items() if words in own) or "none"
-        print(f"| {name} | {' | '.join(cells)} | {warned} |", flush=True)
+        yield [name, *errors, warned]
     print(*fit.notes, sep="\n", file=sys.stderr)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for group in (requests, controllers, frames, channels):
-        judge(*group(Path(sys.argv[1])))
+    groups = (group(Path(sys.argv[1])) for group in (requests, controllers, frames, channels))
+    header = ["Log", *(f"`{agent}`, {half} half" for agent in AGENTS for half in ("first", "second")), "Warnings"]
+    store("fit-real", header, (row for group in groups for row in judge(*group)))

@@ -1,4 +1,4 @@
-"""Print the figures of docs/headroom.md, and draw its picture.
+"""Measure the headrooms that the manual gives, and draw their picture.
 
 python baselines/headroom.py [known] [cost] [agents] [tuning] [picture]
 """
@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.reports.comparison.headroom_plots import draw_headrooms
 from ldfenv.reports.comparison.headroom_tables import headroom_interval
-from ldfenv.support.display.text import markdown_table
 from ldfenv.systems import Constant, Gamma, ResourceSystem, User
 
-RULES = ["ldf", "rate-monotonic", "edf", "max-weight"]
-STRICTER = {"Control, all 0.99": [0.99] * 6, "Control, 0.999 to 0.9": [0.999, 0.999, 0.99, 0.99, 0.9, 0.9]}
+RULES = ["rate-monotonic", "ldf", "edf", "max-weight"]
+STRICTER = {"Control, all at 0.99": [0.99] * 6, "Control, 0.999 to 0.9": [0.999, 0.999, 0.99, 0.99, 0.9, 0.9]}
 
 
 def cell(room):
@@ -31,7 +31,7 @@ def known():
     cases = [(f"One user, {q}", ldfenv.Scenario(alone, [q]), 10 / stats.gamma(4).ppf(q)) for q in (0.99, 0.999, 0.9999)]
     cases.append(("Two loops", ldfenv.Scenario(ResourceSystem(1, loops), [1, 1]), 35 / 34))
     rows = [[name, f"{truth:.4f}", cell(ldfenv.headroom(scenario, "edf"))] for name, scenario, truth in cases]
-    print(markdown_table(["System", "Truth", "Found"], rows))
+    store("headroom-known", ["System", "Truth", "Found"], rows)
 
 
 def seconds(function, *arguments):
@@ -47,20 +47,21 @@ def cost():
 
 
 def agents():
-    for name in ("Control", "XR"):
-        for agent in [*RULES, "l-ldf", "tuned-ldf", "tuned-max-weight", "ppo"]:
-            print(name, agent, cell(ldfenv.headroom(name, agent)), flush=True)
+    names = [*RULES[:3], "l-ldf", "max-weight", "tuned-ldf", "tuned-max-weight", "ppo"]
+    columns = {name: {agent: ldfenv.headroom(name, agent) for agent in names} for name in ("Control", "XR")}
     for name, requirements in STRICTER.items():
         scenario = ldfenv.load_scenario("Control").with_requirements(requirements)
-        rooms = {agent: ldfenv.headroom(scenario, agent) for agent in [*RULES, "ppo"]}
+        rooms = columns[name] = {agent: ldfenv.headroom(scenario, agent) for agent in [*RULES, "ppo"]}
         # Tuning needs a system that can be met, so it is done once, at the work that the untuned planner carries.
         lighter = ldfenv.Scenario(scenario.system.with_work_times(rooms["max-weight"].low), requirements)
         with tempfile.TemporaryDirectory() as folder:
             for rule in ("tuned-ldf", "tuned-max-weight"):
                 ldfenv.tune(lighter, rule, path := Path(folder, "rule.json"))
                 rooms[rule] = ldfenv.headroom(scenario, path, transfer=True)
-        for agent, room in rooms.items():
-            print(name, agent, cell(room), flush=True)
+    cells = {agent: [f"{rooms[agent]:.3f}" if agent in rooms else "" for rooms in columns.values()] for agent in names}
+    store("headroom", ["Agent", *columns], ([f"`{agent}`", *row] for agent, row in cells.items()))
+    widest = max(room.high - room.low for rooms in columns.values() for room in rooms.values())
+    print(f"The widest interval reaches {widest / 2:.3f} to either side.")
 
 
 def tuning():

@@ -1,11 +1,10 @@
-"""Print the tables in docs/jobs.md, and those on the pages of Offsets, Control and XR.
+"""Measure the rules for jobs: in other readings of the classic ones, on three more systems, and on real traces.
 
-python baselines/jobs.py scenarios
 python baselines/jobs.py readings
 python baselines/jobs.py trials
 python baselines/jobs.py traces FOLDER
 
-FOLDER holds the traces that the files in on_traces/ name. docs/jobs.md says where each is from.
+FOLDER holds the traces that the files in on_traces/ name. docs/results/real-data.md says where each is from.
 """
 
 import argparse
@@ -19,8 +18,8 @@ import numpy as np
 from scipy import stats
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.agents.catalogue import default_agents
 from ldfenv.support.display.text import markdown_table, with_margin
 from ldfenv.systems import Constant, Gamma, Markov, ResourceSystem, User
 
@@ -31,7 +30,7 @@ PLAN = {"periods": 240_000, "warmup": 10_000, "seeds": 64}
 
 def deficit(found):
     mean = found.mean_total_deficit
-    return "grows" if found.stability.verdict == "unstable" else with_margin(mean.value, mean.high)
+    return "unstable" if found.stability.verdict == "unstable" else with_margin(mean.value, mean.high)
 
 
 def print_comparison(scenario, agents, **plan):
@@ -40,13 +39,6 @@ def print_comparison(scenario, agents, **plan):
         longest = f"{found.longest_run.value.max():,.0f}"
         rows.append([name, found.stability.verdict, deficit(found), f"{found.repeat_failures.value:.5f}", longest])
     print(markdown_table(["Agent", "Verdict", "Mean total deficit", "Repeat failures", "Mean longest run"], rows), "\n")
-
-
-def scenarios():
-    for name in ("Offsets", "Control", "XR"):
-        print(name, ldfenv.analyze(name).verdict)
-        agents = default_agents(ldfenv.load_scenario(name)) + (["optimal"] if name == "Offsets" else [])
-        print_comparison(name, agents, **PLAN)
 
 
 class Reading(CompiledAgent):
@@ -148,15 +140,15 @@ def traces(folder):
         alone = ldfenv.Scenario(ResourceSystem(80, [user]), [0])
         found = ldfenv.evaluate(alone, "static", warmup=5_000, periods=5_000, seeds=1)  # once round the trace
         print(f"The first controller, alone and due in {deadline} ms, fails {found.failure_rate.value[0]:.4f}")
-    for scenario, periods in ((controllers, 200_000), (streams, 2_500_000)):
-        print(scenario.name, ldfenv.analyze(scenario).verdict)
-        print_comparison(scenario, default_agents(scenario) + TUNED, periods=periods)
+    agents = ["ldf", "edf", "l-ldf", "max-weight", *TUNED]
+    columns = [ldfenv.compare(controllers, agents, periods=200_000), ldfenv.compare(streams, agents, periods=2_500_000)]
+    rows = ([f"`{agent}`", *(deficit(column.results[agent]) for column in columns)] for agent in agents)
+    store("jobs-on-traces", ["Agent", "Controllers", "Video over radio"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     sections = parser.add_subparsers(required=True)
-    sections.add_parser("scenarios").set_defaults(section=scenarios)
     sections.add_parser("readings").set_defaults(section=readings)
     sections.add_parser("trials").set_defaults(section=trials)
     on_traces = sections.add_parser("traces")

@@ -1,36 +1,21 @@
-"""The figures for online-max-weight in docs/agents.md and docs/speed.md.
+"""How online-max-weight follows a change in the workloads, and what it costs.
 
-python baselines/online.py [unseen] [swap] [costs]
-
-`unseen` reads results/, so run run_suite.py first.
+python baselines/online.py [swap] [costs]
 """
 
 import sys
 from functools import partial
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import timing
 
 import ldfenv
-from ldfenv.benchmark import read_result
-from ldfenv.scenarios.generator import FIRST_FAMILIES, family_of
+from ldfenv.scenarios.generator import family_of
 from ldfenv.systems import ResourceSystem, User
 
 AGENT = "online-max-weight"
 WINDOW = 2_000
-
-
-def unseen():
-    ours, informed = (read_result(Path(__file__).parent / "results" / f"{name}.json") for name in (AGENT, "max-weight"))
-    ratios = {family: [] for family in FIRST_FAMILIES}
-    for name, entry in ours.unseen.items():
-        ratio = np.mean(entry.main.mean_total_deficit) / np.mean(informed.unseen[name].main.mean_total_deficit)
-        ratios[family_of(int(name.partition(":")[2]))].append(ratio)
-    ratios["all without memory"] = [ratio for family in FIRST_FAMILIES[:-1] for ratio in ratios[family]]
-    for family, found in ratios.items():
-        print(f"{family}: geometric mean {np.exp(np.log(found).mean()):.3f}, worst {max(found):.3f}")
 
 
 def swapped(scenario, first, second):
@@ -82,7 +67,7 @@ def costs():
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (unseen, swap, costs)}
+    sections = {f.__name__: f for f in (swap, costs)}
     if unknown := set(sys.argv[1:]) - sections.keys():
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
     for name in sys.argv[1:] or sections:

@@ -1,10 +1,10 @@
-"""Print the two tables and the two-user example of Du and de Veciana's paper beside our own figures."""
+"""Set the two tables and the two-user example of Du and de Veciana's paper beside our own figures."""
 
 import numpy as np
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.agents import LDF, WeightedLDF
-from ldfenv.support.display.text import markdown_table, with_margin
 from ldfenv.systems import TableSystem
 
 PAPER = {
@@ -21,32 +21,30 @@ def single_resource():
         result = ldfenv.evaluate("SingleResource", WeightedLDF(weights), periods=30_000, seeds=200, deficits="signed")
         ours = {"achieved": result.achieved, "weighted excess": result.excess, "SD ratio": result.sd_ratio}
         for figure, values in printed.items():
-            for user, value in enumerate(values):
-                scale, found = weights[user] if figure == "weighted excess" else 1, ours[figure][user]
-                spread = scale * np.std(found.per_seed, ddof=1)
-                agrees = abs(scale * found.value - value) <= 3 * spread + ROUNDING
-                mean = with_margin(scale * found.value, scale * found.high, 5)
-                yield [
-                    str(weights),
-                    figure,
-                    str(user + 1),
-                    str(value),
-                    mean,
-                    f"{spread:.4f}",
-                    "yes" if agrees else "NO",
-                ]
+            scales = np.array(weights) if figure == "weighted excess" else 1
+            per_seed = scales * ours[figure].per_seed
+            means, spreads = per_seed.mean(axis=0), per_seed.std(axis=0, ddof=1)
+            apart = np.flatnonzero(np.abs(means - values) > 3 * spreads + ROUNDING) + 1
+            agrees = f"**not for user {listed(apart)}**" if apart.size else "yes"
+            yield [f"Weights {listed(weights)}: {figure}", listed(values), listed(means.round(3)), agrees]
 
 
 def two_users():
     scenario = ldfenv.Scenario(TableSystem({(0, 1): [(1, [1, 0])], (1, 0): [(1, [0, 1])]}), [0.1, 0.5])
     for deficits, printed in TWO_USERS.items():
         achieved = ldfenv.evaluate(scenario, LDF(), seeds=1, deficits=deficits).achieved.value
-        yield [deficits, "{}, {}".format(*printed), "{:.4f}, {:.4f}".format(*achieved)]
+        agrees = "yes" if np.allclose(achieved, printed, atol=ROUNDING) else "**no**"
+        yield [f"Two users, {deficits} deficits: achieved", listed(printed), listed(achieved.round(3)), agrees]
+
+
+def listed(numbers):
+    return ", ".join(map(str, numbers))
+
+
+def table():
+    return [["Figure", "The paper", "Ours", "Agrees"], *single_resource(), *two_users()]
 
 
 if __name__ == "__main__":
-    print(
-        markdown_table(["weights", "figure", "user", "paper", "ours", "spread of one run", "agrees"], single_resource())
-    )
-    print(markdown_table(["deficits", "paper", "ours"], two_users()))
-    print("Known disagreement: the paper's SD ratio of 0.88 for user 1 under equal weights does not reproduce.")
+    header, *rows = table()
+    store("paper", header, rows)

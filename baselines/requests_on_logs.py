@@ -1,9 +1,9 @@
-"""Print the tables in docs/requests.md and on Serving's page, and draw the picture of response times.
+"""Measure agents on Serving and on the logs behind it, and draw the picture of response times.
 
 python baselines/requests_on_logs.py scenario
 python baselines/requests_on_logs.py alone|classics|shipped|channels FOLDER
 
-FOLDER holds the two logs that on_traces/requests.toml names. docs/scenarios/Serving.md says where they are from.
+FOLDER holds the two logs that on_traces/requests.toml names. docs/reference/scenarios.md says where they are from.
 """
 
 import argparse
@@ -13,14 +13,14 @@ import warnings
 from pathlib import Path
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.agents import make
-from ldfenv.agents.catalogue import default_agents
 from ldfenv.agents.shipped import policy_path, rule_path
 from ldfenv.agents.tuning.rule_file import read_rule
 from ldfenv.analysis.jobs.outlook import outlook_of
 from ldfenv.drawing.style import save, titled
 from ldfenv.reports.comparison.tails import draw_tails
-from ldfenv.support.display.text import markdown_table, number, with_margin
+from ldfenv.support.display.text import number, with_margin
 from ldfenv.systems import Exponential, ResourceSystem, User
 
 HERE = Path(__file__).parent
@@ -65,8 +65,9 @@ def headroom(scenario, agent, seconds, between=(0.25, 0.85), steps=5):
 
 
 def deficit(found):
-    mean = found.mean_total_deficit
-    return "grows" if found.stability.verdict == "unstable" else with_margin(mean.value, mean.high, 3)
+    mean, verdict = found.mean_total_deficit, found.stability.verdict
+    figure = with_margin(mean.value, mean.high, 3)
+    return {"stable": figure, "inconclusive": f"{figure}, inconclusive", "unstable": "unstable"}[verdict]
 
 
 def alone(folder):
@@ -76,8 +77,8 @@ def alone(folder):
     poisson = User(name="u", interval=Exponential(rate=0.8), deadline=10, known_work=True, workload=Exponential(mean=1))
     systems = {
         "Poisson": ResourceSystem(100, [poisson]),
-        "code": ResourceSystem(10, [code.model_copy(update={"deadline": 2})], logs.resources),
-        "conversations": ResourceSystem(10, [chat], logs.resources),
+        "Code": ResourceSystem(10, [code.model_copy(update={"deadline": 2})], logs.resources),
+        "Conversations": ResourceSystem(10, [chat], logs.resources),
     }
     rows = []
     for name, system in systems.items():
@@ -86,19 +87,22 @@ def alone(folder):
             for late in KINDS
         }
         times = (number(figure.value[0]) for figure in (found["keep"].p50_response, found["keep"].p99_response))
-        rows.append([name, *(f"{each.failure_rate.value[0]:.4f}" for each in found.values()), "; ".join(times)])
-    print(markdown_table(["Arrivals", *KINDS, "Median; 99th percentile"], rows))
+        rows.append([name, *(f"{each.failure_rate.value[0]:.4f}" for each in found.values()), " and ".join(times)])
+    header = ["Arrivals", *(f'`"{late}"`' for late in KINDS), 'Median and 99th percentile under `"keep"`']
+    store("queues-known", header, rows)
 
 
 def classics(folder):
     logs = on_logs(folder)
-    for late in ("keep", "drop", "shed"):
-        print(late, *(headroom(changed(logs, late=late), agent, 7_000) for agent in CLASSICS), sep=" | ", flush=True)
-        print(
-            late,
-            "at a period of 0.002:",
-            headroom(changed(logs, late=late, period=0.002), "shortest-first", 3_500, (0.44, 0.68), 3),
-        )
+
+    def row(late):
+        rooms = [headroom(changed(logs, late=late), agent, 7_000) for agent in CLASSICS]
+        sooner = headroom(changed(logs, late=late, period=0.002), "shortest-first", 3_500, (0.44, 0.68), 3)
+        return [f'`"{late}"`', *rooms[:-1], sooner, rooms[-1]]
+
+    names = [f"`{agent}`" for agent in CLASSICS]
+    header = ["`late`", *names[:-1], "The same, deciding every 2 ms", names[-1]]
+    store("logs-classics", header, map(row, ("keep", "drop", "shed")))
 
 
 def shipped(folder):
@@ -108,11 +112,15 @@ def shipped(folder):
     files = {name: rule_path(name, "Serving") for name in ("tuned-ldf", "tuned-max-weight")}
     agents = {"edf": "edf", **files, "ppo": policy_path("ppo", "Serving")}
     found = ldfenv.compare(changed(logs, work=work), agents, transfer=True, **ON_LOGS).results
-    for name, agent in agents.items():
-        rooms = [headroom(logs, agent, 7_000, (0.66, 0.82), 3)]
+
+    def row(name, agent):
+        on_serving = "not measured"
         if name != "ppo":  # which is several times slower
-            rooms.append(headroom(changed(serving, work=1 / work), agent, 20_000, (0.64, 0.8), 3))
-        print(name, *rooms, found[name].stability.verdict, deficit(found[name]), sep=" | ", flush=True)
+            on_serving = headroom(changed(serving, work=1 / work), agent, 20_000, (0.64, 0.8), 3)
+        return [f"`{name}`", headroom(logs, agent, 7_000, (0.66, 0.82), 3), on_serving, deficit(found[name])]
+
+    header = ["Agent", "Headroom on the logs", "Headroom on Serving", "Mean total deficit on the logs"]
+    store("logs-shipped", header, map(row, agents, agents.values()))
     print("ppo less the planner:", found["ppo"].minus(found["tuned-max-weight"])["mean_total_deficit"])
 
 
@@ -127,12 +135,13 @@ def channels(folder):
 
 
 def scenario():
-    found = ldfenv.compare("Serving", default_agents(ldfenv.load_scenario("Serving")), **ON_SERVING).results
+    agents = ["fifo", "ldf", "edf", "l-ldf", "tuned-ldf", "tuned-max-weight", "ppo"]
+    found = ldfenv.compare("Serving", agents, **ON_SERVING).results
     rows = [
-        [name, each.stability.verdict, deficit(each), *(f"{rate:.4f}" for rate in each.failure_rate.value)]
+        [f"`{name}`", deficit(each), *(f"{rate:.4f}" for rate in each.failure_rate.value)]
         for name, each in found.items()
     ]
-    print(markdown_table(["Agent", "Verdict", "Mean total deficit", "chat", "assistant", "code"], rows))
+    store("serving", ["Agent", "Mean total deficit", "`chat` fails", "`assistant` fails", "`code` fails"], rows)
     for name in ("tuned-ldf", "tuned-max-weight"):
         print(f"ppo less {name}:", found["ppo"].minus(found[name])["mean_total_deficit"])
     figure = titled("Serving", 10, 2.8)

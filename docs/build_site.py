@@ -4,9 +4,11 @@ python docs/build_site.py [FOLDER]
 
 The pages are written to be read in the repository, and link to scripts and files all over it. So this follows the
 links from the README, copies what it finds to a temporary folder, and has MkDocs build that. A script or other text
-becomes a page that shows it.
+becomes a page that shows it. A link such as [`Trained`](ldfenv/models/trained.py), from an exported name to its own
+file, leads to that name in the reference instead.
 """
 
+import functools
 import importlib
 import json
 import logging
@@ -25,20 +27,40 @@ PACKAGES = ("ldfenv", "ldfenv.envs", "ldfenv.agents", "ldfenv.systems", "ldfenv.
 PACKAGES += ("ldfenv.learning", "ldfenv.benchmark", "ldfenv.agents.compiled", "ldfenv.fitting")
 AS_THEY_ARE = (".png", ".svg", ".html")
 LINK = re.compile(r"\]\((?![a-z]+:)([^)#]+)")  # up to any anchor
+LINK_FROM_NAME = re.compile(r"\[(\**`(\w+)`\**)\]\([./]*(ldfenv/[\w/]+)\.py\)")
 
 
 def code(text, language=""):
     return f"````{language}\n{text.rstrip()}\n````\n"
 
 
+@functools.cache
+def exports():
+    """By package, the full names of the classes and functions that it exports and no earlier one does."""
+    seen, found = set(), {}
+    for package in PACKAGES:
+        module = importlib.import_module(package)
+        exported = (getattr(module, name) for name in module.__all__)
+        names = [f"{each.__module__}.{each.__name__}" for each in exported if callable(each)]
+        found[package] = [name for name in names if name not in seen]
+        seen.update(names)
+    return found
+
+
+def to_reference(link):
+    text, name, file = link.groups()
+    full_name = f"{file.replace('/', '.')}.{name}"
+    return f"[{text}][{full_name}]" if any(full_name in names for names in exports().values()) else link[0]
+
+
 def page_of(path):
     if path.is_dir():
         return f"# {path.name}/\n\n" + "".join(
-            f"- [{each.name}]({path.name}/{each.name})\n" for each in sorted(path.iterdir())
+            f"- [{each.name}]({path.name}/{each.name})\n" for each in sorted(path.glob("[!_.]*"))
         )
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".md":
-        return text
+        return LINK_FROM_NAME.sub(to_reference, text)
     if path.suffix == ".ipynb":
         cells = ((cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"])
         return "\n\n".join(source if kind == "markdown" else code(source, "python") for kind, source in cells)
@@ -68,17 +90,10 @@ def stage(path, root, folder):
 
 
 def write_reference(folder):
-    """A page for each package, with every class and function that it exports and no earlier one does."""
-    seen = []
     (folder / "reference").mkdir()
-    for package in PACKAGES:
-        module = importlib.import_module(package)
-        exported = (getattr(module, name) for name in module.__all__)
-        new = [each for each in exported if callable(each) and each not in seen]
-        seen += new
-        entries = [f"::: {each.__module__}.{each.__name__}\n" for each in new]
-        text = "\n".join([f"# {package}\n", f"{module.__doc__}\n", *entries])
-        (folder / "reference" / f"{package}.md").write_text(text, encoding="utf-8")
+    for package, names in exports().items():
+        lines = [f"# {package}", importlib.import_module(package).__doc__, *(f"::: {name}" for name in names)]
+        (folder / "reference" / f"{package}.md").write_text("\n\n".join(lines), encoding="utf-8")
 
 
 def main(site):
@@ -88,7 +103,7 @@ def main(site):
             stage(ROOT / first, ROOT, folder)
         write_reference(folder)
         config = load_config(str(ROOT / "docs" / "mkdocs.yml"), docs_dir=name, site_dir=str(site.resolve()))
-        config.nav.append({"Reference": [f"reference/{package}.md" for package in PACKAGES]})
+        config.nav.append({"Functions and classes": [f"reference/{package}.md" for package in PACKAGES]})
         build(config)
     print(f"The manual is in {site / 'index.html'}")
 

@@ -28,35 +28,41 @@ plugins:
             docstring_options: {warnings: false}
 nav:
   - README.md
-  - Start:
-      - Tutorial: docs/tutorial.md
-      - A first notebook: docs/first_policy.ipynb.md
-      - docs/environments.md
-      - docs/scenarios.md
-  - Train and score:
-      - docs/recipes.md
-      - docs/your-agent.md
-      - docs/python.md
-      - docs/metrics.md
-      - docs/agents.md
-      - docs/training.md
-      - docs/generalist.md
-  - Compete:
-      - docs/benchmark.md
-      - docs/learning.md
-      - docs/learning-results.md
-      - Leaderboard: baselines/leaderboard/index.html
-  - Your system:
-      - docs/your-system.md
-      - docs/fitting.md
-      - docs/traces.md
-      - docs/jobs.md
-      - docs/requests.md
-      - docs/headroom.md
-      - docs/analysis.md
-      - docs/service.md
-  - About:
-      - docs/speed.md
-      - docs/paper.md
+  - Where to start: docs/index.md
+  - Tutorials:
+      - docs/tutorials/first_policy.ipynb.md
+      - docs/tutorials/learner.md
+      - docs/tutorials/service.md
+  - Guides:
+      - docs/guides/train.md
+      - docs/guides/score.md
+      - docs/guides/compare.md
+      - docs/guides/enter.md
+      - docs/guides/baseline.md
+      - docs/guides/describe.md
+      - docs/guides/fit.md
+      - docs/guides/headroom.md
+      - docs/guides/tune.md
+      - docs/guides/service.md
+  - Reference:
+      - docs/reference/glossary.md
+      - docs/reference/scenarios.md
+      - docs/reference/environments.md
+      - docs/reference/agents.md
+      - docs/reference/metrics.md
+      - docs/reference/analysis.md
+      - docs/reference/scenario-files.md
+      - docs/reference/traces.md
+      - docs/reference/benchmark.md
+      - docs/reference/files.md
       - docs/architecture.md
       - CHANGELOG.md
+  - Results:
+      - docs/results/agents.md
+      - docs/results/learners.md
+      - docs/results/real-data.md
+      - docs/results/ablations.md
+      - docs/results/calibration.md
+      - docs/results/paper.md
+      - docs/speed.md
+      - Leaderboard: baselines/leaderboard/index.html

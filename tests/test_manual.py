@@ -23,7 +23,7 @@ def test_the_notebook_runs_in_a_fresh_kernel_with_plots_tables_and_progress(tmp_
     (tmp_path / "kernels" / "tests").mkdir(parents=True)
     (tmp_path / "kernels" / "tests" / "kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-    notebook = nbformat.read(ROOT / "docs" / "first_policy.ipynb", 4)
+    notebook = nbformat.read(ROOT / "docs" / "tutorials" / "first_policy.ipynb", 4)
     slow = (
         "import time\nldfenv.compare('Wireless', [lambda x: time.sleep(0.01) or [0, 1, 2, 3]], periods=200, seeds=1);"
     )
@@ -58,6 +58,8 @@ def test_the_site_has_every_page_and_a_reference_from_the_docstrings(tmp_path):
         assert (tmp_path / page.relative_to(ROOT)).with_suffix(".html").exists(), page
     reference = (tmp_path / "reference" / "ldfenv.html").read_text()
     assert "a bad call raises" in reference
+    guide = (tmp_path / "docs" / "guides" / "score.html").read_text()
+    assert 'href="../../reference/ldfenv.html#ldfenv.models.trained.Trained"' in guide
     assert [name for name in ldfenv.__all__ if callable(getattr(ldfenv, name)) and f'.{name}"' not in reference] == []
 
 
@@ -77,10 +79,10 @@ def test_a_broken_link_or_anchor_fails_the_site(tmp_path):
 @pytest.mark.filterwarnings("ignore")
 def test_on_a_steady_clock_the_tutorials_service_fails_as_its_fit_predicts(tmp_path, monkeypatch):
     """The clock is a pretend one, and a job takes a time that is drawn from the tutorial's log."""
-    monkeypatch.syspath_prepend(ROOT / "docs" / "tutorial")
+    monkeypatch.syspath_prepend(ROOT / "docs" / "tutorials")
     import service
 
-    clock, log = [0.0], pd.read_csv(ROOT / "docs" / "tutorial" / "log.csv").query("finished == 1")
+    clock, log = [0.0], pd.read_csv(ROOT / "docs" / "tutorials" / "log.csv").query("finished == 1")
     random.seed(0)
 
     def spend(times):

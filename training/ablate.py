@@ -1,4 +1,4 @@
-"""Train with each part left out in turn, and print the tables in docs/training.md.
+"""Train with each part left out in turn, for the tables in docs/results/ablations.md.
 
 python training/ablate.py [--steps N] [--part WORD] [--bursts]
 
@@ -14,6 +14,7 @@ import torch
 from report import ratio_to
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.agents import make
 from ldfenv.agents.networks.job_inputs import JOB_INPUTS
 from ldfenv.benchmark.suite import reference
@@ -21,7 +22,6 @@ from ldfenv.learning import Settings
 from ldfenv.learning.corrections import corrector
 from ldfenv.learning.corrections.job_actor import JobActor
 from ldfenv.learning.corrections.slopes import Slopes
-from ldfenv.support.display.text import markdown_table
 
 WITH_JOBS, WITH_BURSTS = ("Control", "XR"), ("Fading", "Video")
 PLAN = {"periods": 100_000, "warmup": 5_000, "seeds": range(6000, 6024)}
@@ -51,16 +51,16 @@ def from_the_index():
 PARTS = {
     "Nothing": (nullcontext(), {}),
     "Branches longer than a period": (nullcontext(), {"lookahead": 1}),
-    "The critic": (with_equal_slopes(), {}),
+    "The critic: all slopes are equal": (with_equal_slopes(), {}),
+    "Both hidden layers": (masking(output=0), {}),
     "The planner: it corrects the index": (from_the_index(), {}),
     "The inputs about rival jobs": (masking(first=~OF_RIVALS[:, None], linear=~OF_RIVALS), {}),
     "The pooled layer": (masking(pooled=0), {}),
-    "Both hidden layers": (masking(output=0), {}),
 }
 PARTS_WITH_BURSTS = {
     "Nothing": (nullcontext(), {}),
     "The filters": (nullcontext(), {"filter": False}),
-    "The slopes: the critic learns values": (nullcontext(), {"slopes": False}),
+    "The slopes: the critic learns the whole cost": (nullcontext(), {"slopes": False}),
 }
 
 
@@ -91,4 +91,6 @@ if __name__ == "__main__":
     names, parts = (WITH_BURSTS, PARTS_WITH_BURSTS) if args.bursts else (WITH_JOBS, PARTS)
     chosen = {part: how for part, how in parts.items() if args.part in part}
     columns = [column(name, chosen, args.steps) for name in names]
-    print(markdown_table(["Left out", *names], zip(chosen, *columns)))
+    whole = not args.part and args.steps == parser.get_default("steps")
+    table = "ablation-bursts" if args.bursts else "ablation-jobs"
+    store(table, ["Left out", *names], zip(chosen, *columns), whole=whole)

@@ -1,10 +1,10 @@
-"""Print the tables in docs/training.md and docs/generalist.md.
+"""The runs of our trained policies that go beyond the benchmark's. docs/results/agents.md sums them up.
 
-python training/report.py specialists
-python training/report.py jobs [FOLDER ...]       # folders of policies from other training seeds
-python training/report.py generalist [FILE ...]   # files of other training seeds, to set beside the one that ships
+python training/report.py specialists         # in longer runs, beside the optimum and on Fading
+python training/report.py jobs [FOLDER ...]   # beside the policies of other training seeds, in these folders
+python training/report.py generalist          # at other sizes and loads, and on other systems
 
-Most figures are read from baselines/results/, so run the suite first. Changes are paired, with 95% intervals.
+Changes are paired, with 95% intervals.
 """
 
 import sys
@@ -16,20 +16,13 @@ import numpy as np
 import ldfenv
 from ldfenv.agents.shipped import FOLDER
 from ldfenv.agents.tuning.rule_file import max_weight_order
-from ldfenv.benchmark import read_result
-from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES, UNSEEN_PLANS, reference
+from ldfenv.benchmark.suite import OPTIMA, SUITE, SUITES
 from ldfenv.metrics.statistics import estimate
-from ldfenv.scenarios.generator import FIRST_FAMILIES, family_of
-from ldfenv.support.display.text import markdown_table, number
+from ldfenv.scenarios.generator import family_of
+from ldfenv.support.display.text import markdown_table
 
-RESULTS = Path(__file__).parents[1] / "baselines" / "results"
 JOBS_PLAN = {"periods": 240_000, "warmup": 10_000, "seeds": 64}  # as in baselines/jobs.py
 REPEATS = "repeat_failures"
-MEASURES = {"ppo": "mean_total_deficit", "ppo-clustering": "repeat_failures", "ppo-evenness": "worst_sd_ratio"}
-
-
-def entries(agent):
-    return read_result(RESULTS / f"{agent}.json").entries
 
 
 def change(ours, theirs):
@@ -37,32 +30,7 @@ def change(ours, theirs):
     return f"{found.value:+.1%} ± {100 * (found.high - found.value):.1f}"
 
 
-def against_reference(agent, scenario, figure):
-    main, pinned = entries(agent)[scenario].main, reference(scenario)
-    over = np.mean(main.mean_total_deficit) > 1.5 * pinned.mean_total_deficit.value and figure != "mean_total_deficit"
-    if main.verdict != "stable" or over:
-        return "over limit" if over else main.verdict
-    if getattr(main, figure) == getattr(pinned, figure).per_seed:
-        return "the rule itself"
-    return change(getattr(main, figure), getattr(reference(scenario), figure).per_seed)
-
-
 def specialists():
-    header = [
-        "scenario",
-        "best rule's deficit",
-        "ppo",
-        "best rule's repeats",
-        "ppo-clustering",
-        "best rule's worst SD ratio",
-        "ppo-evenness",
-    ]
-    rows = [[scenario] for scenario in SUITES[SUITE].loads]
-    for row in rows:
-        for agent, figure in MEASURES.items():
-            digits = 5 if figure == "repeat_failures" else 4
-            row += [number(getattr(reference(row[0]), figure).value, digits), against_reference(agent, row[0], figure)]
-    print(markdown_table(header, rows))
     plan = {"periods": 2_000_000, "seeds": range(5000, 5016), "warmup": 1_000}
     optimal, *others = (ldfenv.evaluate("SingleResource", a, **plan) for a in ("optimal", "ppo", "tuned-max-weight"))
     for found in others:
@@ -123,40 +91,7 @@ def against_max_weight(label, scenarios, **plan):
     return [label, *ratio(*np.transpose(pairs, (1, 0, 2)))]
 
 
-def generalist(*files):
-    names = SUITES[SUITE].unseen
-    bursty = np.array([ldfenv.load_scenario(name).system.has_memory for name in names])
-    shipped, max_weight = (
-        np.array([entries(a)[n].main.mean_total_deficit for n in names]) for a in ("generalist", "max-weight")
-    )
-    tuned = np.array([reference(name).mean_total_deficit.per_seed for name in names])
-    runs = [
-        shipped,
-        *(np.array([deficits(n, file, **UNSEEN_PLANS[True].model_dump()) for n in names]) for file in files),
-    ]
-    rows = [
-        [systems, against, str(seed), *ratio(found[chosen], theirs[chosen])]
-        for systems, chosen in (("Without memory", ~bursty), ("With bursts", bursty))
-        for against, theirs in (("Max-weight", max_weight), ("The best tuned rule", tuned))
-        for seed, found in enumerate(runs)
-    ]
-    print(markdown_table(["unseen systems", "over", "training seed", "geometric mean", "worst", "wins"], rows))
-    families = [
-        [
-            FIRST_FAMILIES[family],
-            *ratio(shipped[family::5], max_weight[family::5]),
-            *ratio(tuned[family::5], max_weight[family::5]),
-        ]
-        for family in range(5)
-    ]
-    print(
-        markdown_table(
-            ["family", "generalist over max-weight", "worst", "wins", "tuned over max-weight", "worst", "wins"],
-            families,
-        )
-    )
-    row = [against_reference("generalist", name, "mean_total_deficit") for name in SUITES[SUITE].loads]
-    print(markdown_table(["scenario", "over the best tuned rule"], zip(SUITES[SUITE].loads, row)))
+def generalist():
     short, long = (
         {"periods": periods, "warmup": periods // 10, "seeds": range(4000, 4008)} for periods in (2_000, 20_000)
     )

@@ -13,6 +13,7 @@ import torch
 from learn_weights_ppo import ENVS, fit
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.envs import VectorScaledObservations, VectorScoreActions, VectorWeightActions, blind_envs
 from ldfenv.systems import Constant, Gamma, Markov, Resource, ResourceSystem, User
 
@@ -29,13 +30,13 @@ CHANGES = {
     "none": {},
     "default reward": {"options": {"reward": "deficit"}},
     "norm reward": {"options": {"reward": fall_in_norm}},
+    "default discount": {"ppo": {"gamma": 0.99, "gae_lambda": 0.95}},
     "short episodes": {"options": {"max_episode_steps": 30}},
     "long episodes": {"options": {"max_episode_steps": 3_000}},
     "deficits alone": {"options": {"observation": "deficits"}},
     "raw observations": {"wrappers": [VectorWeightActions]},
     "scores": {"wrappers": [VectorScoreActions, VectorScaledObservations]},
     "MlpPolicy": {"ppo": {"policy": "MlpPolicy", "policy_kwargs": {"log_std_init": -1.25}}},
-    "default discount": {"ppo": {"gamma": 0.99, "gae_lambda": 0.95}},
 }
 
 
@@ -83,8 +84,13 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     scenarios = systems()
     informed = {name: deficit(scenario, "max-weight") for name, scenario in scenarios.items()}
-    print("| Change |", " | ".join(scenarios), "|")
-    for row in ["LDF", *(args.changes or CHANGES)]:
-        agents = ("ldf" if row == "LDF" else trained(each, CHANGES[row], args.seed) for each in scenarios.values())
+
+    def row(change):
+        agents = (
+            "ldf" if change == "LDF" else trained(each, CHANGES[change], args.seed) for each in scenarios.values()
+        )
         figures = (informed[name] / deficit(scenarios[name], agent) for name, agent in zip(scenarios, agents))
-        print(f"| {row} |", " | ".join(f"{figure:.2f}" for figure in figures), "|", flush=True)
+        return [change[0].upper() + change[1:], *(f"{figure:.2f}" for figure in figures)]
+
+    header, rows = ["Change", *map(str.capitalize, scenarios)], map(row, [*(args.changes or CHANGES), "LDF"])
+    store("ablation-weights", header, rows, whole=not args.changes and not args.seed)

@@ -19,6 +19,7 @@ from cmaes import CMA
 from learn_urgency_ppo import Trials, fit
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.agents import UrgencyIndex
 from ldfenv.envs import VectorScaledObservations, VectorUrgencyActions, blind_envs
 
@@ -66,17 +67,21 @@ def cma_on_trials(make_env, steps, seed):
     yield UrgencyIndex(trials, search.mean)
 
 
+# By the name that the command takes: the row's title, and its learner
 ROWS = {
-    "recipe": learn_urgency_ppo.train,
-    "index alone": lambda make_env, steps, seed: [UrgencyIndex(make_env())],
-    "own work": partial(changed, OwnWork),
-    "from no deficit": partial(changed, FromNoDeficit),
-    "plain total": partial(changed, PlainTotal),
-    "short trials": partial(learn_urgency_ppo.train, periods=64, learning_rate=0.04),
-    "cma on trials": cma_on_trials,
-    "plain search": learn_searched_index.train,
-    "every period": every_period,
-    "weights-ppo": lambda *arguments: [learn_weights_ppo.train(*arguments)],
+    "recipe": ("None: the recipe", learn_urgency_ppo.train),
+    "every period": ("A network acts in every period, as in `weights-ppo`", every_period),
+    "short trials": (
+        "A trial lasts 64 periods, and not 512",
+        partial(learn_urgency_ppo.train, periods=64, learning_rate=0.04),
+    ),
+    "plain total": ("The reward is the plain total of the deficits", partial(changed, PlainTotal)),
+    "own work": ("Each sub-env has its own work", partial(changed, OwnWork)),
+    "from no deficit": ("Each trial starts with no deficit", partial(changed, FromNoDeficit)),
+    "cma on trials": ("CMA-ES in place of PPO, on the same trials", cma_on_trials),
+    "plain search": ("`searched-index`", learn_searched_index.train),
+    "index alone": ("The index, with no learning", lambda make_env, steps, seed: [UrgencyIndex(make_env())]),
+    "weights-ppo": ("`weights-ppo`, which starts from LDF", lambda *arguments: [learn_weights_ppo.train(*arguments)]),
 }
 SLOW = ("every period", "weights-ppo")  # which get one training seed
 
@@ -100,12 +105,14 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     scenarios = {seed: ldfenv.generate_scenario(seed, jobs=True) for seeds in SYSTEMS.values() for seed in seeds}
     tuned = {seed: deficit(scenario, ldfenv.tune(scenario, effort=0.1)) for seed, scenario in scenarios.items()}
-    print("| Learner |", " | ".join(SYSTEMS), "| All |")
-    for row in args.rows or ROWS:
-        trainings = range(1 if row in SLOW else args.seeds)
+
+    def row(name):
+        (title, train), trainings = ROWS[name], range(1 if name in SLOW else args.seeds)
         scores = {
-            seed: np.mean([tuned[seed] / learned(scenario, ROWS[row], training) for training in trainings])
+            seed: np.mean([tuned[seed] / learned(scenario, train, training) for training in trainings])
             for seed, scenario in scenarios.items()
         }
-        means = [np.mean([scores[seed] for seed in seeds]) for seeds in (*SYSTEMS.values(), scores)]
-        print(f"| {row} |", " | ".join(f"{mean:.2f}" for mean in means), "|", flush=True)
+        return [title, *(f"{np.mean([scores[seed] for seed in seeds]):.2f}" for seeds in (*SYSTEMS.values(), scores))]
+
+    whole = not args.rows and args.seeds == parser.get_default("seeds")
+    store("ablation-urgency", ["Change", *SYSTEMS, "All"], map(row, args.rows or ROWS), whole=whole)

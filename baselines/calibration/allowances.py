@@ -1,4 +1,4 @@
-"""Calibrate verdicts and intervals at requirements of 99% and more, and print that table of docs/metrics.md.
+"""Calibrate verdicts and intervals at requirements of 99% and more.
 
 python baselines/calibration/allowances.py [SHARE OF THE REPETITIONS]
 
@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 import ldfenv
-from ldfenv.support.display.text import markdown_table
+from baselines.stored import store
 from ldfenv.support.names import SEEDS
 from ldfenv.systems import Constant, Discrete, ResourceSystem, User
 
@@ -22,7 +22,7 @@ MULTIPLES = (0.5, 0.8, 1.25, 2)
 REPETITIONS = 50  # of each case, at a fixed length
 # Of the command's default run, by requirement and then by multiple. Those of which there are few last a minute or two.
 DEFAULT_RUNS = {0.99: (50, 50, 50, 50), 0.999: (25, 4, 10, 25), 0.9999: (5, 1, 3, 5)}
-FIXED = {"9,000 periods": {"periods": 9_000, "warmup": 1_000}, "100,000": {}}
+FIXED = {"9,000 periods": {"periods": 9_000, "warmup": 1_000}, "100,000 periods": {}}
 
 
 def scenario_of(requirement, multiple, users, has_jobs):
@@ -61,7 +61,7 @@ def count(counts, result, multiple, users):
 
 
 def cell(counts):
-    return f"{counts['right']} / {counts['runs'] - counts['right'] - counts['wrong']} / {counts['wrong']}"
+    return f"{counts['right']}/{counts['runs'] - counts['right'] - counts['wrong']}/{counts['wrong']}"
 
 
 def row(requirement, multiple, share):
@@ -77,19 +77,14 @@ def row(requirement, multiple, share):
         if repetition < by_default:
             found = ldfenv.compare(scenario, ["ldf"], seeds=seeds, stop_early=True, run_longer=True)
             count(counts["default"], found.results["ldf"], multiple, users)
-    held = [f"{each['held']} of {each['given']}" if each["given"] else "" for each in counts.values()]
-    return [f"{requirement:g}", f"{multiple:g}", *map(cell, counts.values()), *held]
+    for way, each in counts.items():
+        if each["given"]:
+            print(f"In the next row, at {way}, {each['held']} of {each['given']} long-run intervals held the truth.")
+    return [f"{requirement:g}", f"{multiple:g}", *map(cell, counts.values())]
 
 
 if __name__ == "__main__":
-    header = [
-        "requirement",
-        "failures over allowance",
-        *FIXED,
-        "default",
-        *(f"held: {way}" for way in FIXED),
-        "default",
-    ]
-    print(markdown_table(header, []), end="")
-    for case in itertools.product(DEFAULT_RUNS, MULTIPLES):
-        print("|", " | ".join(row(*case, float(sys.argv[1]) if sys.argv[1:] else 1)), "|", flush=True)
+    share = float(sys.argv[1]) if sys.argv[1:] else 1
+    header = ["Requirement", "Failures over allowance", *FIXED, "The command's default"]
+    rows = (row(*case, share) for case in itertools.product(DEFAULT_RUNS, MULTIPLES))
+    store("allowances", header, rows, whole=share == 1)

@@ -1,6 +1,6 @@
-"""How far `edf` at the default period is from EDF that decides at every event: a table of docs/jobs.md.
+"""How far `edf` at the default period is from EDF that decides at every event.
 
-python -m baselines.calibration.default_period
+python baselines/calibration/default_period.py
 
 The plain loop and the task sets are those of the tests.
 """
@@ -10,7 +10,7 @@ from multiprocessing import Pool
 
 import numpy as np
 
-from ldfenv.support.display.text import markdown_table
+from baselines.stored import store
 from tests.jobs.plain_edf import KINDS, our_failure_rates, plain_failure_rates, random_task_set
 
 
@@ -29,6 +29,11 @@ if __name__ == "__main__":
             sets = 20 if kind == "work varies" else 100
             found = np.array(pool.starmap(greatest_difference, [(1000 + seed, kind) for seed in range(sets)]))
             rows.append(
-                [kind, f"{(found <= 0.01).sum()} of {sets}", f"{found[1::2].max():.4f}", f"{found[::2].max():.4f}"]
+                [
+                    kind.capitalize(),
+                    f"{(found <= 0.01).sum()} of {sets}",
+                    f"{found[1::2].max():.4f}",
+                    f"{found[::2].max():.4f}",
+                ]
             )
-    print(markdown_table(["Task sets", "Within 0.01", "Greatest difference, preemptive", "Not preemptive"], rows))
+    store("default-period", ["Task sets", "Within 0.01", "Greatest difference, preemptive", "Not preemptive"], rows)

@@ -1,4 +1,4 @@
-"""How often the 95% intervals of a comparison that stopped early hold the long-run mean: a table of docs/metrics.md.
+"""How often the 95% intervals of a comparison that stopped early hold the long-run mean.
 
 python baselines/calibration/stopping.py [REPETITIONS]
 """
@@ -8,6 +8,7 @@ import sys
 import numpy as np
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.agents import make
 from ldfenv.evaluation.ranking import DEFICIT, leaders, stable
 
@@ -39,7 +40,7 @@ def row(name, repetitions):
         leading = [result.agent for result in leaders(judged, DEFICIT)[0]]
         wrong.append([result.agent for result in judged] != sound or best not in leading)
     shares = [f"{np.mean(each):.1%}" if each else "n/a" for each in (held, differences)]
-    return f"| {name} | {len(agents)} | {len(wrong)} of {repetitions} | {' | '.join(shares)} | {sum(wrong)} |"
+    return [name, str(len(agents)), f"{len(wrong)} of {repetitions}", *shares, str(sum(wrong))]
 
 
 def holds(found, truth):
@@ -47,7 +48,6 @@ def holds(found, truth):
 
 
 if __name__ == "__main__":
-    print("| Scenario | Agents | Stopped early | Figures held | Differences held | Wrong verdicts or leaders |")
-    print("|---" * 6 + "|")
-    for scenario in CASES:
-        print(row(scenario, int(sys.argv[1]) if sys.argv[1:] else 200), flush=True)
+    repetitions = int(sys.argv[1]) if sys.argv[1:] else 200
+    header = ["Scenario", "Agents", "Stopped early", "Figures held", "Differences held", "Wrong verdicts or leaders"]
+    store("stopping", header, (row(name, repetitions) for name in CASES), whole=not sys.argv[1:])

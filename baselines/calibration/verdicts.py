@@ -1,4 +1,4 @@
-"""Calibrate the stability verdict where theory knows the truth, and print the tables in docs/metrics.md.
+"""Calibrate the stability verdict where theory knows the truth. docs/results/calibration.md sums it up.
 
 python baselines/calibration/verdicts.py [independent] [bursts] [jobs]
 

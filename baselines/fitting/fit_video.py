@@ -16,9 +16,10 @@ import numpy as np
 from toml_lines import chain_lines
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.fitting.plain import chain_of_levels
 from ldfenv.scenarios.catalogue import built_in_path
-from ldfenv.support.display.text import markdown_table, number, with_margin
+from ldfenv.support.display.text import number, with_margin
 from ldfenv.systems import ResourceSystem, Samples, User
 
 FILES = {
@@ -28,6 +29,7 @@ FILES = {
 }
 PERIOD, REQUIREMENT = 6, 0.8
 STATES, WINDOW = 6, 25  # a state is a sixth of the range of a second's moving average
+AGENTS = ("ldf", "predictive-ldf", "ppo")
 PLAN = {"periods": 60_000, "seeds": 256}
 
 
@@ -63,16 +65,18 @@ def as_toml(scenario):
     return "\n".join(lines) + "\n"
 
 
-def row(label, found):
-    figures = (with_margin(figure.value, figure.high) for figure in (found.mean_total_deficit, found.repeat_failures))
-    return [label, found.agent, *figures, number(found.longest_run.per_seed.max(axis=1).mean(), 2)]
+def row(name, on_traces, on_model):
+    deficit = on_traces.mean_total_deficit
+    ratio = deficit.value / on_model.mean_total_deficit.value
+    longest = (number(each.longest_run.per_seed.max(axis=1).mean(), 2) for each in (on_traces, on_model))
+    return [f"`{name}`", with_margin(deficit.value, deficit.high), f"{ratio:.2f}", *longest]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--write", action="store_true", help="replace the built-in scenario's file")
-    parser.add_argument("--agent", action="append", help="built for Video, and run on both; default: ldf")
+    parser.add_argument("--agent", action="append", help="built for Video, and run on both, in place of the usual ones")
     args = parser.parse_args()
     traces = read(args.folder)
     model = streams({name: chain_of_levels(sizes, states=STATES, window=WINDOW) for name, sizes in traces.items()})
@@ -83,13 +87,17 @@ if __name__ == "__main__":
         for order in ("random", "recorded")
     )
     warnings.filterwarnings("ignore", ".*wraps round")  # said below the table
-    rows = [row("The traces, resampled", ldfenv.evaluate(resampled, "ldf", **PLAN))]
-    on_traces = []
-    for name in args.agent or ["ldf"]:
-        agent = ldfenv.agents.make(name, model)
-        on_traces.append(ldfenv.evaluate(recorded, agent, **PLAN))
-        rows += [row("The traces, in order", on_traces[-1]), row("Video", ldfenv.evaluate(model, agent, **PLAN))]
-    print(markdown_table(["Workloads", "Agent", "Mean total deficit", "Repeat failures", "Mean longest run"], rows))
-    for before, found in itertools.pairwise(on_traces):
+    print("With the traces resampled:", ldfenv.evaluate(resampled, "ldf", **PLAN))
+    agents = {name: ldfenv.agents.make(name, model) for name in args.agent or AGENTS}
+    on_traces = {name: ldfenv.evaluate(recorded, agent, **PLAN) for name, agent in agents.items()}
+    rows = (row(name, on_traces[name], ldfenv.evaluate(model, agent, **PLAN)) for name, agent in agents.items())
+    header = [
+        "Agent",
+        "Mean total deficit on the traces",
+        "Over that on Video",
+        "Longest run of failures on the traces",
+    ]
+    store("video-traces", [*header, "On Video"], rows, whole=not args.agent)
+    for before, found in itertools.pairwise(on_traces.values()):
         print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
     print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

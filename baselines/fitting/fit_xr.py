@@ -16,9 +16,10 @@ import numpy as np
 from toml_lines import chain_lines
 
 import ldfenv
+from baselines.stored import store
 from ldfenv.fitting.plain import chain_of_values
 from ldfenv.scenarios.catalogue import built_in_path
-from ldfenv.support.display.text import markdown_table, with_margin
+from ldfenv.support.display.text import with_margin
 from ldfenv.systems import Gamma, Resource, ResourceSystem, Samples, User
 
 FILES = {"car": "cqi_car.txt", "fast car": "cqi_fast_car.txt", "robot": "cqi_robot.txt"}
@@ -34,6 +35,7 @@ HEADSETS = [
     ("robot", 9, 5.5, 0.705),
     ("robot", 13, 4.0, 0.705),
 ]
+AGENTS = ("l-ldf", "tuned-ldf", "tuned-max-weight", "ppo")
 PLAN = {"periods": 240_000, "seeds": 64}
 
 
@@ -72,16 +74,17 @@ def as_toml(scenario):
     return "\n".join(lines) + "\n"
 
 
-def figures(found):
-    deficit = with_margin(found.mean_total_deficit.value, found.mean_total_deficit.high)
-    return [found.stability.verdict, deficit]
+def row(name, on_traces, on_model):
+    deficit = on_traces.mean_total_deficit
+    ratio = deficit.value / on_model.mean_total_deficit.value
+    return [f"`{name}`", with_margin(deficit.value, deficit.high), f"{ratio:.1f}"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--write", action="store_true", help="replace the built-in scenario's file")
-    parser.add_argument("--agent", action="append", help="built for XR, and run on both; default: l-ldf")
+    parser.add_argument("--agent", action="append", help="built for XR, and run on both, in place of the usual ones")
     args = parser.parse_args()
     if missing := [file for file in FILES.values() if not (args.folder / file).is_file()]:
         raise SystemExit(f"{args.folder} has no {missing[0]}")
@@ -91,14 +94,11 @@ if __name__ == "__main__":
         built_in_path("XR").write_text(as_toml(model))
     real = cell({channel: Samples(values=SPEED_PER_CQI * trace, order="recorded") for channel, trace in traces.items()})
     warnings.filterwarnings("ignore", ".*wraps round")  # said below the table
-    agents = {name: ldfenv.agents.make(name, model) for name in args.agent or ["l-ldf"]}
+    agents = {name: ldfenv.agents.make(name, model) for name in args.agent or AGENTS}
     on_traces = {name: ldfenv.evaluate(real, agent, **PLAN) for name, agent in agents.items()}
-    rows = [
-        [name, *figures(ldfenv.evaluate(model, agents[name], **PLAN)), *figures(on_traces[name])] for name in agents
-    ]
-    print(
-        markdown_table(["Agent", "On XR", "Mean total deficit", "On the traces, in order", "Mean total deficit"], rows)
-    )
+    rows = (row(name, on_traces[name], ldfenv.evaluate(model, agent, **PLAN)) for name, agent in agents.items())
+    store("xr-traces", ["Agent", "Mean total deficit on the traces", "Over that on XR"], rows, whole=not args.agent)
+    print("Verdicts on the traces:", *(found.stability.verdict for found in on_traces.values()))
     for before, found in itertools.pairwise(on_traces.values()):
         print(f"On the traces, {found.agent} less {before.agent}: {found.minus(before)['mean_total_deficit']}")
     print("The runs in order wrap round their traces, so their intervals reflect only the starting offsets.")

@@ -19,7 +19,7 @@ def test_a_recipe_goes_from_training_to_a_score(script, scores, monkeypatch, cap
 
 
 def test_the_page_links_every_recipe_and_names_its_versions():
-    page = (ROOT / "docs" / "recipes.md").read_text()
+    page = (ROOT / "docs" / "guides" / "train.md").read_text()
     for script in (ROOT / "recipes").glob("*.py"):
         [row] = [line for line in page.splitlines() if line.startswith("|") and f"recipes/{script.name}" in line]
         pins = ROOT / "recipes" / "requirements" / f"{script.stem}.txt"
