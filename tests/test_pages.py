@@ -76,6 +76,7 @@ def test_the_index_links_every_page_and_the_gallery_shows_every_scenario():
     assert tuple(re.findall(r"images/scenarios/(\w+)\.png", gallery)) == tuple(BUILT_IN)
 
 
+@pytest.mark.slow
 def test_each_table_of_results_has_one_home_and_is_not_stale():
     tables, texts = all_tables(), {name_of(page): page.read_text() for page in (README, *MANUAL)}
     homes = Counter(name for text in texts.values() for _, name in MARKED_TABLE.findall(text))
