@@ -2,7 +2,8 @@
 
 python baselines/fit_on_traces.py FOLDER
 
-The folder has the traces that docs/results/real-data.md credits. Each group of logs shares its cores.
+The folder has the traces that the files in on_traces/ name. The manual credits them, and the scripts in fitting/ give
+their original names. Each group of logs shares its cores.
 """
 
 import sys
@@ -17,6 +18,12 @@ from baselines.stored import store
 from ldfenv.systems import Arrivals, Resource, ResourceSystem, Samples, User
 
 AGENTS = ("edf", "ldf")
+TITLES = {
+    "conv": "Conversations",
+    "elephants_dream": "Elephants Dream",
+    "big_buck_bunny": "Big Buck Bunny",
+    "chat": "Video call",
+}
 WARNINGS = {"drifts": "Drift", "last quarter": "Last quarter", "same times": "Busy together", "too few": "Too few"}
 
 
@@ -95,8 +102,8 @@ def judge(logs, speeds, options):
     for user, name in enumerate(fit.system.names):
         errors = [f"{fitted - half:+.3f}" for fitted, *both in rates[..., user].T for half in both]
         own = " ".join(note for note in fit.notes if f'"{name}"' in note)
-        warned = ", ".join(kind for words, kind in WARNINGS.items() if words in own) or "none"
-        yield [name, *errors, warned]
+        warned = ", ".join(kind for words, kind in WARNINGS.items() if words in own).capitalize() or "None"
+        yield [TITLES.get(name, name.replace("_", " ").capitalize()), *errors, warned]
     print(*fit.notes, sep="\n", file=sys.stderr)
 
 

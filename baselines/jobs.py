@@ -18,9 +18,9 @@ import numpy as np
 from scipy import stats
 
 import ldfenv
-from baselines.stored import store
+from baselines.stored import deficit_cell, store
 from ldfenv.agents.base import CompiledAgent
-from ldfenv.support.display.text import markdown_table, with_margin
+from ldfenv.support.display.text import markdown_table
 from ldfenv.systems import Constant, Gamma, Markov, ResourceSystem, User
 
 ON_TRACES = Path(__file__).with_name("on_traces")
@@ -28,16 +28,11 @@ TUNED = ["tuned-ldf", "tuned-max-weight"]
 PLAN = {"periods": 240_000, "warmup": 10_000, "seeds": 64}
 
 
-def deficit(found):
-    mean = found.mean_total_deficit
-    return "unstable" if found.stability.verdict == "unstable" else with_margin(mean.value, mean.high)
-
-
 def print_comparison(scenario, agents, **plan):
     rows = []
     for name, found in ldfenv.compare(scenario, agents, **plan).results.items():
         longest = f"{found.longest_run.value.max():,.0f}"
-        rows.append([name, found.stability.verdict, deficit(found), f"{found.repeat_failures.value:.5f}", longest])
+        rows.append([name, found.stability.verdict, deficit_cell(found), f"{found.repeat_failures.value:.5f}", longest])
     print(markdown_table(["Agent", "Verdict", "Mean total deficit", "Repeat failures", "Mean longest run"], rows), "\n")
 
 
@@ -124,7 +119,7 @@ def trials():
             start = time.perf_counter()
             agents.append(ldfenv.tune(scenario, rule))
             longest = max(longest, time.perf_counter() - start)
-        rows.append([name, *(deficit(ldfenv.evaluate(scenario, agent, **PLAN)) for agent in agents)])
+        rows.append([name, *(deficit_cell(ldfenv.evaluate(scenario, agent, **PLAN)) for agent in agents)])
     print(markdown_table(["System", *untuned, *TUNED], rows))
     print(f"The longest tuning took {longest:.0f} s.")
 
@@ -142,7 +137,7 @@ def traces(folder):
         print(f"The first controller, alone and due in {deadline} ms, fails {found.failure_rate.value[0]:.4f}")
     agents = ["ldf", "edf", "l-ldf", "max-weight", *TUNED]
     columns = [ldfenv.compare(controllers, agents, periods=200_000), ldfenv.compare(streams, agents, periods=2_500_000)]
-    rows = ([f"`{agent}`", *(deficit(column.results[agent]) for column in columns)] for agent in agents)
+    rows = ([f"`{agent}`", *(deficit_cell(column.results[agent]) for column in columns)] for agent in agents)
     store("jobs-on-traces", ["Agent", "Controllers", "Video over radio"], rows)
 
 

@@ -13,14 +13,14 @@ import warnings
 from pathlib import Path
 
 import ldfenv
-from baselines.stored import store
+from baselines.stored import deficit_cell, store
 from ldfenv.agents import make
 from ldfenv.agents.shipped import policy_path, rule_path
 from ldfenv.agents.tuning.rule_file import read_rule
 from ldfenv.analysis.jobs.outlook import outlook_of
 from ldfenv.drawing.style import save, titled
 from ldfenv.reports.comparison.tails import draw_tails
-from ldfenv.support.display.text import number, with_margin
+from ldfenv.support.display.text import number
 from ldfenv.systems import Exponential, ResourceSystem, User
 
 HERE = Path(__file__).parent
@@ -62,12 +62,6 @@ def headroom(scenario, agent, seconds, between=(0.25, 0.85), steps=5):
         low, high = (middle, high) if use(middle) <= 1 else (low, middle)
     assert use(low) <= 1 < use(high), "it is not between those multiples"
     return f"{low + (high - low) * (1 - use(low)) / (use(high) - use(low)):.3f}"
-
-
-def deficit(found):
-    mean, verdict = found.mean_total_deficit, found.stability.verdict
-    figure = with_margin(mean.value, mean.high, 3)
-    return {"stable": figure, "inconclusive": f"{figure}, inconclusive", "unstable": "unstable"}[verdict]
 
 
 def alone(folder):
@@ -117,7 +111,7 @@ def shipped(folder):
         on_serving = "not measured"
         if name != "ppo":  # which is several times slower
             on_serving = headroom(changed(serving, work=1 / work), agent, 20_000, (0.64, 0.8), 3)
-        return [f"`{name}`", headroom(logs, agent, 7_000, (0.66, 0.82), 3), on_serving, deficit(found[name])]
+        return [f"`{name}`", headroom(logs, agent, 7_000, (0.66, 0.82), 3), on_serving, deficit_cell(found[name])]
 
     header = ["Agent", "Headroom on the logs", "Headroom on Serving", "Mean total deficit on the logs"]
     store("logs-shipped", header, map(row, agents, agents.values()))
@@ -131,14 +125,19 @@ def channels(folder):
     blind.system._memo[outlook_of.__wrapped__, ()] = outlook_of(blind.system)._replace(sees_queues=False)
     terms = read_rule(rule_path("tuned-ldf", "Serving")).terms
     seeing, guessing = (ldfenv.evaluate(logs, terms.agent(each), **ON_LOGS) for each in (logs, blind))
-    print(deficit(seeing), deficit(guessing), guessing.minus(seeing)["mean_total_deficit"], guessing.failure_rate)
+    print(
+        deficit_cell(seeing),
+        deficit_cell(guessing),
+        guessing.minus(seeing)["mean_total_deficit"],
+        guessing.failure_rate,
+    )
 
 
 def scenario():
     agents = ["fifo", "ldf", "edf", "l-ldf", "tuned-ldf", "tuned-max-weight", "ppo"]
     found = ldfenv.compare("Serving", agents, **ON_SERVING).results
     rows = [
-        [f"`{name}`", deficit(each), *(f"{rate:.4f}" for rate in each.failure_rate.value)]
+        [f"`{name}`", deficit_cell(each), *(f"{rate:.4f}" for rate in each.failure_rate.value)]
         for name, each in found.items()
     ]
     store("serving", ["Agent", "Mean total deficit", "`chat` fails", "`assistant` fails", "`code` fails"], rows)

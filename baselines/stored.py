@@ -4,6 +4,7 @@ import csv
 import io
 from pathlib import Path
 
+from ldfenv.support.display.text import with_margin
 from ldfenv.support.storage.files import write_atomically
 
 FOLDER = Path(__file__).with_name("measured")
@@ -25,3 +26,9 @@ def store(name, header, rows, *, whole=True):
 def stored_tables():
     """By name, each as its header and then its rows."""
     return {path.stem: list(csv.reader(path.read_text("utf-8").splitlines())) for path in FOLDER.glob("*.csv")}
+
+
+def deficit_cell(evaluation):
+    mean, verdict = evaluation.mean_total_deficit, evaluation.stability.verdict
+    figure = with_margin(mean.value, mean.high, 3)
+    return {"stable": figure, "inconclusive": f"{figure}, inconclusive", "unstable": "unstable"}[verdict]

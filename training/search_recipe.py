@@ -38,6 +38,19 @@ CHANGES = {
     "scores": {"wrappers": [VectorScoreActions, VectorScaledObservations]},
     "MlpPolicy": {"ppo": {"policy": "MlpPolicy", "policy_kwargs": {"log_std_init": -1.25}}},
 }
+TITLES = {
+    "none": "None: the recipe",
+    "default reward": "The env's default reward",
+    "norm reward": "The fall in the deficits' norm as the reward",
+    "default discount": "SB3's default discount of 0.99",
+    "short episodes": "Episodes of 30 periods",
+    "long episodes": "Episodes of 3000 periods",
+    "deficits alone": "It sees only the deficits",
+    "raw observations": "Observations are not scaled",
+    "scores": "`ScoreActions` in place of weights",
+    "MlpPolicy": "SB3's `MlpPolicy`",
+    "LDF": "LDF with no learning",
+}
 
 
 def with_jobs(seed, radio):
@@ -90,7 +103,7 @@ if __name__ == "__main__":
             "ldf" if change == "LDF" else trained(each, CHANGES[change], args.seed) for each in scenarios.values()
         )
         figures = (informed[name] / deficit(scenarios[name], agent) for name, agent in zip(scenarios, agents))
-        return [change[0].upper() + change[1:], *(f"{figure:.2f}" for figure in figures)]
+        return [TITLES[change], *(f"{figure:.2f}" for figure in figures)]
 
     header, rows = ["Change", *map(str.capitalize, scenarios)], map(row, [*(args.changes or CHANGES), "LDF"])
     store("ablation-weights", header, rows, whole=not args.changes and not args.seed)

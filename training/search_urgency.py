@@ -72,7 +72,7 @@ ROWS = {
     "recipe": ("None: the recipe", learn_urgency_ppo.train),
     "every period": ("A network acts in every period, as in `weights-ppo`", every_period),
     "short trials": (
-        "A trial lasts 64 periods, and not 512",
+        "A trial lasts 64 periods, with a smaller step size",
         partial(learn_urgency_ppo.train, periods=64, learning_rate=0.04),
     ),
     "plain total": ("The reward is the plain total of the deficits", partial(changed, PlainTotal)),

@@ -76,5 +76,5 @@ def overview_lines(comparisons: Sequence[Comparison]) -> list[str]:
         f"On Packing, {_against(packing, 'max-weight', 'ldf')}.",
         f"On Video, where work comes in bursts, {_against(bursts, 'ppo', _TUNED)}.",
         f"On Control, where jobs have their own rates and deadlines, {_against(loops, 'ppo', _TUNED)}.",
-        "Our ppo is a learned correction to a tuned rule, and both are told the system.",
+        "Our ppo is a learned correction to a tuned rule, and is told the system.",
     ]
