@@ -1,20 +1,24 @@
 """Compiling a function for kernels to call.
 
 Numba optimises each function and turns it into machine code, and then does both again inside each of its callers. Our
-kernels nest six deep, so that is a third of all compilation. A callee here stops at LLVM's unoptimised code, and the
-kernel that Python calls is optimised once, with all its callees.
+kernels nest six deep, so that is a third of all compilation. A callee here is only tidied, and the kernel that Python
+calls is optimised once, with all its callees.
 """
 
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numba
+from llvmlite import binding as llvm  # type: ignore[import-untyped]
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.untyped_passes import RewriteSemanticConstants
 
 from ldfenv.support.compiling.kernel_cache import KernelCache, is_ours
+from ldfenv.support.compiling.tuples import NoneFieldsAsConstants
 from ldfenv.support.display.progress import working
 
 COMPILING = "Compiling, which later runs will not need to"
@@ -38,7 +42,14 @@ class _NoEngine:
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
+        """Drop the copying of whole tuples, which is most of Numba's code, before each caller gets a copy of it."""
         module.data_layout = self._codegen._data_layout
+        with suppress(AttributeError):
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_instruction_combine_pass()
+            passes.add_simplify_cfg_pass()
+            passes.run(module, self._codegen._pass_builder())
 
     def _optimize_final_module(self) -> None:
         pass
@@ -61,7 +72,10 @@ class _CalleeCompiler(Compiler):  # type: ignore[misc]
         # A user's function may print or raise with a value, and needs its environment for that.
         if is_ours(function.modname) and all(hasattr(JITCodeLibrary, name) for name in _REPLACED):
             self.state.library = _Unoptimised(self.state.targetctx.codegen(), function.func_qualname)
-        return super().define_pipelines()
+        [pipeline] = super().define_pipelines()
+        pipeline.add_pass_after(NoneFieldsAsConstants, RewriteSemanticConstants)
+        pipeline.finalize()
+        return [pipeline]
 
 
 AS_CALLEE = {"pipeline_class": _CalleeCompiler, "no_cpython_wrapper": True}  # options of `numba.njit`

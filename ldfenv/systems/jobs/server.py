@@ -9,7 +9,7 @@ would have had to start at that instant, and got no core, is shed after that.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -43,17 +43,20 @@ SLOT = record_type("user", "speed since rate finish")
 
 
 class JobServer(NamedTuple):
-    """`period` and `instant` are in quanta. Unless jobs `are_queued`, some steps are spared.
+    """`period` and `instant` are in quanta.
+
+    `are_queued` and `keeps_history` are None in place of False, so that the steps behind them are not even compiled.
 
     Links have a core each, and link `i` conflicts with `neighbours[starts[i] : starts[i + 1]]`. Other systems have
-    no `starts`. A `history` with no room is not kept.
+    no `starts`.
     """
 
     queues: Queues
     sampler: JobSampler
     period: float
     instant: float
-    are_queued: bool
+    are_queued: Literal[True] | None
+    keeps_history: Literal[True] | None
     resources: Records
     pools: Records
     starts: IntArray
@@ -66,15 +69,7 @@ class JobServer(NamedTuple):
 
     @inlined
     def release(self, workloads: FloatArray, carried: FloatArray) -> None:
-        queues = queues_in(self.queues, carried)
-        for user in range(len(queues)):
-            queues[user]["speed"] = speed_of(self.sampler, user, workloads)
-        if self.are_queued:
-            _release_queued(self, workloads, carried)
-            return
-        for user in range(len(queues)):
-            if queues[user]["next_release"] == 0:
-                _release_in_step(self, user, queues[user], workloads, carried)
+        _begin(self, workloads, carried)
 
     @inlined
     def serve(
@@ -91,6 +86,20 @@ class _Period(NamedTuple):
     queues: Records  # by user
     workloads: FloatArray
     carried: FloatArray
+
+
+@helper
+def _begin(s: JobServer, workloads: FloatArray, carried: FloatArray) -> None:
+    """It stands apart from `release`, since only what kernels call is spared the steps that it does not need."""
+    queues = queues_in(s.queues, carried)
+    for user in range(len(queues)):
+        queues[user]["speed"] = speed_of(s.sampler, user, workloads)
+    if s.are_queued:
+        _release_queued(s, workloads, carried)
+        return
+    for user in range(len(queues)):
+        if queues[user]["next_release"] == 0:
+            _release_in_step(s, user, queues[user], workloads, carried)
 
 
 @kernel
@@ -115,7 +124,7 @@ def _serve(
         resource = s.resources[r]
         slots = s.slots[resource["first_slot"] : resource["first_slot"] + resource["users"]]
         period = _Period(resource, slots, queues, workloads, carried)
-        if resource["is_simple"] and not len(s.history.events) and _is_quiet(s, period):
+        if resource["is_simple"] and not s.keeps_history and _is_quiet(s, period):
             _play_in_order(s, period)
         else:
             _play_events(s, period)
@@ -197,7 +206,7 @@ def _play_events(s: JobServer, p: _Period) -> None:
             if s.tree[1] > s.period:
                 break
         rank, reached = least_leaf(s.tree, 0, p.resource["width"]), s.tree[1]
-        if p.resource["sheds"] and reached == _shed_event(s, p, rank):
+        if s.are_queued and p.resource["sheds"] and reached == _shed_event(s, p, rank):
             now = _shed(s, p, rank, now)
         else:
             now = reached = _next_event(s, p, rank)
@@ -239,7 +248,7 @@ def _user_of(s: JobServer, p: _Period, rank: int) -> np.void:
 @helper
 def _next_deadline(s: JobServer, p: _Period, rank: int) -> float:
     queue = _queue_of(p, rank)
-    if queue["overdue"]:
+    if s.are_queued and queue["overdue"]:
         return late.deadline_behind(_user_of(s, p, rank), queue, p.carried, s.period)
     return queue["due"] if queue["waiting"] else math.inf
 
@@ -269,7 +278,7 @@ def _shed_event(s: JobServer, p: _Period, rank: int) -> float:
 def _event_time(s: JobServer, p: _Period, rank: int) -> float:
     """A finish is put an instant early, and so comes before a deadline or a release at the same time."""
     timer = min(_next_deadline(s, p, rank), _next_release(s, _queue_of(p, rank)))
-    if p.resource["sheds"]:
+    if s.are_queued and p.resource["sheds"]:
         timer = min(timer, _shed_event(s, p, rank))
     return min(p.slots[np.uint64(rank)]["finish"] - s.instant, timer)
 
@@ -295,7 +304,7 @@ def _next_event(s: JobServer, p: _Period, rank: int) -> float:
     if not finishes and deadline != now:
         _release(s, number, queue, p.workloads, p.carried)
         late.end_turned_away(number, queue, p.carried, now)
-    elif not finishes and late.oldest_stays(_user_of(s, p, rank), queue):
+    elif s.are_queued and not finishes and late.oldest_stays(_user_of(s, p, rank), queue):
         late.pass_deadline(number, _user_of(s, p, rank), queue, p.carried, now)
     else:
         now = min(slot["finish"], now)
@@ -333,7 +342,7 @@ def _end_oldest(s: JobServer, p: _Period, number: int, outcome: int, now: float)
         queue["overdue"] -= 1
         outcome = FINISHED_LATE
     add_ending(p.carried, Ending(number, outcome, now, now - queue["due"] + user["deadline"]))
-    if len(s.history.events):
+    if s.keeps_history:
         event = add_event(s.history, LEFT, number, queue, queue["due"] - user["deadline"], now, queue["done"])
         event["left"], event["outcome"] = queue["left"], outcome
     remove_oldest(user, queue, p.carried, s.period)
@@ -347,7 +356,7 @@ def _release(s: JobServer, number: int, queue: np.void, workloads: FloatArray, c
         _note_release(s, number, queue, work)
         late.admit(user, queue, carried, work)
     queue["released"] += 1
-    if user["is_irregular"]:
+    if s.are_queued and user["is_irregular"]:
         draw_release(s.sampler, number, user, queue, workloads, s.period)
     else:
         queue["next_release"] += user["interval"]
@@ -367,7 +376,7 @@ def _release_in_step(s: JobServer, number: int, queue: np.void, workloads: Float
 
 @helper
 def _note_release(s: JobServer, number: int, queue: np.void, work: float) -> None:
-    if len(s.history.events):
+    if s.keeps_history:
         event = add_event(s.history, RELEASED, number, queue, queue["next_release"], queue["next_release"], work)
         event["speed"] = queue["speed"]
 
@@ -454,5 +463,5 @@ def _stop(s: JobServer, p: _Period, rank: int, now: float) -> None:
     mark(s.sets, cores["running"], rank, False)
     work = _do_work(slot, queue, now)
     queue["pool"], slot["finish"] = NO_POOL, math.inf
-    if len(s.history.events):
+    if s.keeps_history:
         add_event(s.history, SERVED, slot["user"], queue, slot["since"], now, work)["pool"] = pool
