@@ -204,7 +204,8 @@ class SchedulingVectorEnv(WithSubEnvs):
             observations = self._own_observation()
         truncated = self._elapsed >= self._limit
         outcomes = self._outcomes(payoffs, failures)
-        infos = _infos(outcomes, np.ones(self.num_envs, np.bool_))
+        terminated = np.zeros(self.num_envs, np.bool_)
+        infos = _infos(outcomes, ~terminated)
         self._ended = truncated.copy()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final = np.full(self.num_envs, None, dtype=object)
@@ -221,7 +222,7 @@ class SchedulingVectorEnv(WithSubEnvs):
             }
             self._restart(truncated, self._blank)
             observations = self._own_observation()
-        return observations, rewards, np.zeros(self.num_envs, np.bool_), truncated, infos
+        return observations, rewards, terminated, truncated, infos
 
     def _play(self, priorities: IntArray, active: BoolArray) -> Steps:
         workloads = self._batch.workloads

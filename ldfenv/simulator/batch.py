@@ -1,6 +1,6 @@
 """Many runs that are played in step: the vector env's, and those of an agent that takes batches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ldfenv.simulator.dynamics import Steps, begin_each, step_each
 from ldfenv.simulator.options import Options
 from ldfenv.simulator.state import observations_of
 from ldfenv.support.arrays import BoolArray, FloatArray, IntArray, Stream
-from ldfenv.support.compiling.jit import compiled_if
+from ldfenv.support.compiling.jit import compiled_if, specialised
 from ldfenv.systems.streams import workload_streams
 
 
@@ -19,6 +19,8 @@ class Batch:
         workloads: Those of the period that each run is about to play.
         requirements: In ticks. Runs differ in them if they started at different loads.
     """
+
+    _step_each: Callable[..., None] | None = None  # for this simulator, once it has played
 
     def __init__(self, options: Options, count: int) -> None:
         self._options = options
@@ -46,13 +48,16 @@ class Batch:
         return observations_of(self.states, self._system.n_users, self._options.places)
 
     def play(self, priorities: IntArray, active: BoolArray) -> Steps:
-        """One period of the active runs. Users' own code may raise, so nothing is kept until the end."""
+        """One period of the active runs. Users' own code may raise, so nothing is kept until the end.
+
+        `priorities` must come from `as_priorities`, since neither their values nor their type are checked here.
+        """
         options, system = self._options, self._system
         may_raise = options.reward_function is not None or not system.is_compiled
         states = self.states.copy() if may_raise else self.states
         streams = self._streams.copy()
         next_workloads = system.sampler.draw_across(streams, active)
-        if not active.all():
+        if np.count_nonzero(active) < len(active):
             next_workloads[~active] = self.workloads[~active]
         steps = Steps(
             observations=np.empty((len(states), options.observation_size)),
@@ -60,9 +65,10 @@ class Batch:
             payoffs=np.zeros(priorities.shape),
             failures=np.zeros(priorities.shape, np.bool_),
         )
-        compiled_if(system.is_compiled, step_each)(
-            self._simulator, self.requirements, states, self.workloads, next_workloads, priorities, active, steps
-        )
+        runs = self.requirements, states, self.workloads, next_workloads, priorities, active
+        if self._step_each is None:
+            self._step_each = specialised(compiled_if(system.is_compiled, step_each), self._simulator, *runs, steps)
+        self._step_each(self._simulator, *runs, steps)
         if options.reward_function is not None:
             for i in np.flatnonzero(active):
                 steps.rewards[i] = options.custom_reward(self.states[i], states[i], steps.payoffs[i], steps.failures[i])
@@ -70,7 +76,7 @@ class Batch:
         return steps
 
     def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_simulator": None}
+        return self.__dict__ | {"_simulator": None, "_step_each": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)

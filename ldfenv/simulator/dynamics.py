@@ -57,7 +57,7 @@ def play_period(
 @helper
 def _report(simulator: Simulator, state: FloatArray, observation: FloatArray, payoffs: FloatArray) -> None:
     observe(state, len(payoffs), simulator.places, observation)
-    for user in range(len(payoffs)):
+    for user in range(np.uint64(len(payoffs))):
         payoffs[user] /= TICKS
 
 
@@ -115,7 +115,7 @@ def step_each(
 ) -> None:
     """A period of each active row, whose own row of `requirements` takes the place of the ledger's."""
     shared = simulator.ledger
-    for row in range(len(states)):
+    for row in range(np.uint64(len(states))):
         ledger = Ledger(requirements[row], shared.floor, shared.level, shared.drift, shared.repeat, shared.meters)
         own = Simulator(simulator.server, simulator.carried, simulator.books, ledger, simulator.places)
         if active[row]:

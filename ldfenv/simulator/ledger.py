@@ -113,7 +113,7 @@ def settle(ledger: Ledger, payoffs: FloatArray, failures: BoolArray, state: Floa
     """`book` for a system without jobs."""
     n = len(payoffs)
     total, squares, repeats = 0.0, 0.0, 0
-    for user in range(n):
+    for user in range(np.uint64(n)):  # unsigned, which spares Numba's test for negative indices
         change, repeated = book_one(ledger, n, user, payoffs[user], failures[user], state)
         total += max(state[user], 0.0)
         squares += change

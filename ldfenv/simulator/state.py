@@ -171,8 +171,10 @@ def carried_at(state: FloatArray, size: int) -> int:
 
 @helper
 def observe(state: FloatArray, n_users: int, places: IntArray, observation: FloatArray) -> None:
-    for i in range(len(observation)):
-        observation[i] = state[i] / TICKS if i < n_users else state[np.uint64(places[i])]
+    for user in range(np.uint64(n_users)):  # unsigned, which spares Numba's test for negative indices
+        observation[user] = state[user] / TICKS
+    for i in range(np.uint64(n_users), np.uint64(len(observation))):
+        observation[i] = state[np.uint64(places[i])]
 
 
 @helper

@@ -39,7 +39,8 @@ def as_priorities(action: Any, shape: tuple[int, ...]) -> IntArray:
         found = f"shape {array.shape}" if array.dtype.kind in "iuf" else f"{action!r:.60}"
         raise InputError(f"an action must be a permutation of the {n} users, with shape {shape}; got {found}")
     whole = np.where(np.isin(array, np.arange(n)), array, -1) if array.dtype.kind == "f" else array
-    priorities = np.require(whole, np.int64, ("C", "A", "W"))
+    is_ready = whole.dtype == np.int64 and whole.flags.carray  # `require` takes a microsecond to find that
+    priorities = whole if is_ready else np.require(whole, np.int64, ("C", "A", "W"))
     row = _first_invalid(priorities.reshape(-1, n), np.empty(n, np.bool_))
     if row >= 0:
         where = f" of sub-env {row}" if len(shape) > 1 else ""
