@@ -1,5 +1,7 @@
 """Observations on a scale that suits a neural network, and that stays the same however far deficits grow."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -8,6 +10,7 @@ from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
 
 from ldfenv.envs.configured import Fact
 from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, VectorIndexActions, VectorScoreActions
@@ -18,8 +21,8 @@ from ldfenv.envs.wrappers.weights import VectorWeightActions, WeightActions
 from ldfenv.envs.wrapping import chain
 from ldfenv.scenarios.job_traits import trait_names
 from ldfenv.simulator.channels import DEFICITS, TIME_LEFT, channels_of, names_of
-from ldfenv.simulator.state import channel_in
-from ldfenv.support.arrays import FloatArray
+from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.compiling.jit import helper, kernel
 from ldfenv.support.errors import InputError
 
 _MAY_LIE_UNDER = (
@@ -28,6 +31,8 @@ _MAY_LIE_UNDER = (
     *(VectorScoreActions, VectorIndexActions, VectorWeightActions, VectorUrgencyActions),
 )
 _OF_A_JOB = TIME_LEFT, "speed", "work_left"
+_SHORT_SUM = 7  # NumPy adds up to so many numbers one after another
+_NO_TOTALS, _NO_LOGS = np.zeros(0), np.zeros((0, 0))
 
 
 def _traits_in(env: Any) -> tuple[str, ...]:
@@ -65,15 +70,63 @@ class _Scaler:
             self._check(observation, env.unwrapped)
 
     def scaled(self, observation: FloatArray) -> Any:
-        deficits = np.maximum(observation[..., : self._n], 0)
-        mean = deficits.mean(axis=-1, keepdims=True)
-        first_trait = self._n * len(self._channels)
-        others, traits = observation[..., self._n : first_trait], observation[..., first_trait:]
-        parts = [2 * (deficits - mean) / (mean + 0.5), np.copysign(np.log1p(np.abs(others)), others)]
-        if self._shows_jobs:
-            time_left, speed, work_left = (channel_in(observation, name, self._n, self._channels) for name in _OF_A_JOB)
-            parts.append(np.sign(time_left * speed - work_left))
-        return np.concatenate([*parts, traits, 1 / (1 + mean)], axis=-1, dtype=np.float32)
+        if observation.shape[-1] != self._size:
+            raise InputError(f"an observation to scale needs {self._size} entries; got shape {observation.shape}")
+        rows = np.ascontiguousarray(observation, np.float64).reshape(-1, self._size)
+        # NumPy takes the logarithms and the long sums, since a kernel would round them in another way.
+        totals, logs = _NO_TOTALS, _NO_LOGS
+        if self._n > _SHORT_SUM:
+            totals = np.maximum(rows[:, : self._n], 0.0).sum(axis=1)
+        if len(self._channels) > 1:
+            logs = np.abs(rows[:, self._n : self._n * len(self._channels)])
+            np.log1p(logs, out=logs)
+        scaled = np.empty((len(rows), self.space.shape[0]), np.float32)
+        _scale_each(rows, self._n, totals, logs, self._job_starts, scaled)
+        return scaled.reshape(*observation.shape[:-1], scaled.shape[1])
+
+    @cached_property
+    def _size(self) -> int:
+        """Of an observation before it is scaled."""
+        return self.space.shape[0] - self._n * self._shows_jobs - 1
+
+    @cached_property
+    def _job_starts(self) -> IntArray:
+        """Where an observation has each channel of `_OF_A_JOB`. It is empty unless they are all shown."""
+        return np.array([self._n * self._channels.index(name) for name in _OF_A_JOB if self._shows_jobs], np.int64)
+
+
+@kernel
+def _scale_each(
+    rows: FloatArray, n: int, totals: FloatArray, logs: FloatArray, job_starts: IntArray, scaled: NDArray[np.float32]
+) -> None:
+    """`totals` are of the positive deficits, if given. `logs` are `log(1 + |value|)` of the other channels."""
+    first_trait = n + logs.shape[1]
+    for row in range(len(rows)):
+        seen, shown = rows[row], scaled[row]
+        mean = (totals[row] if len(totals) else _positive_total(seen[:n])) / n
+        for user in range(np.uint64(n)):  # unsigned, which spares Numba's test for negative indices
+            shown[user] = 2 * (max(seen[user], 0.0) - mean) / (mean + 0.5)
+        others, shown = seen[n:], shown[n:]
+        for i in range(np.uint64(logs.shape[1])):
+            shown[i] = math.copysign(logs[row, i], others[i])
+        shown = shown[logs.shape[1] :]
+        if len(job_starts):
+            time_left, speed, work_left = seen[job_starts[0] :], seen[job_starts[1] :], seen[job_starts[2] :]
+            for user in range(np.uint64(n)):
+                spare_work = time_left[user] * speed[user] - work_left[user]
+                shown[user] = int(spare_work > 0) - int(spare_work < 0)
+            shown = shown[n:]
+        for i in range(len(seen) - first_trait):
+            shown[i] = seen[first_trait + i]
+        shown[-1] = 1 / (1 + mean)
+
+
+@helper
+def _positive_total(deficits: FloatArray) -> float:
+    total = 0.0
+    for deficit in deficits:
+        total += max(deficit, 0.0)
+    return total
 
 
 class ScaledObservations(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):

@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
 
 from ldfenv.aliases import keep_old_names
 from ldfenv.envs.wrappers.actions import action_shape
@@ -16,10 +17,12 @@ from ldfenv.envs.wrappers.described import DescribedUsers
 from ldfenv.envs.wrappers.names import PassesNames
 from ldfenv.envs.wrappers.own_env import ObservationCheck, own_env_under
 from ldfenv.support.arrays import FloatArray, IntArray
+from ldfenv.support.compiling.jit import kernel
 from ldfenv.support.errors import InputError, finite_array
 
 _LOG_RANGE = 2.0
 _MOST_COHESION = 0.999  # at 1, the users of a class would all tie
+_MOST_COUNTED = 16  # users. For more, sorting is quicker than comparing every pair.
 
 
 class Weights(Box):
@@ -48,15 +51,15 @@ class Weigher:
     def see(self, observation: FloatArray, env: Any) -> None:
         if self._check is not None:
             self._check(observation, env.unwrapped)
-        self._deficits = np.maximum(observation[..., : self._n], 0)
+        self._deficits = np.maximum(observation[..., : self._n], 0.0)
 
     def priorities(self, action: Any, bare: Any) -> IntArray:
         if self._deficits is None:
             raise ResetNeeded("call reset() before step()")
-        action, shape = finite_array("weights", action).clip(-1, 1), (*self._batch, *self.space.shape)
+        action, shape = finite_array("weights", action), (*self._batch, *self.space.shape)
         if action.shape != shape:
             raise InputError(f"weights need {self._wanted}, with shape {shape}; got shape {action.shape}")
-        return self.ranked(self._deficits, action, bare)
+        return self.ranked(self._deficits, action.clip(-1.0, 1.0, out=action), bare)
 
     def ranked(self, deficits: FloatArray, action: FloatArray, bare: Any) -> IntArray:
         keys = (deficits + bare.requirements) * np.exp(_LOG_RANGE * action[..., : self._n])
@@ -66,7 +69,31 @@ class Weigher:
             together = classes[:, None] == classes
             class_means = (keys[..., None, :] * together).sum(axis=-1) / together.sum(axis=-1)
             keys += cohesion * (class_means - keys)
-        return np.argsort(-keys, axis=-1, kind="stable")
+        return _largest_first(keys)
+
+
+def _largest_first(keys: FloatArray) -> IntArray:
+    """The users in the order of their keys, for one env or a batch. Ties go to the lower index."""
+    if keys.ndim == 1 or keys.shape[1] > _MOST_COUNTED:
+        return (-keys).argsort(axis=-1, kind="stable")
+    priorities = np.zeros(keys.shape, np.int64)
+    _count_places(keys.T.copy(), np.empty(len(keys), np.uint64), priorities)
+    return priorities
+
+
+@kernel
+def _count_places(keys: FloatArray, places: NDArray[np.uint64], priorities: IntArray) -> None:
+    """`keys` has a row for each user, so that the processor compares two users in several envs at a time."""
+    for user in range(len(keys)):
+        own = keys[user]
+        for env in range(len(places)):
+            places[env] = 0
+        for other in range(len(keys)):
+            theirs, wins_ties = keys[other], other < user
+            for env in range(len(places)):
+                places[env] += np.uint64((theirs[env] > own[env]) | ((theirs[env] == own[env]) & wins_ties))
+        for env in range(len(places)):
+            priorities[env, places[env]] = user
 
 
 class WeightActions(PassesNames, gym.ActionWrapper[Any, Any, IntArray], RecordConstructorArgs):

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import ldfenv
 from ldfenv import InputError
-from ldfenv.envs import ScaledObservations, VectorScaledObservations, VectorWeightActions, WeightActions
+from ldfenv.envs import ScaledObservations, SchedulingEnv, VectorScaledObservations, VectorWeightActions, WeightActions
+from ldfenv.systems import Gamma, ResourceSystem, User
 
 
 def priority(name, deficits, action):
@@ -41,6 +42,45 @@ def test_scaled_observations_are_as_documented():
     seen, _ = env.reset(seed=0, options={"deficits": [0, 1.5, 3]})
     assert seen == pytest.approx([-1.5, 0, 1.5, *[math.log(2)] * 3, 0.4])
     assert seen in env.observation_space
+
+
+def vector_env(users, observation="deficits"):
+    people = [User(name=f"u{i}", workload=Gamma(shape=2, scale=1)) for i in range(users)]
+    scenario = ldfenv.Scenario(ResourceSystem(users, people), [0.5] * users)
+    return ldfenv.envs.SchedulingVectorEnv(37, scenario, deficits="signed", observation=observation)
+
+
+@pytest.mark.parametrize("users", [1, 2, 6, 16, 17])
+def test_a_batch_is_ordered_as_a_stable_sort_orders_it(users):
+    envs, rng = VectorWeightActions(vector_env(users)), np.random.default_rng(users)
+    deficits, actions = rng.integers(-1, 3, (37, users)), rng.integers(-2, 3, (37, users))  # with many ties
+    envs.reset(seed=0, options={"deficits": deficits})
+    keys = (deficits.clip(0) + 0.5) * np.exp(2 * actions.clip(-1, 1))
+    assert envs.actions(actions).tolist() == [sorted(range(users), key=lambda user: -row[user]) for row in keys]
+
+
+@pytest.mark.parametrize("observation", ["deficits", "workloads", "queues"])
+@pytest.mark.parametrize("users", [1, 3, 7, 8, 9, 33])
+def test_scaled_observations_are_numpys_to_the_bit(users, observation):
+    env = ScaledObservations(SchedulingEnv(vector_env(users).scenario, observation=observation))
+    rng = np.random.default_rng(users)
+    raw = rng.normal(size=(400, env.unwrapped.observation_space.shape[0])).round(1)
+    raw[:200, :users] = 1e6 + 1e-9 * rng.integers(9, size=(200, users))  # so the last bit of their mean shows
+    deficits, *others = np.split(raw, raw.shape[1] // users, axis=1)
+    mean = deficits.clip(0).mean(axis=1, keepdims=True)
+    parts = [2 * (deficits.clip(0) - mean) / (mean + 0.5), *(np.copysign(np.log1p(abs(x)), x) for x in others)]
+    if observation == "queues":
+        _, _, time_left, _, work_left, _, speed, _, _ = others
+        parts.append(np.sign(time_left * speed - work_left))
+    expected = np.hstack([*parts, 1 / (1 + mean)]).astype(np.float32)
+    assert env.observation(raw).tobytes() == expected.tobytes()
+    assert env.observation(raw[0]).tobytes() == expected[0].tobytes()
+
+
+def test_an_observation_of_another_size_is_not_scaled():
+    env = ScaledObservations(gym.make("ldfenv/SingleResource-v0", observation="history"))
+    with pytest.raises(InputError, match="needs 6 entries"):
+        env.observation(np.zeros(3))
 
 
 def test_they_say_whether_a_job_can_still_finish():
