@@ -105,7 +105,7 @@ def _scale_each(
         seen, shown = rows[row], scaled[row]
         mean = (totals[row] if len(totals) else _positive_total(seen[:n])) / n
         for user in range(np.uint64(n)):  # unsigned, which spares Numba's test for negative indices
-            shown[user] = 2 * (max(seen[user], 0.0) - mean) / (mean + 0.5)
+            shown[user] = 2 * (max(0.0, seen[user]) - mean) / (mean + 0.5)  # in this order, -0.0 gives 0.0
         others, shown = seen[n:], shown[n:]
         for i in range(np.uint64(logs.shape[1])):
             shown[i] = math.copysign(logs[row, i], others[i])

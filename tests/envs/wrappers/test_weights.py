@@ -67,8 +67,9 @@ def test_scaled_observations_are_numpys_to_the_bit(users, observation):
     raw = rng.normal(size=(400, env.unwrapped.observation_space.shape[0])).round(1)
     raw[:200, :users] = 1e6 + 1e-9 * rng.integers(9, size=(200, users))  # so the last bit of their mean shows
     deficits, *others = np.split(raw, raw.shape[1] // users, axis=1)
-    mean = deficits.clip(0).mean(axis=1, keepdims=True)
-    parts = [2 * (deficits.clip(0) - mean) / (mean + 0.5), *(np.copysign(np.log1p(abs(x)), x) for x in others)]
+    positive = np.where(deficits > 0, deficits, 0.0)
+    mean = positive.mean(axis=1, keepdims=True)
+    parts = [2 * (positive - mean) / (mean + 0.5), *(np.copysign(np.log1p(abs(x)), x) for x in others)]
     if observation == "queues":
         _, _, time_left, _, work_left, _, speed, _, _ = others
         parts.append(np.sign(time_left * speed - work_left))
