@@ -1,4 +1,4 @@
-"""Draw the schedule in docs/jobs.md: a few periods of three users on one core, under `edf`.
+"""Draw the schedule in docs/reference/scenario-files.md: a few periods of three users on one core, under `edf`.
 
 python baselines/draw_jobs.py
 """

@@ -1,4 +1,4 @@
-"""Are generated systems with jobs feasible, and near their limit? It prints the figures in docs/generalist.md.
+"""Are generated systems with jobs feasible, and near their limit? docs/results/calibration.md sums it up.
 
 python baselines/generated_jobs.py [FIRST STOP]
 

@@ -1,4 +1,4 @@
-"""A network of resources in SimPy, written from the rules in docs/your-system.md and not from the allocator.
+"""A network of resources in SimPy, written from docs/reference/scenario-files.md and not from the allocator.
 
 It reads the tables of a scenario file directly. With `Fraction`s for numbers it has no rounding at all.
 """

@@ -1,4 +1,4 @@
-"""For jobs, with no model: PPO corrects a plain index. docs/learning-results.md says what made the difference.
+"""For jobs, with no model: PPO corrects a plain index. docs/results/ablations.md says what made the difference.
 
 ldfenv benchmark --learner training.learn_urgency_ppo:train --name urgency-ppo --scenario jobs --out urgency.json
 """

@@ -1,4 +1,4 @@
-"""Our best recipe for SB3 with one task a period: PPO sets LDF's weights. docs/learning-results.md says what matters.
+"""Our best recipe for SB3 with one task a period: PPO sets LDF's weights. docs/results/ablations.md says what matters.
 
 ldfenv benchmark --learner training.learn_weights_ppo:train --name weights-ppo --out weights.json
 """

@@ -1,4 +1,4 @@
-"""What each part of learn_weights_ppo.py is worth: the table in docs/learning-results.md.
+"""What each part of learn_weights_ppo.py is worth: the table in docs/results/ablations.md.
 
 python training/search_recipe.py [CHANGE ...]
 

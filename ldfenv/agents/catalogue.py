@@ -157,7 +157,12 @@ def headline_baselines(scenario: Scenario) -> list[str]:
 
 
 def default_agents(scenario: Scenario, *, transfer: bool = False) -> list[str]:
-    """The headline baselines, and all that ships ready for this scenario."""
+    """The headline baselines, and all that ships ready for this scenario.
+
+    Without jobs these are LDF, max-weight, the generalist and online max-weight, with hierarchical-LDF if users share
+    classes, and "predictive-ldf" if there are bursts. With jobs they are LDF, the planner and the classic rules that
+    suit. A built-in scenario adds its tuned rules and trained policies.
+    """
     # Programs index a comparison's results, so new agents go last.
     names = headline_baselines(scenario)
     if jobs := scenario.system.jobs:

@@ -1,4 +1,7 @@
-"""An agent that was made for some users, on a scenario that lists them otherwise or calls them something else."""
+"""An agent that was made for some users, on a scenario that lists them otherwise or calls them something else.
+
+A `FunctionSystem`, or a user's subclass of a system, cannot be listed anew, so where that is needed it is refused.
+"""
 
 import contextlib
 import copy

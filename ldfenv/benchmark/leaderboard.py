@@ -1,4 +1,4 @@
-"""From result files to rankings. docs/benchmark.md gives the rules."""
+"""From result files to rankings. docs/reference/benchmark.md gives the rules."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,10 @@
-"""From learners' results to the Learning track's standings. docs/learning.md gives the rules."""
+"""From learners' results to the Learning track's standings. docs/reference/benchmark.md gives the rules.
+
+Beside the mean, a table has the IQM, which leaves out the best quarter of the runs and the worst; the performance
+profile, which is the share of runs above each score; and the chance that one learner's run beats another's, on a
+scenario picked at random, where a tie counts half. The tests compare these with values from rliable. A difference pairs
+the runs by scenario and seed. "Our best, told the system" is the better of the reference and "ppo" on each scenario.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Measuring what a scenario's training runs are held against. The track's own are pinned from this."""
+"""Measuring what a scenario's training runs are held against. The track's own are pinned from this.
+
+The floor is the best of the rules that a learner may return by name, and of those that our entries and wrappers start
+from. The references of the track's generated systems were tuned at an effort of 4, and are in baselines/references/.
+"""
 
 import warnings
 from typing import Any

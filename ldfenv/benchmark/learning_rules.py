@@ -1,4 +1,4 @@
-"""The Learning track's scenarios, budgets, references and score. docs/learning.md explains them."""
+"""The Learning track's scenarios, budgets, references and score. docs/reference/benchmark.md explains them."""
 
 from functools import cache
 from pathlib import Path

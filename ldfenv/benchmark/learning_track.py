@@ -55,6 +55,11 @@ def run_learner(
     Finished runs are kept in a folder beside `out` until they are all in one result with no failure, so the same call
     trains only what is missing or has failed.
 
+    A run may yield up to 1,000 agents, and a copy of each is scored at once, free of the budget. A model that you load
+    again has lost its env, so return it as `ldfenv.Trained(model, env=envs)`. The result keeps the traceback of a run
+    that fails. It also notes any environment variable that your code read, any file that one run wrote and another
+    read, and any scenario of the track that your module loads as it is imported.
+
     Arguments:
         learner: The function, which may be defined in a notebook, or its place as "module:train".
         out: Where to write the result, if anywhere.

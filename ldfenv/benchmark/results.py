@@ -1,4 +1,8 @@
-"""Result files. They hold numbers and text, and nothing in one is ever imported or run."""
+"""Result files. They hold numbers and text, and nothing in one is ever imported or run.
+
+A file is a `Result` as JSON. Each scenario has an `Entry`, with its fingerprint and either an error or the `Figures` of
+each seed. A learner has a `TrainingRun` for each run, and settings of up to 100,000 characters.
+"""
 
 import itertools
 import math

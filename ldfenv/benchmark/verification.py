@@ -41,6 +41,12 @@ def verify(
 ) -> list[str]:
     """Run a result again, and describe each difference. What cannot be checked is logged.
 
+    It compares the figures, verdicts, fingerprints, errors, knowledge and training steps. Knowledge or steps beyond
+    what the agent states are the entrant's word, unless you repeat them here. A scenario that fails again in the same
+    words counts as not checked, and a result with no figures is never verified. A shipped agent that is named with no
+    version runs in the one that the result records. A result of ldfenv 0.1.0 records none, so each version that could
+    have made it is tried.
+
     Arguments:
         result: The path of its file.
         agent: The agent or learner that it claims to be of, as `run_benchmark` or `run_learner` takes it. A

@@ -195,6 +195,11 @@ class EnvMaker:
 def blind_envs(scenario: ScenarioLike, steps: int, seed: int = 0) -> Iterator[EnvMaker]:
     """The `make_env` of one training run, as the benchmark gives it. Its envs play only within the `with` block.
 
+    Its envs show their spaces, and on `env.unwrapped` their `requirements`, `classes` and `observation_names`. They
+    show no scenario and draw no picture. A system has jobs if `info` has the key "jobs". The count of periods is kept
+    in a temporary file, so the envs must stay on this machine. An env that you do not seed starts from the training
+    seed, unless it was made in another process.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         steps: The budget: the periods that all its envs may play together.

@@ -44,6 +44,9 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
     Start and end: deficits start at 0, or at `options={"deficits": [...]}`. An episode never terminates;
     `gym.make` truncates it at 1,000 periods. `set_load` changes the load from the next episode on.
 
+    The load is the only option that can change. SB3's `set_attr("load", ...)` does the same, unless the outermost
+    wrapper is your own, or `set_load` was called in the same episode. It then warns.
+
     Arguments:
         scenario: A built-in name, a path or a `Scenario`.
         render_mode: "ansi", "rgb_array" or "human".
@@ -58,7 +61,7 @@ class SchedulingEnv(Configured, gym.Env[FloatArray, IntArray]):
             last period over its long-run mean (1 at the start); or "jobs", which is "history" and then each
             user's jobs waiting, the oldest's time left, work done and work left (0 if not known), the time to the
             next release, and its speed; or "queues", which is "jobs" and then the time left and the work of the job
-            behind the oldest. Or a list of channels, by the names in docs/environments.md.
+            behind the oldest. Or a list of channels, by the names in docs/reference/environments.md.
 
     Raises:
         InputError: For an unknown scenario or option, and from `step` for an action that is not a permutation.

@@ -42,6 +42,12 @@ class SchedulingVectorEnv(WithSubEnvs):
     Sub-env `i` of a vector env seeded `s` is the single env seeded `s + i`. If any action is no permutation,
     no sub-env moves. `options={"deficits": ...}` takes one vector for all, or a row for each.
 
+    `reset` also takes a list of seeds, and a `reset_mask` among its options. `call`, `get_attr` and `set_attr` give or
+    take a value for each sub-env, as in Gymnasium's vector envs. You can set "load", which holds from each one's next
+    episode, "_max_episode_steps", and attributes of your own. The env's others are refused by name. Sub-envs are rows
+    of arrays, so they have no `unwrapped` or `np_random`, but each has a "spec" and an "np_random_seed", which is -1
+    where none was given.
+
     Arguments:
         num_envs: How many copies.
         scenario, render_mode, deficits, requirements, reward, observation: As for `SchedulingEnv`.

@@ -124,6 +124,17 @@ def compare(
 ) -> Comparison:
     """Evaluate agents on the same workloads, so that their differences are paired.
 
+    With `stop_early`, the short run settles the conclusion if all of these hold. Otherwise the full run is made afresh.
+
+    - No verdict is inconclusive, and no stable agent's mean deficit is still rising.
+    - Each stable agent is shown to be inside or outside the deficit limit.
+    - On each figure, each rival is shown to be at least 1% behind the leader, or its distance is known to within 2%.
+    - An agent that is still learning is stable, and either leads or is at least 20% behind.
+
+    It never stops early with bursts, jobs or rare failures, which a short run can misjudge. Nor does it for an agent in
+    Python, which may change as it runs, or with a warm-up or a sweep. With `run_longer`, runs grow in steps of about
+    tenfold, also where a system changes too slowly for them to see, but not for an agent or a system in Python.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         agents: As `evaluate` takes them; by default the headline baselines and all that ships ready. A mapping gives

@@ -1,4 +1,9 @@
-"""Headroom: the greatest multiple of all work at which an agent still meets every requirement."""
+"""Headroom: the greatest multiple of all work at which an agent still meets every requirement.
+
+Short runs find the place, and runs of the usual length give the verdicts on each side. Those grow fourfold until the
+interval is at most 2% wide, up to a fifth of the bound on a comparison. Each run has a warm-up of a tenth. The best
+value is the geometric mean of the interval's ends.
+"""
 
 import math
 from collections.abc import Callable, Iterable

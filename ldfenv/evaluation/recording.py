@@ -102,6 +102,9 @@ def record(
 ) -> Recording:
     """The run that `evaluate` plays with `seeds=[seed]`, period by period.
 
+    An agent that takes batches and draws random numbers shares one generator among a batch's seeds. So its run beside
+    other seeds differs from the one that it plays alone, which is the one recorded.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         agent: As `evaluate` takes it, but not a list.

@@ -76,6 +76,10 @@ def length_said_once(scenario: Scenario, periods: int) -> Iterator[None]:
 class Evaluation(Plotted):
     """One agent on one scenario, as `evaluate` returns it. It prints, plots and gives a frame.
 
+    A seed that meets a burst of requests has more jobs, and more of them fail. So where gaps vary, `failure_rate`,
+    `achieved` and `repeat_rate` are of all seeds' jobs together, and not means of each seed's rate. In a frame, a
+    figure `x` has the ends of its interval in `x_low` and `x_high`.
+
     Arguments:
         scenario, seeds, periods, warmup, deficits, mk: As `evaluate` took them. Each is also an attribute.
         agent: Its name, which is also an attribute.

@@ -129,6 +129,10 @@ class Bracket(Shown):
 def optimal_bracket(scenario: ScenarioLike, *, cap: float | None = None, periods: int = 2_000_000) -> Bracket:
     """Bracket the least mean total deficit of any policy, by value iteration and a simulation of its policy.
 
+    The cap forgives deficit, so the capped problem's value is a lower bound. The upper bound is the top of the 95%
+    interval of its policy's simulated mean. That policy, "optimal", hands over to max-weight while any deficit is above
+    60% of the cap. The cap must be at least 8 payoffs, and round requirements make a coarse lattice.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         cap: The greatest deficit on the lattice. By default, one that suits the scenario.

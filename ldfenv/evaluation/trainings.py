@@ -1,4 +1,8 @@
-"""Several agents that one method trained from different seeds, evaluated as that method."""
+"""Several agents that one method trained from different seeds, evaluated as that method.
+
+Each figure is the mean over the agents. Its interval adds the variance between training seeds to that between
+workloads, with Welch and Satterthwaite's degrees of freedom.
+"""
 
 import copy
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,21 @@
-"""The law of a series of measurements: a chain if they come in bursts or repeat, and otherwise one law for all."""
+"""The law of a series of measurements: a chain if they come in bursts or repeat, and otherwise one law for all.
+
+Work, gaps and jitter each get the first of these that suits:
+
+1. A chain that goes round a pattern, if the place in a cycle of up to 64 explains much, as with key frames.
+2. A chain of 2 to 8 levels, if sums of successive ranks vary more than by chance. The levels are found by Baum and
+   Welch's method. A fit keeps bursts or a pattern, but not both.
+3. A constant, if the values never vary.
+4. An exponential, gamma, lognormal or uniform law, if it passes a chi-squared test at the 1% level. Of several, the
+   likeliest is taken, with a penalty for each parameter.
+5. Two gamma peaks, if they pass that test.
+6. The log's own distribution, listed as the means of bins that grow finer towards the tail.
+
+Each state of a chain gets a constant, a simple family or its own distribution. A job that was stopped counts as a lower
+bound throughout: families are fitted to `scipy.stats.CensoredData`, and the log's own distribution is Kaplan and
+Meier's estimate. That is right if the scheduler did not know the job's size when it stopped it. The tail beyond the
+greatest work that was given is the family's own, or else exponential.
+"""
 
 import numpy as np
 from scipy import stats

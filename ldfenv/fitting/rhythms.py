@@ -1,4 +1,7 @@
-"""Whether a user's releases keep to a fixed interval, and if so with what offset, jitter and missing jobs."""
+"""Whether a user's releases keep to a fixed interval, and if so with what offset, jitter and missing jobs.
+
+They do if they keep to a beat, and do not stray ever further from it as random gaps would.
+"""
 
 import math
 from typing import NamedTuple

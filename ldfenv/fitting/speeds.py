@@ -1,4 +1,8 @@
-"""The law of a user's speed, which is drawn once a period."""
+"""The law of a user's speed, which is drawn once a period.
+
+A log of every speed gives the chain directly, and its step becomes the period. With speeds only at the releases, a
+speed is taken to hold or to be drawn anew, at the rate that gives the correlation between jobs.
+"""
 
 import numpy as np
 

@@ -30,6 +30,11 @@ class Settings(Model):
     Those from `exploration` to `slopes` are for the method of corrections, and those from `teacher` on for the method
     of scores. Giving one of the latter chooses that method.
 
+    The method of scores needs no tuned rule and no expected payoffs. PPO samples priorities from the Plackett-Luce
+    distribution of the scores, and the trained policy sorts by them. Nothing proves it stable, it has no deficit limit,
+    it does not see workloads, and it refuses jobs. Its rivals and replays simulate periods beyond the steps that are
+    counted. With bursts they and the recovery episodes are turned off, since fresh workloads would forget the burst.
+
     Arguments:
         format: The version of a settings file. Format 1 means the method of scores.
         method: "corrections" improves on a tuned rule. "scores" is SB3's PPO on a network that scores each user.

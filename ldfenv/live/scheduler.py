@@ -34,6 +34,18 @@ class Scheduler:
     for the `priority` in each period, and `report` what happened. Any thread may call it, and a bad call raises
     `InputError` and changes nothing.
 
+    A thread's call may be overtaken by another thread's later one, by up to 1,000 of the longest deadlines. If one
+    thread may drop a job that another serves, give both calls its number as `job`. With no `queue`, up to 65,536 of a
+    user's jobs may wait, or under `late = "keep"` as many as in the env.
+
+    When you ask at other instants than once a period, a rule that counts periods counts decisions, and "last_work" is
+    the work since the last decision, scaled to a period. "next_release" follows the user's own last releases, so with
+    both jitter and a `probability` it may show a beat that an env knows to have passed.
+
+    A trained model must have the kind of deficits that it was trained on. One that samples draws from your process's
+    generators, which `seed` leaves alone. If it raises or is interrupted you may ask again, and its recurrent state and
+    wrappers then start afresh, with a warning.
+
     Arguments:
         scenario: A scenario, its name or its file. Without jobs, it may be just the users' requirements, for an agent
             that needs no model of the system, such as "ldf" or "online-max-weight".
@@ -119,6 +131,10 @@ class Scheduler:
 
     def report(self, payoffs: Any, work: Any = None, failures: Any = None) -> None:
         """End a period of a system without jobs.
+
+        A report is refused if it lacks what the agent needs, has a payoff that the scenario cannot give, or is the
+        second for its period. Agents with a memory are not told that a user was idle: "dbp" counts its last outcome
+        again, and "online-max-weight" takes it to have gained its requirement.
 
         Arguments:
             payoffs: What each user gained: as a rule 1 if its work finished in time, and otherwise 0. None says that
@@ -253,6 +269,9 @@ class Scheduler:
         """Write the deficits, the history, the waiting jobs and the agent's memory, atomically and with no pickle.
 
         The agent itself is not in the file. Nor is whatever an agent in Python keeps for itself, and it warns of that.
+
+        That includes a model's recurrent state and stacked frames. `ScoreActions` breaks its ties afresh after a
+        restore.
         """
         with self._lock:
             office, snapshot = self._office, self._office.snapshot()

@@ -1,4 +1,11 @@
-"""How deficits move over the length of a run: whether they grow, and whether their mean has come to rest."""
+"""How deficits move over the length of a run: whether they grow, and whether their mean has come to rest.
+
+A mean has come to rest if both of these hold:
+
+- Leaving out the first quarter of each run does not raise it significantly by 1%, or lower it by 20%.
+- A run lasts 40 times as long as the total deficit takes to forget its past. If some user's failures are rare, and a
+  run is under 100 times the relaxation time of a queue with those failures, it must last 130 times as long.
+"""
 
 import numpy as np
 

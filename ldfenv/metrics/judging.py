@@ -1,4 +1,35 @@
-"""The test of stability, against each user's allowance. docs/metrics.md explains it, and gives its calibration."""
+"""The test of stability, against each user's allowance. docs/results/calibration.md says how often it is right.
+
+It looks at each user's losses, and at the growth of its positive deficit and of the total. Its tolerance, for each
+period or job, is 1% of the allowance or 0.1% of the requirement, whichever is less.
+
+Stable: the user's deficit does not rise significantly by over a twentieth of its level, and one of two signs holds.
+
+- Its losses are below its allowance, at 99.9%. This needs four seeds, with 1,000 jobs and 20 allowed failures between
+  them. The margin is that of the spread between seeds, and at least that of a Poisson count.
+- Its growth is below the tolerance, by a t-test across seeds at 99%. This is for an agent that gives a user just what
+  it requires. It needs 1,000 jobs a seed, and 100 allowed failures in all. With fewer than four seeds, the sixteenths
+  of each run stand in for seeds.
+
+Unstable: some growth is above its tolerance, or there is a proof that no policy can meet the requirements.
+
+- The evidence is the rises between the last twelve sixteenths of every run, in a one-sided t-test at 99.9% with
+  Bonferroni's correction.
+- The growth must last. The rise from the third quarter to the fourth must be at least 75% of that from the first to the
+  second, and the total must not be falling. With bursts, it must also exceed that of a random walk with the same
+  spread.
+- An agent may let one user fall behind before it turns to it. So the deficit must rise by 30 failures, unless all users
+  together fall short.
+- The proofs are that a user cannot meet its requirement even alone, that the resources have too little time, or that
+  the exact load of a system of up to six users is above 1.
+
+Inconclusive is anything else, and any run under 1,000 periods. More periods are advised only if they would help, which
+they would not for an agent that is known to be within the tolerance of its limit.
+
+A requirement of 1 allows no failure. The user is stable if none of at least 1,000 jobs failed, or if every one of four
+or more runs failed only in its first 64th. It is unstable if any failed after the first quarter. No run can prove that
+a rarer failure never comes.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self

@@ -1,6 +1,14 @@
 """Response times: from a job's release to its finish. They are counted in bins, so memory does not grow with a run.
 
 A job that was dropped never finishes, and so lies beyond the last bin. One that still waits at a run's end is left out.
+
+A percentile is within 0.8%, or within 6% past 100 users. That holds from a ten-thousandth of the time that the user's
+mean work takes to fifty million times it. Its 95% interval comes from how far the seeds' tails differ, by Woodruff's
+method, and has no upper end if there are too few jobs to show the tail. There is a warning if over 1% of a user's jobs
+are late and still waiting as the runs end.
+
+A system of one task a period has no response times. To get them, give any user `queue = 1`. That changes nothing else,
+but the agents that assume no jobs are then refused.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Models that are torch modules, or that hold some. Torch is used only where the user has imported it."""
+"""Models that are torch modules, or that hold some. Torch is used only where the user has imported it.
+
+The warning of a module in training mode covers the agent, its attributes, and every other module that is called in the
+evaluation's thread, for the first 100,000 calls. A `Scheduler` checks its first decision. Other modules are missed if
+they run in another thread, under `torch.compile`, or by a direct call of `forward`.
+"""
 
 import inspect
 import itertools

@@ -33,6 +33,33 @@ class Trained:
     What is not given is read from `env`, or from the env that an SB3 model holds. With neither, it is the env's
     default. A run is one long episode, with wrappers and recurrent state of its own.
 
+    Of the env's wrappers:
+
+    - `VecNormalize` and `NormalizeObservation` are copied with their statistics frozen. If each sub-env has its own,
+      the first's are used. One that has seen no observations is refused.
+    - `VecFrameStack`, Gymnasium's observation and action wrappers, and ours are copied, in their order.
+    - Monitors, time limits and reward wrappers are left out, as is one of yours with no `step` or `reset` of its own.
+    - One of yours that has either is copied, and plays on the evaluation's steps with a warning, so it may write to
+      your log. The run stops if it changes an observation or an action. A vector wrapper is checked for the first
+      100,000 steps of its sub-envs.
+    - One that cannot be copied, as when it holds an open file, is left out unchecked, with a warning. The figures are
+      then wrong if it changes observations or actions.
+    - Until they are listed in `wrappers`, these are refused: one of yours that changes a space or is an
+      `ObservationWrapper` or `ActionWrapper`; `TimeAwareObservation`; `AddRenderObservation`; and `ActionMasker`, which
+      a `MaskablePPO` needs.
+
+    A subclass of the env is replaced by the env itself, with a warning if its own `step` or `reset` may matter. If the
+    env can be read, a scenario's users are matched by name to those of the training.
+
+    An SB3 model that was loaded, or whose workers are closed, has no env to read. Without `env`, it is refused if its
+    saved spaces or last observation show a wrapper. Otherwise it runs on the observation that has its shape, with a
+    warning that `observation` ends. A history has the shape of two stacked frames, so say which it was.
+
+    A torch module that does not take NumPy arrays gets tensors of its own dtype and device. A network may round
+    differently on a batch, and so break a near-tie the other way; `batched=False` rules that out. With `use_sde`, a
+    model that samples gets new noise as often as it did in training. Evaluations in several threads take turns with the
+    global generators, and any other thread that draws from those changes the samples.
+
     Arguments:
         model: A function or a torch module from an observation to an action, or an object with `act` or SB3's
             `predict`.

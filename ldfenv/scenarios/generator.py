@@ -112,6 +112,24 @@ def family_of(seed: int) -> str:
 def generate_scenario(seed: int, users: int | None = None, *, jobs: bool = False) -> Scenario:
     """The scenario `generated:SEED` or `generated-jobs:SEED`: a feasible system that is the same on every machine.
 
+    Without jobs, the requirements are 90 to 97% of what one mixture of priorities was seen to give, less its sampling
+    error. The families are:
+
+    - one core, with gamma workloads from widely spread to nearly fixed, or an access point's retries;
+    - several cores, one for every 2.5 to 5 users;
+    - switch costs, with two to four classes on one core;
+    - links, which are unreliable, on a ring with chords;
+    - bursty workloads on one core, whose bursts or fades last 4 to 60 periods.
+
+    With jobs, about a quarter of the users require 0.95 to 0.999, and the rest 0.7 to 0.95. From six users up, half the
+    systems have several cores. The work is sized by bisection, until a planner is just seen to fail 8% less often than
+    each user may. Where a longer run does not bear a requirement out, it is lowered. The families are:
+
+    - loops, at fixed rates that are up to twelve times apart, whose work is unknown in three systems of four;
+    - frames of known sizes, on channels that rise and fall by a Markov chain;
+    - requests, which come 2.5 to 6 times as fast in a burst. Half the systems have no preemption, and known jobs are
+      shed.
+
     Arguments:
         seed: Its remainder by 5 picks the family: one core, several cores, switch costs, links or bursty workloads.
         users: How many, from 2 to 1,024. By default the seed picks from 3 to 32.

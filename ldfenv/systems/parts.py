@@ -131,6 +131,12 @@ Late = Literal["drop", "finish", "keep", "shed"]
 class Timing(Model):
     """When a user's jobs come and are due, in the unit of the period. The system checks these, and names the user.
 
+    If a user's gaps and its workload name the same `chain`, each job's work is drawn in the state of the gap before it.
+    A period has room for the greatest burst that has a chance of 1e-12, after any jitter that has a chance of 1e-9, and
+    a release beyond that would wait for the next period. A SciPy law of gaps or jitter, or of such a user's work, is
+    drawn from a table of 8,192 quantiles, whose chances are within 0.001 of the law's. Where `late` is the only timing,
+    each user is still booked once a period, so the rules that count periods run too.
+
     Arguments:
         interval: Between releases: a number, by default the period, or any workload's law, which gives the gaps.
         arrivals: In place of `interval`, recorded instants: a list of them, or `Arrivals`.

@@ -41,7 +41,7 @@ _JOB_KEYS = _PLACED
 class ResourceSystem(System):
     """Users whose tasks must finish on shared resources within each `period`, or by their own deadlines.
 
-    docs/your-system.md and docs/jobs.md give the scheduling rules.
+    docs/reference/scenario-files.md gives the scheduling rules.
 
     Arguments:
         period: How often the agent decides. If every user has an `interval` or `arrivals`, it may be left out, and one

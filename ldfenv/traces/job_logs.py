@@ -1,4 +1,4 @@
-"""The log of jobs that recordings and schedulers write, and that `ldfenv.fit` reads. docs/fitting.md describes it."""
+"""The log of jobs that recordings and schedulers write, and that `ldfenv.fit` reads. See docs/guides/fit.md."""
 
 import itertools
 from collections.abc import Sequence

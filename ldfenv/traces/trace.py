@@ -15,6 +15,23 @@ class Trace(Model):
 
     The keys from `sheet` on settle what a file leaves open about its own layout. An error says when one is needed.
 
+    - `order`: the warning comes if the correlation is above 0.15, and beyond chance, at any lag up to 64 in the first
+      100,000 rows, with the largest twentieth of the values clipped. To catch rare bursts, it also comes above 0.3 at
+      lag 1 with only the 20 largest clipped.
+    - `rows`: they count among those that `where`, `skip` and `footer` leave. A row with an empty cell counts, so a
+      range is the same stretch in every column. The whole column is read and checked first.
+    - `where`: the threads of cyclictest, the events of perf and the streams of ffprobe are never mixed without it.
+    - `missing`: a cell is missing if it is empty, NA, "not counted" or a spreadsheet's error. In a key=value log, so is
+      a line that lacks the key, such as a lost reply of `ping -O`. A column that just ends early needs no key, and
+      draws a warning.
+    - `decimal`: among whole numbers, a 1.234 is never guessed. If every value has three decimals after a point, they
+      are read as decimals, unless the file has semicolons or decimal commas.
+    - `unit`: a lone letter in the next column, such as B, may be a label, so under a header it is a unit only if that
+      column is called "unit".
+
+    `ldfenv scenarios FILE --json` has the `account` of the file's lines by reason, and the first 20 that were
+    `left_out` for each.
+
     Arguments:
         file: Its path, from the scenario file's folder.
         column: A heading, or a position from 1. Leave it out if the file has one column of numbers.

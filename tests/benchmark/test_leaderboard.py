@@ -149,7 +149,7 @@ def test_unusable_files_are_named_and_left_out(entry, write):
 
 
 def scores_by_the_rules(figure, part):
-    """Each agent's score on a track, worked out from the JSON files as docs/benchmark.md says."""
+    """Each agent's score on a track, worked out from the JSON files as docs/reference/benchmark.md says."""
     references, scores = json.loads(REFERENCES.read_text())["scenarios"], {}
     for path in RESULTS.glob("*.json"):
         result, each = json.loads(path.read_text()), []

@@ -143,6 +143,22 @@ def read_generalist(path: PathLike) -> tuple[SharedWeights, SharedWeights | None
 def generalist(scenario: ScenarioLike, path: PathLike = SHIPPED) -> CorrectedRule:
     """One trained policy for every system without jobs, set up for a scenario.
 
+    One small network, which all users share, reads a user's traits and sets its weight, once. Each period it also reads
+    bounded functions of the deficits, and sets a bounded correction for max-weight, as the action of `SafeActions`
+    does. So the proof of that covers it, under the same conditions. Where workloads have memory it also scales the
+    weight by recent work. Past 1,024 users it sorts by corrected deficit, and no proof applies.
+
+    Where max-weight is only approximate, it can be far behind a plain sort. So a second network corrects the deficits
+    for a sort, class by class if switches cost time. The traits do not say which is better, so when the agent is built
+    it plays one trial of 2,000 to 20,000 periods with each. It keeps the sort if that is stable and 2% ahead. Where
+    max-weight is exact there is no trial.
+
+    The order in which users are listed changes no weight or correction. It can still break ties, and change the
+    sampling error of simulated payoffs, of some traits and of that trial.
+
+    It was trained by evolution strategies on 1,600 generated systems and no built-in one, in one run of seed 0 with no
+    selection. Its two networks of 620 numbers took an hour of one core, and 970 million periods.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         path: Its file: by default the one that ships, or else one that training/generalist.py wrote.

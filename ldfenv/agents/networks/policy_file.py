@@ -3,6 +3,12 @@
 Format 1 holds a network that scores users, and format 2 one that corrects their deficits. Format 3 holds either,
 with the users' names. Format 4 adds networks for jobs, and those that filter workloads. Format 5 adds
 networks that look past a job that cannot be preempted.
+
+A file has float32 weights, and metadata with the format, a checksum, the scenario's fingerprint, the users' names, the
+steps and the settings. Files of formats 1 and 2 hold no names, so unless they are for a built-in or generated system,
+their users are paired by position. A policy that uses exact max-weight on a user's own system holds that system's
+expected payoffs. One that uses approximate max-weight there cannot, and nor can one for a user's own jobs, so loading
+those needs the scenario.
 """
 
 import math

@@ -1,6 +1,20 @@
 """The rules that real-time and radio scheduling are measured against.
 
 All but the last two, which are plain queues, put a job that is lost last.
+
+A user with no job waiting is ranked by its next, which may come within the period. If its releases are random, it is
+ranked as if one came in the middle of the period, and the planner keeps no room for it. A job that is late and will run
+all the same holds up those behind it, so no rule puts it last. The index and the planner rank it as a usual job that is
+due one deadline later.
+
+Without preemption, a running job keeps its core whatever its rank, so the rules and the trained policies rank its user
+by the job that would start next. The observation "queues" shows that job, and they ask for it on a system with random
+gaps, arrivals, jitter, `late` or `queue`. From "jobs" they infer it, with two gaps. With a `probability` below 1, a job
+behind the oldest is taken to have come one interval after it. And where more jobs have started than there are cores,
+one whose speed can be 0 is taken to have lost its core.
+
+L-LDF divides by a user's mean work, which stands for a link's chance of success. Its authors' code
+(QiyiYou/Timely-Wireless-Flow) counts deficits in tries, so there that factor cancels.
 """
 
 import math

@@ -45,6 +45,10 @@ class Solving(CompiledAgent):
 class MaxWeight(Solving):
     """The priority with the greatest expected payoff, weighted by the positive deficits. Always exact.
 
+    On one core it is a sort if all workloads are exponential or all geometric, and otherwise dynamic programming over
+    sets of up to 16 users, where the order of those ahead does not matter. Elsewhere it scans the priorities of up to 8
+    users. Tied priorities go to the first in lexical order, and a scan first ranks identical users by deficit.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
 
@@ -70,6 +74,12 @@ class MaxWeight(Solving):
 
 class ApproxMaxWeight(Solving):
     """An approximation to max-weight, with no guarantee: a local search that suits the kind of system.
+
+    On links it searches for a heavy set with no conflict. Elsewhere it sorts by deficit times payoff per unit of work,
+    groups the classes if a switch costs time, and then moves one user at a time to its best place under a model of the
+    payoffs. For a few users that model has each user's payoff behind every set of others, and the search starts many
+    times. For more, it takes payoff to be a curve of the total work ahead. It does not model switch costs on several
+    cores or in task graphs. For tables, and for exponential or geometric workloads on one core, it is exact.
 
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.

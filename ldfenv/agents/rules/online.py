@@ -1,4 +1,17 @@
-"""Max-weight with no model of the system: it learns the payoffs from what it sees while it schedules."""
+"""Max-weight with no model of the system: it learns the payoffs from what it sees while it schedules.
+
+It starts each run with only the requirements and the classes, and reads each period's payoffs from the change in the
+deficits. No proof says that it is stable.
+
+- Its model gives each user a chance of success, which falls with a burden for each user ahead, a conflict for each
+  pair, and a cost for each change of class. It is a logistic regression, with a step in each period. Steps never shrink
+  to nothing, so it follows a change. It cannot say that a link which is itself blocked does no harm.
+- Its search is that of approx-max-weight. A user's weight is what a success would take off the square of its deficit,
+  and somewhat more for a heavy user. That, and not the model, is why it can beat max-weight that is told the payoffs.
+- It explores by swapping two users: often at first, and in one period of 100 after the first 500.
+
+On the leaderboard it learns as it is scored. On the Learning track it is `frozen` first.
+"""
 
 import copy
 from collections.abc import Hashable, Sequence

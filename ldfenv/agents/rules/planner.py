@@ -42,6 +42,9 @@ class JobIndex(CompiledAgent):
     A job's need is the time that it is expected to take still, and its chance is that of finishing if it goes first. A
     job that cannot finish goes after all that can.
 
+    For unknown work, both follow from the workload's long-run law and the work done so far. Times are in periods. The
+    price that is taken off the deficit is `price` times the users' mean deficit, times need over chance.
+
     Arguments:
         scenario: One with jobs: a name, a path or a `Scenario`.
         **terms: Numbers, each 0 by default. `chance_power`, `need_power`, `time_power`, `slack_power`, `speed_power`
@@ -95,6 +98,10 @@ class Planner(JobIndex):
 
     Untuned, it serves that set by earliest deadline, and then the rest by deficit times chance over need. The set is
     exact among up to 10 jobs on a resource. On links it is a set with no conflict, which a local search finds.
+
+    With a `price`, a job's value is less that price for its need. Among more than 10 jobs, it sheds the one with the
+    least value for its need whenever one would be late, after Moore and Hodgson. Several cores count as one that is as
+    fast as all together.
 
     Arguments:
         scenario: One with jobs: a name, a path or a `Scenario`.

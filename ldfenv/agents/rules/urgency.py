@@ -41,6 +41,8 @@ class UrgencyIndex(CompiledAgent):
     come after the rest, and last come those whose job cannot finish and will be dropped. Without preemption, a user
     whose job is running is ranked by its next. Deficits and requirements are in units of a job's payoff.
 
+    We chose these numbers on generated systems.
+
     Arguments:
         env: One of ldfenv's envs with jobs, single or vector, and blind or not. It gives the requirements, the period,
             the cores' speed, whether they are preemptive, and whether late jobs stay. For a generated env, those

@@ -1,4 +1,11 @@
-"""Rule files: a few lines of JSON that name an order and give its terms."""
+"""Rule files: a few lines of JSON that name an order and give its terms.
+
+`terms` holds the order, and each term with an entry for each of `users`. The terms of an index or a planner are one
+number each. `tuning` holds the seed, the effort, and the tuned and untuned figures on seeds that had no part in the
+choice. Those runs may be too short for a long-run mean. A figure that is undefined, as an unstable rule's deficit is,
+is null. A rule for clustering also holds a `frontier`: the rules that were tuned for 1, 1.05, 1.2 and 2.5 times the
+least deficit.
+"""
 
 import json
 import math
@@ -227,6 +234,11 @@ def read_rule(path: PathLike) -> TunedRule:
 
 def load_rule(path: PathLike, scenario: ScenarioLike, *, transfer: bool = False) -> Any:
     """Read a rule file, as `tune` writes them.
+
+    On a changed system with jobs, a rule's index or planner is told the new timing and laws, and says so. A rule that
+    orders by max-weight needs expected payoffs, and its file holds none. If it was tuned for a built-in or generated
+    system, it keeps that system's. Otherwise it is told those of the new one, and says so. To keep your first system's,
+    load the rule for that scenario, and evaluate it on the second.
 
     Arguments:
         path: Of the file.

@@ -28,6 +28,15 @@ def tune(
 ) -> AdjustedRule:
     """Tune a rule for a scenario. It warns if the best that it found misses a requirement, and says which.
 
+    The search is CMA-ES, from the `cmaes` library, and all the rules of a generation meet the same workloads. Its last
+    few candidates then meet the untuned rule on other workloads, so that one comes back if nothing beats it. Every seed
+    that it uses is above 2^64, and so none is the benchmark's. Users who are alike share their terms. With more than 12
+    kinds of user, the terms vary with requirement, work and class. Repeat failures can be too rare for a search to see,
+    so with jobs "tuned-clustering" also tries multiples of its bonus in longer runs.
+
+    The rule is then judged on eight more seeds. Where failures are rare, the trials that choose and judge it last until
+    each user is allowed 200 failures, at any effort, as far as that takes about 20 s of a core.
+
     Arguments:
         scenario: A built-in name, "generated:SEED", the path of a scenario file, or a `Scenario`.
         rule: For the least deficit, "w-ldf", "tuned-ldf" or "tuned-max-weight". For fewer repeat failures or more even

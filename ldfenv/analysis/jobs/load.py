@@ -1,4 +1,17 @@
-"""The load of a system with jobs: exact where its process is in reach, and otherwise a bracket."""
+"""The load of a system with jobs: exact where its process is in reach, and otherwise a bracket.
+
+Where work and speeds are discrete and have no memory, the jobs form a Markov decision process, and a linear program
+gives the load. That reaches 6 users, 64 values in a law and 3,000 states. It also needs the observation "jobs" to show
+the whole state, which it does not if a job of known work can wait behind another, or if unknown work can be 0. Random
+gaps, arrivals, jitter, `late` and `queue` rule it out.
+
+The lower bound counts the time that the requirements need of each user and each resource, if only the smallest jobs
+were served, and only at the best speeds. It ignores bursts, and how deadlines collide.
+
+For the upper bound, six planners each run at their limit, and the best runs again on eight fresh seeds. The bound
+allows three standard errors, and a tuned rule may do better. The runs grow up to tenfold to outlast a slow change, and
+past that there is no upper bound. A requirement of 1 counts as met if no job failed.
+"""
 
 import math
 

@@ -21,7 +21,7 @@ _BY_RESOURCE = 1e7  # above any job's periods until it is due
 
 
 class JobTerms(NamedTuple):
-    """docs/jobs.md explains each. The index has the first eight, and a plan on cores adds the rest."""
+    """`JobIndex` and `Planner` explain each. The index has the first eight, and a plan on cores adds the rest."""
 
     chance_power: float = 0.0
     need_power: float = 0.0

@@ -1,4 +1,4 @@
-"""A plain index for jobs that needs no model: it reads only what a scheduler sees. docs/learning.md gives it."""
+"""A plain index for jobs that needs no model: it reads only what a scheduler sees. `UrgencyIndex` gives it."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,14 @@
-"""Finding a system's expected payoffs, by the most exact method that it allows."""
+"""Finding a system's expected payoffs, by the most exact method that it allows.
+
+- A closed form serves tables and links.
+- Convolution serves independent workloads on one core. Discrete values are exact, and continuous ones are rounded to a
+  lattice. The error is estimated by halving the lattice, and above 1e-4 simulation takes over.
+- Simulation plays every priority on the same workloads, from a stream of their own. The number of periods falls as the
+  priorities grow, from 200,000 to 200. With few periods the load reads low, since the best of many estimates is lucky.
+
+From estimates, monotonicity and exchangeability can be refuted, with a 0.1% chance of a false alarm over all
+comparisons. They are affirmed only by the system's structure, or, for monotonicity with two users, by clear gaps.
+"""
 
 import math
 from collections.abc import Callable

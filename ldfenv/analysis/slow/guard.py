@@ -1,4 +1,27 @@
-"""The one guard against what is too slow for a run to see. Verdicts and the bounds on the load both ask it."""
+"""The one guard against what is too slow for a run to see. Verdicts and the bounds on the load both ask it.
+
+There are six causes. For each, a run must last:
+
+- A backlog that fills slowly: four times as long as it takes to fill, which under `late = "keep"` is until its queue is
+  full. Backlogs are worked out for every set of up to 12 users on a resource or on links, and past that for the sets
+  that rules commonly serve first.
+- Phases that drift: until releases have met at every phase, or at four phases for each job among which one may fail.
+  They are worked out for each pair of intervals on a resource, and for up to eight together. Three that drift together
+  though no two do are sought among the five heaviest, with the two faster rates multiplied by up to 4.
+- Long or rare bursts: ten relaxation times, and over all seeds, ten of the rarest burst that could use up an allowance.
+  A trace counts as bursts if its level drifts, or its extreme rows come together.
+- Bursts and silences in arrivals: the same for a chain of gaps, whose rare states also count by the time that they
+  take. Ten times the gaps' variance over their squared mean, in jobs. Over all seeds, five passes of a log.
+- A rare hold-up in a queue: ten times as long as the longest that could use up an allowance, and over all seeds, until
+  ten have come.
+- A late start: four times the wait for the last user's first job.
+
+A run may also lie within a bad phase or a burst. A user is then unstable only if it has already lost what the whole
+cycle allows.
+
+The guard cannot see a backlog of wasted time that grows by under three jobs in a run, three or more intervals that
+drift together in another relation, or a slow change inside a system that is a function.
+"""
 
 import numpy as np
 

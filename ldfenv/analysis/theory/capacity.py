@@ -1,4 +1,8 @@
-"""The load of requirements against `C`, the region that some policy can meet, with a certificate."""
+"""The load of requirements against `C`, the region that some policy can meet, with a certificate.
+
+Where the load is out of reach, its upper bound is a mixture that a search found, weighed again on fresh workloads. The
+lower is what a user, a resource or a clique of links can do at best.
+"""
 
 import math
 from collections.abc import Callable, Iterator

@@ -2,6 +2,13 @@
 
 Nothing that can be observed tells more about the next period, so above an informed load of 1 no policy is stable.
 Below it, one is: the policy that draws each priority from a mixture of its own for each state.
+
+An agent sees only the workloads, which may tell it less. The linear program reaches 1,024 joint states on one core.
+Where payoffs must be simulated, it reaches 512 pairs of a joint state and a priority, and is an estimate. Past that, as
+on Video, and for traces in order, there is no informed load, and no higher load can be ruled out.
+
+Below a plain load of 1, time-sharing meets the requirements. If two traces or cyclic chains have lengths with a common
+factor, they keep in step, and that holds only on average over seeds.
 """
 
 import itertools

@@ -1,4 +1,16 @@
-"""Making sure that all the outcomes of a run come from one agent, on one version of ldfenv."""
+"""Making sure that all the outcomes of a run come from one agent, on one version of ldfenv.
+
+Finished cases are dropped, with the reason, if any of these has changed:
+
+- ldfenv's source or data, or the version of Python or a numerical library;
+- a module that the agent imported, or a file that it read and does not write;
+- a factory's behaviour, in a probe of 300 periods for each case. For the probes it is called three times a case.
+
+The probe is there for what Python cannot see, such as a file that a C library opens. It misses a change that shows only
+in states that it does not reach, and after such a change `OUT.partial/` must be deleted. An agent that does not act the
+same way twice gets a warning, and cannot resume. A learner's runs are moved to a folder inside it, and not deleted.
+Runs under another name, or with other settings, keep their progress apart.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,10 @@
-"""A run's hold on its output, and writing a result without losing a better one."""
+"""A run's hold on its output, and writing a result without losing a better one.
+
+A new result that fails everywhere, or where the old file has figures, goes to `OUT.failed`. One that is quick where the
+old was full, or leaves out scenarios, takes its place, and the old goes to `OUT.previous`. The output may be a symbolic
+link, a pipe or a device, and for the last two, progress is kept in the current folder. A second run on a busy output is
+refused.
+"""
 
 import itertools
 from collections.abc import Iterator

@@ -19,6 +19,20 @@ class DescribedUsers(gym.ObservationWrapper[FloatArray, Any, FloatArray], Record
 
     A user has twelve, and seven more on its timing if the system has jobs. `observation_names` lists them.
 
+    Payoffs are in units of the user's greatest, and the means come from a short simulation. By row, the traits are:
+
+    - 0: its requirement.
+    - 1 and 2: its mean payoff when it goes first, and when it goes last.
+    - 3: its requirement, less its mean payoff under random priorities.
+    - 4: its price, which is what the others lose for each unit that it gains by going first. It is the log, less the
+      users' mean.
+    - 5 to 7: its work. The log of the mean, less the users' mean; the SD over the mean; and the lag-1 correlation.
+    - 8 to 11: the same for all users. The log of their number over 8; row 3's mean, weighted by price; 1 less the
+      inverse of the number of cores; and whether switches cost time.
+    - 12 to 14, with jobs: the logs of its mean gap, its deadline, and the time that its mean job takes, all in periods.
+    - 15 to 18: whether its work is known; the SD over the mean, of its gaps and of its speed; and whether its jobs can
+      be preempted.
+
     Arguments:
         env: One of ldfenv's single envs.
     """

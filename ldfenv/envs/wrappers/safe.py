@@ -1,4 +1,20 @@
-"""The safe action: a bounded correction to each deficit, from which max-weight picks the priority."""
+"""The safe action: a bounded correction to each deficit, from which max-weight picks the priority.
+
+Any policy on this action is stable, if periods are independent, max-weight is exact, and the load is below 1. For the
+proof, write X for the positive parts of the deficits, q for the requirements, a for the weights, c for the corrections,
+and p(d) for the expected payoffs under priority d. Let L be half the sum over users of a X^2.
+
+1. Payoffs are bounded and periods independent, so one period under d changes L on average by at most B + sum(a X (q -
+   p(d))), for a constant B.
+2. The chosen d maximises the same sum with corrected deficits in place of X. As c is bounded, d comes within a constant
+   of maximising sum(a X p(d)).
+3. Below a load of 1, some mixture of priorities gives every user with a requirement at least q + e, for some e > 0. So
+   that maximum is at least sum(a X (q + e)).
+
+Together, L changes on average by at most B' - e sum(a X). Summing over periods bounds the long-run mean of sum(a X) by
+B' / e. Nothing in this depends on how c was chosen. Where expected payoffs are simulated, max-weight is exact only for
+those estimates, so the proof covers loads below 1 by more than their error.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -81,7 +97,15 @@ class SafeActions(PassesNames, gym.ActionWrapper[Any, Any, IntArray], RecordCons
         weights * max(deficits + bound * action, 0)
 
     The deficits are those that the wrappers under this one show. With the env's own, independent periods and exact
-    max-weight, every policy is stable below a load of 1: see docs/generalist.md. With jobs, max-weight is the planner.
+    max-weight, every policy is stable below a load of 1, as this module proves. With jobs, max-weight is the planner.
+
+    It warns where the proof does not apply. Max-weight knows no more than the wrappers under this one show:
+
+    - If they leave the present deficits readable, as a frame stack or `NormalizeObservation` does, it gets the env's
+      own.
+    - If they change them and keep the space, as `DelayObservation` does, it gets them as shown, with a warning.
+    - If one is yours, and cannot be checked because the deficits are rescaled, it gets the env's own, with a warning.
+    - If they hide them in another way, `step` raises an error.
 
     Arguments:
         env: One of ldfenv's envs, whose action is still a `Permutation`.

@@ -1,6 +1,25 @@
 """PPO on a network of corrections, which starts as the best tuned rule for the objective.
 
 The action is the vector of keys that the rule's order is given, with Gaussian exploration.
+
+1. The policy is a small network that corrects the deficits, and hands them to the tuned rule's order. At first it acts
+   as the rule does. Where the order is exact max-weight and periods are independent, every policy along the way is
+   stable, by the proof in envs/wrappers/safe.py. Where a user's one workload is a Markov chain of up to 32 states, the
+   network also reads a Bayes filter: the work to expect next, given all the work so far.
+2. PPO's advantage is the difference between an action and its mirror (mirrored.py). The noise falls to 30% of its first
+   size. For clustering, deficit has a price that rises while the policy is over its deficit limit.
+3. A critic prices where the two lead. With jobs, and for the least deficit under bursts, it learns a slope for each
+   user (slopes.py). Otherwise it learns the whole cost to come.
+4. CMA-ES then tunes a few dozen numbers on the true objective (polish.py): the share of PPO's change to keep, the
+   users' weights and offsets, and the network's linear terms.
+5. For clustering, one long trial finds the multiple of the bonus for failing that has the fewest repeats within the
+   deficit limit.
+6. The polished policy, the best on the learning curve and the tuned rule itself meet on longer runs, which are up to 20
+   times as long where failures are rare. Stability and the deficit limit count first, then recovery from deficits of
+   1,000, and then the objective.
+
+The steps that a policy's file records count the polish's, but not the mirrors' or the tuning's. with_jobs.py says what
+differs with jobs. The policies that ship are from training seed 0, with the settings in training/settings/.
 """
 
 import math

@@ -1,4 +1,16 @@
-"""The parts of training that are for systems with jobs. `corrector.Form` says what each is for."""
+"""The parts of training that are for systems with jobs. `corrector.Form` says what each is for.
+
+The network corrects the logarithm of each job's index, after the tuned index or planner has found it. It has two layers
+of 32 units, which all users share but for their biases, and the second also reads the users' mean of the first. It
+never sees the size of a job whose work is unknown.
+
+An action and its mirror are played on until their jobs are in step again. They stop after 1.5 times the longest
+deadline, or for clustering one longest interval later. Stopping biases the comparison, and playing on adds noise, so
+where little is to be gained, raise `lookahead`. The polish has no search, which gained nothing in our trials.
+
+No proof of stability applies. The corrections fade out where the mean deficit is about 20 to 40 times the usual one, so
+from there a policy recovers as its rule does.
+"""
 
 import math
 from collections.abc import Iterator

@@ -89,6 +89,8 @@ class PlackettLucePolicy(ActorCriticPolicy):
 
     It takes raw observations, so do not normalise them. Give its own arguments through `policy_kwargs`.
 
+    The entropy is exact up to 8 users, and an unbiased estimate past that.
+
     Arguments:
         observation_space, action_space, lr_schedule: SB3 passes these.
         width: Of the hidden layers.

@@ -1,1 +1,1 @@
-"""Users whose jobs have their own releases and deadlines. docs/jobs.md gives the model."""
+"""Users whose jobs have their own releases and deadlines. docs/reference/scenario-files.md gives the model."""

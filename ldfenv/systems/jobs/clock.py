@@ -1,6 +1,9 @@
 """Exact times. They are counted in quanta, of which a period, and every interval and deadline, is a whole number.
 
 Where releases are irregular, a quantum is about a billionth of a period, and each gap is rounded to whole quanta.
+
+So 0.1 three times is 0.3. If the common denominator of the times passes a billion, the least simple are rounded, by at
+most a billionth of the period.
 """
 
 import math

@@ -1,7 +1,18 @@
 """Choosing the period of a system with jobs, where it is only how often the agent decides.
 
 A priority holds for a whole period, so a job that follows another of its user's runs on that one's rank until the next
-decision. That is the only way in which the period matters to a rule such as EDF. docs/jobs.md gives the error left.
+decision. That is the only way in which the period matters to a rule such as EDF.
+
+The shortest interval or deadline gets this many decisions:
+
+- 20, or as many as it takes, if every instant at which one of a user's jobs follows another can fall on a decision;
+- otherwise 100, if all work varies;
+- otherwise 2,000, since a fixed job that just fits fails at the least delay.
+
+With random gaps, the period is at most a tenth of the shortest mean gap, and a twenty-fifth of the deadline of any user
+with such gaps. It is never under a millionth of the longest interval, offset or deadline. A saved scenario has it
+written in. The rule "shortest-first" needs a shorter one than the others do, since several small jobs may end in one
+period. docs/results/calibration.md gives the error that is left.
 """
 
 import itertools

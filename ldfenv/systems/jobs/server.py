@@ -6,6 +6,9 @@ cores of a resource that have one speed; a resource lists its pools fastest firs
 
 At one instant, jobs finish, are dropped and are released, in that order. Only then are cores given out. A job that
 would have had to start at that instant, and got no core, is shed after that.
+
+A job with no work left counts among those that finish, if it is next in line for a core on which another has just
+finished.
 """
 
 import math

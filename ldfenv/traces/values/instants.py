@@ -2,6 +2,13 @@
 
 Each is read as whole units and a fraction, and the earliest is taken off before they become floats. A float could not
 hold today's date to the nanosecond. NumPy reads the dates, and nothing about one is guessed.
+
+Times with no zone are taken as they stand, so the hour in which clocks change shows as a gap, or as rows out of order.
+A date and its time count as one column, also where spaces part the columns. A date by itself among times is midnight,
+as workbooks write it, and draws a warning.
+
+These are refused: a date such as 01/02/2024 or 20231116181703, a zone such as CST, times with and without a zone in one
+column, a column of dates alone or of times of day alone, and numbers that a spreadsheet has rounded to 1.70016E+12.
 """
 
 import re

@@ -2,6 +2,17 @@
 
 A row is left out only if it has a label, and its value follows from the rest of the chosen column. Such a label
 without the arithmetic, or such arithmetic without a label, stops the reading.
+
+These are left out:
+
+- a Total or a Mean, in several languages, whose value is the sum or mean of all rows or of the group above;
+- the sum of all rows at the end, with a word or nothing in place of a row number or date;
+- a Min, Max, count, std, median or percentile that is right, and stands next to such a row.
+
+One of those last by itself near the end stops the reading, since a measurement may be called Max and be the greatest.
+So does a last row with no label that is the sum of the rest, or their mean to more decimals. An unlabelled mean with no
+more decimals than the values cannot be told from them, and needs `footer`. A word such as "sum" that names rows
+throughout a column of names is read. Labels are sought in the first 50 columns.
 """
 
 import re
