@@ -1,372 +1,160 @@
-"""Measure the speed and memory ratios in docs/speed.md. Needs the "dev" extra; EnvPool is used if installed.
+"""Measure the ratios in docs/speed.md, and store them. It needs the "dev" extra, and an idle machine with two cores.
 
-python baselines/speed.py [SECTION ...]
+python baselines/speed.py
+python baselines/speed.py SECTION ...    # further checks, which are only printed
 """
 
-import functools
-import importlib.util
-import itertools
-import subprocess
-import sys
-import tempfile
-import time
-import tomllib
-from pathlib import Path
+import argparse
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
-from timing import cluster, evaluating, faster, one_core, race, report  # first, since it keeps NumPy to one core
+from timing import cluster, evaluating, race  # first, since it keeps NumPy to one core
 
 # isort: split
 import approximation
 import gymnasium as gym
 import numpy as np
-import simpy
+import speed_checks
 import speed_jobs
 import speed_queues
 import speed_service
-import speed_traces
-import speed_waiting
+from speed_waiting import FIRST_STEP, ROOT, timed, waiting
 
 import ldfenv
-from ldfenv.analysis import expected_payoffs
-from ldfenv.benchmark.suite import FULL
-from ldfenv.scenarios.catalogue import built_in_path
-from ldfenv.support.cores import using_cores
-from ldfenv.systems import Gamma, Markov, Samples
-from ldfenv.systems.priorities import all_priorities
-from tests.simpy_model import Period, tasks_of
+from baselines.stored import store
+from ldfenv.envs import VectorScaledObservations, VectorWeightActions
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "4bbc343"
-GAMMAS, REQUIREMENTS = [(12, 0.5), (4, 1), (10, 0.1)], np.array([0.8, 0.6, 0.4])
-
-
-def stepping(env, steps):
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(1000)] * (steps // 1000)
-    env.reset(seed=0)
-
-    def run():
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-        return steps
-
-    return run
+CHECKS = (
+    *(speed_checks.acts, speed_checks.evaluate, speed_checks.bursts, speed_checks.traces, speed_checks.scaling),
+    *(speed_checks.max_weight, speed_checks.memory, speed_checks.training, speed_checks.cores, speed_checks.live),
+    *(speed_jobs.jobs, speed_queues.queues, speed_service.service, approximation.costs, waiting),
+)
+COMPARED = {"Control": ["edf", "ldf", "rate-monotonic"], "Cloud": ["ldf", "hierarchical-ldf", "random"]}
 
 
-def vector_stepping(envs, sample):
-    actions = [sample() for _ in range(50)] * 21  # long enough to include an autoreset
-    envs.reset()
-
-    def run():
-        for action in actions:
-            envs.step(action)
-        return len(actions) * 1024
-
-    return run
+class Row(NamedTuple):
+    what: str
+    ratio: str
+    aim: str
+    our_time: str
 
 
-def acting(calls=50_000):
-    agent, deficits = ldfenv.agents.LDF(), np.array([0.4, 1.2, 0.8])
-    for _ in range(calls):
-        agent.act(deficits)
-    return calls
+def duration(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if seconds >= size or unit == "ns":
+            return f"{seconds / size:.{int(seconds < 10 * size)}f} {unit}"
 
 
-def evaluating_in_python(periods=50_000):
-    priority = np.arange(3)
-    return ldfenv.evaluate("SingleResource", lambda deficits: priority, periods=periods, seeds=1).periods
+def row(what, ratio, aim, seconds, *, is_met):
+    """A ratio that misses its aim is bold."""
+    figure = f"{ratio:.{2 if ratio < 3 else 1 if ratio < 30 else 0}f}"
+    return Row(what, figure if is_met else f"**{figure}**", aim, duration(seconds))
 
 
-def envs():
-    ours, theirs = (stepping(gym.make(name), 50_000) for name in ("ldfenv/SingleResource-v0", "CartPole-v1"))
-    faster("step, against CartPole-v1", ours, theirs, 3)
-    step, act, trivial = race(ours, acting, evaluating_in_python)
-    report("act of LDF on one observation, over a step", act / step, 1.5, f"{act * 1e9:,.0f} ns", at_most=True)
-    report(
-        "a period with a trivial Python agent, over a step",
-        trivial / step,
-        1.5,
-        f"{trivial * 1e9:,.0f} ns",
-        at_most=True,
-    )
-    ours, theirs = (gym.make_vec(name, 1024) for name in ("ldfenv/SingleResource-v0", "CartPole-v1"))
-    ours, theirs = (vector_stepping(each, each.action_space.sample) for each in (ours, theirs))
-    faster("1,024 envs, against the native vector CartPole", ours, theirs, 0.6)
-    if importlib.util.find_spec("envpool"):
-        import envpool
-
-        pool, rng = envpool.make_gymnasium("CartPole-v1", num_envs=1024), np.random.default_rng(0)
-        faster(
-            "1,024 envs, against EnvPool's CartPole",
-            ours,
-            vector_stepping(pool, lambda: rng.integers(2, size=1024)),
-            20,
-        )
-    else:
-        print("EnvPool is not installed, so that ratio was not measured")
+def speed(what, ours, theirs, least, rounds=7):
+    mine, other = race(ours, theirs, rounds=rounds)
+    return row(what, other / mine, f"At least {least:g}", mine, is_met=other / mine >= least)
 
 
-def numpy_draws(periods=400_000, gammas=GAMMAS):
-    rng = np.random.default_rng(0)
-    for _ in range(periods // 10_000):
-        for shape, scale in gammas:
-            rng.gamma(shape, scale, 10_000)
-    return periods
+def cost(what, ours, theirs, most=None, rounds=7):
+    mine, other = race(ours, theirs, rounds=rounds)
+    return row(what, mine / other, f"At most {most:g}" if most else "", mine, is_met=not most or mine / other <= most)
 
 
-def simpy_single_resource(periods=3_000):
-    """The usual SimPy idiom: a process for each task, queueing at a PriorityResource."""
-    env, rng, deficits = simpy.Environment(), np.random.default_rng(0), np.zeros(3)
-    processor = simpy.PriorityResource(env)
-
-    def task(user, rank, deadline, payoffs):
-        with processor.request(priority=rank) as turn:
-            yield turn
-            work = rng.gamma(*GAMMAS[user])
-            payoffs[user] = env.now + work <= deadline
-            yield env.timeout(min(work, max(deadline - env.now, 0)))
-
-    def clock():
-        for _ in range(periods):
-            payoffs, order = np.zeros(3), np.argsort(-deficits, kind="stable")
-            tasks = [env.process(task(user, rank, env.now + 10, payoffs)) for rank, user in enumerate(order)]
-            yield env.all_of([env.timeout(10), *tasks])
-            np.maximum(deficits + REQUIREMENTS - payoffs, 0, out=deficits)
-
-    env.run(env.process(clock()))
-    return periods
-
-
-def simpy_network(name, periods=300):
-    document = tomllib.loads(built_in_path(name).read_text())
-    laws = [task["workload"] for user in document["users"] for task in tasks_of(user)]
-    shapes, scales = np.array([(law["shape"], law["scale"]) for law in laws]).T
-    requirements = np.array([user["requirement"] for user in document["users"]])
-    rng, deficits = np.random.default_rng(0), np.zeros(len(requirements))
-    for _ in range(periods):
-        period = Period(document, rng.gamma(shapes, scales), np.argsort(-deficits, kind="stable"))
-        deficits = np.maximum(deficits + requirements - period.payoffs, 0)
-    return periods
-
-
-def evaluate():
-    ours = evaluating("SingleResource", "ldf", 400_000, seeds=4)
-    faster("evaluate LDF, against NumPy only drawing its workloads", ours, numpy_draws, 1)
-    gammas = [(law.shape, law.scale) for law in ldfenv.load_scenario("Cloud").system.sampler.laws]
-    period, draws = race(evaluating("Cloud", "ldf", 30_000, seeds=4), lambda: numpy_draws(100_000, gammas))
-    report(
-        "a period of Cloud, over NumPy drawing its workloads",
-        period / draws,
-        2.5,
-        f"{period * 1e9:,.0f} ns",
-        at_most=True,
-    )
-    faster("evaluate LDF, against SimPy", ours, simpy_single_resource, 300)
-    for name in ("Network", "Conference"):
-        faster(
-            f"evaluate LDF on {name}, against SimPy",
-            evaluating(name, "ldf", 30_000, seeds=4),
-            functools.partial(simpy_network, name),
-            100,
-        )
-
-
-def bursts():
-    """Each against a system of the same size with independent gamma workloads."""
-    rng, video = np.random.default_rng(0), ldfenv.load_scenario("Video")
-    traces = [rng.gamma(shape, scale, 1_000_000) for shape, scale in GAMMAS]
-
-    def like(scenario, laws):
-        return ldfenv.Scenario(scenario.system.with_workloads(laws), scenario.requirements)
-
-    single = ldfenv.load_scenario("SingleResource")
-    chains = [
-        Markov(transitions=[[0.9, 0.1], [0.1, 0.9]], states=[Gamma(shape=k, scale=scale * x) for x in (0.8, 1.2)])
-        for k, scale in GAMMAS
-    ]
-    for what, remembering, plain in [
-        ("Markov workloads", like(single, chains), single),
-        ("recorded workloads", like(single, [Samples(values=values, order="recorded") for values in traces]), single),
-        ("Video's chains", video, like(video, [Gamma(shape=3, scale=1 / 3)] * 6)),
-    ]:
-        after, before = race(
-            evaluating(remembering, "ldf", 200_000, seeds=4), evaluating(plain, "ldf", 200_000, seeds=4)
-        )
-        report(f"a period with {what}, over one without", after / before, 1.5, f"{after * 1e9:,.0f} ns", at_most=True)
-    # Some of Video's states have laws that are dearer to draw than a plain gamma. All six are equally common.
-    held = [like(video, [law.states[state] for law in video.system.sampler.laws]) for state in range(6)]
-    after, *before = race(*(evaluating(each, "ldf", 200_000, seeds=4) for each in (video, *held)), rounds=3)
-    report("a period of Video, over its states' laws with no chain", after / np.mean(before), 1.5, "", at_most=True)
-
-
-def traces():
-    for what, ratio, gigabytes, mine, other in speed_traces.traces():
-        report(f"ten million rows, over loadtxt: {what}", ratio, 3, f"{mine:.1f} s against {other:.1f} s", at_most=True)
-        report("its peak memory in GB", gigabytes, 1, "", at_most=True)
-
-
-def scaling():
-    for what, small, large in [
-        ("ten times the users and cores", cluster(32, 1), cluster(320, 1)),
-        ("the same, with cores of two speeds", cluster(32, 1, (1.5, 0.5)), cluster(320, 1, (1.5, 0.5))),
-        ("ten times the tasks", cluster(32, 2), cluster(32, 20)),
-    ]:
-        before, after = race(
-            evaluating(small, "ldf", 20_000, seeds=1), evaluating(large, "ldf", 2_000, seeds=1), rounds=3
-        )
-        report(
-            f"cost of a period at {what}",
-            after / before,
-            20,
-            f"{before * 1e6:.1f} us to {after * 1e6:.1f} us",
-            at_most=True,
-        )
-    [thousand] = race(evaluating(cluster(1000, 1), "ldf", 1_000, seeds=1), rounds=1)
-    print(f"a period of 1,000 users on 250 cores under LDF takes {thousand * 1e6:.0f} us")
-
-
-def max_weight():
-    scenario, deficits = one_core(8), np.random.default_rng(0).exponential(size=(2_000, 8))
-    agent, table = (
-        ldfenv.agents.MaxWeight(scenario),
-        np.array([expected_payoffs(scenario.system).of(d) for d in all_priorities(8)]),
-    )
-    products = lambda: len([(table @ row).argmax() for row in deficits[:200]])  # noqa: E731
-    faster("max-weight by subsets, against a product with 40,320 rows", lambda: len(agent.act(deficits)), products, 30)
-
-
-def peak_megabytes(code):
-    """In a fresh process, the second time, when nothing is compiled."""
-    peak = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
-    command = [
-        sys.executable,
-        "-c",
-        f"import ldfenv, ldfenv.benchmark.running.cases as cases, ldfenv.benchmark.suite as suite; {code}; {peak}",
-    ]
-    return [int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) / 1024 for _ in range(2)][1]
-
-
-def memory():
-    if not Path("/proc/self/status").exists():
-        print("peak memory is measured only on Linux")
-        return
-    plan = "suite.Plan(seeds=(0, 1), periods={}, warmup=0)"
-    case = f"cases.run_case(cases.Case('Packing', None, {plan}, ldfenv.agents.LDF()))"
-    evaluation = "ldfenv.evaluate('SingleResource', 'ldf', periods={})"
-    for what, code in (("evaluate", evaluation), ("a benchmark's case", case)):
-        short, long = (peak_megabytes(code.format(periods)) for periods in (100_000, 1_000_000))
-        report(
-            f"peak memory of {what} at ten times the periods",
-            long / short,
-            1.1,
-            f"{short:.0f} MB to {long:.0f} MB",
-            at_most=True,
-        )
-    peak = peak_megabytes("from timing import one_core; assert ldfenv.analyze(one_core(12)).load")
-    report("peak memory in GB for the load of 12 users", peak / 1024, 1, "", at_most=True)
+def vector_stepping(envs):
+    """A run for `race`, in steps of all the envs."""
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(50)] * 21  # long enough to include an autoreset
+    envs.reset(seed=0)
+    return lambda: len([envs.step(action) and None for action in actions])
 
 
 def training():
-    if not importlib.util.find_spec("stable_baselines3"):
-        print('the "train" extra is not installed, so training was not measured')
-        return
-    import torch
-    from stable_baselines3 import PPO
-
-    from ldfenv.learning import Settings, train
-
-    torch.set_num_threads(1)
-    with tempfile.TemporaryDirectory() as folder, using_cores(1):
-        train("SingleResource", Path(folder) / "warm.safetensors", Settings(steps=1))
-        start, settings = time.perf_counter(), Settings()
-        policy = train("SingleResource", Path(folder) / "policy.safetensors", settings).policy
-        seconds = time.perf_counter() - start
-        for rule in ("tuned-max-weight", "tuned-evenness"):  # the second includes tuning the two that it starts from
-            ldfenv.tune("SingleResource", rule, effort=0.01)
-            [tuning] = race(lambda rule=rule: bool(ldfenv.tune("SingleResource", rule, seed=len(rule))), rounds=0)
-            report(f"time to tune {rule}, over that to train", tuning / seconds, 0.5, f"{tuning:.0f} s", at_most=True)
-    ours = settings.steps / seconds
-    stock = PPO("MlpPolicy", ldfenv.envs.ScoreActions(gym.make("ldfenv/SingleResource-v0")), seed=0)
-    theirs = 1 / race(lambda: stock.learn(10_240).num_timesteps, rounds=1)[0]
-    report(
-        "training steps a second, against stock PPO",
-        ours / theirs,
-        10,
-        f"{ours:,.0f} against {theirs:,.0f}; the run took {seconds:.0f} s",
-    )
-    trained, ldf = (ldfenv.evaluate("SingleResource", agent, **FULL.main.model_dump()) for agent in (policy, "ldf"))
-    change = trained.minus(ldf)["mean_total_deficit"]
-    detail = f"{trained.mean_total_deficit.value:.3f}; paired {change.value:.3f}, {change.low:.3f} to {change.high:.3f}"
-    report(
-        "that run's mean total deficit, over LDF's",
-        trained.mean_total_deficit.value / ldf.mean_total_deficit.value,
-        1,
-        detail,
-        at_most=True,
-    )
-
-
-def cores():
-    seeds = itertools.count()  # a new one each time, since a tuned rule is remembered
-    for what, run in {
-        "evaluate": lambda cpus: ldfenv.evaluate("SingleResource", "ldf", periods=1_000_000, cpus=cpus),
-        "compare": lambda cpus: ldfenv.compare("Packing", ["ldf", "max-weight", "tuned-max-weight"], cpus=cpus),
-        "tune": lambda cpus: ldfenv.tune("Packing", seed=next(seeds), cpus=cpus),
-    }.items():
-        one, two = race(*(lambda cpus=cpus, run=run: bool(run(cpus)) for cpus in (1, 2)), rounds=3)
-        report(f"{what} on two cores, against one", one / two, 1.8, f"{two:.2f} s against {one:.2f} s")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "mine.py").write_text("def make(scenario):\n    return lambda deficits: (-deficits).argsort()\n")
-
-        def running(agent, *options):
-            command = [sys.executable, "-m", "ldfenv", "benchmark", "--agent", agent, *options]
-            return lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True) and 1
-
-        running("ldf", "--quick", "--suite", "1")()
-        for agent, *options in (
-            ["ldf", "--suite", "1"],
-            ["mine:make", "--scenario", "SingleResource", "--scenario", "Wireless"],
-        ):
-            one, two = race(*(running(agent, *options, "--cpus", cpus) for cpus in "12"), rounds=0)
-            report(
-                f"benchmark of {agent} on two cores, against one", one / two, 1.7, f"{two:.0f} s against {one:.0f} s"
-            )
-
-
-def live():
-    def scheduling(scheduler):
-        reports = np.random.default_rng(0).random((20_000, 3)) < 0.7
-        reports = reports.astype(int).tolist()  # lists, as a service has them
-
-        def run():
-            for payoffs in reports:
-                scheduler.priority()
-                scheduler.report(payoffs, [2.5, 7.1, 1.0])
-            return len(reports)
-
-        return run
-
-    step = stepping(gym.make("ldfenv/SingleResource-v0"), 20_000)
-    for agent in ("ldf", "max-weight", "tuned-clustering", "online-max-weight", "ppo"):
-        ours, theirs = race(scheduling(ldfenv.Scheduler("SingleResource", agent)), step)
-        report(
-            f"a live decision of {agent} and its report, over a step",
-            ours / theirs,
-            3,
-            f"{ours * 1e6:.1f} us",
-            at_most=True,
+    ids = "ldfenv/SingleResource-v0", "CartPole-v1"
+    steps = (speed_checks.stepping(gym.make(name), 50_000) for name in ids)
+    yield speed("Speed of a step, over CartPole's", *steps, 3)
+    steps = (vector_stepping(gym.make_vec(name, 1024)) for name in ids)
+    yield speed("Speed of a step of 1,024 envs, over Gymnasium's vector CartPole", *steps, 2, rounds=20)
+    for what, count, observation in (
+        (
+            "Cost of 1,024 envs of Control under `WeightActions` and `ScaledObservations`, over bare ones",
+            1024,
+            "deficits",
+        ),
+        ('The same with `observation="jobs"`', 1024, "jobs"),
+        ("The same with the deficits alone, and 64 envs", 64, "deficits"),
+    ):
+        bare, inner = (gym.make_vec("ldfenv/Control-v0", count, observation=observation) for _ in range(2))
+        yield cost(
+            what, vector_stepping(VectorScaledObservations(VectorWeightActions(inner))), vector_stepping(bare), 1.5
         )
 
 
+def scoring():
+    ldf, edf = evaluating("SingleResource", "ldf", 400_000, seeds=4), evaluating("Control", "edf", 300_000)
+    yield speed(
+        "Speed of a period in `evaluate`, over the system in SimPy", ldf, speed_checks.simpy_single_resource, 300
+    )
+    yield speed("The same for `edf` on Control", edf, speed_jobs.control_in_simpy, 200)
+    step = speed_checks.stepping(gym.make("ldfenv/SingleResource-v0"), 50_000)
+    yield cost(
+        "Cost of a period with a trivial agent in Python, over a step", speed_checks.evaluating_in_python, step, 1.5
+    )
+    ppo, planner = (evaluating("Control", agent, 50_000) for agent in ("ppo", "tuned-max-weight"))
+    yield cost("Cost of a period of Control under `ppo`, over the tuned planner", ppo, planner, 10)
+    large, small = (
+        evaluating(cluster(320, 1), "ldf", 2_000, seeds=1),
+        evaluating(cluster(32, 1), "ldf", 20_000, seeds=1),
+    )
+    yield cost("Cost of a period of 320 users on 80 cores, over 32 on 8", large, small, 20)
+
+
+def numpy_drawing(threads):
+    """The same draws on any number of threads. They share nothing, so this is the most that a second core gives."""
+
+    def draw(seed):
+        rng, out = np.random.default_rng(seed), np.empty(100_000)
+        for _ in range(200):
+            rng.standard_gamma(4, out=out)
+
+    def run():
+        with ThreadPoolExecutor(threads) as pool:
+            return len(list(pool.map(draw, range(2))))
+
+    return run
+
+
+def two_cores():
+    for scenario, agents in COMPARED.items():
+        for call, given in ((ldfenv.evaluate, agents[0]), (ldfenv.compare, agents)):
+
+            def running(cpus, call=call, scenario=scenario, given=given):
+                return lambda: bool(call(scenario, given, cpus=cpus))
+
+            one, two, numpy_one, numpy_two = race(running(1), running(2), numpy_drawing(1), numpy_drawing(2))
+            ours, theirs = one / two, numpy_one / numpy_two
+            what = (
+                f"Gain of `{call.__name__}` on {scenario} from a second core ({ours:.1f}), over NumPy's ({theirs:.1f})"
+            )
+            yield row(what, ours / theirs, "At least 0.95", two, is_met=ours / theirs >= 0.95)
+
+
+def serving_and_starting():
+    live, step = speed_service.serving("Control", "tuned-max-weight"), speed_service.stepping("Control")
+    yield cost("Cost of a `Scheduler`'s three calls for a job of Control, over a step", live, step, 5)
+    cold, warm = (timed(ROOT, "-c", FIRST_STEP, cold=cold) for cold in (True, False))
+    yield cost("Wait for Control's first step with nothing compiled, over that with a cache", cold, warm, rounds=2)
+
+
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (envs, evaluate, bursts, traces, scaling, max_weight, speed_jobs.jobs)}
-    sections |= {"approximation": approximation.costs} | {f.__name__: f for f in (memory, training, cores)}
-    sections |= {
-        f.__name__: f
-        for f in (live, speed_service.service, speed_queues.queues, speed_waiting.waiting, speed_waiting.first_run)
-    }
-    if unknown := set(sys.argv[1:]) - sections.keys():
-        sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    checks = {check.__name__: check for check in CHECKS}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"Of: {', '.join(checks)}")
+    sections = parser.parse_args().sections
+    if unknown := set(sections) - checks.keys():
+        parser.error(f"there is no section {unknown.pop()}")
+    for name in sections:
+        checks[name]()
+    if not sections:
+        rows = (each for section in (training, scoring, two_cores, serving_and_starting) for each in section())
+        store("speed", ["What", "Ratio", "Aim", "Our time"], rows)

@@ -1,6 +1,6 @@
-"""The ratios for jobs in docs/speed.md. `speed.py` runs them as its section "jobs"."""
+"""Further checks of speed, with jobs. `speed.py` runs them as its section "jobs"."""
 
-from timing import evaluating, faster, race, report  # first, since it keeps NumPy to one core
+from timing import evaluating, race, report  # first, since it keeps NumPy to one core
 
 # isort: split
 import numpy as np
@@ -63,7 +63,6 @@ def jobs():
     report_cost(
         "a period of Control under edf, over Packing under LDF", control, evaluating("Packing", "ldf", 600_000), 3
     )
-    faster("evaluate edf on Control, against SimPy", control, control_in_simpy, 200)
     policies()
     for users in (6, 32, 300):
         for kind, scenario in {

@@ -1,4 +1,4 @@
-"""What a fresh process for each run adds to an entry of PPO: the ratio in docs/results/ablations.md.
+"""What a fresh process for each run adds to an entry of PPO.
 
 python baselines/speed_learning.py [SCENARIO ...]
 

@@ -1,4 +1,4 @@
-"""The ratios for requests and queues in docs/speed.md. `speed.py` runs them as its section "queues"."""
+"""Further checks of speed, with requests and queues. `speed.py` runs them as its section "queues"."""
 
 from timing import evaluating, faster, race, report  # first, since it keeps NumPy to one core
 

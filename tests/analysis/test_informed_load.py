@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import ldfenv
 from ldfenv import LimitError
+from ldfenv.analysis.payoffs.expectation import find_payoffs
 from ldfenv.analysis.payoffs.stored import stored_payoffs
 from ldfenv.reports.regions import regions_figure
 from ldfenv.scenarios.catalogue import built_in_path
@@ -102,3 +103,13 @@ def test_stored_payoffs_are_what_another_simulator_finds(name):
         payoffs = np.array([Period(document, rng.gamma(shapes, scales), priority).payoffs for _ in range(800)], float)
         errors = payoffs.std(axis=0) / 800**0.5
         assert np.all(np.abs(stored.of(priority) - payoffs.mean(axis=0)) < 4 * errors + 0.01)
+
+
+@pytest.mark.parametrize("name", ["SingleResource", "Packing", "TwoClass", "Video"])
+def test_stored_payoffs_are_what_convolution_finds(name):
+    system, rng = ldfenv.load_scenario(name).system, np.random.default_rng(0)
+    stored, found = stored_payoffs(system), find_payoffs(system)
+    assert (type(stored), str(stored.method), stored.rates) == (type(found), str(found.method), found.rates)
+    for _ in range(200):
+        priority = rng.permutation(system.n_users)
+        assert stored.of(priority) == pytest.approx(found.of(priority), abs=1e-12)

@@ -1,28 +1,33 @@
-"""The simulated payoffs of built-in systems, kept so that no process need simulate them again.
+"""The expected payoffs of built-in systems that take long to find, kept so that no process need find them again.
 
-A file is named by its system's fingerprint. The tests compare each with another simulator.
+A file is named by its system's fingerprint. The tests compare simulated ones with another simulator, and find the
+others again.
 """
 
 from pathlib import Path
 
 import numpy as np
 
-from ldfenv.analysis.payoffs.tables import Listed, Method
+from ldfenv.analysis.payoffs.tables import BySubset, Listed, Method
 from ldfenv.systems import ResourceSystem, System
 
-FOLDER = Path(__file__).parent / "simulated"
-FORMAT = 1
+FOLDER = Path(__file__).parent / "built_in"
+FORMAT = 2
 
 
-def stored_payoffs(system: System) -> Listed | None:
+def stored_payoffs(system: System) -> Listed | BySubset | None:
     if not isinstance(system, ResourceSystem) or not (path := FOLDER / f"{system.fingerprint}.npz").is_file():
         return None
     with np.load(path) as file:
-        method = Method("simulation", float(file["errors"].max()), int(file["samples"]))
+        method = Method(str(file["method"]), float(file["error"]), int(file["samples"]))
+        if "gains" in file:
+            return BySubset(file["gains"], file["errors"], method, None)
         return Listed(file["means"], file["errors"], method, system.twins())
 
 
-def store_payoffs(system: System, payoffs: Listed) -> None:
-    """For maintainers, after adding a built-in system whose payoffs are simulated."""
-    path = FOLDER / f"{system.fingerprint}.npz"
-    np.savez_compressed(path, format=FORMAT, means=payoffs.means, errors=payoffs.errors, samples=payoffs.method.samples)
+def store_payoffs(system: System, payoffs: Listed | BySubset) -> None:
+    """For maintainers, after adding a built-in system. Memoryless ones need no file."""
+    method = payoffs.method
+    arrays = {"format": FORMAT, "method": method.name, "error": method.error, "samples": method.samples}
+    arrays |= {"gains": payoffs.gains} if isinstance(payoffs, BySubset) else {"means": payoffs.means}
+    np.savez_compressed(FOLDER / f"{system.fingerprint}.npz", errors=payoffs.errors, **arrays)  # type: ignore[arg-type]

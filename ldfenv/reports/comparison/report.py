@@ -24,15 +24,15 @@ def write_report(comparisons: Sequence[Comparison], path: PathLike) -> None:
     """It opens on the first comparison."""
     first, *others = comparisons
     with working("Drawing the report"):
-        parts = [_part(first, list(remarks(first)), _each_agent(first))]
-        parts += [_part(other, conclusion(other), _each_agent(other)) for other in others]
+        parts = [_whole_part(first, list(remarks(first)))]
+        parts += [_whole_part(other, conclusion(other)) for other in others]
         _write(path, ranking_figure(first), headlines(first), parts)
 
 
 def write_overview(comparisons: Sequence[Comparison], path: PathLike) -> None:
-    """It leaves out each agent's own plots, which would take longer to draw than the comparisons take to run."""
+    """It leaves out response times and each agent's own plots, which take longer to draw than the runs take."""
     with working("Drawing the report"):
-        parts = [_part(comparison, conclusion(comparison), None) for comparison in comparisons]
+        parts = [_part(comparison, conclusion(comparison)) for comparison in comparisons]
         _write(path, panels_figure(overview_panels(comparisons)), overview_lines(comparisons), parts)
 
 
@@ -49,21 +49,24 @@ def _each_agent(comparison: Comparison) -> str:
     return embedded(figure, "png")
 
 
-def _part(comparison: Comparison, sentences: list[str], each_agent: str | None) -> dict[str, Any]:
-    scenario = comparison.scenario
-    charts = {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison), "png")}
+def _whole_part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
+    part = _part(comparison, sentences)
     for caption, draw in further_charts(comparison).items():
         figure = Figure((13, 4.2), layout="constrained")
         draw(figure)
-        charts[caption] = embedded(figure, "png")
+        part["charts"][caption] = embedded(figure, "png")
+    return part | {"each_agent": _each_agent(comparison)}
+
+
+def _part(comparison: Comparison, sentences: list[str]) -> dict[str, Any]:
+    scenario = comparison.scenario
     totals, *details = comparison_tables(comparison, most_rows=400)
     return {
         "name": scenario.name,
         "description": scenario.description.rstrip("."),
         "sentences": sentences + ([bracket_text(comparison.optimum)] if comparison.optimum else []),
         "notes": notes_of(comparison.results.values()),
-        "charts": charts,
+        "charts": {"Clustering against deficit, for the stable agents": embedded(trade_figure(comparison))},
         "totals": totals,
         "details": details,
-        "each_agent": each_agent,
     }
