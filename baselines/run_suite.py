@@ -19,6 +19,7 @@ from ldfenv.agents.tuning.trials import DEFICIT_LIMIT
 from ldfenv.benchmark import build_leaderboard, read_result, run_benchmark
 from ldfenv.benchmark.suite import REFERENCES, SUITE, SUITES
 from ldfenv.evaluation.comparison import frontier_rules
+from ldfenv.reports.leaderboard.places import places_of
 from ldfenv.reports.leaderboard.site import write_site
 from ldfenv.support.names import TUNED
 from ldfenv.support.storage.files import write_atomically
@@ -69,6 +70,8 @@ def score(agent, afresh):
         knows = tuple(item for item in KNOWLEDGE if item in old.knows + new.knows)
         whole = {"knows": knows, "knows_with_jobs": new.knows_with_jobs if new.deadlines else old.knows_with_jobs}
         new.model_copy(update=groups | whole | {"format": max(old.format, new.format)}).write(path)
+    else:
+        print(f"{agent} already has a result, which is kept. If you have changed it, add --afresh.")
 
 
 def pin():
@@ -100,8 +103,12 @@ if __name__ == "__main__":
     parser.add_argument("--pin", action="store_true")
     args = parser.parse_args()
     for agent in args.agents or ([] if args.pin else AGENTS):
-        print(agent, flush=True)
+        print(f"Scoring {agent} ...", flush=True)
         score(agent, args.afresh)
     if args.pin:
         pin()
-    write_site(build_leaderboard([HERE / "results"]), HERE / "leaderboard")
+    print("Drawing the leaderboard ...", flush=True)
+    board = build_leaderboard([HERE / "results"])
+    print("Wrote", *write_site(board, HERE / "leaderboard"))
+    for agent in args.agents:
+        print(*places_of(board, agent), sep="\n")

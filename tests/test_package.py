@@ -66,7 +66,9 @@ def test_the_architectures_picture_and_table_have_every_package_in_its_place():
 
 def test_every_file_and_folder_that_the_architecture_names_exists():
     named = re.findall(r"`([\w./]+(?:\.py|\.json|/))`", (ROOT / "docs" / "architecture.md").read_text())
-    paths = [path for top in ("ldfenv", "tests") for path in (ROOT / top).rglob("*")] + list(ROOT.iterdir())
+    paths = [path for top in ("ldfenv", "tests", "baselines") for path in (ROOT / top).rglob("*")] + list(
+        ROOT.iterdir()
+    )
     assert len(named) > 50
     assert [name for name in named if not any(path.match(name) for path in paths)] == []
 

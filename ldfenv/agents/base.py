@@ -78,6 +78,8 @@ class CompiledAgent(ABC):
         seed: Of its own coins.
 
     Attributes:
+        knows: What it uses, for the leaderboard: any of "deficits", "failure history", "recent workloads", "waiting
+            jobs" and "expected payoffs". Unless a subclass sets it, a result records all that `observation` shows.
         made_for_users: Their names, if it was made for some. `evaluate` matches a scenario's users to them.
         trained_deficits: The kind of deficits that it must be shown, if it was trained on one.
         result_notes: What limits the meaning of its figures, if anything does.
@@ -128,7 +130,10 @@ class CompiledAgent(ABC):
         return True
 
     def with_requirements(self, requirements: FloatArray) -> Self:
-        """The agent for users who ask for these. Most agents need not be told."""
+        """The agent for users who ask for these. `evaluate` calls it first, with the scenario's requirements.
+
+        An agent that depends on them may return a changed copy, and so serve at any load. By default it stays as it is.
+        """
         return self
 
     def reset(self, seed: int | None = None) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ldfenv.analysis.theory.ceilings import allowed_failure_rates
 from ldfenv.support.arrays import FloatArray
+from ldfenv.support.display.text import listed
 from ldfenv.systems import ResourceSystem, System
 
 _NEARLY_ALL = 0.98  # of a greatest payoff. From here up, an idle system and a full one have loads within 2% of 1.
@@ -39,3 +40,21 @@ def is_telling(load: float, system: System, requirements: FloatArray) -> bool:
     if when_idle >= _NEARLY_ALL:
         return bool(load > 2 - _NEARLY_ALL)
     return bool(when_idle == 0 or load > 1.001 * when_idle)
+
+
+def notes_on_sharing_cores(system: System) -> list[str]:
+    """A pool of threads serves several of a user's requests at once. No system of ours does, which is easy to miss."""
+    if not isinstance(system, ResourceSystem) or not system.jobs:
+        return []
+    names = [
+        f'"{flow.name}"'
+        for flow in system.jobs.flows
+        if flow.timing.has_gaps and len(system.resources[flow.resource].core_speeds) > 1
+    ]
+    if not names:
+        return []
+    return [
+        f"A user's jobs run one at a time, even while another core is idle. If your service runs several requests of "
+        f'{listed(names)} at once, as a pool of threads does, these figures are too gloomy for it: see "A pool of '
+        'threads" in docs/guides/describe.md.'
+    ]

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from ldfenv.cli.arguments import Cpus
 from ldfenv.cli.terminal import AsJson, Output, note
+from ldfenv.reports.tables import paragraph
 from ldfenv.support.display.text import printable
 from ldfenv.support.errors import InputError, check_distinct
 
@@ -131,9 +132,10 @@ def leaderboard(
     out: Annotated[Path | None, Option(metavar="FOLDER", help="Write the Markdown, CSV and HTML here.")] = None,
     json: AsJson = False,
 ) -> Output:
-    """Rank result files."""
+    """Rank result files. It ends with where each one stands, unless that was given in a folder."""
     from ldfenv.benchmark import build_leaderboard
     from ldfenv.reports.leaderboard import rankings
+    from ldfenv.reports.leaderboard.places import places_of
 
     board = build_leaderboard(results)
     for reason in board.left_out:
@@ -142,7 +144,20 @@ def leaderboard(
         from ldfenv.reports.leaderboard.site import write_site
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
+    places = [sentence for name in _names_in(results) for sentence in places_of(board, name)]
     return Output(
         lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
-        lambda: [*rankings.overall_tables(board)],
+        lambda: [*rankings.overall_tables(board), *map(paragraph, places)],
     )
+
+
+def _names_in(paths: list[Path]) -> list[str]:
+    """Of the entries in these files. A folder, or a file that was left out, gives none."""
+    from ldfenv.benchmark import read_result
+
+    names = []
+    for path in filter(Path.is_file, paths):
+        with suppress(InputError):
+            if (result := read_result(path)).comparable:
+                names.append(result.name)
+    return list(dict.fromkeys(names))

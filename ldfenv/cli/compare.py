@@ -135,7 +135,8 @@ def overview(
             advance(1)
     shown = [found[name] for name in SYSTEMS]
     write_overview(shown, report)
-    lines = [*overview_lines(shown), "", f"The plots, and how each agent's failures cluster, are in {report}"]
+    lines = ['A deficit that is "rising" has not yet reached its long-run level.', *overview_lines(shown), ""]
+    lines += [f"The plots, and how each agent's failures cluster, are in {report}"]
     lines += ["Next, see every agent on the system where learning wins most:", ""]
     lines += [f"  {program_name()} compare Control --report control.html"]
     return Output(

@@ -51,7 +51,9 @@ def fit(
         Texts, Option(metavar="OURS=YOURS", help="As in release=TIMESTAMP or work=3. Repeatable.")
     ] = None,
     scale: Annotated[Texts, Option(metavar="COLUMN=FACTOR", help="As in work=1e-6. Repeatable.")] = None,
-    unit: Annotated[str | None, Option(help="Of time in the scenario, such as ms.")] = None,
+    unit: Annotated[
+        str | None, Option(help="Of time in the scenario, and so of --deadline and --period, such as ms.")
+    ] = None,
     name: Annotated[str | None, Option(help="Of the scenario. Default: the log's.")] = None,
     json: AsJson = False,
     where: Where = None,

@@ -1,10 +1,12 @@
 """`ldfenv scenarios`."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+from rich.console import RenderableType
 from typer import Argument, Option
 
 import ldfenv
@@ -56,10 +58,11 @@ def scenarios(
     order: Annotated[str | None, Option(metavar="random|recorded", help="Changes no figure shown here.")] = None,
     rows: Rows = None,
 ) -> Output:
-    """List the built-in scenarios, or check files and show what was read from their traces.
+    """List the built-in scenarios, or check files and show what was read from them and their traces.
 
     The options from --column on are the keys of a trace, for a data file that is named by itself.
     """
+    from ldfenv.reports.scenario_tables import scenario_pieces
     from ldfenv.scenarios.catalogue import built_in_path
 
     given = {
@@ -86,6 +89,7 @@ def scenarios(
     check_outputs(None, out)
     listed = []
     scenario_rows = []
+    in_detail = []
     for name in names or ldfenv.BUILT_IN:
         found, columns = _open(name, keys, None if json else 2 * _MOST_SHOWN)
         record: dict[str, Any] = {"name": name}
@@ -94,13 +98,21 @@ def scenarios(
             record |= {"fingerprint": found.fingerprint, "description": found.description}
             record |= {} if names else {"id": f"ldfenv/{found.name}-v0", "file": str(built_in_path(found.name))}
             scenario_rows.append([found.name, found.description, f"{found.n_users:,}"])
+            in_detail += [found] if names else []
         listed.append(record | {"traces": [column.to_dict() for column in columns]})
     if out is not None:
         ldfenv.save_scenario(found or name, out)
         note(f"Wrote {out}.")
     traces = _trace_tables([column for record in listed for column in record["traces"]], scale)
-    tables = [Table("Scenarios", ["name", "system", "users"], scenario_rows, words=2), *traces]
-    return Output(lambda: listed, lambda: [table for table in tables if table.rows])
+
+    def shown() -> Iterator[RenderableType]:
+        if scenario_rows:
+            yield Table("Scenarios", ["name", "system", "users"], scenario_rows, words=2)
+        for scenario in in_detail:
+            yield from scenario_pieces(scenario)
+        yield from (table for table in traces if table.rows)
+
+    return Output(lambda: listed, shown)
 
 
 def _open(name: str, keys: dict[str, Any], most: int | None) -> tuple[Any, list[Any]]:

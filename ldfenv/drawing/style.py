@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.backends import BackendFilter, backend_registry
+from matplotlib.backends.registry import BackendFilter, backend_registry
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
@@ -44,7 +44,8 @@ class Picture(Figure):
         """
         from matplotlib import pyplot
 
-        if matplotlib.get_backend().lower() in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE):
+        for_files = backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE)  # type: ignore[no-untyped-call]
+        if matplotlib.get_backend().lower() in for_files:
             if warn:
                 warnings.warn(_NO_WINDOW, stacklevel=2)
             return

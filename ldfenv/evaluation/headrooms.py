@@ -14,7 +14,7 @@ import numpy as np
 
 from ldfenv.agents import make
 from ldfenv.aliases import formerly
-from ldfenv.analysis.busy import has_work
+from ldfenv.analysis.busy import has_work, notes_on_sharing_cores
 from ldfenv.analysis.jobs.shorter import with_shorter_periods
 from ldfenv.evaluation.lengthening import most_periods
 from ldfenv.evaluation.more_work import check_has_work, rebuilder, with_work_times, work_varies
@@ -168,7 +168,7 @@ def search_headroom(
             length = min(_EACH_ROUND * length, longest)
             search.close_in(length)
         search.trim(length)
-        notes = [*length_notes(scenario, length), *search.notes(length)]
+        notes = [*length_notes(scenario, length), *search.notes(length), *notes_on_sharing_cores(scenario.system)]
     return Headroom(scenario, name, search.low, search.high, dict(sorted(search.results.items())), tuple(notes))
 
 

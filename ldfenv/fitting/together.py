@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from scipy import stats
 
+from ldfenv.analysis.busy import notes_on_sharing_cores
 from ldfenv.fitting.logs import JobLog, UserLog
 from ldfenv.support.display.text import listed
 from ldfenv.systems import ResourceSystem, User
@@ -16,7 +17,7 @@ _MOST_COMPARED = 30  # users
 
 
 def doubts_about_the_whole(system: ResourceSystem, log: JobLog) -> list[str]:
-    return [*_of_units(system), *_of_options(system, log), *_of_bursts_together(log)]
+    return [*_of_units(system), *_of_options(system, log), *_of_bursts_together(log), *notes_on_sharing_cores(system)]
 
 
 def _mean_speed(user: User) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorActionWrapper, VectorObservationWrapper
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
 from ldfenv.envs.wrappers.safe import SafeActions
@@ -84,12 +84,14 @@ class Replica:
     Attributes:
         normalises: Whether it has running statistics.
         blank: Whether they have yet to see an observation.
+        takes_batches: Whether it changes each observation by itself, so that one call serves a whole vector env.
     """
 
     name: str
     wrap: Wrap
     normalises: bool
     blank: bool
+    takes_batches: bool = False
 
     def __call__(self, env: Env) -> Env:
         return self.wrap(env)
@@ -101,7 +103,9 @@ def replica_of(wrapper: Any) -> Replica | None:
         return None
     statistics = statistics_of(wrapper)
     blank = any(not np.any(one.mean) and np.all(one.var == 1) for one in statistics)
-    return Replica(type(wrapper).__name__, wrap, bool(statistics), blank)
+    name = type(wrapper).__name__
+    takes_batches = name == "VecNormalize" and library_of(type(wrapper)) == "stable_baselines3"
+    return Replica(name, wrap, bool(statistics), blank, takes_batches)
 
 
 def _wrap_like(wrapper: Any) -> Wrap | None:
@@ -154,6 +158,10 @@ class _ChangedObservations(gym.ObservationWrapper[Any, Any, Any]):
 
     def observation(self, observation: Any) -> Any:
         return self._change(observation)
+
+    def on_vector_env(self, envs: VectorEnv[Any, Any, Any]) -> VectorEnv[Any, Any, Any]:
+        """The same for a vector env, if the change takes batches."""
+        return gym.wrappers.vector.TransformObservation(envs, self._change)
 
 
 class _StackedFrames(gym.Wrapper[Any, Any, Any, Any]):

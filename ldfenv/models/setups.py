@@ -13,7 +13,7 @@ from ldfenv.envs.wrappers.actions import IndexActions, ScoreActions, WrappedTwic
 from ldfenv.envs.wrappers.weights import Weights
 from ldfenv.envs.wrapping import chain
 from ldfenv.models.calls import ModelCaller
-from ldfenv.models.replicas import Env, Wrap, name_of_wrapper, statistics_of
+from ldfenv.models.replicas import Env, Replica, Wrap, name_of_wrapper, statistics_of
 from ldfenv.models.unwrapping import VECTOR_TWINS
 from ldfenv.simulator.channels import ObservationLike
 from ldfenv.simulator.options import RewardFunction
@@ -63,8 +63,11 @@ class Setup:
 
     @property
     def has_vector_twins(self) -> bool:
-        """Whether all its wrappers are ours that keep no state, and can play many seeds as one vector env."""
-        return all(isinstance(wrap, type) and wrap in VECTOR_TWINS for wrap in self.wrappers)
+        """Whether all its wrappers keep no state, and can play many seeds as one vector env."""
+        return all(
+            wrap.takes_batches if isinstance(wrap, Replica) else isinstance(wrap, type) and wrap in VECTOR_TWINS
+            for wrap in self.wrappers
+        )
 
     def wrap(self, bare: Env) -> Env:
         """The env under the model's wrappers. It is refused if it does not then fit the model."""

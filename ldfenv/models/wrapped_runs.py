@@ -188,7 +188,8 @@ class _VectorRuns:
         self._shape = len(seeds), scenario.n_users
         self._bare, self._options = self._envs, Options(scenario)
         for wrapper in reversed(wrappers):
-            self._envs = VECTOR_TWINS[type(wrapper)](self._envs)
+            twin = VECTOR_TWINS.get(type(wrapper)) or wrapper.on_vector_env
+            self._envs = twin(self._envs)
         self._takes_priorities = isinstance(self._envs.single_action_space, Permutation)
         self._observations = self._envs.reset(seed=list(seeds), options={"deficits": start})[0]
         self._ask = setup.call.start(seeds)

@@ -26,13 +26,20 @@ def fit_pieces(fit: Scenario) -> Iterator[Table | Text]:
     yield paragraph(
         f"{fit.name}: {fit.description[0].lower()}{fit.description[1:]}. Its {log['lines']:,} lines are {lines}."
     )
-    yield paragraph(f"It has {counted(system.n_cores, 'core')}, {kind}, and a decision every {system.period:g}.")
+    yield paragraph(
+        f"It has {counted(system.n_cores, 'core')}, {kind}, and a period of {system.period:g} between decisions."
+    )
     yield paragraph("")
     rows = []
     for user in fit.users:
-        options = f"{user.keys['deadline']:g}", user.keys["late"], "known" if user.keys["known_work"] else "not known"
+        options = f"{user.keys['deadline']:g}", user.keys["late"], "yes" if user.keys["known_work"] else "no"
         rows.append([user.name, f"{user.jobs:,}", f"{user.stopped:,}", user.releases, *options])
-    yield Table("Users", ["user", "jobs", "stopped", "releases", "deadline", "late", "work"], rows, words=(0, 3, 5, 6))
+    yield Table(
+        "Users",
+        ["user", "jobs", "stopped", "releases", "deadline", "late", "work known ahead"],
+        rows,
+        words=(0, 3, 5, 6),
+    )
     rows = []
     for law in fit.records():
         held_back = UNDEFINED if law["held_back_distance"] is None else f"{law['held_back_distance']:.3f}"

@@ -2,14 +2,17 @@ import copy
 import csv
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
 from selenium.webdriver.support.wait import WebDriverWait
+from typer.testing import CliRunner
 
 from ldfenv.agents.catalogue import NAMED
 from ldfenv.benchmark import build_leaderboard, run_benchmark, verify
 from ldfenv.benchmark.suite import REFERENCES, reference
+from ldfenv.cli import app
 from ldfenv.reports.leaderboard.rankings import as_markdown
 from ldfenv.reports.leaderboard.site import write_site
 from tests.browser import needs_browser, opened, resize
@@ -208,6 +211,18 @@ def test_every_named_agent_is_on_the_board(board):
 )
 def test_a_sample_of_the_committed_results_runs_again(agent, scenario):
     assert verify(RESULTS / f"{agent}.json", agent, scenarios=[scenario]) == []
+
+
+def test_the_command_ends_with_where_each_file_that_was_named_stands(entry):
+    level = entry("mine", mean_total_deficit=reference("Wireless").mean_total_deficit.per_seed)
+    (others := level.parent / "others").mkdir()
+    shutil.copy(RESULTS / "ldf.json", others)
+    files = [others, level, RESULTS / "learner-weights-ppo.json"]
+    said = " ".join(CliRunner().invoke(app, ["leaderboard", *map(str, files)]).stdout.split())
+    assert "mine has rank 2 of 2 on the Stability track, with a score of 0.100 (9 not run, 1 stable)." in said
+    assert "ldf has rank" not in said
+    assert "after 100,000 periods, weights-ppo scores 0.85 and has rank 1 of 1." in said
+    assert said.endswith("weights-ppo scores 0.13 and is not ranked, since it ran 2 of the 8 scenarios.")
 
 
 @pytest.fixture

@@ -72,6 +72,13 @@ def test_wrappers_are_found_in_their_order(stack):
     assert figures(model) == pytest.approx(sb3_loop(lambda: STACKS[stack](lambda env: frozen(env, model)), model))
 
 
+def test_a_normalised_model_plays_all_its_seeds_as_one_vector_env(monkeypatch):
+    model = trained(VecNormalize(VecMonitor(dummy())))
+    expected = sb3_loop(lambda: frozen(dummy(), model), model)
+    monkeypatch.delattr("ldfenv.models.wrapped_runs._WrappedRuns")
+    assert figures(model) == pytest.approx(expected)
+
+
 def test_a_recurrent_model_keeps_its_state_in_each_run():
     options = {"batch_size": 8, "n_epochs": 1, "policy_kwargs": {"lstm_hidden_size": 16}}
     model = trained(dummy(), RecurrentPPO, "MlpLstmPolicy", **options)

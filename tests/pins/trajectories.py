@@ -7,6 +7,8 @@ changes a pin that is there.
 import hashlib
 import json
 import warnings
+from collections import Counter
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -122,15 +124,18 @@ def unpinned(name, pins):
 
 
 def pin_what_is_new():
-    pins = pinned()
+    pins, added = pinned(), Counter()
     for name, scenario in scenarios().items():
         own = pins.setdefault(name, {"fingerprint": scenario.fingerprint, "envs": env_hash(scenario), "agents": {}})
         for version in unpinned(name, own["agents"]):
-            try:
+            with suppress(ldfenv.InputError):  # an agent refuses the scenarios that it is not for
                 own["agents"][version] = agent_hash(scenario, version)
-            except ldfenv.InputError as refusal:
-                print(f"{version} on {name}: {refusal}")
+                added[version] += 1
     FILE.write_text(json.dumps(pins, indent=1) + "\n")
+    for version, count in added.items():
+        print(f"Pinned {version} on {count} scenarios.")
+    if not added:
+        print("No agent needed a pin.")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ldfenv.agents.base import KNOWLEDGE, knowledge
+from ldfenv.agents.base import KNOWLEDGE, CompiledAgent, knowledge
 from ldfenv.agents.catalogue import import_factory
 from ldfenv.agents.rules.max_weight import ApproxMaxWeight
 from ldfenv.benchmark.running.fair_play import Referee
@@ -210,6 +210,8 @@ def _about(agent: Any, n_users: int) -> dict[str, Any]:
     """What an agent says of itself, or else what can be seen."""
     observed = knowledge(channels_of(observation_wanted(agent, n_users)))
     knows = getattr(agent, "knows", observed)
+    if knows is CompiledAgent.knows:  # which only means that its class says nothing
+        knows = observed
     knows = [knows] if isinstance(knows, str) else list(knows)
     for item in knows:
         check_choice("kind of knowledge", item, KNOWLEDGE)

@@ -11,6 +11,7 @@ from ldfenv.drawing.style import AGENT, agents_drawn, colour, label
 from ldfenv.evaluation import Headroom
 from ldfenv.reports.bars import Bar, draw_bars
 from ldfenv.reports.comparison.headroom_tables import headroom_interval, headroom_value
+from ldfenv.support.display.text import UNDEFINED
 
 _MARKERS = {"stable": "o", "inconclusive": ".", "unstable": "x"}
 _TOP = 3.0  # times the allowance. Greater losses are drawn at this edge.
@@ -27,7 +28,7 @@ def _draw_ranking(axes: Axes, rooms: Mapping[str, Headroom]) -> None:
     best = max(room.low for room in rooms.values())
     bars = [
         Bar(name, headroom_value(room), float(room), room.low, room.high, leads=room.high > best)
-        if 0 < float(room) < math.inf
+        if 0 < float(room) < math.inf and headroom_value(room) != UNDEFINED
         else Bar(name, headroom_interval(room))
         for name, room in sorted(rooms.items(), key=lambda item: -item[1].low)
     ]

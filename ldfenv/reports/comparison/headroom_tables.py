@@ -9,9 +9,15 @@ from ldfenv.reports.comparison.allowance_cells import worst_use
 from ldfenv.reports.tables import Table
 from ldfenv.support.display.text import UNDEFINED, listed, number
 
+_WIDEST = 1.25  # the ratio of an interval's ends. The middle of a wider one would only look like an estimate.
+
+
+def _has_value(room: Headroom) -> bool:
+    return not math.isnan(float(room)) and not 0 < _WIDEST * room.low < room.high
+
 
 def headroom_value(room: Headroom) -> str:
-    return UNDEFINED if math.isnan(float(room)) else number(float(room))
+    return number(float(room)) if _has_value(room) else UNDEFINED
 
 
 def headroom_interval(room: Headroom) -> str:
@@ -40,6 +46,8 @@ def headroom_sentence(room: Headroom) -> str:
         meaning = "it is at its limit"
     else:
         meaning = "these runs cannot tell whether it meets the requirements as they are"
+    if not _has_value(room):
+        return f"{opening} is only known to lie within {headroom_interval(room)}: {meaning}."
     return f"{opening} is {headroom_value(room)}, in an interval of {headroom_interval(room)}: {meaning}."
 
 
@@ -55,6 +63,8 @@ def most_headroom(rooms: Iterable[Headroom]) -> str | None:
     if len(ranked) < 2:
         return None
     best, *others = ranked
+    if not all(map(_has_value, ranked)):
+        return "These runs are too short to say who has the most headroom."
     text = f"{best.agent} has the most headroom: it carries {headroom_value(best)} times the work"
     if level := [room.agent for room in others if room.high > best.low]:
         return f"{text}, but these runs cannot tell it from {listed(level)}."
@@ -66,7 +76,7 @@ def headrooms_table(rooms: Mapping[str, Headroom]) -> Table:
         [name, room.limiting_user or "", headroom_value(room), headroom_interval(room)] for name, room in rooms.items()
     ]
     title = "Headroom: the greatest multiple of all work at which every requirement is met"
-    return Table(title, ["agent", "furthest over its allowance", "headroom", "interval"], rows, words=2)
+    return Table(title, ["agent", "user who limits it", "headroom", "interval"], rows, words=2)
 
 
 def multiples_table(room: Headroom) -> Table:

@@ -57,7 +57,7 @@ def learner_figure(result: Result) -> Picture:
     return figure
 
 
-def draw_curves(axes: Any, result: Result, heading: str, scenarios: Sequence[str], rival_styles: Styles) -> None:
+def draw_curves(axes: Any, result: Result, heading: str, scenarios: list[str], rival_styles: Styles) -> None:
     """A learner beside our own entries. Those that `rival_styles` lacks are added to it."""
     budgets = budgets_of(result)
     _draw_learner(axes, result, scenarios, marks(0) | {"label": label(result.name)})
@@ -70,7 +70,9 @@ def draw_curves(axes: Any, result: Result, heading: str, scenarios: Sequence[str
     _tidy(axes)
     ran = label(scenarios[0]) if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
     axes.set_title(f"{heading}: {ran}", loc="left")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize=8, frameon=False)
+    title = "Marks: the runs at each budget. Curve: those with the largest, as they went.\nBars and bands: 95%."
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+    axes.legend(**place, ncols=2, fontsize=8, frameon=False, title=title, title_fontsize=8)
 
 
 def _draw_learner(axes: Any, result: Result, scenarios: Sequence[str], style: dict[str, str]) -> None:

@@ -25,7 +25,7 @@ RULES = (
 )
 NOT_COMPARABLE = "(quick run: not comparable)"
 TITLES = {"one-task": "One task a period", "jobs": "With jobs"}
-LINE_TITLES = {"told": "our best, told the system", "floor": "the floor: no period played", "ldf": "LDF"}
+LINE_TITLES = {"told": "our best, told the system", "floor": "the floor: an untrained rule", "ldf": "LDF"}
 
 _LONGEST = 100  # characters of a setting that are shown
 _BLANK = Sortable("", None)
@@ -40,7 +40,7 @@ def score_cell(score: Any) -> str:
 
 
 def against_floor(row: Placing) -> str:
-    words = "ahead" if row.over_floor.low > 0 else "loses" if row.over_floor.high < 0 else "level"
+    words = "ahead" if row.over_floor.low > 0 else "loses" if row.over_floor.high < 0 else "too close to call"
     style = "+.2f" if abs(row.over_floor.value) >= 0.01 else "+.3f"
     return Sortable(f"{words}, {interval_cell(row.over_floor, style)}", float(row.over_floor.value))
 

@@ -34,10 +34,10 @@ class Activity:
         return share if self.total and 0 < (share := self.done / self.total) < 1 else None
 
     def __str__(self) -> str:
-        if (share := self.share) is None:
-            return f"{printable(self.description)} ..."
-        left = (time.monotonic() - self.start) * (1 / share - 1)
-        return f"{printable(self.description)}: {share:.0%}, about {left:,.0f} s left"
+        description, seconds = printable(self.description), time.monotonic() - self.start
+        if (share := self.share) is not None:
+            return f"{description}: {share:.0%}, about {seconds * (1 / share - 1):,.0f} s left"
+        return f"{description} ..." if seconds < 60 else f"{description}: still at work after {seconds // 60:.0f} min"
 
 
 class Screen(Protocol):

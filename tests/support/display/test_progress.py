@@ -8,7 +8,7 @@ import time
 import pytest
 
 from ldfenv.support.display import screens
-from ldfenv.support.display.screens import Board, Log
+from ldfenv.support.display.screens import Activity, Board, Log
 
 SLOW = "ldfenv.evaluate('Wireless', lambda x: time.sleep(0.01) or [0, 1, 2, 3], periods=150, seeds=1)"
 
@@ -82,3 +82,12 @@ def test_a_log_says_nothing_twice_and_its_thread_ends_with_the_work(monkeypatch)
         time.sleep(0.2)
     assert lines == ["Compiling ...", "Running : 75%, about 0 s left"]
     assert threading.active_count() == threads
+
+
+def test_a_log_hears_once_a_minute_of_work_that_has_nothing_to_show():
+    lines, activity = [], Activity("Benchmark of mine", total=10)
+    log = Log(lines.append)
+    for _ in range(6):
+        log.draw([activity])
+        activity.start -= 25
+    assert lines == ["Benchmark of mine ...", *(f"Benchmark of mine: still at work after {n} min" for n in (1, 2))]
