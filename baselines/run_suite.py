@@ -111,4 +111,4 @@ if __name__ == "__main__":
     board = build_leaderboard([HERE / "results"])
     print("Wrote", *write_site(board, HERE / "leaderboard"))
     for agent in args.agents:
-        print(*places_of(board, agent), sep="\n")
+        print(*places_of(board, path_of(agent)), sep="\n")

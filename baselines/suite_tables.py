@@ -96,6 +96,8 @@ def learned():
 def unseen():
     def geometric_mean(agent, family):
         names = [name for name in UNSEEN if family_of(int(name.partition(":")[2])) == family]
+        if any(entries_of(agent)[name].verdict == "unstable" for name in names):
+            return "unstable"
         own = [np.mean(entries_of(agent)[name].main.mean_total_deficit) for name in names]
         ratios = np.divide(own, [reference(name).mean_total_deficit.value for name in names])
         return number(np.exp(np.log(ratios).mean()), 3)

@@ -5,6 +5,7 @@ is that of a file in baselines/measured/, or of a table in baselines/suite_table
 """
 
 import re
+import sys
 from pathlib import Path
 
 from baselines.stored import stored_tables
@@ -20,6 +21,7 @@ def all_tables():
 
 
 def as_markdown(table):
+    """The cells are our own, and hold Markdown, so nothing is escaped."""
     header, *rows = (f"| {' | '.join(row)} |\n" for row in table)
     return "".join([header, "|---" * len(table[0]) + "|\n", *rows])
 
@@ -32,6 +34,8 @@ if __name__ == "__main__":
     tables = all_tables()
     for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         text = page.read_text("utf-8")
+        if unknown := [name for _, name in MARKED_TABLE.findall(text) if name not in tables]:
+            sys.exit(f'{page}: there is no table "{unknown[0]}". They are: {", ".join(sorted(tables))}')
         if (fresh := with_tables(text, tables)) != text:
             write_atomically(page, fresh)
             print(f"Wrote {page.relative_to(ROOT)}")

@@ -65,6 +65,7 @@ class Leaderboard(Plotted):
         suite: The newest among the results, which these rankings are of.
         earlier: The rankings of older suites.
         learning: Those of learners, which are not among `results`.
+        files: The result in each file that was used.
     """
 
     results: dict[str, Result]
@@ -74,6 +75,7 @@ class Leaderboard(Plotted):
     suite: Suite = SUITES[SUITE]
     earlier: list["Leaderboard"] = field(default_factory=list)
     learning: LearningBoard | None = None
+    files: dict[Path, Result] = field(default_factory=dict)
 
     @property
     def by_suite(self) -> list["Leaderboard"]:
@@ -94,7 +96,7 @@ def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
     """
     by_suite: dict[int, dict[str, Result]] = {}
     learners: dict[str, Result] = {}
-    left_out = []
+    left_out, used = [], {}
     files = list(dict.fromkeys(_files(paths)))
     whole_number("the number of result files", len(files), 0, MAX_ENTRIES)
     for path in files:
@@ -104,13 +106,14 @@ def build_leaderboard(paths: Iterable[PathLike]) -> Leaderboard:
             peers = learners if result.learning else agents
             if result.name in peers:
                 raise InputError(f'{path}: an earlier file already has the name "{result.name}"')
-            peers[result.name] = result
+            peers[result.name] = used[path] = result
         except InputError as error:
             left_out.append(str(error))
     if not by_suite:
         raise InputError("\n".join(["no result to rank:", *left_out]) if left_out else "no result to rank")
     newest, *earlier = (_board(SUITES[number], by_suite[number]) for number in sorted(by_suite, reverse=True))
-    return replace(newest, left_out=left_out, earlier=earlier, learning=learning_board(learners) if learners else None)
+    learning = learning_board(learners) if learners else None
+    return replace(newest, left_out=left_out, earlier=earlier, learning=learning, files=used)
 
 
 def _board(suite: Suite, results: dict[str, Result]) -> Leaderboard:

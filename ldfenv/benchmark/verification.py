@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ldfenv.agents.base import DEFICITS, PAYOFFS
 from ldfenv.agents.catalogue import shipped
 from ldfenv.aliases import formerly
 from ldfenv.benchmark.learner_requests import LearnerLike
@@ -15,6 +16,7 @@ from ldfenv.benchmark.runner import TIMEOUT, agent_name, chosen_scenarios, run_b
 from ldfenv.benchmark.suite import SUITES
 from ldfenv.scenarios.catalogue import built_in_name
 from ldfenv.support.display.notices import say
+from ldfenv.support.display.text import listed
 from ldfenv.support.errors import InputError, check_choice
 from ldfenv.support.storage.files import PathLike
 
@@ -135,10 +137,13 @@ def _run_again(
     if any(entry.error is None for entry in again.entries.values()):
         declared = bool(knows) and not skipped
         if again.scenarios or again.unseen:
-            _compare_knowledge("knows", claimed.knows, again.knows, declared, found)
+            now = _as_recorded_then(claimed, claimed.knows, again.knows, found)
+            _compare_knowledge("knows", claimed.knows, now, declared, found)
         if again.deadlines:
             before, now = (each.knowledge(with_jobs=True) for each in (claimed, again))
-            _compare_knowledge("knows_with_jobs", before, now, declared, found)
+            _compare_knowledge(
+                "knows_with_jobs", before, _as_recorded_then(claimed, before, now, found), declared, found
+            )
         _compare_steps(claimed, again, training_steps is not None, found)
     elif not found.differences:
         found.differences.append("every scenario fails, so there is no figure to verify")
@@ -213,6 +218,20 @@ def _compare_entries(name: str, claimed: Entry, entry: Entry, found: Findings) -
     else:
         figures = (e.model_dump(exclude={"fingerprint", "training_steps", "build_seconds"}) for e in (claimed, entry))
         found.differences += _differences(name, *figures)
+
+
+def _as_recorded_then(
+    claimed: Result, before: tuple[str, ...], now: tuple[str, ...], found: Findings
+) -> tuple[str, ...]:
+    """Before 0.4.0, a user's compiled agent that set no `knows` was recorded as knowing only the deficits."""
+    is_older = claimed.versions.get("ldfenv", "").startswith(("0.1.", "0.2.", "0.3."))
+    observed = [item for item in now if item not in (DEFICITS, PAYOFFS)]
+    if not (is_older and before == (DEFICITS,) and observed and "agent" not in claimed.versions):
+        return now
+    found.unchecked.append(
+        f"knows: the agent also observes {listed(observed)}, which that release may not have recorded"
+    )
+    return tuple(item for item in now if item not in observed)
 
 
 def _compare_knowledge(key: str, claimed: Sequence[str], again: Sequence[str], declared: bool, found: Findings) -> None:

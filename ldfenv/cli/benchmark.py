@@ -144,20 +144,8 @@ def leaderboard(
         from ldfenv.reports.leaderboard.site import write_site
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
-    places = [sentence for name in _names_in(results) for sentence in places_of(board, name)]
+    places = [sentence for path in dict.fromkeys(results) for sentence in places_of(board, path)]
     return Output(
         lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
         lambda: [*rankings.overall_tables(board), *map(paragraph, places)],
     )
-
-
-def _names_in(paths: list[Path]) -> list[str]:
-    """Of the entries in these files. A folder, or a file that was left out, gives none."""
-    from ldfenv.benchmark import read_result
-
-    names = []
-    for path in filter(Path.is_file, paths):
-        with suppress(InputError):
-            if (result := read_result(path)).comparable:
-                names.append(result.name)
-    return list(dict.fromkeys(names))

@@ -128,7 +128,7 @@ class _ThroughWrappers:
 
     def __init__(self, setup: Setup, options: Options, outcome: Callable[[], StepOutcome], seed: int) -> None:
         self.coins = np.zeros(0, np.uint64)
-        self.remembers = not setup.has_vector_twins or setup.call.recurrent or hasattr(setup.call.model, "reset")
+        self.remembers = not setup.has_stateless_wrappers or setup.call.recurrent or hasattr(setup.call.model, "reset")
         self._setup, self._outcome, self._seed = setup, outcome, seed
         self._scenario, order = as_trained(setup, options.scenario)
         self._order = np.array(order)

@@ -84,7 +84,8 @@ class Replica:
     Attributes:
         normalises: Whether it has running statistics.
         blank: Whether they have yet to see an observation.
-        takes_batches: Whether it changes each observation by itself, so that one call serves a whole vector env.
+        takes_batches: Whether it changes each observation by itself, so that one call serves a whole vector env. Its
+            wrapper then has `on_vector_env`.
     """
 
     name: str

@@ -62,8 +62,8 @@ class Setup:
         return {"observation": self.observation, "deficits": self.deficits, "reward": self.reward}
 
     @property
-    def has_vector_twins(self) -> bool:
-        """Whether all its wrappers keep no state, and can play many seeds as one vector env."""
+    def has_stateless_wrappers(self) -> bool:
+        """Whether each is known to keep no state. They can then play many seeds as one vector env."""
         return all(
             wrap.takes_batches if isinstance(wrap, Replica) else isinstance(wrap, type) and wrap in VECTOR_TWINS
             for wrap in self.wrappers

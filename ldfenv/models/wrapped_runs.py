@@ -52,7 +52,7 @@ class ModelRuns:
         self._order = np.array(order)
         start = start[order] if setup.deficits == "signed" else np.maximum(start[order], 0)
         self._runs: _VectorRuns | _WrappedRuns
-        if len(seeds) > 1 and setup.has_vector_twins and own is scenario:
+        if len(seeds) > 1 and setup.has_stateless_wrappers and own is scenario:
             self._runs = _VectorRuns(setup, scenario, start, seeds)
         else:
             feed_from = partial(Feed, scenario.system, order=None if own is scenario else order)

@@ -26,6 +26,8 @@ from ldfenv.reports.comparison.tails import draw_tails
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
 
+_USERS = "users"  # the id of axes that have a line for each
+
 
 @singledispatch
 def plot_of(result: Any) -> Picture:
@@ -109,6 +111,7 @@ def _draw_comparison(comparison: Comparison, axes: Axes) -> None:
 
 @_draw_panel.register
 def _draw_evaluation(result: Evaluation, axes: Axes) -> None:
+    _check_has_no_users(axes)
     draw_deficits_over_time(axes, result)
     _name_users(axes, result.scenario)
 
@@ -131,6 +134,7 @@ def _draw_fit(fit: Scenario, axes: Axes) -> None:
 
 @_draw_panel.register
 def _draw_recording(run: Recording, axes: Axes) -> None:
+    _check_has_no_users(axes)
     periods = np.arange(len(run.deficits))
     for user, name in enumerate(run.scenario.system.names[:MOST_LINES]):
         axes.plot(periods, run.deficits[:, user], color=colour(user), lw=0.9, label=label(name))
@@ -138,6 +142,12 @@ def _draw_recording(run: Recording, axes: Axes) -> None:
     _name_users(axes, run.scenario)
 
 
+def _check_has_no_users(axes: Axes) -> None:
+    if axes.get_gid() == _USERS:
+        raise InputError("these axes already have a line for each user of another run. Give each run axes of its own.")
+
+
 def _name_users(axes: Axes, scenario: Scenario) -> None:
+    axes.set_gid(_USERS)
     if scenario.n_users <= MOST_NAMED:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -64,3 +64,30 @@ def test_a_scenario_under_the_wrong_key_is_refused(write):
     record["deadlines"]["Wireless"] = record["scenarios"].pop("Wireless")
     with pytest.raises(InputError, match='Deadlines track "Wireless"'):
         read_result(write("r.json", json.dumps(record)))
+
+
+COMPILED = """
+import ldfenv.agents.compiled
+
+class Mine(ldfenv.agents.compiled.CompiledAgent):
+    observation = "jobs"
+
+    def rule(self, n_users):
+        return ldfenv.agents.LDF().rule(n_users)
+
+def make(scenario):
+    return Mine("mine", scenario.n_users)
+"""
+
+
+@pytest.mark.slow
+def test_a_compiled_agent_is_recorded_as_knowing_what_it_observes_and_an_older_result_still_verifies(
+    write, monkeypatch
+):
+    monkeypatch.chdir(write("silent_agent.py", COMPILED).parent)
+    result = run_benchmark("silent_agent:make", scenarios=["Offsets"], quick=True, cpus=1)
+    assert result.knows_with_jobs == ("deficits", "failure history", "waiting jobs")
+    for version, differences in (("0.2.0", 0), (result.versions["ldfenv"], 2)):
+        claimed = {"knows_with_jobs": ("deficits",), "versions": result.versions | {"ldfenv": version}}
+        result.model_copy(update=claimed).write("mine.json")
+        assert len(verify("mine.json", "silent_agent:make", cpus=1)) == differences

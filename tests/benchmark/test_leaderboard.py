@@ -217,9 +217,11 @@ def test_the_command_ends_with_where_each_file_that_was_named_stands(entry):
     level = entry("mine", mean_total_deficit=reference("Wireless").mean_total_deficit.per_seed)
     (others := level.parent / "others").mkdir()
     shutil.copy(RESULTS / "ldf.json", others)
-    files = [others, level, RESULTS / "learner-weights-ppo.json"]
+    files = [others, level, entry("ldf", "namesake"), RESULTS / "learner-weights-ppo.json"]
     said = " ".join(CliRunner().invoke(app, ["leaderboard", *map(str, files)]).stdout.split())
-    assert "mine has rank 2 of 2 on the Stability track, with a score of 0.100 (9 not run, 1 stable)." in said
+    assert (
+        "mine has rank 2 of 2 on the Stability track of suite 2, with a score of 0.100 (9 missing, 1 stable)." in said
+    )
     assert "ldf has rank" not in said
     assert "after 100,000 periods, weights-ppo scores 0.85 and has rank 1 of 1." in said
     assert said.endswith("weights-ppo scores 0.13 and is not ranked, since it ran 2 of the 8 scenarios.")

@@ -35,8 +35,8 @@ ONE_AT_A_TIME = 'one at a time.*requests of "search" at once'
 def test_checking_a_file_shows_each_users_figures_and_how_busy_the_cores_are(cores, busy, write):
     path = write("mine.toml", SERVICE.replace("CORES", str(cores)))
     said = " ".join(CliRunner().invoke(app, ["scenarios", str(path)]).stdout.split())
-    assert "search 0.9 40 200 20 keep tick 0.8 100 50 10 drop" in said
-    assert f"is not preemptive, and is brought {busy} of the work" in said
+    assert "search 0.9 40 200 20 1 keep tick 0.8 100 50 10 1 drop" in said
+    assert f"of speed 1, is not preemptive, and is brought {busy} of the work" in said
     assert ("one at a time" in said) == (cores > 1)
 
 
@@ -57,4 +57,6 @@ def test_the_middle_of_a_wide_interval_is_not_given_as_the_headroom():
     assert "is only known to lie within 0.310 to 1.140" in headroom_sentence(wide)
     assert "is 1.100, in an interval" in headroom_sentence(narrow)
     assert [row[2] for row in headrooms_table({"fifo": wide, "edf": narrow}).rows] == ["n/a", "1.100"]
-    assert "too short" in most_headroom([wide, narrow])
+    assert "too short" in most_headroom([wide, Headroom(scenario, "ldf", 0.3, 1.0, {})])
+    far_behind = Headroom(scenario, "ldf", 0.1, 0.2, {})
+    assert most_headroom([far_behind, narrow]) == "edf has the most headroom: it carries 1.100 times the work."

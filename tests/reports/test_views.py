@@ -80,6 +80,23 @@ def test_a_plot_draws_on_the_axes_that_it_is_given_and_on_no_others(results, kin
     assert mine.get_xlabel().startswith(x_label)
 
 
+def test_shared_axes_show_both_plots_whole_or_are_refused():
+    small, large = (ldfenv.compare("Packing", ["max-weight", "w-ldf"], periods=2_000, load=load) for load in (0.5, 0.9))
+    calm, growing = (ldfenv.evaluate("Packing", agent, periods=2_000) for agent in ("max-weight", "ldf"))
+    for result, axes in zip((calm, growing), Figure().subplots(1, 2, sharey=True)):
+        result.plot(ax=axes)
+    assert axes.get_ylim()[0] == 0 < growing.deficits_over_time.max() < axes.get_ylim()[1]
+    with pytest.raises(ldfenv.InputError, match="axes of its own"):
+        calm.plot(ax=axes)
+    for result, axes in zip((large, small), Figure().subplots(2, sharex=True)):
+        result.plot(ax=axes)
+    assert axes.get_xlim()[1] > large.results["max-weight"].mean_total_deficit.value
+    left, right = Figure().subplots(1, 2, sharey=True)
+    small.plot(ax=left)
+    with pytest.raises(ldfenv.InputError, match="sharey=False"):
+        large.plot(ax=right)
+
+
 @pytest.mark.filterwarnings("ignore:.*over 2% wide")
 def test_headrooms_on_one_pair_of_axes_take_a_colour_each():
     axes = Figure().add_subplot()

@@ -87,7 +87,10 @@ def draw_deficits_over_time(axes: Axes, result: Evaluation) -> None:
     for user, name in enumerate(result.scenario.system.names[:MOST_LINES]):
         axes.plot(result.times, result.deficits_over_time[:, user], color=colour(user), lw=1, label=label(name))
     axes.set_title(f"{label(result.agent)}: {result.stability.verdict}", loc="left", fontweight="bold")
-    axes.set(xlabel="period", ylabel="mean deficit", ylim=(min(result.deficits_over_time.min() * 1.05, 0), None))
+    axes.set(xlabel="period", ylabel="mean deficit")
+    axes.update_datalim([(result.times[0], 0)])  # so that it reaches 0, and yet scales to whatever shares its axes
+    axes.lines[-1].sticky_edges.y.append(0)
+    axes.autoscale_view()
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 

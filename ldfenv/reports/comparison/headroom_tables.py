@@ -63,11 +63,15 @@ def most_headroom(rooms: Iterable[Headroom]) -> str | None:
     if len(ranked) < 2:
         return None
     best, *others = ranked
-    if not all(map(_has_value, ranked)):
+    level = [room.agent for room in others if room.high > best.low]
+    if level and not _has_value(best):
         return "These runs are too short to say who has the most headroom."
-    text = f"{best.agent} has the most headroom: it carries {headroom_value(best)} times the work"
-    if level := [room.agent for room in others if room.high > best.low]:
+    multiple = headroom_value(best) if _has_value(best) else headroom_interval(best)
+    text = f"{best.agent} has the most headroom: it carries {multiple} times the work"
+    if level:
         return f"{text}, but these runs cannot tell it from {listed(level)}."
+    if not (_has_value(best) and _has_value(others[0])):
+        return f"{text}."
     return f"{text}, which is {float(best) / float(others[0]) - 1:.1%} more than {others[0].agent}."
 
 

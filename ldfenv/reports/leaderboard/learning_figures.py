@@ -92,6 +92,7 @@ def _draw_learner(axes: Any, result: Result, scenarios: Sequence[str], style: di
 def _draw_lines(axes: Any, lines: Yardsticks, budget: int) -> None:
     for line, style in LINE_STYLES.items():
         axes.axhline(getattr(lines, line).mean(), **style)
+    axes.autoscale(axis="y")  # in case it is shared with an earlier plot
     top = 1.04 * max(axes.get_ylim()[1], lines.told.mean())
     axes.set(xlabel="periods of training", ylabel="mean score", xlim=(-0.02 * budget, 1.05 * budget), ylim=(0, top))
     axes.xaxis.set_major_locator(MaxNLocator(6))

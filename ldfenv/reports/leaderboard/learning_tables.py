@@ -140,7 +140,7 @@ def remarks(board: LearningBoard) -> Iterator[tuple[str, str]]:
 
 
 def as_markdown(board: LearningBoard) -> list[str]:
-    keys = sorted(board.tables, key=lambda key: key != "jobs")  # that one first
+    keys = [key for key in ("jobs", "one-task") if key in board.tables]
     tables = [*overall_tables(board, keys), *(table for key in keys for table in detail_tables(board, key))]
     parts = [f"## Learning from the env alone\n\n{RULES}\n", *(table.as_markdown() for table in tables)]
     return parts + [f"{markdown(name)} {markdown(remark)}\n" for name, remark in remarks(board)]

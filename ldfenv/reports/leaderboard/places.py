@@ -1,6 +1,7 @@
 """Where one entry stands on a leaderboard, in a sentence for each ranking that it entered."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from ldfenv.benchmark import Leaderboard
 from ldfenv.benchmark.learning_board import LearningBoard
@@ -9,18 +10,25 @@ from ldfenv.reports.leaderboard.rankings import TITLES, status
 from ldfenv.support.display.text import tallied
 
 
-def places_of(board: Leaderboard, name: str) -> list[str]:
-    sentences = [sentence for each in board.by_suite for sentence in _on_tracks(each, name)]
-    return [*sentences, *_as_learner(board.learning, name)] if board.learning else sentences
+def places_of(board: Leaderboard, path: Path) -> list[str]:
+    """Of the entry in this file. A folder, or a file that was left out, has none."""
+    if (result := board.files.get(path)) is None:
+        return []
+    if result.learning:
+        assert board.learning
+        return list(_as_learner(board.learning, result.name))
+    [own_suite] = (each for each in board.by_suite if each.suite.number == result.suite)
+    return list(_on_tracks(own_suite, result.name))
 
 
 def _on_tracks(board: Leaderboard, name: str) -> Iterator[str]:
     for track, rows in board.overall.items():
         for row in (row for row in rows if row.name == name):
             own = [each for standings in board.standings[track].values() for each in standings if each.name == name]
-            place = f"has rank {row.rank} of {len(rows)}" if row.rank else "is not ranked"
-            outcomes = tallied([status(standing) for standing in own])
-            yield f"{name} {place} on the {TITLES[track][0]} track, with a score of {row.score:.3f} ({outcomes})."
+            ranked = sum(each.rank is not None for each in rows)
+            place = f"has rank {row.rank} of {ranked}" if row.rank else "is not ranked"
+            where = f"the {TITLES[track][0]} track of suite {board.suite.number}"
+            yield f"{name} {place} on {where}, with a score of {row.score:.3f} ({tallied(list(map(status, own)))})."
 
 
 def _as_learner(board: LearningBoard, name: str) -> Iterator[str]:

@@ -177,7 +177,7 @@ def as_markdown(board: Leaderboard) -> str:
     for each in board.by_suite:
         parts += [f"# ldfenv leaderboard, suite {each.suite.number}\n", RULES[each.suite.number] + "\n"]
         tracks = {track: overall_table(each, track).as_markdown() for track in each.overall}
-        if "deadlines" in tracks:  # with the Learning track, it has the most room
+        if "deadlines" in tracks:  # it goes first, since there is most to win on it
             parts.append(tracks.pop("deadlines"))
         if each.learning:
             parts += learning_tables.as_markdown(each.learning)

@@ -101,7 +101,9 @@ def _lead(scores: Mapping[str, Any]) -> str:
     """The line that stands for a folded ranking, from the scores of those who come first in it."""
     if not scores:
         return "Nobody is ranked."
-    return f"The best score is {max(scores.values()):.2f}, by {listed(list(scores))}."
+    best, *level = sorted(scores, key=scores.__getitem__, reverse=True)
+    lead = f"The best score is {scores[best]:.2f}, by {best}."
+    return f"{lead} These runs cannot tell it from {listed(level)}." if level else lead
 
 
 def _leader(first: list[Standing]) -> dict[str, Any] | None:
