@@ -7,11 +7,13 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 RECIPES := $(basename $(notdir $(wildcard recipes/requirements/*.txt)))
 OLDEST_GYMNASIUM := $(shell sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' pyproject.toml)
 
-.PHONY: run install-dev docs tables test test-quick test-oldest lint recipes
+.PHONY: run install install-dev docs tables test test-quick test-oldest lint recipes
 .PRECIOUS: $(VENV)/recipes/%/.installed
 
 run: $(VENV)/.installed
 	@$(BIN)/ldfenv overview
+
+install: $(VENV)/.installed
 
 install-dev: $(VENV)/.installed-dev
 

@@ -7,6 +7,7 @@ from ldfenv.support.arrays import FloatArray
 from ldfenv.support.display.text import listed
 from ldfenv.systems import ResourceSystem, System
 
+_SELDOM_OVERLAPS = 0.1  # of a core. A user that needs less seldom has a second job while its first one runs.
 _NEARLY_ALL = 0.98  # of a greatest payoff. From here up, an idle system and a full one have loads within 2% of 1.
 
 
@@ -46,15 +47,16 @@ def notes_on_sharing_cores(system: System) -> list[str]:
     """A pool of threads serves several of a user's requests at once. No system of ours does, which is easy to miss."""
     if not isinstance(system, ResourceSystem) or not system.jobs:
         return []
-    names = [
-        f'"{flow.name}"'
-        for flow in system.jobs.flows
-        if flow.timing.has_gaps and len(system.resources[flow.resource].core_speeds) > 1
-    ]
+    needs = np.bincount(*system.mean_work(), system.n_users) * system.jobs.rates / system.period
+    names = []
+    for flow, need in zip(system.jobs.flows, needs):
+        speeds = system.resources[flow.resource].core_speeds
+        if flow.timing.has_gaps and len(speeds) > 1 and need > _SELDOM_OVERLAPS * max(speeds):
+            names.append(f'"{flow.name}"')
     if not names:
         return []
     return [
         f"A user's jobs run one at a time, even while another core is idle. If your service runs several requests of "
-        f'{listed(names)} at once, as a pool of threads does, these figures are too gloomy for it: see "A pool of '
+        f'{listed(names)} at once, as a pool of threads does, these figures are too gloomy: see "A pool of '
         'threads" in docs/guides/describe.md.'
     ]

@@ -145,7 +145,8 @@ def leaderboard(
 
         note(f"Wrote {', '.join(map(str, write_site(board, out)))}.")
     places = [sentence for path in dict.fromkeys(results) for sentence in places_of(board, path)]
+    left_out = [f"Left out: {reason}" for reason in board.left_out]  # said again, since the tables are long
     return Output(
         lambda: {"rows": list(rankings.records(board)), "left_out": board.left_out},
-        lambda: [*rankings.overall_tables(board), *map(paragraph, places)],
+        lambda: [*rankings.overall_tables(board), *map(paragraph, [*left_out, *places])],
     )

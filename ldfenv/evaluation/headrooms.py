@@ -244,7 +244,10 @@ class _Search:
         if multiple not in self.results or self.results[multiple].periods < periods:
             # Deficits that climb to their level from 0 would count as failures beyond the allowance.
             warmup = periods // 10
-            with working(f"{periods:,} periods at {multiple:g} times the work"), shown_by(None):
+            doing = f"{periods:,} periods at {multiple:g} times the work"
+            if 0 < self.low < self.high < math.inf:
+                doing += f" (so far it is {self.low:.3f} to {self.high:.3f})"
+            with working(doing), shown_by(None):
                 self.results[multiple] = evaluate(*self._built[multiple], periods=periods, warmup=warmup, **self._plan)
             low, high = stable_range((tried, found.stability.verdict) for tried, found in self.results.items())
             self.low, self.high = low or 0.0, high or math.inf

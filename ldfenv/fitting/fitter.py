@@ -115,7 +115,7 @@ def fit(
     notes += [f'user "{user.name}": {doubt}' for user in users for doubt in user.doubts]
     if requirements is None:
         notes.append(f"no requirements were given, so each user's is {USUAL_REQUIREMENT}")
-    notes = [f"{note}." for note in notes]
+    notes = [f"{note.removesuffix('.')}." for note in notes]
     warn_of(notes)
     sightings.report(sightings.MODEL_FITTED, name)
     return FittedScenario(Scenario(system, list(required.values()), name, description), users, jobs.account, notes)

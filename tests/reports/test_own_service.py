@@ -46,7 +46,8 @@ def test_a_fit_and_a_headroom_say_that_several_cores_are_no_pool_of_threads(writ
     log = {"user": ["search"] * 500, "release": rng.exponential(40, 500).cumsum(), "work": rng.gamma(4, 5, 500)}
     with pytest.warns(UserWarning, match=ONE_AT_A_TIME):
         ldfenv.fit(log, 0.9, deadline=200, cores=2)
-    assert not any("one at a time" in note for note in ldfenv.fit(log, 0.9, deadline=200).notes)
+    for harmless in ({"cores": 1}, {"cores": 2, "core_speed": 10}):
+        assert not any("one at a time" in note for note in ldfenv.fit(log, 0.9, deadline=200, **harmless).notes)
     with pytest.warns(UserWarning, match=ONE_AT_A_TIME):
         ldfenv.headroom(write("mine.toml", SERVICE.replace("CORES", "2")), "fifo", periods=2_000, seeds=4)
 

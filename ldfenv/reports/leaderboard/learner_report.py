@@ -58,7 +58,7 @@ def learner_table(result: Result) -> Table:
             reference = number(result.reference(scenario).mean_total_deficit)
             rows.append([scenario, f"{budget:,}", tallied([run.verdict for run in runs]), median, reference])
     title = f"{result.name}, Learning track"
-    header = ["scenario", "budget", "verdicts, which change no score", "median deficit", "the tuned rule's deficit"]
+    header = ["scenario", "budget", "verdicts", "median deficit", "the tuned rule's deficit"]
     return Table(title if result.comparable else f"{title} {NOT_COMPARABLE}", header, rows, (0, 2))
 
 
@@ -78,8 +78,9 @@ def learner_pieces(result: Result) -> Iterator[Table | Text]:
             yield Table(heading, ["", "mean", *map(short_name, scenarios)], rows)
     if has_rivals and not result.comparable:
         yield paragraph(
-            "A quick run is scored on fewer and shorter runs. So its scores, and its floor, can be a tenth or so from "
-            "a full run's, and it flatters an agent whose deficits grow. Our entries are from their full results."
+            "A quick run only shows that a learner works. Its scoring is short, so its scores and its floor can be 0.1 "
+            "from a full run's, and it flatters an agent whose deficits grow. Our entries are from their full results, "
+            "for just these training seeds."
         )
     for name, reference in result.references.items():
         yield paragraph(f"{name} is not on the track. It is scored against {reference.rule}.")

@@ -7,7 +7,7 @@ from ldfenv.benchmark import Leaderboard
 from ldfenv.benchmark.learning_board import LearningBoard
 from ldfenv.reports.leaderboard import learning_tables
 from ldfenv.reports.leaderboard.rankings import TITLES, status
-from ldfenv.support.display.text import tallied
+from ldfenv.support.display.text import listed, tallied
 
 
 def places_of(board: Leaderboard, path: Path) -> list[str]:
@@ -27,6 +27,8 @@ def _on_tracks(board: Leaderboard, name: str) -> Iterator[str]:
             own = [each for standings in board.standings[track].values() for each in standings if each.name == name]
             ranked = sum(each.rank is not None for each in rows)
             place = f"has rank {row.rank} of {ranked}" if row.rank else "is not ranked"
+            if row.rank and (level := [each.name for each in rows if each.rank == row.rank and each is not row]):
+                place += f", level with {listed(level)},"
             where = f"the {TITLES[track][0]} track of suite {board.suite.number}"
             yield f"{name} {place} on {where}, with a score of {row.score:.3f} ({tallied(list(map(status, own)))})."
 

@@ -25,9 +25,11 @@ class Activity:
     total: float | None
     done: float = 0.0
     start: float = field(default_factory=time.monotonic)
+    seconds_done: float = 0.0  # the time that `done` took. An estimate from the present would climb between advances.
 
     def advance(self, amount: float) -> None:
         self.done += amount
+        self.seconds_done = time.monotonic() - self.start
 
     @property
     def share(self) -> float | None:
@@ -36,7 +38,7 @@ class Activity:
     def __str__(self) -> str:
         description, seconds = printable(self.description), time.monotonic() - self.start
         if (share := self.share) is not None:
-            return f"{description}: {share:.0%}, about {seconds * (1 / share - 1):,.0f} s left"
+            return f"{description}: {share:.0%}, about {self.seconds_done * (1 / share - 1):,.0f} s left"
         return f"{description} ..." if seconds < 60 else f"{description}: still at work after {seconds // 60:.0f} min"
 
 

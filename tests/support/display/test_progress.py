@@ -91,3 +91,11 @@ def test_a_log_hears_once_a_minute_of_work_that_has_nothing_to_show():
         log.draw([activity])
         activity.start -= 25
     assert lines == ["Benchmark of mine ...", *(f"Benchmark of mine: still at work after {n} min" for n in (1, 2))]
+
+
+def test_the_time_left_does_not_climb_while_nothing_more_is_done():
+    activity = Activity("Benchmark of mine", total=10)
+    activity.start -= 30
+    activity.advance(2)
+    activity.start -= 30
+    assert str(activity) == "Benchmark of mine: 20%, about 120 s left"
