@@ -58,7 +58,7 @@ def totals_table(results: Sequence[Evaluation]) -> Table:
         plan += f" after {first.warmup:,}"
     title = f"{first.scenario.name}: means over {plan}, {first.deficits} deficits, 95% intervals"
     header = ["agent", "verdict", *([f"worst {loss_heading(first)}, of allowance"] if strict else [])]
-    header += ["mean total deficit", "99th pct", "mean greatest", "growth", "repeat failures"]
+    header += ["mean total deficit", "its 99th pct", "mean greatest", "growth", "repeat failures"]
     header += ["worst SD ratio", *([f"breaks ({first.mk[0]},{first.mk[1]})"] if first.mk else [])]
     return Table(title, header, [_totals(result, strict=strict) for result in results], words=2)
 
