@@ -22,7 +22,7 @@ from ldfenv.support.storage.files import check_writable, write_atomically
 FAILURES = ListedColormap(["#eef1f4", "#c0392b"])
 MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
 
-AGENT = "agent"  # the id of each line that stands for an agent
+AGENT, USER = "agent", "user"  # the ids of the lines that stand for one
 _NO_WINDOW = (
     "the figure cannot be shown, since Matplotlib has no display or no toolkit for windows, such as Tk or PyQt. "
     'Write it to a file with savefig("figure.png").'

@@ -15,7 +15,7 @@ from ldfenv.support.display.text import number
 from ldfenv.support.errors import InputError
 
 _LEADING, _OTHER, _UNSTABLE = "#2171b5", "#b4c3d3", "#b3261e"
-_BARS = "bars"  # the id of axes that have them
+_OF_A_BAR = "bar"  # the id of the text in each row
 _BEHIND_TEXT = {"color": "w", "pad": 0.5}  # so that no line runs through a figure
 _BEYOND = 3.0  # times the median bar; a longer one is cut, so that it does not flatten the rest
 
@@ -32,17 +32,17 @@ class Bar(NamedTuple):
 
 
 def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool = True) -> None:
-    if any(other.get_gid() == _BARS for other in axes.get_shared_y_axes().get_siblings(axes)):
+    if any(map(_has_bars, axes.get_shared_y_axes().get_siblings(axes))):
         raise InputError("each plot of bars names its own rows, so it needs axes of its own, with sharey=False")
-    beside_others = any(other.get_gid() == _BARS for other in axes.get_shared_x_axes().get_siblings(axes))
+    beside_others = any(map(_has_bars, axes.get_shared_x_axes().get_siblings(axes)))
     reach_of_others = axes.get_xlim()[1] if beside_others else 0
-    axes.set_gid(_BARS)
     values = sorted(bar.value for bar in bars if bar.value > 0) or [1.0]
     longest = min(values[-1], _BEYOND * values[len(values) // 2]) if cut else values[-1]
     longest = max([longest, *(bar.high for bar in bars if bar.value <= longest and bar.high > 0)])
     for row, bar in enumerate(bars):
         if math.isnan(bar.value):
-            axes.text(0.02 * longest, row, bar.text, va="center", color=_UNSTABLE if bar.text == "unstable" else "0.4")
+            shade = _UNSTABLE if bar.text == "unstable" else "0.4"
+            axes.text(0.02 * longest, row, bar.text, va="center", color=shade, gid=_OF_A_BAR)
             continue
         end = min(bar.value, longest)
         hatch = "//" if bar.value > end else ""
@@ -50,13 +50,17 @@ def draw_bars(axes: Axes, bars: Sequence[Bar], *, named: bool = True, cut: bool 
         if bar.value == end and bar.high > bar.low:
             end = bar.high
             axes.plot([bar.low, end], [row, row], color="0.15", lw=1.2)
-        axes.text(end + 0.02 * longest, row, bar.text, va="center", bbox=_BEHIND_TEXT)
+        axes.text(end + 0.02 * longest, row, bar.text, va="center", bbox=_BEHIND_TEXT, gid=_OF_A_BAR)
     axes.set_yticks(range(len(bars)), [label(bar.name) if named else "" for bar in bars])
     room = 1.8 if any(bar.text.endswith(("rising", "falling")) for bar in bars) else 1.3  # for the text
     axes.set(xlim=(0, max(room * longest, reach_of_others)), ylim=(len(bars) - 0.4, -0.6))
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _has_bars(axes: Any) -> bool:
+    return any(text.get_gid() == _OF_A_BAR for text in axes.texts)
 
 
 def _bars_of(results: Mapping[str, Evaluation | None], figure: str) -> list[Bar]:

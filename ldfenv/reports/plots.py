@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ldfenv.drawing.fonts import any_script
-from ldfenv.drawing.style import Picture, colour, draw_failures, label, titled
+from ldfenv.drawing.style import USER, Picture, colour, draw_failures, label, titled
 from ldfenv.evaluation import Comparison, Evaluation, Headroom, LoadSweep, Recording
 from ldfenv.reports.bars import draw_deficit_bars, draw_ranking, height_of
 from ldfenv.reports.comparison.figures import (
@@ -25,8 +25,6 @@ from ldfenv.reports.comparison.headroom_tables import headroom_interval
 from ldfenv.reports.comparison.tails import draw_tails
 from ldfenv.scenarios import Scenario
 from ldfenv.support.errors import InputError
-
-_USERS = "users"  # the id of axes that have a line for each
 
 
 @singledispatch
@@ -137,17 +135,16 @@ def _draw_recording(run: Recording, axes: Axes) -> None:
     _check_has_no_users(axes)
     periods = np.arange(len(run.deficits))
     for user, name in enumerate(run.scenario.system.names[:MOST_LINES]):
-        axes.plot(periods, run.deficits[:, user], color=colour(user), lw=0.9, label=label(name))
+        axes.plot(periods, run.deficits[:, user], color=colour(user), lw=0.9, label=label(name), gid=USER)
     axes.set(xlabel="period", ylabel="deficit")
     _name_users(axes, run.scenario)
 
 
 def _check_has_no_users(axes: Axes) -> None:
-    if axes.get_gid() == _USERS:
+    if any(line.get_gid() == USER for line in axes.lines):
         raise InputError("these axes already have a line for each user of another run. Give each run axes of its own.")
 
 
 def _name_users(axes: Axes, scenario: Scenario) -> None:
-    axes.set_gid(_USERS)
     if scenario.n_users <= MOST_NAMED:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)

@@ -78,6 +78,8 @@ def test_a_plot_draws_on_the_axes_that_it_is_given_and_on_no_others(results, kin
     assert results[kind].plot(ax=mine) is mine
     assert (mine.has_data(), other.has_data(), len(figure.axes)) == (True, False, 2)
     assert mine.get_xlabel().startswith(x_label)
+    mine.clear()  # as a training script does, to draw again
+    assert results[kind].plot(ax=mine).has_data()
 
 
 def test_shared_axes_show_both_plots_whole_or_are_refused():

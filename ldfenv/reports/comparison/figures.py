@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ldfenv.drawing.style import AGENT, Picture, agents_drawn, colour, draw_failures, label, titled
+from ldfenv.drawing.style import AGENT, USER, Picture, agents_drawn, colour, draw_failures, label, titled
 from ldfenv.evaluation import Comparison, Evaluation, LoadSweep
 from ldfenv.metrics.failures import LONGEST_COUNTED
 from ldfenv.reports.comparison.headroom_plots import draw_headrooms
@@ -85,7 +85,8 @@ def draw_agents(figure: Any, results: Sequence[Evaluation]) -> None:
 
 def draw_deficits_over_time(axes: Axes, result: Evaluation) -> None:
     for user, name in enumerate(result.scenario.system.names[:MOST_LINES]):
-        axes.plot(result.times, result.deficits_over_time[:, user], color=colour(user), lw=1, label=label(name))
+        deficits = result.deficits_over_time[:, user]
+        axes.plot(result.times, deficits, color=colour(user), lw=1, label=label(name), gid=USER)
     axes.set_title(f"{label(result.agent)}: {result.stability.verdict}", loc="left", fontweight="bold")
     axes.set(xlabel="period", ylabel="mean deficit")
     axes.update_datalim([(result.times[0], 0)])  # so that it reaches 0, and yet scales to whatever shares its axes
